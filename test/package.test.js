@@ -1,8 +1,9 @@
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { RELEASES } from './release/stored.js';
 import { scratchFolder } from './support/cli.js';
 
 const checkout = fileURLToPath(new URL('..', import.meta.url));
@@ -47,23 +48,17 @@ test("the README's local commands run from the package", async () => {
   expect(stdout).toMatch(/Written +5,999.*Verified: no findings/s);
 });
 
-test('the library recovers, rolls back and verifies, lets its process end, and has types', async () => {
-  const program = `
-    import { query, recover, restore, rollback, status, UsageError, verify } from 'salvage';
-    import { createActivities } from 'salvage/worker';
-    import { recoveryWorkflow } from 'salvage/workflows';
-    const dest = './by-library';
-    const { written } = await recover({ source: './demo/archive', dest });
-    const { rows } = await rollback({ dest, from: '2024-04-03', rerun: false });
-    const restored = await restore({ dest });
-    const [counted] = await query('select count(*)::int as n from events', { dest });
-    // @ts-expect-error: threads is a number
-    const refused = await recover({ dest, threads: 'many' }).catch((error) => error instanceof UsageError);
-    const exported = [typeof createActivities, typeof recoveryWorkflow];
-    console.log(JSON.stringify([written, rows === restored.rows && rows > 0, counted, (await verify({ dest })).ok, (await status({ dest })).status, refused, exported]));`;
-  writeFileSync(join(project, 'use.mts'), program);
+/** Compiles a program strictly against the package's types, and runs it to its own end. */
+async function compileAndRun(path, name) {
+  cpSync(path, join(project, `${name}.mts`));
   const flags = ['--strict', '--skipLibCheck', '--module', 'nodenext', '--target', 'es2023', '--types', 'node'];
-  await run(join(checkout, 'node_modules/.bin/tsc'), [...flags, 'use.mts']);
-  const { stdout } = await run(process.execPath, ['use.mjs']);
-  expect(JSON.parse(stdout)).toEqual([5999, true, { n: 5999 }, true, 'completed', true, ['function', 'function']]);
+  const compiled = await run(join(checkout, 'node_modules/.bin/tsc'), [...flags, `${name}.mts`]).catch(
+    (error) => error,
+  );
+  expect(compiled.stdout).toBe('');
+  return run(process.execPath, [`${name}.mjs`]);
+}
+
+test.each(RELEASES)('a program written against release $commit compiles and runs', async ({ commit, folder }) => {
+  expect(await compileAndRun(join(folder, 'program.mts'), commit)).toEqual({ stdout: '', stderr: '' });
 });

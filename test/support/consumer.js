@@ -5,7 +5,7 @@ import { createServer } from 'node:http';
  * A loopback endpoint. `answer(request, requests)` gives `{ status, headers, text }`, or `'reset'` to cut the connection;
  * by default 204. `requests` has all that came, each with the `status` that it got.
  */
-export async function startConsumer(answer = () => ({})) {
+export async function startConsumer(answer = () => ({}), port = 0) {
   const server = createServer(async (incoming, response) => {
     const chunks = await incoming.toArray().catch(() => undefined);
     if (!chunks) return;
@@ -17,7 +17,7 @@ export async function startConsumer(answer = () => ({})) {
     request.status = reply.status ?? 204;
     response.writeHead(request.status, reply.headers).end(reply.text);
   });
-  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+  await once(server.listen(port, '127.0.0.1').unref(), 'listening');
   const consumer = {
     url: `http://127.0.0.1:${server.address().port}`,
     answer,

@@ -1,0 +1,64 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { download, filesBelow, upload } from '../support/archive.js';
+import { scratchFolder } from '../support/cli.js';
+import { describeWith } from '../support/tools.js';
+import { RELEASES } from './stored.js';
+import { linesIn, REPLAY, sentIn, startBucket, startFixedConsumer } from './stored-bucket.js';
+
+const root = scratchFolder();
+
+/** SES rows say when they were read, so a rollback changes that column. */
+const timeless = (rows) => JSON.parse(JSON.stringify(rows).replace(/,"etl_time":"[^"]*"/g, ''));
+
+const startsIn = (dest) =>
+  filesBelow(join(dest, 'ledger'))
+    .filter((name) => /^\d+\.json$/.test(name))
+    .map((name) => JSON.parse(readFileSync(join(dest, 'ledger', name))))
+    .filter(({ kind }) => kind === 'start');
+
+describeWith('minio', 'temporal').each(RELEASES)('release $commit', ({ commit, folder, read }) => {
+  let bucket;
+  beforeAll(async () => {
+    bucket = await startBucket(join(root, commit));
+  });
+  afterAll(() => bucket?.stop());
+
+  describe.each(Object.entries(read('destinations')))('its destination of %s', (format, { config, rows, replay }) => {
+    const stored = join(folder, 'bucket', format);
+    const expectWhole = async (compared = (all) => all) => {
+      expect(compared(await bucket.rows(format, Object.keys(rows)))).toEqual(compared(rows));
+      expect(await bucket.run(format, ['verify', '--deep'])).toMatchObject({ code: 0, json: { findings: [] } });
+    };
+    beforeAll(() => upload(stored, bucket.locationOf(format)));
+
+    test('opens whole', () => expectWhole());
+
+    test('finishes its open replay, and gives a new one the same keys and bodies', async () => {
+      const consumer = await startFixedConsumer();
+      try {
+        const { json } = await bucket.run(format, REPLAY);
+        expect(json).toMatchObject({ runId: replay.runId, status: 'completed', sent: replay.sent.length });
+        expect(sentIn(consumer.requests.splice(0))).toEqual(replay.sent.slice(1));
+        await bucket.run(format, [...REPLAY, '--again']);
+        expect(sentIn(consumer.requests)).toEqual(replay.sent);
+      } finally {
+        consumer.stop();
+      }
+    });
+
+    test('gains nothing from the same command, and has the same rows after a rollback', async () => {
+      const { json } = await bucket.recover(format, config);
+      expect(json).toMatchObject({ status: 'completed', objects: { read: 0 }, sinks: [{ added: 0, removed: 0 }] });
+      const rollback = await bucket.run(format, ['rollback', '--from', '2024-01-01', '--yes']);
+      expect(rollback.json).toMatchObject({ rows: rows.events.length, run: { status: 'completed' } });
+      await expectWhole(timeless);
+
+      const now = await download(bucket.locationOf(format), join(root, commit, format));
+      const [released, again] = startsIn(join(now, 'table'));
+      expect(again.run.workflowId).toBe(released.run.workflowId);
+      expect(linesIn(join(now, 'lines'))).toEqual(linesIn(join(stored, 'lines')));
+      expect(linesIn(join(now, 'lines'))).toHaveLength(rows.events.length);
+    });
+  });
+});
