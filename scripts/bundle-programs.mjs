@@ -8,11 +8,12 @@ const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 rmSync('dist/bundle', { recursive: true, force: true });
 await build({
-  entryPoints: { cli: 'dist/client/cli.js', thread: 'dist/worker/thread.js' },
-  // One level below dist/, as the modules are, so that their relative URLs hold.
+  entryPoints: { cli: 'dist/client/cli/index.js', thread: 'dist/worker/thread.js' },
+  // One level below dist/, which `packageFile` counts on.
   outdir: 'dist/bundle',
   bundle: true,
   splitting: true,
+  sourcemap: true,
   format: 'esm',
   platform: 'node',
   target: 'node20',

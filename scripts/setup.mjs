@@ -67,7 +67,8 @@ function compile() {
     // tsc leaves the output of a deleted source behind.
     for (const declaration of filesIn('dist').filter((file) => file.endsWith('.d.ts'))) {
       const script = declaration.replace(/d\.ts$/, 'js');
-      if (!outputs.includes(script)) for (const file of [declaration, script]) rmSync(at(file), { force: true });
+      if (outputs.includes(script)) continue;
+      for (const file of [declaration, script, `${script}.map`]) rmSync(at(file), { force: true });
     }
     run('Compiling', process.execPath, [
       at('node_modules', 'typescript', readJson('node_modules/typescript/package.json').bin.tsc),

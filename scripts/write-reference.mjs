@@ -1,8 +1,8 @@
 // Writes docs/commands.md and salvage.schema.json from the tables of verbs and flags. Run it after "npm run build".
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { FLAGS, kebab, spelt } from '../dist/client/flags.js';
-import { ALWAYS, VERBS } from '../dist/client/verbs.js';
+import { FLAGS, kebab, spelt } from '../dist/client/config/flags.js';
+import { ALWAYS, VERBS } from '../dist/client/config/verbs.js';
 
 const cell = (text) => text.replace(/[|<*]/g, '\\$&');
 

@@ -1,9 +1,9 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
+import type { Stage } from '../ledger/context.js';
 import { messageOf } from '../model/errors.js';
-import type { Stage } from '../pipeline/context.js';
-import type { StepInput, StepName, StepOutput } from '../pipeline/steps.js';
+import type { StepInput, StepName, StepOutput } from './steps.js';
 
-export type { Begun } from '../pipeline/run.js';
+export type { Begun } from '../runs/begin-run.js';
 
 export type Activities = { [Name in StepName]: (input: StepInput<Name>) => Promise<StepOutput<Name>> };
 

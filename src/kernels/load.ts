@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { packageFile } from '../model/package-file.js';
 
 export interface Memory {
   readonly buffer: ArrayBuffer;
@@ -16,8 +17,7 @@ const modules = new Map<string, object>();
 
 /** A new instance, with its own memory, of a module that the build made from assembly/. */
 export function instantiate<Exports>(name: 'scanner' | 'hash' | 'pages' | 'snappy'): Exports & { memory: Memory } {
-  const module =
-    modules.get(name) ?? new WebAssembly.Module(readFileSync(new URL(`../kernels/${name}.wasm`, import.meta.url)));
+  const module = modules.get(name) ?? new WebAssembly.Module(readFileSync(packageFile(`dist/kernels/${name}.wasm`)));
   modules.set(name, module);
   return new WebAssembly.Instance(module).exports as Exports & { memory: Memory };
 }

@@ -17,3 +17,5 @@ export function applyToSinks(known: KnownSinks | undefined, entry: Entry): Known
   for (const location of sinks ?? []) next[location.url] = { location, dest: dest.url };
   return next;
 }
+
+export const sinkUrls = ({ sinks = {} }: { sinks?: KnownSinks }): string[] => Object.keys(sinks).sort();

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { sortedSet } from '../model/collections.js';
 import { NO_TALLY } from '../model/counts.js';
 import { jobSchema } from '../model/job.js';
 import { bodiesSettingSchema, isBronze, moduleSchema } from '../model/module.js';
@@ -194,4 +195,8 @@ function applyToRollbacks(rollbacks: State['rollbacks'], entry: Entry): State['r
   }
   if (entry.kind !== 'restore') return rollbacks;
   return rollbacks.map((rollback) => (rollback.entry === entry.undoes ? { ...rollback, restored: true } : rollback));
+}
+
+export function daysToReread(state: State): string[] {
+  return sortedSet(Object.values(state.partitions).flatMap(({ day, totals }) => (totals.reread > 0 ? day : [])));
 }

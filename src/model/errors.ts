@@ -45,3 +45,8 @@ export async function unlessMissing<T>(request: Promise<T>): Promise<T | undefin
 export function messageOf(error: unknown): string {
   return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error);
 }
+
+/** The plan no longer holds, and the day must be planned again. */
+export class StalePlan extends Error {
+  override readonly name = 'StalePlan';
+}

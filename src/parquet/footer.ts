@@ -1,9 +1,7 @@
 import type { FileMetaData, RowGroup, SchemaElement } from 'hyparquet';
-import { parquetMetadata } from 'hyparquet/src/metadata.js';
-import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
-import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import type { ColumnSpec, ColumnType } from '../model/columns.js';
 import type { ParquetFile } from './file.js';
+import { ByteWriter, parquetMetadata, writeMetadata } from './hyparquet.js';
 
 /** "PAR1", the first and last bytes of a file. */
 export const MAGIC = Uint8Array.of(0x50, 0x41, 0x52, 0x31);

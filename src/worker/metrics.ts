@@ -2,8 +2,8 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import type { MetricsExporterConfig } from '@temporalio/worker';
+import { COUNTERS, type Increment } from '../ledger/counters.js';
 import { messageOf, UsageError } from '../model/errors.js';
-import { COUNTERS, type Increment } from '../pipeline/counters.js';
 import { LOOPBACK } from './embedded/ports.js';
 import { workerSdk } from './sdk.js';
 

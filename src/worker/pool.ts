@@ -2,8 +2,9 @@ import { setFlagsFromString } from 'node:v8';
 import { MessageChannel } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import type { StepCall, StepRunner } from '../activities/index.js';
-import type { Increment } from '../pipeline/counters.js';
-import type { StepInput, StepName, StepOutput } from '../pipeline/steps.js';
+import type { StepInput, StepName, StepOutput } from '../activities/steps.js';
+import type { Increment } from '../ledger/counters.js';
+import { packageFile } from '../model/package-file.js';
 import type { ThreadReply, ThreadTask } from './thread.js';
 
 /** Temporal's slots bound the work. A thread takes several steps at once, since each spends time waiting on a store. */
@@ -17,7 +18,7 @@ function startThreads(count: number): Piscina<ThreadTask, ThreadReply> {
   // Each thread started from here on would otherwise grow 32 MB of young generation, and keep dead buffers longer.
   setFlagsFromString('--max-semi-space-size=4');
   const threads = new Piscina<ThreadTask, ThreadReply>({
-    filename: new URL('../bundle/thread.js', import.meta.url).href,
+    filename: packageFile('dist/bundle/thread.js').href,
     minThreads: count,
     maxThreads: count,
     concurrentTasksPerWorker: STEPS_PER_THREAD,

@@ -1,9 +1,9 @@
 import type { MessagePort } from 'node:worker_threads';
+import { STEPS, type StepName } from '../activities/steps.js';
+import type { Context, Stage } from '../ledger/context.js';
+import { type Increment, incrementsOf } from '../ledger/counters.js';
 import { onAppend } from '../ledger/ledger.js';
 import { messageOf } from '../model/errors.js';
-import type { Context, Stage } from '../pipeline/context.js';
-import { type Increment, incrementsOf } from '../pipeline/counters.js';
-import { STEPS, type StepName } from '../pipeline/steps.js';
 import { openStore } from '../stores/open.js';
 
 export interface ThreadTask {

@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import type { MetricsExporterConfig, NativeConnection, RuntimeOptions } from '@temporalio/worker';
 import { createActivities } from '../activities/index.js';
 import { messageOf, UsageError } from '../model/errors.js';
+import { packageFile } from '../model/package-file.js';
 import { convertQueueOf } from '../model/workflow-io.js';
 import type { ClusterSettings } from './connection.js';
 import { count, metricsExporter } from './metrics.js';
@@ -10,7 +11,7 @@ import { workerSdk } from './sdk.js';
 
 const { DefaultLogger, Runtime, Worker } = workerSdk;
 
-export const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflow-bundle.js', import.meta.url));
+export const WORKFLOW_BUNDLE = fileURLToPath(packageFile('dist/workflow-bundle.js'));
 
 /** While one conversion waits for its store, the thread works on the other. */
 const CONVERSIONS_PER_THREAD = 2;

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { kebab } from '../../dist/client/flags.js';
+import { kebab } from '../../dist/client/config/flags.js';
 import { Ledger } from '../../dist/ledger/ledger.js';
 import {
   begin,

@@ -1,10 +1,10 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { jobOf } from '../../dist/client/job.js';
-import { loadSettings } from '../../dist/client/settings.js';
-import { VERBS } from '../../dist/client/verbs.js';
+import { jobOf } from '../../dist/client/config/job.js';
+import { loadSettings } from '../../dist/client/config/settings.js';
+import { VERBS } from '../../dist/client/config/verbs.js';
 import { isBronzeSelected } from '../../dist/model/module.js';
-import { oneSelect } from '../../dist/modules/one-select.js';
+import { oneSelect } from '../../dist/sql/one-select.js';
 import { writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 

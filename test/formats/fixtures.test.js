@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { formatNamed } from '../../dist/formats/registry.js';
-import { collect } from './collect.js';
+import { collect } from '../support/collect.js';
 
 const ROOT = new URL('../fixtures/formats/', import.meta.url);
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { verifyDestination } from '../../dist/pipeline/verify/verify.js';
+import { verifyDestination } from '../../dist/audit/verify/verify.js';
 import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import { contextWith, recoverDirectly, syncDirectly } from '../support/direct.js';

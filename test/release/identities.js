@@ -1,7 +1,7 @@
-import { jobOf, syncJobOf } from '../../dist/client/job.js';
-import { identityOf } from '../../dist/client/recovery.js';
-import { requestOf } from '../../dist/client/replay/request.js';
-import { loadSettings } from '../../dist/client/settings.js';
+import { jobOf, syncJobOf } from '../../dist/client/config/job.js';
+import { requestOf } from '../../dist/client/config/replay-request.js';
+import { loadSettings } from '../../dist/client/config/settings.js';
+import { identityOf } from '../../dist/client/temporal/recovery.js';
 import { PAGE_VIEW_CONFIG } from '../support/bad-rows.js';
 
 const places = { source: 's3://archive/main_stream', dest: 's3://lake/recovered' };

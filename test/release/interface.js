@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { buildProgram } from '../../dist/client/program.js';
+import { buildProgram } from '../../dist/client/cli/program.js';
 import { createActivities } from '../../dist/worker/index.js';
 
 const packageFile = (path) => JSON.parse(readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8'));

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import { destOf, jobOf, syncJobOf } from '../../dist/client/job.js';
+import { STEPS } from '../../dist/activities/steps.js';
+import { destOf, jobOf, syncJobOf } from '../../dist/client/config/job.js';
+import { deliverAll } from '../../dist/deliver/sinks/deliver.js';
+import { openLedger } from '../../dist/ledger/context.js';
+import { findUndoable, restore } from '../../dist/maintain/rollback/restore.js';
+import { compact } from '../../dist/maintain/upkeep/compact.js';
+import { vacuum } from '../../dist/maintain/upkeep/vacuum.js';
 import { messageOf } from '../../dist/model/errors.js';
 import { addFailed, NONE_FAILED } from '../../dist/model/plan.js';
 import { newRunId } from '../../dist/model/run.js';
 import { allLevel, deliverInSteps } from '../../dist/model/sink.js';
-import { openLedger } from '../../dist/pipeline/context.js';
-import { deliverAll } from '../../dist/pipeline/deliver/deliver.js';
-import { findUndoable, restore } from '../../dist/pipeline/rollback/restore.js';
-import { STEPS } from '../../dist/pipeline/steps.js';
-import { compact } from '../../dist/pipeline/upkeep/compact.js';
-import { vacuum } from '../../dist/pipeline/upkeep/vacuum.js';
 import { openStore } from '../../dist/stores/open.js';
 
 // Drives the pipeline's steps in the workflows' order, without Temporal, for tests that need many quick runs.

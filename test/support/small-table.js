@@ -1,6 +1,6 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { verifyDestination } from '../../dist/pipeline/verify/verify.js';
+import { verifyDestination } from '../../dist/audit/verify/verify.js';
 import { event, pismoKey, writeObjects } from './archive.js';
 import { contextWith } from './direct.js';
 

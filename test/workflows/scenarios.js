@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { syncJobOf } from '../../dist/client/job.js';
+import { syncJobOf } from '../../dist/client/config/job.js';
+import { freeze } from '../../dist/deliver/replay/frozen.js';
 import { UsageError } from '../../dist/model/errors.js';
-import { freeze } from '../../dist/pipeline/replay/frozen.js';
 import { openStore } from '../../dist/stores/open.js';
 import { until } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';

@@ -1,5 +1,5 @@
+import { parseIsoTime } from '../../codecs/iso-time.js';
 import { utc } from '../../model/time.js';
-import { parseIsoTime } from '../iso-time.js';
 
 const CAPTURE_TIME = /^(\d\d?)\/(\d\d?)\/(\d{4}) (\d\d?):(\d\d):(\d\d)(?:\s([AP])M)?$/;
 

@@ -1,7 +1,7 @@
 import * as z from 'zod';
+import { readContainer } from '../../codecs/avro/container.js';
+import { decompress } from '../../codecs/compression/decompress.js';
 import type { FormatSpec } from '../../model/job.js';
-import { readContainer } from '../avro/container.js';
-import { decompress } from '../compression/decompress.js';
 import type { Format } from '../format.js';
 import { CaptureReader, COLUMNS } from './capture-reader.js';
 import { sequenceGaps } from './gaps.js';

@@ -1,8 +1,8 @@
+import type { Cursor } from '../../codecs/avro/cursor.js';
+import type { Type } from '../../codecs/avro/schema.js';
+import { branchOf, valueJson } from '../../codecs/avro/values.js';
+import { BACKSLASH, CLOSE_OBJECT, COLON, COMMA, OPEN_OBJECT, QUOTE } from '../../codecs/json/syntax.js';
 import type { BytesBuilder } from '../../model/column-builders.js';
-import type { Cursor } from '../avro/cursor.js';
-import type { Type } from '../avro/schema.js';
-import { branchOf, valueJson } from '../avro/values.js';
-import { BACKSLASH, CLOSE_OBJECT, COLON, COMMA, OPEN_OBJECT, QUOTE } from '../json-framing/syntax.js';
 
 const ROOM = 8192;
 /** The digits of a long, and the punctuation around an entry. */

@@ -1,7 +1,7 @@
+import { parseIsoTime } from '../../codecs/iso-time.js';
+import { BACKSLASH, QUOTE } from '../../codecs/json/syntax.js';
+import { exactInt64, kindOf, smallInteger, unescaped } from '../../codecs/json/values.js';
 import type { BytesBuilder, ColumnBuilder, Int64Builder } from '../../model/column-builders.js';
-import { parseIsoTime } from '../iso-time.js';
-import { BACKSLASH, QUOTE } from '../json-framing/syntax.js';
-import { exactInt64, kindOf, smallInteger, unescaped } from '../json-framing/values.js';
 import type { FieldFinder } from './field-finder.js';
 import type { LiftedType } from './options.js';
 

@@ -1,7 +1,7 @@
-import * as layout from '../json-framing/kernel.js';
-import * as syntax from '../json-framing/syntax.js';
-import { unescaped } from '../json-framing/values.js';
-import * as walk from '../wrappers/walk.js';
+import * as layout from '../../codecs/json/kernel.js';
+import * as syntax from '../../codecs/json/syntax.js';
+import { unescaped } from '../../codecs/json/values.js';
+import * as walk from '../../codecs/json/walk.js';
 import type { Path } from './path.js';
 
 // V8 folds a module's own constants into the hot path, but loads and checks an imported one at each use.

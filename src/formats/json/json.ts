@@ -1,7 +1,7 @@
+import { readJson } from '../../codecs/wrappers/read-json.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import type { FormatSpec } from '../../model/job.js';
 import type { Format } from '../format.js';
-import { readJson } from '../wrappers/read-json.js';
 import { type JsonOptions, jsonOptionsOf } from './options.js';
 import { WholeRecordReader } from './whole-record-reader.js';
 

@@ -1,9 +1,9 @@
+import * as layout from '../../codecs/json/kernel.js';
+import { COLON, isSpace, OPEN_ARRAY, QUOTE } from '../../codecs/json/syntax.js';
+import type { RecordSink } from '../../codecs/record-sink.js';
+import type { JsonReader } from '../../codecs/wrappers/read-json.js';
+import { addWrapping, type Wrapping } from '../../codecs/wrappers/wrapping.js';
 import type { BytesBuilder, ColumnBuilder } from '../../model/column-builders.js';
-import type { RecordSink } from '../format.js';
-import * as layout from '../json-framing/kernel.js';
-import { COLON, isSpace, OPEN_ARRAY, QUOTE } from '../json-framing/syntax.js';
-import type { JsonReader } from '../wrappers/read-json.js';
-import { addWrapping, type Wrapping } from '../wrappers/wrapping.js';
 import { ADDERS, timeOf, withinCalendar } from './convert.js';
 import { FieldFinder } from './field-finder.js';
 import type { JsonOptions } from './options.js';

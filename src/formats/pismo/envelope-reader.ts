@@ -1,14 +1,14 @@
+import { parseIsoTime } from '../../codecs/iso-time.js';
+import type { Gatherer } from '../../codecs/json/gatherer.js';
+import * as layout from '../../codecs/json/kernel.js';
+import { KeyTable, UNKNOWN_KEY } from '../../codecs/json/key-table.js';
+import { CLOSE_OBJECT, COMMA, OPEN_OBJECT } from '../../codecs/json/syntax.js';
+import { exactInt64, kindOf, smallInteger, unescaped } from '../../codecs/json/values.js';
+import type { RecordSink } from '../../codecs/record-sink.js';
+import type { Refusal } from '../../codecs/refusal.js';
+import type { JsonReader } from '../../codecs/wrappers/read-json.js';
+import { addWrapping, extraOf, type Wrapping } from '../../codecs/wrappers/wrapping.js';
 import type { BytesBuilder, Int64Builder } from '../../model/column-builders.js';
-import type { RecordSink } from '../format.js';
-import { parseIsoTime } from '../iso-time.js';
-import type { Gatherer } from '../json-framing/gatherer.js';
-import * as layout from '../json-framing/kernel.js';
-import { KeyTable, UNKNOWN_KEY } from '../json-framing/key-table.js';
-import { CLOSE_OBJECT, COMMA, OPEN_OBJECT } from '../json-framing/syntax.js';
-import { exactInt64, kindOf, smallInteger, unescaped } from '../json-framing/values.js';
-import type { Refusal } from '../refusal.js';
-import type { JsonReader } from '../wrappers/read-json.js';
-import { addWrapping, extraOf, type Wrapping } from '../wrappers/wrapping.js';
 import { ENVELOPE_KEYS } from './columns.js';
 import { fillRun, timeOfEpoch } from './envelope-runs.js';
 

@@ -1,6 +1,6 @@
+import { type FieldRule, type Gatherer, MOST_RECORDS } from '../../codecs/json/gatherer.js';
+import type { RecordSink } from '../../codecs/record-sink.js';
 import type { BytesBuilder, Int64Builder } from '../../model/column-builders.js';
-import type { RecordSink } from '../format.js';
-import { type FieldRule, type Gatherer, MOST_RECORDS } from '../json-framing/gatherer.js';
 import { ENVELOPE_KEYS } from './columns.js';
 import { parseTimes } from './timestamps.js';
 

@@ -1,5 +1,5 @@
+import { endOfValue } from '../../codecs/json/walk.js';
 import type { StoredRow } from '../format.js';
-import { endOfValue } from '../wrappers/walk.js';
 import { COLUMNS, ENVELOPE_KEYS } from './columns.js';
 
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;

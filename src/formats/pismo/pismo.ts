@@ -1,5 +1,5 @@
+import { readJson } from '../../codecs/wrappers/read-json.js';
 import type { Format } from '../format.js';
-import { readJson } from '../wrappers/read-json.js';
 import { announcements } from './announcements.js';
 import { COLUMNS } from './columns.js';
 import { envelopeOf } from './envelope.js';

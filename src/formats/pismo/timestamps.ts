@@ -1,6 +1,6 @@
+import { parseIsoTime } from '../../codecs/iso-time.js';
 import type { BytesColumn } from '../../model/columns.js';
 import { viewOf } from '../../model/spans.js';
-import { parseIsoTime } from '../iso-time.js';
 
 /** Of `2024-04-02T22:02:15.416Z`, which is how Pismo writes a time. Its first 14 bytes name the hour. */
 const USUAL_LENGTH = 24;

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { type JsonTree, TREE } from './json-tree.js';
+import { type JsonTree, TREE } from '../../codecs/json/tree.js';
 
 const { END, KEY_END, KEY_START, NEXT, NODE_SLOTS, ROOT, START } = TREE;
 const [COMMA, COLON, OPEN_ARRAY, OPEN_OBJECT] = [44, 58, 91, 123];

@@ -1,12 +1,12 @@
-import type { ReadContext, RecordSink } from '../format.js';
-import { RECORD_END, RECORD_START } from '../json-framing/kernel.js';
-import { unescaped } from '../json-framing/values.js';
-import type { Refusal } from '../refusal.js';
-import type { JsonReader } from '../wrappers/read-json.js';
-import { extraOf, type Wrapping } from '../wrappers/wrapping.js';
+import { RECORD_END, RECORD_START } from '../../codecs/json/kernel.js';
+import { JsonTree, TREE } from '../../codecs/json/tree.js';
+import { unescaped } from '../../codecs/json/values.js';
+import type { ReadContext, RecordSink } from '../../codecs/record-sink.js';
+import type { Refusal } from '../../codecs/refusal.js';
+import type { JsonReader } from '../../codecs/wrappers/read-json.js';
+import { extraOf, type Wrapping } from '../../codecs/wrappers/wrapping.js';
 import { canonicalHash, plainlySpelt } from './canonical.js';
 import { CLASSES, type EventClass, knownClass } from './classes.js';
-import { JsonTree, TREE } from './json-tree.js';
 import { type Row, RowWriter } from './row.js';
 
 const { ABSENT, NODE_SLOTS, ROOT } = TREE;

@@ -1,8 +1,8 @@
+import { parseIsoTime } from '../../codecs/iso-time.js';
+import { type JsonTree, TREE } from '../../codecs/json/tree.js';
+import type { ReadContext } from '../../codecs/record-sink.js';
 import type { BytesBuilder, ColumnBuilder, Int64Builder } from '../../model/column-builders.js';
-import type { ReadContext } from '../format.js';
-import { parseIsoTime } from '../iso-time.js';
 import { COLUMNS } from './columns.js';
-import { type JsonTree, TREE } from './json-tree.js';
 
 const { ABSENT, NODE_SLOTS } = TREE;
 

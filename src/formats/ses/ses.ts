@@ -1,8 +1,8 @@
 import * as z from 'zod';
+import { readJson } from '../../codecs/wrappers/read-json.js';
 import { UsageError } from '../../model/errors.js';
 import type { FormatSpec } from '../../model/job.js';
 import type { Format } from '../format.js';
-import { readJson } from '../wrappers/read-json.js';
 import { COLUMNS, INCIDENTAL } from './columns.js';
 import { EventReader } from './event-reader.js';
 import { sesMessages } from './messages.js';

@@ -1,11 +1,11 @@
 import { isUtf8 } from 'node:buffer';
+import { RECORD_END, RECORD_START } from '../../codecs/json/kernel.js';
+import { PlainKernel } from '../../codecs/json/plain-kernel.js';
+import { CLOSE_OBJECT, COLON } from '../../codecs/json/syntax.js';
+import type { ByteAccount, ReadContext, RecordSink } from '../../codecs/record-sink.js';
+import { type JsonReader, readJson } from '../../codecs/wrappers/read-json.js';
+import type { Wrapping } from '../../codecs/wrappers/wrapping.js';
 import type { Limits } from '../../model/limits.js';
-import type { ByteAccount, ReadContext, RecordSink } from '../format.js';
-import { RECORD_END, RECORD_START } from '../json-framing/kernel.js';
-import { PlainKernel } from '../json-framing/plain-kernel.js';
-import { CLOSE_OBJECT, COLON } from '../json-framing/syntax.js';
-import { type JsonReader, readJson } from '../wrappers/read-json.js';
-import type { Wrapping } from '../wrappers/wrapping.js';
 import { parseJson } from './exact-json.js';
 import { type BadRow, badRowOf, type Repair } from './repair.js';
 import type { Attempt, Repairer } from './repairer.js';

@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto';
+import type { RecordSink } from '../../codecs/record-sink.js';
+import { addWrapping } from '../../codecs/wrappers/wrapping.js';
 import type { BytesBuilder } from '../../model/column-builders.js';
 import type { FormatSpec } from '../../model/job.js';
-import type { Format, RecordSink } from '../format.js';
-import { addWrapping } from '../wrappers/wrapping.js';
+import type { Format } from '../format.js';
 import { jsonText } from './exact-json.js';
 import { type Line, readBadRows } from './read-bad-rows.js';
 import { type BadRow, detailOf, timeOf } from './repair.js';

@@ -1,8 +1,8 @@
 import type { ColumnMetaData } from 'hyparquet';
-import { parquetHeader } from 'hyparquet/src/column.js';
 import { dropFromPage } from '../../kernels/pages.js';
 import type { ColumnSpec, RowRange } from '../../model/columns.js';
 import { viewOf } from '../../model/spans.js';
+import { parquetHeader } from '../hyparquet.js';
 import { type Statistics, statisticsOf } from './bounds.js';
 import type { Chunk } from './chunk.js';
 import { type DirectCodec, type Encoding, loadSnappy, Pages } from './pages.js';

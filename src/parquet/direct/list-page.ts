@@ -1,6 +1,6 @@
-import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import { cellValue } from '../../model/cell-value.js';
 import { type BytesColumn, bytesOf } from '../../model/columns.js';
+import { ByteWriter } from '../hyparquet.js';
 
 const [QUOTE, BACKSLASH] = [34, 92];
 /** Parquet's definition levels for a nullable list of nullable items. */

@@ -1,7 +1,6 @@
 import { createRequire } from 'node:module';
-import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
-import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { compressJson } from '../../kernels/snappy.js';
+import { ByteWriter, writePageHeader } from '../hyparquet.js';
 import type { Spool } from './spool.js';
 
 type PageHeader = Parameters<typeof writePageHeader>[1];

@@ -4,10 +4,11 @@ import https from 'node:https';
 import { S3Client } from '@aws-sdk/client-s3';
 import { isFault, StoreError, UsageError } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
+import { credentialsFor } from '../aws/credentials.js';
+import { type AwsFailure, failureOf, hasExpired, mayPass } from '../aws/errors.js';
 import { ATTEMPTS, backOff, type Operation, type SendOptions, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
-import { credentialsFor } from './credentials.js';
-import { explain, type Failure, failureOf, hasExpired, mayNeedNewKeys, mayPass } from './errors.js';
+import { explain, mayNeedNewKeys } from './errors.js';
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
@@ -96,7 +97,7 @@ export class Connection {
   }
 
   /** The SDK can follow redirects too, but it forgets the region after each request. */
-  private followRedirect({ status, code, region }: Failure): boolean {
+  private followRedirect({ status, code, region }: AwsFailure): boolean {
     const isRedirect = status === 301 || status === 307 || /AuthorizationHeaderMalformed|IllegalLocation/.test(code);
     if (!isRedirect || !region || !/^[a-z0-9-]+$/.test(region)) return false;
     this.region = region;

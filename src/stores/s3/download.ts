@@ -1,8 +1,9 @@
 import type { Readable } from 'node:stream';
 import { GetObjectCommand } from '@aws-sdk/client-s3';
+import { failureOf } from '../aws/errors.js';
 import type { Fetcher } from '../remote/download.js';
 import type { Connection } from './connection.js';
-import { explain, failureOf } from './errors.js';
+import { explain } from './errors.js';
 
 export function fetcherOf(connection: Connection, key: string, signal?: AbortSignal): Fetcher {
   const operation = connection.operation('read', key);

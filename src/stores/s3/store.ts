@@ -9,11 +9,11 @@ import {
 import { someOf } from '../../model/collections.js';
 import { StoreError, unlessMissing } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
+import { failureOf } from '../aws/errors.js';
 import { checkRemovable } from '../keys.js';
 import { PART_BYTES, PartWriter } from '../remote/part-writer.js';
 import { ATTEMPTS, backOff } from '../remote/requests.js';
 import type { ObjectWriter, Store } from '../store.js';
-import { failureOf } from './errors.js';
 import { S3Source } from './source.js';
 import { S3Upload } from './upload.js';
 

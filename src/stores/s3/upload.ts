@@ -9,9 +9,9 @@ import {
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
+import { failureOf } from '../aws/errors.js';
 import type { Upload } from '../remote/part-writer.js';
 import type { Connection } from './connection.js';
-import { failureOf } from './errors.js';
 
 const MARK = 'salvage-upload';
 

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
-import { jobOf } from '../../../dist/client/job.js';
+import { printsOf } from '../../../dist/audit/verify/prints.js';
+import { verifyDestination } from '../../../dist/audit/verify/verify.js';
+import { jobOf } from '../../../dist/client/config/job.js';
 import { formatOf } from '../../../dist/formats/registry.js';
 import { builderFor } from '../../../dist/model/column-builders.js';
-import { columnsOf } from '../../../dist/pipeline/table/schema.js';
-import { printsOf } from '../../../dist/pipeline/verify/prints.js';
-import { verifyDestination } from '../../../dist/pipeline/verify/verify.js';
+import { columnsOf } from '../../../dist/table/schema.js';
 import { writeObjects } from '../../support/archive.js';
 import { salvage, scratchFolder, startSalvage, until } from '../../support/cli.js';
 import { contextWith, recoverDirectly } from '../../support/direct.js';

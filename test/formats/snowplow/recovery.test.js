@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { readConfig } from '../../../dist/client/config-file.js';
-import { destOf, jobOf } from '../../../dist/client/job.js';
-import { checkSchema } from '../../../dist/client/snowplow/check-schema.js';
-import { previewRecovery } from '../../../dist/client/snowplow/dry-run.js';
-import { verifyDestination } from '../../../dist/pipeline/verify/verify.js';
+import { verifyDestination } from '../../../dist/audit/verify/verify.js';
+import { checkSchema } from '../../../dist/client/cli/snowplow/check-schema.js';
+import { previewRecovery } from '../../../dist/client/cli/snowplow/dry-run.js';
+import { readConfig } from '../../../dist/client/config/config-file.js';
+import { destOf, jobOf } from '../../../dist/client/config/job.js';
 import { filesBelow, writeObjects } from '../../support/archive.js';
 import {
   badRow,

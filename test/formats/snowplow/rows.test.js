@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { encodePayload } from '../../../dist/formats/snowplow/thrift.js';
 import { describeWithShared, SHARED } from '../../support/archive.js';
 import { badRow, configOf, flow, linesOf, pageView, violation, when } from '../../support/bad-rows.js';
-import { collect } from '../collect.js';
+import { collect } from '../../support/collect.js';
 import { decode, parametersOf } from './decode.js';
 
 async function recover(input, recoveryConfig, { chainFlows, sizes } = {}) {

@@ -1,0 +1,51 @@
+import { extname } from 'node:path';
+import { checkFree, type Target, writeWhole } from '../deliver/export/out-place.js';
+import { EVENT_ORDER, type Selection } from '../deliver/selection/selection.js';
+import { csvCell } from '../model/csv.js';
+import { printable } from '../model/printable.js';
+
+export interface Difference {
+  /** In the window, before the list is taken away. */
+  events: number;
+  missing: number;
+  notInArchive: number;
+  samples: { missing: string[]; notInArchive: string[] };
+}
+
+const SAMPLE = 20;
+const MISSING = `SELECT _id FROM selected ${EVENT_ORDER}`;
+const NOT_IN_ARCHIVE = 'SELECT id FROM have WHERE NOT known ORDER BY id';
+
+/** The selection must have a list. */
+export async function differenceOf({ database, count }: Selection): Promise<Difference> {
+  const countOf = async (rows: string) => Number((await database.readAll(`SELECT count(*) FROM ${rows}`)).value(0, 0));
+  const sampleOf = async (sql: string) =>
+    (await database.readAll(`${sql} LIMIT ${SAMPLE}`)).getRows().flat().map(String);
+  return {
+    events: await countOf('scoped'),
+    missing: count,
+    notInArchive: await countOf('have WHERE NOT known'),
+    samples: { missing: await sampleOf(MISSING), notInArchive: await sampleOf(NOT_IN_ARCHIVE) },
+  };
+}
+
+/** Writes both lists whole, one id a line, and gives their places. */
+export async function writeLists(
+  selection: Selection,
+  target: Target,
+): Promise<{ missing: string; notInArchive: string }> {
+  const missing = target.file ?? 'missing.txt';
+  const extension = extname(missing);
+  const others = `${target.file ? `${missing.slice(0, -extension.length)}.` : ''}not-in-archive${extension}`;
+  await checkFree(target, [missing, others]);
+  const isCsv = extension.toLowerCase() === '.csv';
+  const lineOf = isCsv ? csvCell : /json/i.test(extension) ? JSON.stringify : printable;
+  async function* lines(sql: string) {
+    if (isCsv) yield 'id\n';
+    for await (const rows of selection.stream(sql)) yield rows.map(([id]) => `${lineOf(String(id))}\n`).join('');
+  }
+  return {
+    missing: await writeWhole(target, missing, lines(MISSING)),
+    notInArchive: await writeWhole(target, others, lines(NOT_IN_ARCHIVE)),
+  };
+}

@@ -1,0 +1,54 @@
+import { feedOf } from '../../deliver/sinks/deliver.js';
+import { openLedger } from '../../ledger/context.js';
+import { checkDestination } from '../../ledger/destination.js';
+import type { Job } from '../../model/job.js';
+import type { Location } from '../../model/location.js';
+import { openSink } from '../../outputs/sinks/open.js';
+import { isKinesis } from '../../outputs/streams/kinesis/url.js';
+import { checkJob } from '../../runs/check-job.js';
+import { openStore } from '../../stores/open.js';
+import { schemeOf } from '../../stores/url.js';
+import type { Checklist } from './checklist.js';
+import { checkAccess, checkSourceRead, checkWriting } from './store-checks.js';
+
+const context = { open: openStore };
+
+/** `job` is there with a destination. Without `source`, the job's own stands for nothing and is not used. */
+export async function diagnoseStores(list: Checklist, source?: Location, job?: Job): Promise<void> {
+  if (source) {
+    await checkAccess(list, 'source', source);
+    await checkSourceRead(list, source);
+  } else list.skip('source', 'Add --source to check it.');
+  if (!job) return list.skip('dest', 'Add --dest to check it, its ledger and the sinks.');
+
+  await checkAccess(list, 'dest', job.dest);
+  await checkWriting(list, 'dest', job.dest, source);
+  await list.run('ledger', ['dest list'], async () => {
+    const ledger = await openLedger(context, job.dest);
+    const { destination, version } = await ledger.read();
+    await checkDestination(ledger, destination ?? job);
+    return destination
+      ? `Read up to entry ${version}; it holds ${destination.format} events.`
+      : 'The first run makes it.';
+  });
+  if (source) {
+    await list.run('settings', ['source list', 'dest place', 'ledger'], async () => {
+      await checkJob(context, { ...job, sinks: undefined });
+      return 'The format, layout and places fit the destination.';
+    });
+  }
+  for (const location of job.sinks ?? []) {
+    const side = `sink ${location.url}`;
+    await list.run(side, ['ledger'], async () => {
+      const state = await (await openLedger(context, job.dest)).read();
+      const feed = await feedOf(state.destination ?? job, state, job.dest, location, new AbortController().signal);
+      const sink = isKinesis(location.url)
+        ? new (await import('../../outputs/streams/kinesis/stream.js')).KinesisStream(location)
+        : await openSink(location, feed, openStore);
+      await sink.check().finally(() => sink.close());
+      return 'Reached, and free for this destination.';
+    });
+    if (['file', 's3', 'az', 'https'].includes(schemeOf(location.url)))
+      await checkWriting(list, side, location, source);
+  }
+}

@@ -1,0 +1,130 @@
+import { formatOf } from '../../formats/registry.js';
+import { candidatesAmong, sourceKey } from '../../ingest/plan/choose.js';
+import { keyTime } from '../../ingest/plan/key-time.js';
+import { chooseDay } from '../../ingest/plan/plan-day.js';
+import { listDay, surveySource } from '../../ingest/plan/survey.js';
+import { type Context, openLedger } from '../../ledger/context.js';
+import { ledgerOf } from '../../ledger/ledger.js';
+import { daysToReread, EMPTY_STATE } from '../../ledger/state.js';
+import { compareText, sortedSet } from '../../model/collections.js';
+import type { Job } from '../../model/job.js';
+import type { Failure } from '../../model/run.js';
+import { HOUR, hourOf, iso } from '../../model/time.js';
+import { checkDayCount, checkJob } from '../../runs/check-job.js';
+import type { ObjectInfo } from '../../stores/store.js';
+import { schemeOf } from '../../stores/url.js';
+import { type Estimate, estimate } from './estimate.js';
+import { findGaps, type Hours } from './gaps.js';
+
+const NAMED_ARCHIVED = 20;
+
+export interface Amount {
+  objects: number;
+  bytes: number;
+}
+
+/** All objects are `done` or `toRead`. `archived` and `onTrial` are parts of `toRead`. */
+export interface Share extends Amount {
+  done: Amount;
+  toRead: Amount;
+  archived: Amount;
+  onTrial: Amount;
+}
+
+export interface Forecast extends Share {
+  /** `hour` is null for keys without a time, and midnight for those with only a date. */
+  hours: (Share & { hour: string | null })[];
+  gaps: { from: string; to: string; hours: number }[];
+  usualStepHours: number;
+  archivedKeys: string[];
+  /** Objects that must be read again, and are gone. */
+  failures: Failure[];
+  estimate: Estimate;
+}
+
+const none = (): Amount => ({ objects: 0, bytes: 0 });
+const noShare = (): Share => ({ ...none(), done: none(), toRead: none(), archived: none(), onTrial: none() });
+
+/** What a recovery would do now, from listings and the ledger alone. Without `hasDest`, the job's `dest` is not used. */
+export async function forecast(
+  context: Pick<Context, 'open'>,
+  job: Job,
+  { hasDest, threads, now = Date.now() }: { hasDest: boolean; threads: number; now?: number },
+): Promise<Forecast> {
+  const source = await context.open(job.source);
+  // Checking a sink may write to it.
+  if (hasDest) await checkJob(context, { ...job, sinks: undefined });
+  else await Promise.all([formatOf(job), source.check({ mustExist: true })]);
+  // An empty state sends the planner to no store.
+  const ledger = hasDest ? await openLedger(context, job.dest) : ledgerOf(source);
+  const state = hasDest ? await ledger.read() : EMPTY_STATE;
+  const survey = await surveySource(source, job);
+  checkDayCount(survey.size, job);
+
+  const total = noShare();
+  const byHour = new Map<string | null, Share>();
+  const count = (
+    { key, size }: ObjectInfo,
+    layout: string | undefined,
+    parts: Exclude<keyof Share, keyof Amount>[],
+  ) => {
+    const time = keyTime(key, layout);
+    const hour = time ? iso(hourOf(time.begun[0])) : null;
+    const share = byHour.get(hour) ?? noShare();
+    byHour.set(hour, share);
+    for (const amount of [total, share].flatMap((each) => [each, ...parts.map((part) => each[part])])) {
+      amount.objects++;
+      amount.bytes += size;
+    }
+  };
+
+  const occupied = new Map<string, Hours>();
+  const [archivedKeys, failures]: [string[], Failure[]] = [[], []];
+  const work = { listed: 0, folders: 1, packs: 0, days: 0 };
+  for (const day of sortedSet([...survey.keys(), ...daysToReread(state)])) {
+    const found = survey.get(day) ?? { folders: [], loose: [] };
+    const listed = await listDay(source, found);
+    for (const { key } of listed) {
+      const [from, last] = keyTime(key, job.layout)?.begun.map(hourOf) ?? [];
+      if (from !== undefined && last !== undefined) occupied.set(`${from} ${last}`, { from, to: last + HOUR });
+    }
+    const candidates = candidatesAmong(listed, job);
+    const chosen = await chooseDay(context, { ledger, state, job, day }, candidates);
+    const planned = new Set<string>();
+    for (const pack of chosen.packs) {
+      for (const object of pack.objects) {
+        planned.add(sourceKey(pack.source.url, object.key));
+        const marks = (['archived', 'onTrial'] as const).filter((mark) => object[mark]);
+        count(object, pack.layout, ['toRead', ...marks]);
+        if (object.archived && archivedKeys.length < NAMED_ARCHIVED) archivedKeys.push(object.key);
+      }
+    }
+    for (const object of candidates) {
+      if (!planned.has(sourceKey(job.source.url, object.key))) count(object, job.layout, ['done']);
+    }
+    for (const failure of chosen.failures) failures.push(failure);
+    work.listed += listed.length;
+    work.folders += found.folders.length;
+    work.packs += chosen.packs.length;
+    if (chosen.packs.length > 0) work.days++;
+  }
+
+  const { gaps, usualStepHours } = findGaps([...occupied.values()], job.window, now);
+  const remote = { source: schemeOf(job.source.url) !== 'file', dest: hasDest && schemeOf(job.dest.url) !== 'file' };
+  return {
+    ...total,
+    hours: [...byHour]
+      .map(([hour, share]) => ({ hour, ...share }))
+      .sort((a, b) => compareText(a.hour ?? 'undated', b.hour ?? 'undated')),
+    // Objects without a time may hold any hour.
+    gaps: (occupied.size === 0 && byHour.has(null) ? [] : gaps).map(({ from, to }) => ({
+      from: iso(from),
+      to: iso(to),
+      hours: (to - from) / HOUR,
+    })),
+    usualStepHours,
+    archivedKeys,
+    failures,
+    estimate: estimate({ ...work, ...total.toRead, threads, remote }),
+  };
+}

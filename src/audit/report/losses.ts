@@ -1,0 +1,133 @@
+import { changesOf, type Entry, type ObjectRecord, tableChangesOf } from '../../ledger/entry.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { State } from '../../ledger/state.js';
+import { moduleNamed } from '../../maintain/rollback/cascade.js';
+import { EVENTS } from '../../model/module.js';
+import { parseRollback, type Selector } from '../../model/rollback-request.js';
+import { DAY, startOf } from '../../model/time.js';
+import type { ReportRow } from './row.js';
+
+type RowKey = Pick<ReportRow, 'module' | 'org' | 'runId'>;
+type Rollback = Extract<Entry, { kind: 'rollback' }>;
+
+interface Loss {
+  rows: number;
+  /** Objects or parts. Some of them have no rows. */
+  pieces: number;
+  /** The pieces that the run did not withdraw itself. */
+  toOthers: number;
+}
+
+/** How far a rollback that stands went, for the rows that had nothing to lose. */
+interface Reach {
+  entry: number;
+  runId: string;
+  selector: Selector;
+  org?: string;
+  /** Absent where it began at bronze, and so reached all. */
+  modules?: Set<string>;
+}
+
+const keyOf = ({ module, org, runId }: RowKey) => `${module}/${org}/${runId}`;
+
+/** What rollbacks and restores took from each run. It grows with what they touched, and not with the history. */
+export class Losses {
+  private readonly losses = new Map<string, Loss>();
+  private readonly reaches: Reach[] = [];
+  /** For each rollback whose restore is still to come, the latest record of each object that it withdrew. */
+  private readonly awaited = new Map<number, Map<string, { org: string; object: ObjectRecord }>>();
+
+  static async at(ledger: Ledger, state: State): Promise<Losses> {
+    const losses = new Losses();
+    let next = 0;
+    for (const { entry: number } of state.rollbacks) {
+      if (number < next) continue;
+      // Between rollbacks only the entries that a restore will undo matter.
+      for (next = number; next === number || (losses.awaited.size > 0 && next <= state.version); next++) {
+        losses.hear(await ledger.entry(next), state);
+      }
+    }
+    return losses;
+  }
+
+  /** The row as the rollbacks leave it. `since` is the entry that began it. */
+  applyTo(row: ReportRow, since: number): ReportRow {
+    const { rows = 0, pieces = 0, toOthers = 0 } = this.losses.get(keyOf(row)) ?? {};
+    const rolledBack = Math.max(0, Math.min(rows, row.written));
+    // A run that withdrew its own rows and wrote them again has succeeded.
+    const lost = toOthers > 0 || (pieces > 0 && rolledBack === row.written);
+    const undone =
+      (lost && (row.status === 'SUCCESS' || row.status === 'EMPTY')) ||
+      (row.status === 'EMPTY' && this.reaches.some((reach) => reach.entry > since && reaches(reach, row)));
+    return { ...row, rolledBack, status: undone ? 'ROLLED_BACK' : row.status };
+  }
+
+  private hear(entry: Entry, { rollbacks }: State): void {
+    if (entry.kind === 'rollback') {
+      const restored = rollbacks.some((rollback) => rollback.entry === entry.number && rollback.restored);
+      if (restored) this.awaited.set(entry.number, new Map());
+      else this.stand(entry);
+    }
+    if (entry.kind === 'restore') {
+      // The rows that come back take the place of the rerun's.
+      for (const { org, object } of this.awaited.get(entry.undoes)?.values() ?? []) {
+        if (object.state !== 'committed') continue;
+        this.add({ module: EVENTS, org, runId: object.runId }, object.written, entry);
+      }
+      this.awaited.delete(entry.undoes);
+    }
+    if (entry.kind === 'rollback' || entry.kind === 'restore') {
+      for (const { module, org, added, retired } of tableChangesOf(entry)) {
+        for (const { runId, rows } of retired) this.add({ module, org, runId }, rows, entry);
+        for (const { runId, rows } of added) this.add({ module, org, runId }, rows, entry, -1);
+      }
+    }
+    for (const [number, records] of this.awaited) {
+      for (const { org, day, objects } of changesOf(entry)) {
+        for (const object of objects) {
+          const key = `${org}/${day}/${object.id}`;
+          if (number === entry.number || records.has(key)) records.set(key, { org, object });
+        }
+      }
+    }
+  }
+
+  private stand(entry: Rollback): void {
+    for (const { org, objects, retired } of entry.objects > 0 ? entry.changes : []) {
+      // The entry also names objects that were withdrawn before, and no file held their rows.
+      const held = new Set(retired.flatMap(({ spans }) => spans.map(([id]) => id)));
+      for (const { id, runId, written } of objects) {
+        if (held.has(id) || written === 0) this.add({ module: EVENTS, org, runId }, written, entry);
+      }
+    }
+    const module = moduleNamed(entry.request);
+    this.reaches.push({
+      entry: entry.number,
+      runId: entry.runId,
+      selector: parseRollback(entry.request).selector,
+      org: entry.request.org?.trim().toLowerCase(),
+      modules:
+        module === undefined ? undefined : new Set([module, ...tableChangesOf(entry).map((table) => table.module)]),
+    });
+  }
+
+  private add(row: RowKey, rows: number, by: Entry, sign = 1): void {
+    const loss = this.losses.get(keyOf(row)) ?? { rows: 0, pieces: 0, toOthers: 0 };
+    this.losses.set(keyOf(row), {
+      rows: loss.rows + sign * rows,
+      pieces: loss.pieces + sign,
+      toOthers: Math.max(0, loss.toOthers + (by.runId === row.runId ? 0 : sign)),
+    });
+  }
+}
+
+function reaches({ runId, selector, org, modules }: Reach, row: ReportRow): boolean {
+  // A rollback's own run has no window.
+  if (runId === row.runId || (row.kind === 'rollback' && selector.by === 'eventTime')) return false;
+  if ((org !== undefined && org !== row.org) || modules?.has(row.module) === false) return false;
+  if (selector.by === 'run') return selector.runId === row.runId;
+  if (selector.by === 'commitTime') return (row.endedAt ?? row.startedAt) >= selector.since;
+  const [from, to] = [row.windowFrom ?? -Infinity, row.windowTo ?? Infinity];
+  if (selector.day === undefined) return to > selector.from;
+  return to > Math.max(selector.from, startOf(selector.day)) && from < startOf(selector.day) + DAY;
+}

@@ -1,0 +1,80 @@
+import { formatOf } from '../../formats/registry.js';
+import { readObject } from '../../ingest/convert/read-object.js';
+import { sha256 } from '../../ledger/codec.js';
+import type { FileRecord, ObjectRecord } from '../../ledger/entry.js';
+import { spansOf } from '../../ledger/partition.js';
+import { cellValue } from '../../model/cell-value.js';
+import { builderFor } from '../../model/column-builders.js';
+import type { Column, ColumnSpec } from '../../model/columns.js';
+import { StoreError } from '../../model/errors.js';
+import type { Job } from '../../model/job.js';
+import { runTimeOf } from '../../model/run.js';
+import { readBatches } from '../../parquet/read.js';
+import type { Source } from '../../stores/store.js';
+import { followed } from '../../table/committed-file.js';
+import type { Matcher, Row } from './matcher.js';
+
+function rowAt(specs: readonly ColumnSpec[], columnAt: (index: number) => Column, row: number): Row {
+  return (name) => {
+    const index = specs.findIndex((spec) => spec.name === name);
+    return cellValue(specs[index] as ColumnSpec, columnAt(index), row);
+  };
+}
+
+/** Shows each row of a table's file, with the id of its object. Only the columns in `specs` are fetched. */
+export async function scanFile(
+  store: Source,
+  file: FileRecord,
+  specs: readonly ColumnSpec[],
+  visit: (row: Row, objectId: string) => void,
+): Promise<void> {
+  const spans = spansOf(file);
+  let [position, span] = [0, 0];
+  for await (const { rows, columns } of readBatches(followed(store, file), specs)) {
+    const columnAt = (index: number) => columns[index] as Column;
+    for (let row = 0; row < rows; row++, position++) {
+      while (position >= (spans[span]?.end ?? Infinity)) span++;
+      visit(rowAt(specs, columnAt, row), spans[span]?.objectId ?? '');
+    }
+  }
+}
+
+/** Names a record within its object. Records of one wrapper or block can share an offset. */
+export const printOf = (offset: number, raw: Uint8Array) => `${offset} ${sha256(raw)}`;
+
+export interface Sighting {
+  offset: number;
+  id: string | null;
+  identity: string | undefined;
+  print: string;
+}
+
+/** The wanted events of a source object, in order. It fails unless the bytes are those that the ledger has. */
+export async function readAgain(
+  source: Source,
+  job: Job,
+  { key, runId, ...object }: ObjectRecord,
+  matcher: Matcher,
+): Promise<Sighting[]> {
+  const format = await formatOf(job);
+  const columns = format.columns.map(builderFor);
+  const columnAt = (index: number) => columns[index]?.column() as Column;
+  const sightings: Sighting[] = [];
+  const origin = { source: object.source, runTime: runTimeOf(runId) };
+  const read = await readObject({ format, limits: job.limits, key, origin }, source.stream(key), {
+    columns,
+    event(offset, _time, bytes, start, end) {
+      const row = rowAt(format.columns, columnAt, (columns[0]?.rows ?? 0) - 1);
+      if (!matcher.matches(row)) return;
+      const print = printOf(offset, bytes.subarray(start, end));
+      sightings.push({ offset, id: matcher.idOf(row), identity: matcher.identityOf(row), print });
+    },
+    reject() {},
+    skip() {},
+    async drain() {
+      for (const column of columns) column.reset();
+    },
+  });
+  if (read.sha256 !== object.sha256) throw new StoreError('changed', 'It has changed since it was recovered.');
+  return sightings;
+}

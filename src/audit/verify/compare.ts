@@ -1,0 +1,175 @@
+import type { RecordSink } from '../../codecs/record-sink.js';
+import type { Format } from '../../formats/format.js';
+import { formatOf } from '../../formats/registry.js';
+import { readObject } from '../../ingest/convert/read-object.js';
+import { RejectBuffer, RowBuffer } from '../../ingest/convert/row-buffer.js';
+import { sourceKey } from '../../ingest/plan/choose.js';
+import type { ObjectRecord } from '../../ledger/entry.js';
+import { earlierReadings } from '../../ledger/readings.js';
+import { someOf } from '../../model/collections.js';
+import type { ColumnBuilder, Int64Builder } from '../../model/column-builders.js';
+import { plural } from '../../model/counts.js';
+import { isFault } from '../../model/errors.js';
+import { runTimeOf } from '../../model/run.js';
+import { keysOfRows } from '../../table/keys.js';
+import { columnsOf } from '../../table/schema.js';
+import { nameOf } from './counts.js';
+import { sameJson } from './history.js';
+import { joinPrints, Matcher, type Prints, printsOf } from './prints.js';
+import { type Inspection, READ_AGAIN, REBUILD } from './report.js';
+import type { Present } from './sources.js';
+import type { StoredDay } from './stored-rows.js';
+
+/** The events of an object that have no row. Each must be a duplicate. */
+export interface Dropped {
+  object: ObjectRecord;
+  /** `KEY_WORDS` words for each. */
+  keys: number[];
+  offsets: number[];
+  /** The offsets of those that are stored in rejects/ as conflicts. */
+  conflicts: Set<number>;
+}
+
+export const atOffsets = (offsets: readonly number[]) =>
+  `at offset${offsets.length === 1 ? '' : 's'} ${someOf(offsets.map(String))}`;
+
+/** Makes each record's row again, and looks for it among the stored ones. */
+class ComparingSink implements RecordSink {
+  readonly columns: readonly ColumnBuilder[];
+  readonly counts = { events: 0, rejected: 0, skipped: 0 };
+  readonly dropped: Dropped;
+  readonly storedEvents: Matcher;
+  readonly storedRejects: Matcher;
+  readonly lostRejects: number[] = [];
+  private readonly rejectOffsets: Set<number>;
+  private readonly possibleConflicts: Prints[] = [];
+
+  constructor(
+    private readonly format: Format,
+    object: ObjectRecord,
+    stored: StoredDay,
+    private readonly buffers: Buffers,
+  ) {
+    const stamp = { runId: object.runId, runTime: runTimeOf(object.runId) };
+    for (const buffer of Object.values(buffers)) {
+      buffer.reset();
+      buffer.beginObject(object.key, stamp);
+    }
+    const rejects = stored.rejects.get(object.id) ?? joinPrints([]);
+    this.columns = buffers.events.builders.slice(0, format.columns.length);
+    this.storedEvents = new Matcher(stored.events.get(object.id) ?? joinPrints([]));
+    this.storedRejects = new Matcher(rejects);
+    this.rejectOffsets = new Set(object.conflicts > 0 ? rejects.offsets : []);
+    this.dropped = { object, keys: [], offsets: [], conflicts: new Set() };
+  }
+
+  event(offset: number, time: number, source: Uint8Array, start: number, end: number): void {
+    const { events, conflicts } = this.buffers;
+    const times = events.builders[this.columns.length] as Int64Builder;
+    if (Number.isNaN(time)) times.addNull();
+    else times.add(time);
+    events.closeRow(offset);
+    this.counts.events++;
+    if (this.rejectOffsets.has(offset)) conflicts.add(offset, source.subarray(start, end), 'conflict', '');
+  }
+
+  reject(offset: number, raw: Uint8Array, reason: string): void {
+    this.buffers.rejects.add(offset, raw, reason, '');
+    this.counts.rejected++;
+  }
+
+  skip(): void {
+    this.counts.skipped++;
+  }
+
+  async drain(): Promise<void> {
+    const { format, buffers, dropped } = this;
+    const events = printsOf(format, 'events', buffers.events.batch());
+    events.offsets.forEach((offset, row) => {
+      if (this.storedEvents.take(events, row)) return;
+      dropped.keys.push(...keysOfRows(events.keys, row, row + 1));
+      dropped.offsets.push(offset);
+    });
+    const rejects = printsOf(format, 'rejects', buffers.rejects.batch());
+    rejects.offsets.forEach((offset, row) => {
+      // Damage to a stream is reported where it began, which can be before the last reject.
+      if (this.storedRejects.take(rejects, row)) return;
+      this.storedRejects.rewind();
+      if (!this.storedRejects.take(rejects, row)) this.lostRejects.push(offset);
+    });
+    this.possibleConflicts.push(printsOf(format, 'rejects', buffers.conflicts.batch()));
+    for (const buffer of Object.values(buffers)) buffer.reset();
+  }
+
+  async close(): Promise<void> {
+    await this.drain();
+    const conflicts = joinPrints(this.possibleConflicts);
+    this.storedRejects.rewind();
+    conflicts.offsets.forEach((offset, row) => {
+      if (this.storedRejects.take(conflicts, row)) this.dropped.conflicts.add(offset);
+    });
+  }
+}
+
+/** Shared by the objects of a day, since making them costs more than reading a small object. */
+export const buffersFor = (format: Format) => ({
+  events: new RowBuffer(columnsOf('events', format)),
+  rejects: new RejectBuffer(),
+  conflicts: new RejectBuffer(),
+});
+type Buffers = ReturnType<typeof buffersFor>;
+
+/** Reads an object again with its run's settings. Returns its dropped events, unless its rows are already a finding. */
+export async function compareObject(
+  { context, report, starts, state }: Inspection,
+  { object, store, etag }: Present,
+  stored: StoredDay,
+  buffers: Buffers,
+): Promise<Dropped | undefined> {
+  const { key, source, id } = object;
+  const job = starts.get(object.runId)?.job;
+  if (!job || stored.unknown.has(id)) return undefined;
+  const [format, limits] = [await formatOf(job), job.limits];
+  const name = nameOf(object);
+  context.report({ stage: 'compare', object: key });
+  const sink = new ComparingSink(format, object, stored, buffers);
+  let read: Awaited<ReturnType<typeof readObject>>;
+  try {
+    const origin = { source, runTime: runTimeOf(object.runId) };
+    const earlier = earlierReadings(job, state.readings, object.readings);
+    read = await readObject(
+      { format, limits, key, origin, earlier },
+      store.stream(key, { etag, signal: context.signal }),
+      sink,
+    );
+  } catch (error) {
+    if (!isFault(error, 'changed', 'missing', 'archived', 'denied')) throw error;
+    const kind = { changed: 'source-changed', missing: 'source-gone' }[error.fault as string] ?? 'source-unreadable';
+    report.add(kind, name, error.message, sourceKey(source, key));
+    return undefined;
+  }
+  await sink.close();
+  const { events, rejected, skipped } = sink.counts;
+  const records = events + rejected + skipped;
+  report.checked.objectsRead++;
+  report.checked.recordsCompared += records;
+  if (read.sha256 !== object.sha256) {
+    const fix = `Touch it or upload it again, so that it gets a new one. ${READ_AGAIN}`;
+    report.add('source-changed', name, `Its bytes changed under the same ETag. ${fix}`, sourceKey(source, key));
+    return undefined;
+  }
+
+  const add = (kind: string, cause: string) => report.add(kind, name, `${cause} ${REBUILD}`);
+  const counted = { records, rejected, skipped, account: read.account };
+  const wrong = (Object.keys(counted) as (keyof typeof counted)[]).filter((at) => !sameJson(counted[at], object[at]));
+  if (wrong.length > 0) {
+    const figures = wrong.map((at) => `${at} ${JSON.stringify(counted[at])}, not ${JSON.stringify(object[at])}`);
+    add('counts-differ', `Read again, it has ${figures.join('; ')}.`);
+  }
+  const rejects = [...new Set([...sink.lostRejects, ...sink.storedRejects.leftOver()])];
+  if (rejects.length > 0) add('rejects-differ', `Its rejects differ from the source ${atOffsets(rejects)}.`);
+  const rows = sink.storedEvents.leftOver();
+  if (rows.length === 0) return sink.dropped;
+  add('rows-differ', `The source does not give ${plural(rows.length, 'row')} of it, ${atOffsets(rows)}.`);
+  return undefined;
+}

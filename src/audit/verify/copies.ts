@@ -1,0 +1,117 @@
+import { neighboursOf } from '../../ingest/commit/neighbours.js';
+import type { ObjectRecord } from '../../ledger/entry.js';
+import { dayOfRef } from '../../ledger/partition.js';
+import { plural } from '../../model/counts.js';
+import { DAY, startOf, UNDATED } from '../../model/time.js';
+import { joinKeys, KEY_WORDS } from '../../table/keys.js';
+import { atOffsets, type Dropped } from './compare.js';
+import { nameOf } from './counts.js';
+import { IdentityIndex, type Prints, sameKey } from './prints.js';
+import { type Inspection, REBUILD } from './report.js';
+import type { StoredDay, StoredRows } from './stored-rows.js';
+
+/** How many days around an object its run searched for copies. Undefined where it did not dedupe. */
+function rangeOf({ starts, format }: Inspection, { runId }: ObjectRecord): number | undefined {
+  const job = starts.get(runId)?.job;
+  return job?.dedupe && format.identity.length > 0 ? job.dedupeDays : undefined;
+}
+
+/** No identity may stand twice where the run that wrote the later copy was to look for the earlier. */
+export async function checkDoubles(inspection: Inspection, rows: StoredRows, own: StoredDay): Promise<void> {
+  const { org, objects } = own.partition;
+  const deduped = [...own.events].flatMap(([id, prints]) => {
+    const object = objects.get(id);
+    const range = object && rangeOf(inspection, object);
+    return object && range !== undefined ? { object, prints, range, first: 0 } : [];
+  });
+  const keys = joinKeys(deduped.map(({ prints }) => prints.keys));
+  const owners = new Int32Array(keys.length / KEY_WORDS);
+  let [end, widest] = [0, 0];
+  for (const [owner, each] of deduped.entries()) {
+    each.first = end;
+    end += each.prints.offsets.length;
+    owners.fill(owner, each.first, end);
+    widest = Math.max(widest, each.range);
+  }
+  if (end === 0) return;
+  const index = new IdentityIndex(keys);
+
+  const dates = deduped.map(({ object }) => object.date);
+  for (const { day } of neighboursOf(inspection.state, org, dates, widest)) {
+    const { events, partition } = await rows.of(org, day);
+    for (const [id, others] of events) {
+      const other = partition.objects.get(id);
+      if (!other) continue;
+      const doubled = new Map<ObjectRecord, Set<number>>();
+      index.meet(others.keys, (row, otherRow) => {
+        const { object, prints, range, first } = deduped[owners[row] as number] as (typeof deduped)[number];
+        const itself = day === own.partition.day && id === object.id;
+        if (itself ? otherRow >= row - first : other.committedAt > object.committedAt) return;
+        if (day !== UNDATED && Math.abs(startOf(day) - startOf(object.date)) > range * DAY) return;
+        doubled.set(object, (doubled.get(object) ?? new Set<number>()).add(prints.offsets[row - first] as number));
+      });
+      for (const [object, offsets] of doubled) {
+        const cause = `${other.key} also has a row for ${plural(offsets.size, 'event')} of it, ${atOffsets([...offsets])}.`;
+        inspection.report.add('doubled', nameOf(object), `${cause} Run "salvage rollback --run ${object.runId}".`);
+      }
+    }
+  }
+}
+
+const [NO_COPY, OTHER_CONTENT, SAME_CONTENT] = [0, 1, 2];
+
+/** An event without a row needs an equal row nearby, or a row with its identity and its own bytes in rejects/. */
+export async function checkDropped(inspection: Inspection, rows: StoredRows, org: string, all: Dropped[]) {
+  const dropped: Dropped[] = [];
+  for (const each of all) {
+    if (each.offsets.length > 0 && !(await awaitsHolder(rows, org, each.object))) dropped.push(each);
+  }
+  if (dropped.length === 0) return;
+  const keys = joinKeys(dropped.map((each) => Int32Array.from(each.keys)));
+  const found = new Uint8Array(keys.length / KEY_WORDS);
+  const index = new IdentityIndex(keys);
+  const meet = (others: Prints) =>
+    index.meet(others.keys, (row, other) => {
+      if (found[row] !== SAME_CONTENT)
+        found[row] = sameKey(keys, row, others.keys, other) ? SAME_CONTENT : OTHER_CONTENT;
+    });
+
+  const dates = dropped.map(({ object }) => object.date);
+  const range = dropped.reduce((most, { object }) => Math.max(most, rangeOf(inspection, object) ?? 0), 0);
+  const searched = new Set<string>();
+  // A holder that was read again may itself have yielded since, to an object as far beyond it.
+  for (const days of [range, 2 * range]) {
+    if (!found.includes(NO_COPY)) break;
+    for (const { day } of neighboursOf(inspection.state, org, dates, days)) {
+      if (searched.has(day)) continue;
+      searched.add(day);
+      for (const others of (await rows.of(org, day)).events.values()) meet(others);
+    }
+  }
+
+  let first = 0;
+  for (const { object, offsets, conflicts } of dropped) {
+    const verdicts = found.subarray(first, first + offsets.length);
+    first += offsets.length;
+    const deduped = rangeOf(inspection, object) !== undefined;
+    const lost = offsets.filter(
+      (offset, at) =>
+        !deduped || verdicts[at] === NO_COPY || (verdicts[at] === OTHER_CONTENT && !conflicts.has(offset)),
+    );
+    if (lost.length === 0) continue;
+    const cause = `The table has no row and no kept copy for ${plural(lost.length, 'event')} of it, ${atOffsets(lost)}.`;
+    inspection.report.add('event-lost', nameOf(object), `${cause} ${REBUILD}`);
+  }
+}
+
+/** Whether its kept copies may be away for a reason that is a finding of its own. */
+async function awaitsHolder(rows: StoredRows, org: string, { reread, yieldedTo }: ObjectRecord): Promise<boolean> {
+  if (reread) return true;
+  for (const ref of yieldedTo) {
+    const day = dayOfRef(ref);
+    const id = ref.slice(day.length + 1);
+    const { partition, unknown } = await rows.of(org, day);
+    if (unknown.has(id) || partition.objects.get(id)?.state === 'withdrawn') return true;
+  }
+  return false;
+}

@@ -1,0 +1,138 @@
+import type { RecordSink } from '../../codecs/record-sink.js';
+import { formatOf } from '../../formats/registry.js';
+import { readObject } from '../../ingest/convert/read-object.js';
+import { type Candidate, candidatesAmong, needsReading, sourceKey } from '../../ingest/plan/choose.js';
+import { orgFinder } from '../../ingest/plan/plan-day.js';
+import { listDay, withMargin } from '../../ingest/plan/survey.js';
+import type { ObjectRecord } from '../../ledger/entry.js';
+import type { Partition } from '../../ledger/partition.js';
+import { groupBy, mapAhead } from '../../model/collections.js';
+import { builderFor } from '../../model/column-builders.js';
+import { isFault } from '../../model/errors.js';
+import type { Job } from '../../model/job.js';
+import { DAY, overlaps, startOf, UNDATED } from '../../model/time.js';
+import type { ObjectInfo } from '../../stores/store.js';
+import { hashOf } from '../../table/file-hash.js';
+import { nameOf } from './counts.js';
+import { type Inspection, READ_AGAIN } from './report.js';
+import type { OpenSource, Present, Sources } from './sources.js';
+
+/** One day of one source, and the objects in it that each organisation's runs would take. */
+export interface DayListing {
+  source: OpenSource;
+  objects: Map<string, ObjectInfo>;
+  wanted: { org: string; job: Job; candidates: Candidate[] }[];
+}
+
+export async function listSourceDay(source: OpenSource, day: string): Promise<DayListing> {
+  const found = source.survey.get(day);
+  const objects = found ? await listDay(source.store, found) : [];
+  const wanted: DayListing['wanted'] = [];
+  for (const job of source.jobs) {
+    if (day !== UNDATED && !overlaps(withMargin(job), startOf(day), startOf(day) + DAY - 1)) continue;
+    for (const [org, candidates] of groupBy(candidatesAmong(objects, job), await orgFinder(job))) {
+      wanted.push({ org, job, candidates });
+    }
+  }
+  return { source, objects: new Map(objects.map((object) => [object.key, object])), wanted };
+}
+
+/** Reports the objects that the table lacks whatever the source holds. */
+export function checkStates({ report }: Inspection, { unreachable }: Sources, partition: Partition): void {
+  for (const object of partition.objects.values()) {
+    const { state, reread, source, key } = object;
+    const add = (kind: string, message: string) => report.add(kind, nameOf(object), message, sourceKey(source, key));
+    if (reread) add('reread', `It must be read again, after a rollback or a change to another object. ${READ_AGAIN}`);
+    else if (state === 'withdrawn') {
+      add('withdrawn', 'A rollback took its rows out of the table. Run "salvage recover" or "salvage restore".');
+    }
+    if (state === 'committed' && unreachable.has(source)) {
+      const fix = 'Give --source where it has moved, or the flags that give access to it.';
+      report.add('source-unreadable', source, `${unreachable.get(source)} ${fix}`);
+    }
+  }
+}
+
+/** Reports new, changed and gone objects, and returns those that are still as they were committed. */
+export async function checkListing(inspection: Inspection, listing: DayListing, partition: Partition) {
+  const { source } = listing;
+  const add = (kind: string, key: string, message: string) =>
+    inspection.report.add(kind, nameOf({ source: source.url, key }), message, sourceKey(source.url, key));
+  const records = [...partition.objects.values()];
+
+  const committed = records.filter((each) => each.source === source.url && each.state === 'committed');
+  const present = await mapAhead(committed, async (object): Promise<Present[]> => {
+    const { key } = object;
+    const now = listing.objects.get(key) ?? (await source.store.stat(key));
+    if (!now) add('source-gone', key, 'It is gone from the source, so its rows could not be read again. Put it back.');
+    else if (await hasSameBytes(source, now, object)) return [{ object, store: source.store, etag: now.etag }];
+    else add('source-changed', key, `It changed after it was committed. ${READ_AGAIN}`);
+    return [];
+  });
+
+  const byKey = groupBy(records, ({ key }) => key);
+  for (const { job, candidates } of listing.wanted.filter(({ org }) => org === partition.org)) {
+    await mapAhead(candidates, async (candidate) => {
+      if (!(await isNew(inspection, source, job, candidate, byKey.get(candidate.key) ?? []))) return;
+      add('source-new', candidate.key, `A run's window reaches it, and the table lacks it. ${READ_AGAIN}`);
+    });
+  }
+  return present.flat();
+}
+
+/** A copy or a touch gives the same bytes a new ETag, so only their hash can tell. */
+async function hasSameBytes(source: OpenSource, now: ObjectInfo, record: ObjectRecord): Promise<boolean> {
+  if (now.etag === record.etag && record.source === source.url) return true;
+  if (now.size !== record.size || now.archived) return false;
+  try {
+    return (await hashOf(source.store, now.key)) === record.sha256;
+  } catch (error) {
+    if (isFault(error, 'changed', 'archived', 'denied')) return false;
+    throw error;
+  }
+}
+
+async function isNew(
+  inspection: Inspection,
+  source: OpenSource,
+  job: Job,
+  candidate: Candidate,
+  namesakes: ObjectRecord[],
+): Promise<boolean> {
+  const own = namesakes.find((record) => record.source === source.url);
+  if (own && own.state !== 'outside') return false;
+  // As in a commit, the same key and bytes in another source are the same object.
+  for (const record of own ? [own] : namesakes) {
+    if (!(await hasSameBytes(source, candidate, record))) continue;
+    if (record.state !== 'outside') return false;
+    if (!needsReading({ ...record, etag: candidate.etag }, candidate, job.window)) return false;
+    return !candidate.onTrial || holdsWindow(inspection, source, job, candidate);
+  }
+  return true;
+}
+
+/** An object's events can lie on both sides of a window with none inside it, and the ledger has only their span. */
+async function holdsWindow({ context }: Inspection, { store }: OpenSource, job: Job, { key }: Candidate) {
+  const format = await formatOf(job);
+  const columns = format.columns.map(builderFor);
+  let [timed, holds] = [false, false];
+  const sink: RecordSink = {
+    columns,
+    event(_offset, time) {
+      timed ||= !Number.isNaN(time);
+      holds ||= overlaps(job.window, time);
+    },
+    reject() {},
+    skip() {},
+    async drain() {
+      for (const column of columns) column.reset();
+    },
+  };
+  try {
+    await readObject({ format, limits: job.limits, key }, store.stream(key, { signal: context.signal }), sink);
+  } catch (error) {
+    if (isFault(error, 'missing', 'changed', 'archived', 'denied')) return true;
+    throw error;
+  }
+  return holds || !timed;
+}

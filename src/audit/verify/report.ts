@@ -1,0 +1,46 @@
+import type { AuditFinding } from '../../formats/audit.js';
+import type { Format } from '../../formats/format.js';
+import type { Context } from '../../ledger/context.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { History } from './history.js';
+
+export type Finding = AuditFinding;
+
+export interface Verification {
+  ok: boolean;
+  findings: Finding[];
+  notices: string[];
+  checked: Report['checked'];
+}
+
+export const READ_AGAIN = 'Run "salvage recover" again.';
+export const REBUILD = 'Put the destination back from a backup, or recover into a new one.';
+
+export class Report {
+  readonly checked = { entries: 0, files: 0, rows: 0, objects: 0, listed: 0, objectsRead: 0, recordsCompared: 0 };
+  readonly notices = new Set<string>();
+  private found: { finding: Finding; about?: string }[] = [];
+
+  /** `about` names a file by its id or an object by its `sourceKey`, where a later entry could settle the finding. */
+  add(kind: string, subject: string, message: string, about?: string): void {
+    this.found.push({ finding: { kind, subject, message }, about });
+  }
+
+  dropSettled(settled: ReadonlySet<string>): void {
+    this.found = this.found.filter(({ about }) => about === undefined || !settled.has(about));
+  }
+
+  result(): Verification {
+    const distinct = new Map(this.found.map(({ finding }) => [JSON.stringify(finding), finding]));
+    const findings = [...distinct.values()];
+    return { ok: findings.length === 0, findings, notices: [...this.notices], checked: this.checked };
+  }
+}
+
+/** What every check is given. All of them look at the one version of the ledger that `history` ends in. */
+export interface Inspection extends History {
+  context: Context;
+  ledger: Ledger;
+  format: Format;
+  report: Report;
+}

@@ -1,0 +1,72 @@
+import type { FileRecord, Table } from '../../ledger/entry.js';
+import { type Partition, spansOf } from '../../ledger/partition.js';
+import { partitionKey } from '../../ledger/state.js';
+import { messageOf, StoreError } from '../../model/errors.js';
+import { readBatches } from '../../parquet/read.js';
+import { followed } from '../../table/committed-file.js';
+import { columnsOf } from '../../table/schema.js';
+import { joinPrints, type Prints, printsOf, printsOfRows } from './prints.js';
+import { type Inspection, REBUILD } from './report.js';
+
+const MOST_CACHED_DAYS = 6;
+
+/** A partition's rows as its Parquet files have them, by object id. Key files play no part. */
+export interface StoredDay extends Record<Table, Map<string, Prints>> {
+  partition: Partition;
+  /** The objects with rows in a file that is already a finding. */
+  unknown: Set<string>;
+}
+
+/** Keeps the last few partitions, since each is also its neighbours' neighbour. */
+export class StoredRows {
+  private readonly cache = new Map<string, StoredDay>();
+
+  /** `unsound` must be complete: the ids of the files not to read. */
+  constructor(
+    private readonly inspection: Inspection,
+    private readonly unsound: ReadonlySet<string>,
+  ) {}
+
+  async of(org: string, day: string): Promise<StoredDay> {
+    const key = partitionKey(org, day);
+    const stored = this.cache.get(key) ?? (await this.load(org, day));
+    this.cache.delete(key);
+    this.cache.set(key, stored);
+    for (const oldest of [...this.cache.keys()].slice(0, -MOST_CACHED_DAYS)) this.cache.delete(oldest);
+    return stored;
+  }
+
+  private async load(org: string, day: string): Promise<StoredDay> {
+    const { ledger, state } = this.inspection;
+    const partition = await ledger.partition(state, org, day);
+    const stored: StoredDay = { partition, events: new Map(), rejects: new Map(), unknown: new Set() };
+    for (const file of partition.files.values()) {
+      const prints = this.unsound.has(file.id) ? undefined : await this.read(file);
+      for (const { objectId, start, end } of spansOf(file)) {
+        if (!prints) {
+          stored.unknown.add(objectId);
+          continue;
+        }
+        const earlier = stored[file.table].get(objectId);
+        stored[file.table].set(objectId, joinPrints([...(earlier ? [earlier] : []), printsOfRows(prints, start, end)]));
+      }
+    }
+    return stored;
+  }
+
+  private async read(file: FileRecord): Promise<Prints | undefined> {
+    const { ledger, format, context, report } = this.inspection;
+    const parts: Prints[] = [];
+    try {
+      for await (const batch of readBatches(followed(ledger.store, file), columnsOf(file.table, format))) {
+        context.signal.throwIfAborted();
+        parts.push(printsOf(format, file.table, batch));
+      }
+    } catch (error) {
+      if (error instanceof StoreError || context.signal.aborted) throw error;
+      report.add('file-altered', file.path, `Its rows cannot be decoded (${messageOf(error)}). ${REBUILD}`);
+      return undefined;
+    }
+    return joinPrints(parts);
+  }
+}

@@ -1,0 +1,29 @@
+import { readExisting } from '../../ledger/destination.js';
+import { type Ledger, ledgerOf } from '../../ledger/ledger.js';
+import { applyToRuns, type RunRecord, runIn } from '../../ledger/state.js';
+import { UsageError } from '../../model/errors.js';
+import { openStore } from '../../stores/open.js';
+import type { Settings } from '../config/flags.js';
+import { destOf } from '../config/job.js';
+
+export const ledgerAt = async (settings: Settings): Promise<Ledger> => ledgerOf(await openStore(destOf(settings)));
+
+/** The run that `--run` names, or else the latest. */
+export async function findRun(settings: Pick<Settings, 'run' | 'dest'>): Promise<RunRecord> {
+  const ledger = await ledgerAt(settings);
+  const state = await readExisting(ledger);
+  const runId = settings.run?.trim();
+  let run = runId === undefined ? state.runs.at(-1) : runIn(state, runId);
+  if (!run && runId !== undefined) {
+    let runs: RunRecord[] = [];
+    for await (const entry of ledger.entries(1, state.version))
+      if (entry.runId === runId) runs = applyToRuns(runs, entry);
+    [run] = runs;
+  }
+  // The destination may have been copied or moved since, and it is the one given that counts.
+  if (run) return { ...run, job: { ...run.job, dest: destOf(settings) } };
+  const latest = state.runs.at(-1);
+  throw new UsageError(
+    `${ledger.store.url} has no run${runId ? ` "${runId}"` : ''}.${latest ? ` Its latest is ${latest.runId}.` : ''}`,
+  );
+}

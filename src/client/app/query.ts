@@ -1,0 +1,35 @@
+import { REPORT_VIEW, reportView } from '../../audit/report/forms.js';
+import { explainMissing, stateAt } from '../../audit/report/state-at.js';
+import { readExisting } from '../../ledger/destination.js';
+import type { Table } from '../../ledger/entry.js';
+import { parseWindow } from '../../model/time.js';
+import { LocalFiles } from '../../sql/local-files.js';
+import { type QueryResult, runQuery, type View, viewsUsedBy } from '../../sql/query.js';
+import { moduleNames, moduleView, tableView } from '../../sql/table-views.js';
+import type { Settings } from '../config/flags.js';
+import { ledgerAt } from './find-run.js';
+
+/** Runs SQL over the destination's views, which last until `use` has ended. */
+export async function withQuery<T>(
+  settings: Settings,
+  sql: string,
+  use: (result: QueryResult) => Promise<T>,
+): Promise<T> {
+  const window = parseWindow(settings.from, settings.to);
+  const ledger = await ledgerAt(settings);
+  const latest = await readExisting(ledger);
+  const at = settings.at?.trim();
+  const state = at === undefined ? latest : await stateAt(ledger, latest, at);
+  const local = new LocalFiles(ledger.store);
+  try {
+    const tables = viewsUsedBy(sql, ['events', 'rejects']) as Table[];
+    const views: View[] = await Promise.all(tables.map((table) => tableView(ledger, state, local, table, window)));
+    for (const name of viewsUsedBy(sql, moduleNames(state))) views.push(await moduleView(state, local, name));
+    if (viewsUsedBy(sql, [REPORT_VIEW]).length > 0) views.push(reportView(ledger, state));
+    return await use(await runQuery({ sql, views, ...window }));
+  } catch (error) {
+    throw explainMissing(error, latest, state, at);
+  } finally {
+    await local.close();
+  }
+}

@@ -1,0 +1,63 @@
+import { openTarget, type Target } from '../../deliver/export/out-place.js';
+import type { IdList } from '../../deliver/selection/id-list.js';
+import { Selection } from '../../deliver/selection/selection.js';
+import { readExisting } from '../../ledger/destination.js';
+import { UsageError } from '../../model/errors.js';
+import { parseWindow } from '../../model/time.js';
+import { LocalFiles } from '../../sql/local-files.js';
+import type { Settings } from '../config/flags.js';
+import { destOf, orgOf } from '../config/job.js';
+import { findRun, ledgerAt } from './find-run.js';
+
+export type { SelectedEvent, Selection } from '../../deliver/selection/selection.js';
+
+/** Offers the events that the settings choose, as `count` and `events()`, until `use` has ended. */
+export async function withSelection<T>(settings: Settings, use: (selection: Selection) => Promise<T>): Promise<T> {
+  const { where, have, idColumn } = settings;
+  if (idColumn && !have) throw new UsageError('--id-column names a column of --have, which is missing. Give the list.');
+  const criteria = { window: parseWindow(settings.from, settings.to), org: orgOf(settings), where, have, idColumn };
+  const run = settings.run === undefined ? undefined : (await findRun(settings)).runId;
+  const ledger = await ledgerAt(settings);
+  const state = await readExisting(ledger);
+  const orgs = new Set(Object.values(state.partitions).map(({ org }) => org));
+  if (criteria.org && orgs.size > 0 && !orgs.has(criteria.org)) {
+    throw new UsageError(
+      `${ledger.store.url} has no organisation ${criteria.org}. It has: ${[...orgs].slice(0, 10).join(', ')}.`,
+    );
+  }
+  const local = new LocalFiles(ledger.store);
+  let selection: Selection | undefined;
+  try {
+    selection = await Selection.open(ledger, state, local, { ...criteria, run });
+    return await use(selection);
+  } finally {
+    selection?.database.close();
+    await local.close();
+  }
+}
+
+const CHOICES = {
+  flag: 'as --id-column says',
+  name: 'chosen by its name',
+  match: "chosen as it matches the table's ids",
+};
+
+/** Says how the list of `--have` was read. */
+export function describeList({ ids, column, chosenBy, headings }: IdList): string {
+  const notes = headings.filter((text) => text !== column).map((text) => JSON.stringify(text.slice(0, 60)));
+  const ignored = notes.length > 0 ? ` Not taken for ids: ${notes.join(', ')}.` : '';
+  return `Read ${ids.toLocaleString('en')} distinct ids from column ${column}, ${CHOICES[chosenBy]}.${ignored}`;
+}
+
+/** The place of `--out`, which is reached as the destination is. It is a file where it matches `fileName`. */
+export async function targetOf(settings: Settings, out: string, fileName: RegExp): Promise<Target> {
+  const { runs } = await readExisting(await ledgerAt(settings));
+  const guarded = { dest: destOf(settings), sources: runs.map(({ job }) => job.source) };
+  const place = destOf({ ...settings, dest: out });
+  return openTarget(
+    { ...place, url: place.url + (out.endsWith('/') ? '/' : '') },
+    fileName,
+    settings.yes ?? false,
+    guarded,
+  );
+}

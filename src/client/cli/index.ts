@@ -1,0 +1,29 @@
+import { CommanderError } from 'commander';
+import { messageOf, UsageError } from '../../model/errors.js';
+import { EXIT } from '../../model/run.js';
+import { flushOutput, note, printJson } from './output.js';
+import { buildProgram } from './program.js';
+
+async function main(): Promise<number> {
+  let code: number = EXIT.complete;
+  try {
+    await buildProgram(async (verb, given, operands) => {
+      const [{ loadSettings }, { run }] = await Promise.all([import('../config/settings.js'), verb.load()]);
+      code = await run(await loadSettings(given, verb.notFromFile), ...operands);
+    }).parseAsync();
+    return code;
+  } catch (error) {
+    // Commander has printed its own message.
+    if (error instanceof CommanderError && error.exitCode === 0) return EXIT.complete;
+    if (!(error instanceof CommanderError)) note(`salvage: ${messageOf(error)}`);
+    if (process.env.SALVAGE_DEBUG) console.error(error);
+    if (process.argv.includes('--json')) printJson({ status: 'failed', error: messageOf(error) });
+    return error instanceof UsageError || error instanceof CommanderError ? EXIT.usage : EXIT.failed;
+  }
+}
+
+// A reader such as `head` may leave early, and a run must not die of it.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+const code = await main();
+await flushOutput();
+process.exit(code);

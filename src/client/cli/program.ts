@@ -1,0 +1,46 @@
+import { readFileSync } from 'node:fs';
+import { Command, Option } from 'commander';
+import { packageFile } from '../../model/package-file.js';
+import { FLAGS, type Flag, type FlagName, spelt } from '../config/flags.js';
+import { ACCEPTED, ALWAYS, VERBS, type Verb } from '../config/verbs.js';
+
+const EXIT_CODES = `
+Exit codes:
+  0  complete
+  1  failed or incomplete
+  2  wrong usage or configuration
+  3  complete, with rejects`;
+
+function optionFor(name: FlagName, help: string | undefined): Option {
+  const flag: Flag = FLAGS[name];
+  const value = flag.preset ? ` [${flag.value}]` : flag.value ? ` <${flag.value}>` : '';
+  const option = new Option(spelt(name) + value, help ?? flag.help);
+  if (flag.preset) option.preset(flag.preset);
+  if (flag.repeatable) return option.argParser((next, earlier?: string) => (earlier ? `${earlier},${next}` : next));
+  return flag.kind === 'sinks' ? option.argParser((url, earlier: string[] = []) => [...earlier, url]) : option;
+}
+
+export type Action = (verb: Verb, given: Record<string, unknown>, operands: string[]) => Promise<void>;
+
+/** The command line. It throws a CommanderError in place of exiting. */
+export function buildProgram(action: Action): Command {
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'));
+  const program = new Command('salvage')
+    .description('Recovers archived events to Parquet, exactly once, whatever crashes.')
+    .version(version)
+    .addHelpText('afterAll', EXIT_CODES)
+    .exitOverride();
+  for (const verb of VERBS) {
+    const command = program.command(verb.usage).description(verb.summary);
+    const shown = [...verb.flags, ...ALWAYS];
+    for (const name of new Set([...shown, ...ACCEPTED])) {
+      command.addOption(optionFor(name, verb.help?.[name]).hideHelp(!shown.includes(name)));
+    }
+    command.action(() => {
+      // A default must not pass for a flag, or it would win over the config file.
+      const given = Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === 'cli');
+      return action(verb, Object.fromEntries(given), command.args);
+    });
+  }
+  return program;
+}

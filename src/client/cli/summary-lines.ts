@@ -1,0 +1,95 @@
+import { grouped, plural } from '../../model/counts.js';
+import type { Summary } from '../../model/run.js';
+import { allLevel, type SinkOutcome } from '../../model/sink.js';
+import { describeDays, describeWindow } from '../../model/time.js';
+import { isKinesis } from '../../outputs/streams/kinesis/url.js';
+import { shellWord } from './output.js';
+import { bytesText } from './progress-line.js';
+
+export function summaryLines(summary: Omit<Summary, 'status'> & { status: string }, dest: string): string[] {
+  const { runId, status, window, objects, days } = summary;
+  const time = (text: string | null) => (text === null ? undefined : Date.parse(text));
+  const row = (name: string, count: number, remark: string | false = false) =>
+    `  ${name.padEnd(11)}${grouped(count).padStart(13)}${remark ? `  ${remark}` : ''}`;
+  const rejectsQuery = '"select reason, detail, _source_key, _source_offset from rejects"';
+  return [
+    `Run ${runId}: ${status}`,
+    `  Window     ${describeWindow({ from: time(window.from), to: time(window.to) })}`,
+    `  Objects    ${grouped(objects.listed)} listed: ${grouped(objects.read)} read (${bytesText(summary.bytes)}), ` +
+      `${grouped(objects.alreadyDone)} already done, ${grouped(objects.failed)} failed`,
+    days.length > 0 && `  Days       ${describeDays(days.map(({ date }) => date))}`,
+    row('Records', summary.records),
+    row(
+      'Written',
+      summary.written,
+      summary.outsideWindow > 0 && `${grouped(summary.outsideWindow)} outside the window`,
+    ),
+    row(
+      'Duplicates',
+      summary.duplicates,
+      summary.conflicts > 0 && `${plural(summary.conflicts, 'conflict')}, kept in rejects/`,
+    ),
+    row('Rejected', summary.rejected),
+    row('Skipped', summary.skipped),
+    summary.recovered !== undefined &&
+      `  Outcomes   ${grouped(summary.recovered)} recovered, ${grouped(summary.failed ?? 0)} failed, ` +
+        `${grouped(summary.unrecoverable ?? 0)} unrecoverable`,
+    ...(summary.modules ?? []).map(
+      ({ module, org, status, rows }) => `  Module     ${module} of ${org}: ${status}, ${plural(rows, 'row')}`,
+    ),
+    ...(summary.sinks ?? []).map(sinkLine),
+    ...problemLines(summary),
+    !allLevel(summary.sinks) && catchUpLine(dest),
+    objects.failed > 0 && `To read what failed: salvage retry --dest ${shellWord(dest)}`,
+    summary.rejected + summary.conflicts > 0 &&
+      `To see the rejects: salvage query --dest ${shellWord(dest)} ${rejectsQuery}`,
+  ].filter((line) => line !== false);
+}
+
+/** What a person must hear of a run beside its counts. */
+export function problemLines({
+  objects,
+  failures,
+  modules = [],
+  sinks = [],
+  notices,
+  error,
+}: Omit<Summary, 'status'>): string[] {
+  const unnamed = objects.failed - failures.length;
+  return [
+    ...failures.map(({ key, error }) => `Failed: ${key}: ${error}`),
+    unnamed > 0 && `Failed: ${grouped(unnamed)} more`,
+    ...modules.map(({ module, status, error }) => error !== undefined && `Module ${module} is ${status}: ${error}`),
+    ...new Set(modules.flatMap(({ notice }) => notice ?? [])),
+    ...sinkProblems(sinks),
+    ...notices,
+    error !== undefined && `Error: ${error}`,
+  ].filter((line) => line !== false);
+}
+
+function sinkLine({ url, rows, added, removed }: SinkOutcome): string {
+  const holds = rows === undefined ? 'behind' : plural(rows, 'row');
+  if (isKinesis(url)) return `  Sink       ${url}: ${holds} (${grouped(added)} sent now)`;
+  return `  Sink       ${url}: ${holds} (${grouped(added)} added, ${grouped(removed)} removed)`;
+}
+
+const sinkProblems = (sinks: readonly SinkOutcome[]) =>
+  sinks.flatMap(({ url, passedOver, error }) => [
+    ...(passedOver
+      ? [
+          `The sink ${url} has passed over ${plural(passedOver.count, 'record')} above its limit of 1 MiB, kept in events/: ` +
+            passedOver.named.join(', ') +
+            (passedOver.count > passedOver.named.length ? ', and more' : ''),
+        ]
+      : []),
+    ...(error === undefined ? [] : [`The sink ${url} is behind. ${error}`]),
+  ]);
+
+const catchUpLine = (dest: string) =>
+  `Nothing is lost. The next run catches up, as does: salvage deliver --dest ${shellWord(dest)}. ` +
+  'To give a sink up, run with --drop-sink URL.';
+
+/** For a command that prints no run's summary. */
+export function sinkReport(sinks: readonly SinkOutcome[], dest: string): string[] {
+  return [...sinks.map(sinkLine), ...sinkProblems(sinks), ...(allLevel(sinks) ? [] : [catchUpLine(dest)])];
+}

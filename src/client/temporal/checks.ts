@@ -1,0 +1,74 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import type { Checklist } from '../../audit/doctor/checklist.js';
+import { messageOf, UsageError } from '../../model/errors.js';
+import { convertQueueOf } from '../../model/workflow-io.js';
+import { type ClusterSettings, clusterSettings } from '../../worker/connection.js';
+import { findCached, findProgram } from '../../worker/embedded/conda.js';
+import { temporalProgram } from '../../worker/embedded/program.js';
+import type { Settings } from '../config/flags.js';
+import { DEFAULT_TASK_QUEUE } from './session.js';
+
+const PATIENCE_MS = 8000;
+const QUEUE_TYPES = { workflow: 1, activity: 2 };
+
+export async function diagnoseTemporal(list: Checklist, settings: Settings): Promise<void> {
+  let cluster: ClusterSettings | undefined;
+  await list.run('temporal settings', [], async () => {
+    cluster = await clusterSettings(settings);
+    return cluster ? `The cluster at ${cluster.address}.` : 'The embedded server.';
+  });
+  if (cluster) await checkCluster(list, cluster, settings.taskQueue ?? DEFAULT_TASK_QUEUE);
+  else await list.run('temporal program', ['temporal settings'], checkProgram);
+}
+
+const advising = (problem: string, fix: string) => (cause: unknown) => {
+  throw new UsageError(`${problem} (${messageOf(cause).trim()}). ${fix}`, { cause });
+};
+
+async function checkProgram(): Promise<string> {
+  const fix = 'Put `temporal` on PATH, set SALVAGE_TEMPORAL_BIN, or name a cluster with --address.';
+  // Only without that variable would `temporalProgram` install one.
+  const path = process.env.SALVAGE_TEMPORAL_BIN
+    ? await temporalProgram(() => {})
+    : (findProgram('temporal') ?? findCached('temporal'));
+  if (!path) throw new UsageError(`The Temporal CLI is not installed; the first run will try to download it. ${fix}`);
+  const { stdout } = await promisify(execFile)(path, ['--version'], { timeout: PATIENCE_MS }).catch(
+    advising(`${path} does not run`, fix),
+  );
+  return `${path}: ${stdout.trim()}`;
+}
+
+async function checkCluster(list: Checklist, { namespace, ...server }: ClusterSettings, queue: string): Promise<void> {
+  const { Connection } = (await import('../../worker/sdk.js')).clientSdk;
+  const connection = Connection.lazy({ ...server, connectTimeout: PATIENCE_MS });
+  const service = connection.workflowService;
+  const ask = <T>(request: () => Promise<T>) => connection.withDeadline(Date.now() + PATIENCE_MS, request);
+  await list.run('temporal cluster', [], async () => {
+    await connection
+      .ensureConnected()
+      .catch(advising(`Cannot reach ${server.address}`, 'Check --address, the TLS flags and the API key.'));
+    return 'Reached.';
+  });
+  await list.run('temporal namespace', ['temporal cluster'], async () => {
+    await ask(() => service.describeNamespace({ namespace })).catch(
+      advising(
+        `Cannot use the namespace ${namespace}`,
+        'Check --namespace, or run "temporal operator namespace create".',
+      ),
+    );
+    return namespace;
+  });
+  await list.run('temporal worker', ['temporal namespace'], async () => {
+    for (const [name, taskQueueType] of [
+      [queue, QUEUE_TYPES.workflow],
+      [convertQueueOf(queue), QUEUE_TYPES.activity],
+    ] as const) {
+      const { pollers } = await ask(() => service.describeTaskQueue({ namespace, taskQueue: { name }, taskQueueType }));
+      if (pollers.length > 0) continue;
+      throw new UsageError(`No worker polls ${name}. Start "salvage worker" with this --address and --task-queue.`);
+    }
+    return `${queue} and ${convertQueueOf(queue)} were polled lately.`;
+  });
+  await connection.close();
+}

@@ -1,0 +1,151 @@
+import { createHash } from 'node:crypto';
+import type { WorkflowHandle } from '@temporalio/client';
+import { ledgerOf } from '../../ledger/ledger.js';
+import { type RunRecord, runIn } from '../../ledger/state.js';
+import { summaryOf } from '../../ledger/summary.js';
+import { messageOf } from '../../model/errors.js';
+import { asAsked, type Job, jobSchema } from '../../model/job.js';
+import { asCode } from '../../model/printable.js';
+import { newRunId, type RunKind, type Summary } from '../../model/run.js';
+import { dayOf, describeWindow } from '../../model/time.js';
+import type { RecoveryInput } from '../../model/workflow-io.js';
+import { checkJob } from '../../runs/check-job.js';
+import { openStore } from '../../stores/open.js';
+import { clusterSettings } from '../../worker/connection.js';
+import type { Settings } from '../config/flags.js';
+import { type Session, withSession } from './session.js';
+import {
+  aborted,
+  follow,
+  isAlreadyStarted,
+  isUnknownWorkflow,
+  type Observer,
+  openWorkflow,
+  RunStopped,
+} from './workflow-handle.js';
+
+export const shortHash = (value: unknown) =>
+  createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 10);
+
+/** The same job always has the same workflow id, which is how the same command finds its run again. */
+export function identityOf(given: Job): { workflowId: string; queue: string } {
+  const job = asAsked(given);
+  const { from, to } = job.window;
+  const days =
+    from === undefined && to === undefined ? 'all' : `${from ? dayOf(from) : 'start'}-to-${to ? dayOf(to - 1) : 'end'}`;
+  // Parsing puts the fields in one order.
+  const hash = shortHash(jobSchema.parse(job));
+  return {
+    workflowId: job.sync ? `sync-${job.format}-${hash}` : `recover-${job.format}-${days}-${hash}`,
+    queue: `salvage-${hash}`,
+  };
+}
+
+/** The options that start a run, whether plainly or by a signal. */
+export function startOptions({ taskQueue, pace }: Session, workflowId: string, kind: RunKind, job: Job) {
+  const input: RecoveryInput = { runId: newRunId(), kind, job, pace };
+  return {
+    workflowId,
+    taskQueue,
+    args: [input] as [RecoveryInput],
+    memo: { runId: input.runId, kind },
+    workflowIdReusePolicy: 'ALLOW_DUPLICATE' as const,
+    staticSummary: {
+      rollback: 'Roll back',
+      sync: `Sync ${job.format} events`,
+      recover: `Recover ${job.format} events, ${describeWindow(job.window)}`,
+    }[kind],
+    staticDetails: `From ${asCode(job.source.url)}\n\nTo ${asCode(job.dest.url)}\n\nRun ${input.runId}`,
+  };
+}
+
+export interface Started {
+  runId: string;
+  kind: RunKind;
+  handle: WorkflowHandle;
+  attached: boolean;
+}
+
+export async function startOrAttach(session: Session, job: Job): Promise<Started> {
+  const { workflowId } = identityOf(job);
+  for (;;) {
+    const options = startOptions(session, workflowId, job.sync ? 'sync' : 'recover', asAsked(job));
+    try {
+      const handle = await session.client.workflow.start('recoveryWorkflow', {
+        ...options,
+        workflowIdConflictPolicy: 'FAIL',
+      });
+      return { ...options.memo, handle, attached: false };
+    } catch (error) {
+      if (!isAlreadyStarted(error)) throw error;
+      const open = await openWorkflow(session, workflowId);
+      if (open) return { ...open, attached: true };
+    }
+  }
+}
+
+export interface RecoveryObserver extends Observer {
+  started?(run: { runId: string; workflowId: string; attached: boolean; uiUrl?: string }): void;
+}
+
+/** On a cluster only the workers may have the stores' credentials, so there the check is left to them. */
+export async function checkHere(job: Job, settings: Settings): Promise<void> {
+  if (!(await clusterSettings(settings))) await checkJob({ open: openStore }, job);
+}
+
+/** Runs the job to its end, or goes on with the run that it already has. */
+export async function runRecovery(job: Job, settings: Settings, observer: RecoveryObserver): Promise<Summary> {
+  await Promise.race([checkHere(job, settings), aborted(observer.signal)]);
+  const options = { queue: identityOf(job).queue, work: 'embedded', log: observer.log } as const;
+  return withSession(settings, options, (session) => recoverIn(session, job, observer));
+}
+
+export async function recoverIn(session: Session, job: Job, observer: RecoveryObserver): Promise<Summary> {
+  for (;;) {
+    const { runId, kind, handle, attached } = await startOrAttach(session, job);
+    observer.started?.({ runId, workflowId: handle.workflowId, attached, uiUrl: session.uiUrl });
+    try {
+      // A run finds out for itself that its destination is gone, but only if it is not paused.
+      if (attached && (await recordOf(job, runId)) === 'absent') await handle.signal('resume');
+      const summary = await followRun(session, { handle, runId, job }, observer);
+      // An unfinished rollback held the workflow id. With that done, the job itself is still to do.
+      if (kind !== 'rollback') return summary;
+    } catch (error) {
+      const lostItsFooting = isUnknownWorkflow(error) || (attached && /was deleted or replaced/.test(messageOf(error)));
+      if (!lostItsFooting) throw error;
+      observer.log(`Run ${runId} cannot go on, as its history or its destination is gone. Starting a new run.`);
+    }
+  }
+}
+
+export async function followRun(
+  session: Session,
+  run: { handle: WorkflowHandle; runId: string; job: Job },
+  observer: Observer,
+): Promise<Summary> {
+  try {
+    const { earlier, rollbacks: _, ...summary } = await follow(session, run.handle, observer);
+    if (earlier?.runId !== run.runId) return summary;
+    // A rollback came as the run was ending. The table is whole only if its rerun is, too.
+    return {
+      ...earlier,
+      status: summary.status === 'completed' ? earlier.status : summary.status,
+      objects: { ...earlier.objects, failed: earlier.objects.failed + summary.objects.failed },
+      failures: [...earlier.failures, ...summary.failures],
+      ...(summary.sinks && { sinks: summary.sinks }),
+      notices: [...new Set([...earlier.notices, ...summary.notices])],
+    };
+  } catch (error) {
+    if (!(error instanceof RunStopped)) throw error;
+    const record = await recordOf(run.job, run.runId);
+    if (typeof record === 'string') throw error;
+    return { ...summaryOf(record), status: 'cancelled' };
+  }
+}
+
+/** On a cluster this process may have no access to the destination. */
+function recordOf(job: Job, runId: string): Promise<RunRecord | 'absent' | 'unreadable'> {
+  return openStore(job.dest)
+    .then(async (store) => runIn(await ledgerOf(store).read(), runId) ?? ('absent' as const))
+    .catch(() => 'unreadable');
+}

@@ -1,0 +1,102 @@
+import { availableParallelism } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client } from '@temporalio/client';
+import { CLUSTER_PACE, EMBEDDED_PACE, type Pace } from '../../model/workflow-io.js';
+import { hasUrlSas, SAS_STAYS_HERE } from '../../stores/azure/sas.js';
+import { clusterSettings } from '../../worker/connection.js';
+import { acquireServer, liveTags } from '../../worker/embedded/index.js';
+import type { ThreadPool } from '../../worker/pool.js';
+import type { Settings } from '../config/flags.js';
+
+/** Past this the one ledger, not conversion, sets the pace of one machine, and each thread costs memory. */
+const MOST_DEFAULT_THREADS = 8;
+/** Loading the SDK blocks this thread, so the server's process is given time to be spawned first. */
+const HEAD_START_MS = 40;
+export const DEFAULT_TASK_QUEUE = 'salvage';
+
+/** A connection to Temporal: to a cluster, or to the embedded server with a worker in this process. */
+export interface Session {
+  client: Client;
+  embedded: boolean;
+  address: string;
+  uiUrl?: string;
+  taskQueue: string;
+  pace: Pace;
+  /** Rejects if this process's worker dies. */
+  broken: Promise<never>;
+}
+
+export interface SessionOptions {
+  /**
+   * The task queue on the embedded server. Each job has its own, so that its steps run in the process that was given
+   * its credentials.
+   */
+  queue: string;
+  /** `embedded` leaves a cluster's work to its own workers. */
+  work: 'never' | 'embedded' | 'always';
+  log(line: string): void;
+}
+
+export const threadsOf = ({ threads }: Settings) => threads ?? Math.min(availableParallelism(), MOST_DEFAULT_THREADS);
+
+/** Whether a living process on the embedded server works on the queue. */
+export const isWorkedOn = async (queue: string) => (await liveTags()).includes(queue);
+
+export async function withSession<T>(
+  settings: Settings,
+  options: SessionOptions,
+  use: (session: Session) => Promise<T>,
+): Promise<T> {
+  const { queue, work, log } = options;
+  const cluster = await clusterSettings(settings);
+  const works = work === 'always' || (work === 'embedded' && !cluster);
+  if (cluster && hasUrlSas()) log(SAS_STAYS_HERE);
+  const cleanUps: (() => Promise<unknown>)[] = [];
+  try {
+    // The server and the threads start first, and get ready while the SDK loads.
+    const starting = cluster ? undefined : acquireServer({ tag: works ? queue : undefined, log });
+    starting?.catch(() => {});
+    cleanUps.push(async () => (await starting?.catch(() => {}))?.release());
+    let pool: ThreadPool | undefined;
+    if (works) pool = new (await import('../../worker/pool.js')).ThreadPool(threadsOf(settings));
+    cleanUps.push(async () => pool?.close());
+    await Promise.race([starting, sleep(HEAD_START_MS)]);
+    const { connect, startWorker } = await import('../../worker/worker.js');
+    const { Client } = (await import('../../worker/sdk.js')).clientSdk;
+    const server = await starting;
+
+    const target = cluster ?? { address: server?.address ?? '', namespace: 'default', tls: false };
+    const { namespace } = target;
+    const connection = await connect(target, works ? settings.metricsAddress : undefined);
+    cleanUps.push(() => connection.close());
+    const taskQueue = cluster ? (settings.taskQueue ?? DEFAULT_TASK_QUEUE) : queue;
+    const worker = pool && (await startWorker({ connection, namespace, taskQueue, pool, log }));
+    cleanUps.push(async () => worker?.stop());
+    const broken = new Promise<never>((_, reject) => worker?.ended.catch(reject));
+    broken.catch(() => {});
+    const client = new Client({ connection, namespace });
+    return await use({
+      client,
+      embedded: !cluster,
+      address: target.address,
+      uiUrl: server?.uiUrl,
+      taskQueue,
+      pace: cluster ? CLUSTER_PACE : EMBEDDED_PACE,
+      broken,
+    });
+  } finally {
+    for (const cleanUp of cleanUps.reverse()) await patiently(cleanUp());
+  }
+}
+
+const CLEAN_UP_PATIENCE_MS = 2000;
+
+/** A worker whose server is gone never finishes stopping, and nothing is lost by not waiting for it. */
+async function patiently(cleaning: Promise<unknown>): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const timeout = new Promise((done) => {
+    timer = setTimeout(done, CLEAN_UP_PATIENCE_MS);
+  });
+  await Promise.race([cleaning.catch(() => {}), timeout]);
+  clearTimeout(timer);
+}

@@ -1,0 +1,58 @@
+import type { WorkflowHandle } from '@temporalio/client';
+import type { RunRecord } from '../../ledger/state.js';
+import { UsageError } from '../../model/errors.js';
+import { interruption } from '../cli/terminal.js';
+import type { Settings } from '../config/flags.js';
+import { isWorkedOn, type Session, withSession } from './session.js';
+import { openWorkflow } from './workflow-handle.js';
+
+const WORKER_CHECK_MS = 1000;
+
+export interface Steering {
+  session: Session;
+  /** Undefined where Temporal does not have the run open. */
+  handle?: WorkflowHandle;
+  /** On the embedded server: no other process is working on the run. */
+  stopped: boolean;
+}
+
+/** Reaches a run's workflow. With `work`, this process becomes its worker if it has none. */
+export async function steer<T>(
+  settings: Settings,
+  run: Pick<RunRecord, 'runId' | 'workflowId' | 'taskQueue'>,
+  { work, log }: { work: boolean; log(line: string): void },
+  use: (steering: Steering) => Promise<T>,
+): Promise<T> {
+  const unattended = !(await isWorkedOn(run.taskQueue));
+  const options = { queue: run.taskQueue, work: work && unattended ? 'embedded' : 'never', log } as const;
+  return withSession(settings, options, async (session) => {
+    const open = await openWorkflow(session, run.workflowId);
+    const handle = open?.runId === run.runId ? open.handle : undefined;
+    return use({ session, handle, stopped: session.embedded && unattended });
+  });
+}
+
+/** Undefined once no process works on the queue, since the end of its workflow would then never come. */
+export async function whileWorkedOn<T>(session: Session, queue: string, watch: (signal: AbortSignal) => Promise<T>) {
+  const deserted = new AbortController();
+  const check = async () => session.embedded && !(await isWorkedOn(queue)) && deserted.abort();
+  const timer = setInterval(() => check().catch(() => {}), WORKER_CHECK_MS);
+  try {
+    return await watch(AbortSignal.any([deserted.signal, interruption('Stopped watching. The run goes on.')]));
+  } catch (error) {
+    if (deserted.signal.aborted) return undefined;
+    throw error;
+  } finally {
+    clearInterval(timer);
+  }
+}
+
+export function refuseEnded({ runId, status }: RunRecord, verb: string): void {
+  if (status === 'running') return;
+  throw new UsageError(
+    `Run ${runId} is ${status}, so there is nothing to ${verb}. "salvage retry" runs its job again.`,
+  );
+}
+
+export const notInTemporal = ({ runId }: RunRecord) =>
+  `This Temporal server does not have run ${runId} open. If it runs on a cluster, add --address; if its state was lost, "salvage retry" finishes the job.`;

@@ -1,0 +1,91 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { WorkflowHandle } from '@temporalio/client';
+import { messageOf, UsageError } from '../../model/errors.js';
+import type { Progress, RunKind } from '../../model/run.js';
+import type { RecoveryResult } from '../../model/workflow-io.js';
+import type { Session } from './session.js';
+
+const PROGRESS_EVERY_MS = 1000;
+const QUERY_PATIENCE_MS = 5000;
+
+/** How a caller hears of a run, and stops waiting for it. */
+export interface Observer<Shown = Progress> {
+  log(line: string): void;
+  progress?(progress: Shown | undefined): void;
+  /** Stops the wait and this process's worker. The run stays open, and the same call goes on with it. */
+  signal?: AbortSignal;
+}
+
+/** The run was cancelled or terminated. */
+export class RunStopped extends Error {}
+
+export const named = (error: unknown, name: string) => error instanceof Error && error.name === name;
+export const isUnknownWorkflow = (error: unknown) => named(error, 'WorkflowNotFoundError');
+export const isAlreadyStarted = (error: unknown) => named(error, 'WorkflowExecutionAlreadyStartedError');
+
+/** The run that a workflow id stands for now, or undefined where Temporal has no such workflow open. */
+export async function openWorkflow({ client }: Session, workflowId: string) {
+  const handle = client.workflow.getHandle(workflowId);
+  try {
+    const { status, memo } = await handle.describe();
+    return status.name === 'RUNNING' ? { handle, runId: String(memo?.runId), kind: memo?.kind as RunKind } : undefined;
+  } catch (error) {
+    if (isUnknownWorkflow(error)) return undefined;
+    throw error;
+  }
+}
+
+/** Undefined where no worker answers in time. */
+export function queryProgress<Shown = Progress>(handle: WorkflowHandle): Promise<Shown | undefined> {
+  const asking = handle.query<Shown>('progress').catch(() => undefined);
+  return Promise.race([asking, sleep(QUERY_PATIENCE_MS, undefined, { ref: false })]);
+}
+
+export function aborted(signal: AbortSignal | undefined): Promise<never> {
+  return new Promise((_, reject) => {
+    if (signal?.aborted) reject(signal.reason);
+    signal?.addEventListener('abort', () => reject(signal.reason), { once: true });
+  });
+}
+
+/** Waits for the workflow's result, through any outage of the server. */
+export async function follow<Result = RecoveryResult, Shown = Progress>(
+  session: Session,
+  handle: WorkflowHandle,
+  observer: Observer<Shown>,
+): Promise<Result> {
+  const over = new AbortController();
+  const watch = async () => {
+    while (observer.progress && (await sleep(PROGRESS_EVERY_MS, true, { signal: over.signal }).catch(() => false))) {
+      const progress = await queryProgress<Shown>(handle);
+      if (!over.signal.aborted) observer.progress(progress);
+    }
+  };
+  const result = async (): Promise<Result> => {
+    for (;;) {
+      try {
+        return await handle.result();
+      } catch (error) {
+        if (named(error, 'WorkflowFailedError')) throw explain(error);
+        if (isUnknownWorkflow(error) || over.signal.aborted) throw error;
+        observer.log(`Temporal does not answer, and is asked again: ${messageOf(error)}`);
+        await sleep(PROGRESS_EVERY_MS);
+      }
+    }
+  };
+  void watch();
+  try {
+    return await Promise.race([result(), session.broken, aborted(observer.signal)]);
+  } finally {
+    over.abort();
+  }
+}
+
+function explain(failure: unknown): Error {
+  let cause = failure;
+  while (cause instanceof Error && cause.cause instanceof Error) cause = cause.cause;
+  if (named(cause, 'CancelledFailure') || named(cause, 'TerminatedFailure'))
+    return new RunStopped('The run was cancelled.');
+  const isUsage = cause instanceof Error && 'type' in cause && cause.type === 'UsageError';
+  return new (isUsage ? UsageError : Error)(messageOf(cause), { cause: failure });
+}

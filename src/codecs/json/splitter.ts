@@ -1,0 +1,155 @@
+import { isUtf8 } from 'node:buffer';
+import { type Limits, MEGABYTE } from '../../model/limits.js';
+import type { ByteAccount, RecordSink } from '../record-sink.js';
+import type { Refusal } from '../refusal.js';
+import { ByteWindow } from './byte-window.js';
+import { DamageReader, type DamageSink } from './damage-reader.js';
+import { MOST_RECORDS } from './gatherer.js';
+import { type Kernel, RECORD_END, RECORD_NEXT, RECORD_START, type Scan } from './kernel.js';
+import { ObjectProbe } from './object-probe.js';
+import type { RecordReader } from './record-reader.js';
+import { SimdKernel } from './simd-kernel.js';
+import { CLOSE_ARRAY, OPEN_ARRAY, OPEN_OBJECT } from './syntax.js';
+
+const BYTE_ORDER_MARK = Buffer.from('\ufeff');
+
+type RejectSink = Pick<RecordSink, 'reject' | 'drain' | 'closeRow'>;
+
+/** Splits concatenated JSON objects. A `StreamDamage` thrown by `chunks` ends the stream with one reject. */
+export async function splitRecords(
+  chunks: AsyncIterable<Uint8Array>,
+  limits: Limits,
+  reader: RecordReader,
+  sink: RejectSink,
+  kernel?: Kernel,
+): Promise<ByteAccount> {
+  if (!kernel) return SimdKernel.lend((lent) => splitRecords(chunks, limits, reader, sink, lent));
+  const iterator = chunks[Symbol.asyncIterator]();
+  try {
+    const window = new ByteWindow(iterator, (size) => kernel.allocate(size));
+    return await new Splitter(window, kernel, limits, reader, sink).run();
+  } finally {
+    await iterator.return?.();
+  }
+}
+
+class Splitter implements DamageSink {
+  private readonly account: ByteAccount = { total: 0, records: 0, space: 0, rejects: 0 };
+  private damageReader: DamageReader | undefined;
+  private inArray = false;
+  private drainedAt = 0;
+
+  constructor(
+    private readonly window: ByteWindow,
+    private readonly kernel: Kernel,
+    private readonly limits: Limits,
+    private readonly reader: RecordReader,
+    private readonly sink: RejectSink,
+  ) {}
+
+  async run(): Promise<ByteAccount> {
+    const { window, limits } = this;
+    await window.readTo(1);
+    while (window.kept < window.end) {
+      const { bytes, base } = window;
+      // No record past the limit can then come back whole, however much the window holds.
+      const from = window.kept;
+      const to = Math.min(window.end, from + limits.recordBytes);
+      const scan = this.kernel.scan(bytes, from - base, to - base, limits.nesting, MOST_RECORDS);
+      await this.takeRecords(scan);
+      this.space(scan.space);
+      window.kept = base + scan.next;
+      if (window.kept - this.drainedAt >= MEGABYTE) await this.drain();
+
+      const mayGoOn = to === window.end && !window.ended && to - window.kept < limits.recordBytes;
+      if (scan.stop === 'cut' && mayGoOn) await window.readMoreOf(window.kept, window.kept + limits.recordBytes);
+      else if (window.kept === from) await (scan.stop === 'paused' ? this.readNonRecord() : this.readDamage());
+      await window.readTo(window.kept + 1);
+    }
+    if (window.damage) this.reject(window.end, window.damage.raw, window.damage);
+    this.account.total = window.end + window.withheld;
+    return this.account;
+  }
+
+  reject(offset: number, raw: Uint8Array, { reason, detail }: Refusal): void {
+    this.account.rejects += raw.length;
+    // A copy, since the window's memory is used again.
+    this.sink.reject(offset, Buffer.from(raw), reason, detail);
+  }
+
+  space(length: number): void {
+    this.account.space += length;
+  }
+
+  drain(): Promise<void> {
+    this.drainedAt = this.window.kept;
+    return this.sink.drain();
+  }
+
+  private async takeRecords({ spans, slots, next, gatherer }: Scan): Promise<void> {
+    const { bytes, base, kept } = this.window;
+    const allUtf8 = isUtf8(bytes.subarray(kept - base, next));
+    const gathering = allUtf8 && this.sink.closeRow && gatherer;
+    for (let record = 0; record < slots; ) {
+      const times = gathering && this.reader.fillRun?.(gathering, record, slots);
+      if (times) {
+        record = this.closeRun(spans, record, times);
+        continue;
+      }
+      const start = spans[record + RECORD_START] as number;
+      const end = spans[record + RECORD_END] as number;
+      const offset = base + start;
+      let refusal =
+        allUtf8 || isUtf8(bytes.subarray(start, end))
+          ? this.reader.take(bytes, spans, record, offset)
+          : { reason: 'invalid_utf8', detail: `The record at byte ${offset} is not UTF-8. Re-encode its raw bytes.` };
+      if (refusal instanceof Promise) refusal = await refusal;
+      if (refusal) this.reject(offset, bytes.subarray(start, end), refusal);
+      else this.account.records += end - start;
+      record = spans[record + RECORD_NEXT] as number;
+    }
+  }
+
+  /** Returns the header after the run. */
+  private closeRun(spans: Int32Array, first: number, times: Float64Array): number {
+    let record = first;
+    for (let row = 0; row < times.length; row++) {
+      const start = spans[record + RECORD_START] as number;
+      this.sink.closeRow?.(this.window.base + start, times[row] as number);
+      this.account.records += (spans[record + RECORD_END] as number) - start;
+      record = spans[record + RECORD_NEXT] as number;
+    }
+    return record;
+  }
+
+  private async readNonRecord(): Promise<void> {
+    const length = await this.framingLength();
+    if (length === 0) return this.readDamage();
+    this.space(length);
+    this.window.kept += length;
+  }
+
+  /** The length of the byte order mark or top-level bracket that comes next, or 0. */
+  private async framingLength(): Promise<number> {
+    const { window } = this;
+    const at = window.kept;
+    if (window.byteAt(at) === CLOSE_ARRAY && this.inArray) {
+      this.inArray = false;
+      return 1;
+    }
+    if (window.byteAt(at) === OPEN_ARRAY && !this.inArray) {
+      const first = window.byteAt(await window.skipSpace(at + 1, at + this.limits.recordBytes));
+      this.inArray = first === OPEN_OBJECT || first === CLOSE_ARRAY;
+      return this.inArray ? 1 : 0;
+    }
+    await window.readTo(at + BYTE_ORDER_MARK.length);
+    return BYTE_ORDER_MARK.every((byte, i) => window.byteAt(at + i) === byte) ? BYTE_ORDER_MARK.length : 0;
+  }
+
+  private async readDamage(): Promise<void> {
+    const { window, kernel, reader, limits } = this;
+    this.damageReader ??= new DamageReader(window, new ObjectProbe(window, kernel, reader, limits), limits, this);
+    await this.damageReader.read(this.inArray);
+    this.inArray ||= this.damageReader.openedArray;
+  }
+}

@@ -1,0 +1,44 @@
+import type { ColumnBuilder } from '../model/column-builders.js';
+import type { FormatSpec } from '../model/job.js';
+import type { Limits } from '../model/limits.js';
+
+/** Takes the records of one object, in order. Offsets count decompressed bytes. */
+export interface RecordSink {
+  /** One builder for each of the format's columns. */
+  readonly columns: readonly ColumnBuilder[];
+  /**
+   * Closes a row, after one value was added to every builder. `time` is the event's, in milliseconds, or NaN.
+   * `source[start..end]` is the record as it was, and need only hold during the call.
+   */
+  event(offset: number, time: number, source: Uint8Array, start: number, end: number): void;
+  /** Closes the oldest open row. A sink that has it needs no record's bytes, and lets a format fill many rows at once. */
+  closeRow?(offset: number, time: number): void;
+  /**
+   * `reason` is a snake_case word from docs/formats.md; `detail` gives the cause, the place and the fix. With a `time`,
+   * the reject places its object in time as an event would.
+   */
+  reject(offset: number, raw: Uint8Array, reason: string, detail: string, time?: number): void;
+  /** A record that carries no event by design. */
+  skip(): void;
+  /** Lets the sink write out what it holds. Await it between records, after every megabyte or so of input. */
+  drain(): Promise<void>;
+}
+
+/** Where an object's decompressed bytes went. Each part is counted on its own, so the sum is a real check. */
+export interface ByteAccount {
+  total: number;
+  /** In events and skipped records. */
+  records: number;
+  /** White space and other framing between records. */
+  space: number;
+  rejects: number;
+}
+
+export interface ReadContext {
+  key: string;
+  limits: Limits;
+  /** For a cumulative job: the readings that the object was committed with before, oldest first. */
+  earlier?: readonly FormatSpec['reading'][];
+  /** The source's URL and the run's time. Absent where the rows are not kept. */
+  origin?: { source: string; runTime: number };
+}

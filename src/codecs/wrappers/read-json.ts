@@ -1,0 +1,173 @@
+import { isUtf8 } from 'node:buffer';
+import { type Limits, MEGABYTE } from '../../model/limits.js';
+import { decompress } from '../compression/decompress.js';
+import { refuseForeignFormats } from '../foreign-formats.js';
+import { PlainKernel } from '../json/plain-kernel.js';
+import type { RecordReader } from '../json/record-reader.js';
+import { splitRecords } from '../json/splitter.js';
+import type { ByteAccount, ReadContext, RecordSink } from '../record-sink.js';
+import { type Refusal, sizeInWords } from '../refusal.js';
+import { type Opened, openWrapper, type Payload } from './kinds.js';
+import { decodeText, fromBase64, once, utf8Of } from './text-encodings.js';
+import type { Wrapping } from './wrapping.js';
+
+const MOST_WRAPPERS = 8;
+
+/** A format's reader. What `take` refuses is then tried as a wrapper, so wrappers cost its own records nothing. */
+export interface JsonReader extends Omit<RecordReader, 'take'> {
+  /** It would take a wrapper for a record, so each record is first tried as a wrapper, by strict signs. */
+  readonly takesAnyObject?: boolean;
+  /** With `wrapping`, `offset` is the outermost wrapper's, and `addWrapping` or `extraOf` gives the row's `_extra`. */
+  take(bytes: Buffer, spans: Int32Array, record: number, offset: number, wrapping?: Wrapping): Refusal | undefined;
+  /** Makes a row of a message in UTF-8 that is no JSON object. Without this, such a message is a reject. */
+  takeText?(text: Buffer, offset: number, wrapping: Wrapping): void;
+}
+
+/**
+ * The way from an object's bytes to its records, for every JSON format. In the account, a wrapper that opens is a
+ * record, whatever becomes of those inside it.
+ */
+export function readJson(
+  chunks: AsyncIterable<Uint8Array>,
+  { limits }: ReadContext,
+  sink: RecordSink,
+  reader: JsonReader,
+): Promise<ByteAccount> {
+  const unwrapper = new Unwrapper(limits, sink, reader);
+  const outer: RecordReader = {
+    isEvent: (bytes, spans, record) => unwrapper.isEvent(bytes, spans, record),
+    take: (bytes, spans, record, offset) => unwrapper.take(bytes, spans, record, offset),
+    fillRun: reader.fillRun?.bind(reader),
+  };
+  return splitRecords(plainText(chunks, limits), limits, outer, sink);
+}
+
+const plainText = (chunks: AsyncIterable<Uint8Array>, limits: Limits) =>
+  decodeText(refuseForeignFormats(decompress(chunks, limits)), limits);
+
+/** Where a payload lies. `name` is that of the innermost wrapper. */
+interface Inside extends Wrapping {
+  name: string;
+  offset: number;
+  depth: number;
+}
+
+class Unwrapper {
+  /** Spans are read before the next payload is scanned, so one kernel serves every depth. */
+  private kernel: PlainKernel | undefined;
+  private unpacked = 0;
+  private undrained = 0;
+
+  constructor(
+    private readonly limits: Limits,
+    private readonly sink: RecordSink,
+    private readonly reader: JsonReader,
+  ) {}
+
+  isEvent(bytes: Buffer, spans: Int32Array, record: number): boolean {
+    return this.reader.isEvent(bytes, spans, record) || openWrapper(bytes, spans, record, true) !== undefined;
+  }
+
+  take(
+    bytes: Buffer,
+    spans: Int32Array,
+    record: number,
+    offset: number,
+    inside?: Inside,
+  ): ReturnType<RecordReader['take']> {
+    const { reader } = this;
+    const strict = reader.takesAnyObject === true;
+    const refusal = strict ? undefined : reader.take(bytes, spans, record, offset, inside);
+    if (!strict && !refusal) return undefined;
+    const opened = openWrapper(bytes, spans, record, strict);
+    if (opened) return this.takeAll(opened, offset, inside);
+    return refusal ?? reader.take(bytes, spans, record, offset, inside);
+  }
+
+  private async takeAll({ name, payloads }: Opened, offset: number, outer?: Inside): Promise<Refusal | undefined> {
+    const depth = (outer?.depth ?? 0) + 1;
+    if (depth > MOST_WRAPPERS) {
+      const detail = `The record at byte ${offset} has more than ${MOST_WRAPPERS} wrappers. Add the raw bytes to the source as a new object.`;
+      return { reason: 'too_many_wrappers', detail };
+    }
+    if (payloads.length === 0) this.sink.skip();
+    for (const payload of payloads) {
+      const notes = outer ? `${outer.notes},${payload.notes}` : payload.notes;
+      const { id = payloads.length === 1 ? outer?.id : undefined, time = outer?.time, envelope } = payload;
+      const inside = { name, offset, depth, notes, id, time, envelope };
+      if (payload.form === 'base64') return this.takeStream(payload.value, { ...inside, id: undefined });
+      await this.takeMessage(payload, inside);
+      if (this.isDue(notes.length + payload.value.length)) await this.sink.drain();
+    }
+    return undefined;
+  }
+
+  private async takeMessage({ form, value }: Payload, inside: Inside): Promise<void> {
+    const message = form === 'string' ? utf8Of(JSON.parse(value.toString())) : value;
+    if (!isUtf8(message)) {
+      const detail = 'The message holds half of a surrogate pair, which UTF-8 cannot store. Correct the raw bytes.';
+      return this.reject(message, { reason: 'invalid_utf8', detail }, inside);
+    }
+    this.kernel ??= new PlainKernel();
+    const bytes = Buffer.allocUnsafe(message.length + 32);
+    message.copy(bytes);
+    const { stop, spans, slots, next } = this.kernel.scan(bytes, 0, message.length, this.limits.nesting, 1);
+    let refusal: Refusal | undefined;
+    if (slots > 0 && message.toString('latin1', next).trim() === '') {
+      refusal = await this.take(bytes, spans, 0, inside.offset, inside);
+    } else if (this.reader.takeText) this.reader.takeText(message, inside.offset, inside);
+    else if (stop === 'deep') {
+      const detail = `The message is nested more than ${this.limits.nesting} deep. Raise --max-nesting to read it.`;
+      refusal = { reason: 'nesting_too_deep', detail };
+    } else
+      refusal = {
+        reason: 'not_json',
+        detail: 'The message is not one JSON object. Check that --format fits the source.',
+      };
+    if (refusal) this.reject(message, refusal, inside);
+  }
+
+  private async takeStream(value: Buffer, inside: Inside): Promise<Refusal | undefined> {
+    const { limits, sink } = this;
+    const place = `The rawData of the record at byte ${inside.offset}`;
+    const bytes = fromBase64(JSON.parse(value.toString()).replace(/\s/g, ''));
+    if (!bytes) return { reason: 'invalid_field', detail: `${place} is not base64. Correct it in the raw bytes.` };
+    if (this.unpacked > limits.objectBytes) {
+      const cause = `${place} was not read: those before it hold more than ${sizeInWords(limits.objectBytes)}.`;
+      return { reason: 'object_too_large', detail: `${cause} Raise --max-object-mb to read it.` };
+    }
+    let found = 0;
+    const inner: RecordReader = {
+      isEvent: (bytes, spans, record) => this.isEvent(bytes, spans, record),
+      take: async (bytes, spans, record) => {
+        found++;
+        const refusal = await this.take(bytes, spans, record, inside.offset, inside);
+        if (this.isDue(inside.notes.length)) await sink.drain();
+        return refusal;
+      },
+    };
+    const { total } = await splitRecords(plainText(once(bytes), limits), limits, inner, {
+      reject: (_at, raw, reason, detail) => {
+        found++;
+        this.reject(raw, { reason, detail }, inside);
+      },
+      drain: () => sink.drain(),
+    });
+    if (found === 0) sink.skip();
+    this.unpacked += total;
+    if (this.isDue(total)) await sink.drain();
+    return undefined;
+  }
+
+  private reject(raw: Uint8Array, { reason, detail }: Refusal, { name, offset }: Inside): void {
+    this.sink.reject(offset, raw, reason, `Inside the ${name} wrapper at byte ${offset}: ${detail}`);
+  }
+
+  /** A small wrapper can make many large rows, so the splitter's own count of input is not enough. */
+  private isDue(bytes: number): boolean {
+    this.undrained += bytes;
+    if (this.undrained < MEGABYTE) return false;
+    this.undrained = 0;
+    return true;
+  }
+}

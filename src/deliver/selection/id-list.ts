@@ -1,0 +1,145 @@
+import type { Format } from '../../formats/format.js';
+import { UsageError } from '../../model/errors.js';
+import type { Database } from '../../sql/database.js';
+import { quoteText } from '../../sql/sql-text.js';
+import { type ListColumn, listColumns } from './list-columns.js';
+import { refuseRuined } from './ruined-ids.js';
+
+export interface IdList {
+  /** Distinct ids. */
+  ids: number;
+  /** The column's name, or its number where it has none. */
+  column: string;
+  chosenBy: 'flag' | 'name' | 'match';
+  /** Cells that were taken for a title, a header or a note. */
+  headings: string[];
+}
+
+const UUID = '(?i)(urn:uuid:)?[{(]?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}[})]?';
+/** Far quicker in DuckDB than a trim of several characters. */
+const BARE_UUID = ['urn:uuid:', ...'{}() -'].reduce((sql, mark) => `replace(${sql}, '${mark}', '')`, 'lower(trim(id))');
+/** Ids are compared exactly, but a UUID is the same however it is spelt. */
+const ID_KEY = `CREATE MACRO id_key(id) AS CASE WHEN regexp_full_match(trim(id), '${UUID}')
+  THEN ${BARE_UUID} ELSE trim(id) END`;
+
+const folded = (name: string) => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+const labelIn = ({ labels }: ListColumn, names: string[]) =>
+  labels.find((label) => label && names.includes(folded(label)));
+const nameOf = (column: ListColumn, all: ListColumn[]) =>
+  (!column.inText && column.labels[0]) || String(all.indexOf(column) + 1);
+const numberOf = async (database: Database, sql: string) => Number((await database.readAll(sql)).value(0, 0));
+const textsOf = async (database: Database, sql: string) => (await database.readAll(sql)).getRows().flat().map(String);
+
+function flagged(columns: ListColumn[], file: string, wanted: string): ListColumn {
+  const column =
+    columns.find(({ labels }) => labels.includes(wanted)) ??
+    (/^\d+$/.test(wanted) ? columns[Number(wanted) - 1] : columns.find((each) => labelIn(each, [folded(wanted)])));
+  if (column) return column;
+  const starts = columns
+    .slice(0, 30)
+    .map(({ labels }, index) => `${index + 1} ${JSON.stringify(labels.find(Boolean)?.slice(0, 40) ?? '')}`);
+  throw new UsageError(`${file} has no column "${wanted}". Give --id-column a name or a number: ${starts.join(', ')}.`);
+}
+
+/** The column with most of the table's ids. Undefined where none has any. */
+async function bestMatch(database: Database, columns: ListColumn[], file: string): Promise<ListColumn | undefined> {
+  if (columns.length === 1) return columns[0];
+  const matches: number[] = [];
+  for (const { sql } of columns) {
+    matches.push(await numberOf(database, `SELECT count(*) FROM known SEMI JOIN (${sql}) ON key = id_key(cell)`));
+  }
+  const most = Math.max(...matches);
+  const rivals = columns.filter((_, index) => (matches[index] ?? 0) * 2 > most);
+  if (rivals.length <= 1) return rivals[0];
+  const named = rivals.filter((column) => labelIn(column, ['id', 'uuid', 'guid']));
+  if (named.length === 1) return named[0];
+  const names = rivals.map((column) => nameOf(column, columns)).join(' and ');
+  throw new UsageError(`In ${file}, the columns ${names} each hold ids of the table. Choose one with --id-column.`);
+}
+
+/**
+ * Takes titles, headers and notes out of `have`: the column's name and all above it, and cells that are unlike every
+ * id of the table, by holding a space or, at the top or as a total, no digit.
+ */
+async function dropHeadings(database: Database, { labels }: ListColumn, name: string | undefined): Promise<string[]> {
+  const tableHas = async (pattern: string) =>
+    (await numberOf(database, `SELECT count(*) FROM (FROM known WHERE regexp_matches(key, '${pattern}') LIMIT 1)`)) > 0;
+  const among = (cells: string[]) => `id IN (${['', ...cells].map(quoteText).join()})`;
+  const cells = labels.filter(Boolean);
+  const tests = [among(name === undefined ? [] : cells.slice(0, cells.indexOf(name) + 1))];
+  // The names that tools make up for a column.
+  tests.push(among(cells.slice(0, 1).filter((cell) => /^(_c|_?col(umn)?_?|field_?)\d+$/i.test(cell))));
+  if (!(await tableHas('\\s'))) tests.push(`regexp_matches(id, '\\s') AND regexp_matches(id, '\\pL')`);
+  if (!(await tableHas('^\\D*$'))) {
+    const top = cells.slice(0, cells.findIndex((cell) => /^\S*\d\S*$/.test(cell)) >>> 0).slice(0, 5);
+    tests.push(among(name === undefined ? top : []), `regexp_full_match(id, '(?i)(total|sum|count):?')`);
+  }
+  const headings = `NOT known AND (${tests.join(' OR ')})`;
+  const dropped = await textsOf(database, `SELECT id FROM have WHERE ${headings} ORDER BY id LIMIT 20`);
+  await database.readAll(`DELETE FROM have WHERE ${headings}`);
+  return dropped;
+}
+
+/**
+ * Reads a user's list into the table `have (key, id, known)`, one row an id, where `known` says that the view
+ * `identified` has it. A list that would make every event look missing is refused.
+ */
+export async function loadIdList(database: Database, format: Format, file: string, idColumn?: string): Promise<IdList> {
+  await database.readAll(`${ID_KEY}; CREATE TABLE known AS SELECT id_key(_id) AS key FROM identified`);
+  try {
+    return await load(database, format, file, idColumn?.trim());
+  } catch (error) {
+    // DuckDB names our copy of the file.
+    if (!(error instanceof UsageError) || !error.message.includes(database.scratch)) throw error;
+    const [reason] = error.message
+      .replaceAll(database.scratch, '')
+      .replace(/\/list[\w.-]*/g, () => file)
+      .split('\n');
+    throw new UsageError(`--have ${file} is damaged; save it again. ${reason}`, { cause: error });
+  }
+}
+
+async function load(database: Database, format: Format, file: string, idColumn?: string): Promise<IdList> {
+  const columns = await listColumns(database, file);
+  const empty = new UsageError(
+    `${file} holds no ids. If your system has no event at all, leave out --have and use export or replay.`,
+  );
+  if (columns.length === 0) throw empty;
+  const names = idColumn ? [folded(idColumn)] : format.identity.length === 1 ? format.identity.map(folded) : [];
+  const given = idColumn ? flagged(columns, file, idColumn) : undefined;
+  const named = given ?? columns.find((each) => labelIn(each, names));
+  const column = named ?? (await bestMatch(database, columns, file));
+  if (!column) {
+    for (const { sql } of columns)
+      await refuseRuined(database, `SELECT trim(cell) AS id, false AS known FROM (${sql})`, file);
+    throw await nothingMatches(database, `No column of ${file} holds`);
+  }
+  await database.readAll(`
+    CREATE TABLE have AS SELECT key, id, key IN (SELECT key FROM known) AS known
+    FROM (SELECT id_key(cell) AS key, min(trim(cell)) AS id FROM (${column.sql})
+      WHERE trim(cell) NOT IN ('', 'NULL', '\\N') GROUP BY key)`);
+  const byNumber = /^\d+$/.test(idColumn ?? '');
+  const label = labelIn(column, [...(byNumber ? [] : names), 'id', 'ids', 'uuid', 'guid', 'eventid']);
+  const headings = column.inText ? await dropHeadings(database, column, label) : [];
+  const shown = label ?? column.labels.findLast((cell) => headings.includes(cell)) ?? nameOf(column, columns);
+  const ids = await numberOf(database, 'SELECT count(*) FROM have');
+  if (ids === 0) throw empty;
+  await refuseRuined(database, 'FROM have', file);
+  if ((await numberOf(database, 'SELECT count(*) FROM have WHERE known')) === 0) {
+    const [example] = await textsOf(database, 'SELECT left(min(id), 80) FROM have');
+    throw await nothingMatches(
+      database,
+      `Column ${shown} of ${file}, with values like ${JSON.stringify(example)}, does not hold`,
+    );
+  }
+  return { ids, column: shown, chosenBy: given ? 'flag' : named ? 'name' : 'match', headings };
+}
+
+async function nothingMatches(database: Database, subject: string): Promise<UsageError> {
+  const [example] = await textsOf(database, 'SELECT left(_id, 80) FROM identified LIMIT 1');
+  const table = example === undefined ? 'which is empty' : `whose ids are like ${JSON.stringify(example)}`;
+  return new UsageError(
+    `${subject} any id of the table, ${table}. Check the file and --id-column. ` +
+      'If your system has none of these events, leave out --have and use export or replay.',
+  );
+}

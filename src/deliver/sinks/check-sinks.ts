@@ -1,0 +1,54 @@
+import type { Context } from '../../ledger/context.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { isFault, messageOf, UsageError } from '../../model/errors.js';
+import type { Job } from '../../model/job.js';
+import type { Location } from '../../model/location.js';
+import { openSink } from '../../outputs/sinks/open.js';
+import { isFolderSink } from '../../outputs/sinks/url.js';
+import { isKinesis } from '../../outputs/streams/kinesis/url.js';
+import { contains } from '../../stores/url.js';
+import { feedOf } from './deliver.js';
+
+const DESTINATION_FOLDERS = ['events', 'rejects', 'tables', 'ledger', 'work'];
+
+/** Refuses a sink that the job names and that cannot work. One that has worked before may be down for now. */
+export async function checkSinks({ open }: Pick<Context, 'open'>, job: Job, ledger: Ledger): Promise<void> {
+  if (!job.sinks) return;
+  const state = await ledger.read();
+  const known = Object.values(state.sinks ?? {}).map(({ location }) => location);
+  const all = [...job.sinks, ...known.filter(({ url }) => !job.droppedSinks?.includes(url))];
+  const folders = all.filter(({ url }) => isFolderSink(url));
+  for (const location of job.sinks) {
+    if (folders.includes(location)) await checkPlace(location, job, folders);
+    const feed = await feedOf(job, state, job.dest, location, new AbortController().signal);
+    const sink = isKinesis(location.url)
+      ? new (await import('../../outputs/streams/kinesis/stream.js')).KinesisStream(location)
+      : await openSink(location, feed, open);
+    try {
+      await sink.check();
+    } catch (cause) {
+      // A run that began at the same moment may have made the destination and claimed the sink since.
+      if (!state.destination && (await ledger.read()).destination) return checkSinks({ open }, job, ledger);
+      if (cause instanceof UsageError) throw cause;
+      if (!state.sinks?.[location.url] || isFault(cause, 'denied')) throw new UsageError(messageOf(cause), { cause });
+    } finally {
+      await sink.close();
+    }
+  }
+}
+
+async function checkPlace(sink: Location, { source, dest }: Job, folders: Location[]): Promise<void> {
+  const taken: [string, Location][] = [
+    ['the source', source],
+    ...DESTINATION_FOLDERS.map((name): [string, Location] => [
+      "the destination's",
+      { ...dest, url: `${dest.url}/${name}` },
+    ]),
+    ...folders.filter(({ url }) => url !== sink.url).map((other): [string, Location] => ['the sink', other]),
+  ];
+  for (const [what, place] of taken) {
+    if ((await contains(place, sink)) || (await contains(sink, place))) {
+      throw new UsageError(`The sink ${sink.url} overlaps ${what} ${place.url}. Give it a folder of its own.`);
+    }
+  }
+}

@@ -1,0 +1,172 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Format } from '../../formats/format.js';
+import type { ObjectRecord } from '../../ledger/entry.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { Partition } from '../../ledger/partition.js';
+import { SentLog, type SentSummary } from '../../ledger/sent.js';
+import { groupBy } from '../../model/collections.js';
+import { grouped, sum } from '../../model/counts.js';
+import { UsageError } from '../../model/errors.js';
+import type { Delivered, SinkLocation } from '../../model/sink.js';
+import type { Feed } from '../../outputs/sinks/sink.js';
+import { CALL_BYTES, isOversize, KinesisStream, type StreamRecord } from '../../outputs/streams/kinesis/stream.js';
+import { type Reading, rowsOf, versionOf } from '../../table/object-rows.js';
+import { markOf, PARTIAL } from './next-update.js';
+import { NAMED, Overtaken, StreamCursor } from './stream-cursor.js';
+import { messageMaker, partitionKeyOf, rowNamer } from './stream-messages.js';
+
+/** A step ends after this long, so that a pause or a rollback is heard. */
+const STEP_MS = 10_000;
+const MOST_NOTES = 100;
+/** Another sender whose cursor stands still for this long has ended. */
+const QUIET_MS = 3000;
+
+interface Outgoing extends StreamRecord {
+  object: string;
+  name: string;
+  /** Says which record it is, where it is too large to send. */
+  passed?: string;
+}
+
+export interface Sending {
+  ledger: Ledger;
+  location: SinkLocation;
+  format: Format;
+  feed: Feed;
+  reading: Reading;
+}
+
+/** It stays through a rollback and a second reading, and changes with the object's bytes. */
+const contentOf = ({ id, sha256 }: ObjectRecord) => `${id}.${sha256.slice(0, 16)}`;
+
+/** Sends a stream some of the rows that it has not had. */
+export async function sendSome(sending: Sending): Promise<Delivered> {
+  const { ledger, location, feed } = sending;
+  const log = new SentLog(ledger.store, location.url);
+  const sender = new Sender(sending, new KinesisStream(location, { rate: location.rate, signal: feed.signal }));
+  try {
+    while (!sender.isDue()) {
+      const numbers = await log.noteNumbers();
+      const notes = await log.notes(numbers);
+      const [summary, state] = await Promise.all([log.summary(), ledger.read()]);
+      if (state.destination?.id !== feed.destinationId)
+        throw new UsageError(`${feed.destinationUrl} was deleted or replaced.`);
+      const behind = Object.entries(state.partitions).filter(([key, index]) => summary[key]?.mark !== markOf(index));
+      // What a sender left unfolded comes first, since a fold clears every note away.
+      const key =
+        notes.findLast(({ rows }) => Object.keys(rows).length > 0)?.partition ?? behind.map(([key]) => key).sort()[0];
+      if (key === undefined) return { added: sender.sent, removed: 0, more: false, ...totalsOf(summary) };
+      const own = notes.filter(({ partition }) => partition === key);
+      const cursor = await StreamCursor.open(log, key, numbers, own);
+      const [org = '', day = ''] = key.split('/');
+      const isWhole = await sender.sendPartition(await ledger.partition(state, org, day), cursor);
+      const index = state.partitions[key];
+      await cursor.fold(isWhole && index ? markOf(index) : PARTIAL);
+    }
+  } catch (error) {
+    if (!(error instanceof Overtaken)) throw error;
+    await awaitQuiet(log, feed.signal);
+  } finally {
+    sender.stream.close();
+  }
+  return { added: sender.sent, removed: 0, more: true };
+}
+
+function totalsOf(summary: SentSummary): Pick<Delivered, 'rows' | 'passedOver'> {
+  const all = Object.values(summary);
+  const passedOver = {
+    count: sum(all.map(({ passed }) => passed)),
+    named: all.flatMap(({ named }) => named).slice(-NAMED),
+  };
+  return { rows: sum(all.map(({ rows }) => rows)), ...(passedOver.count > 0 && { passedOver }) };
+}
+
+/** Two senders would repeat each other's batches, so the one that lost a note's number stands back. */
+async function awaitQuiet(log: SentLog, signal: AbortSignal): Promise<void> {
+  for (let last: number | undefined = -1; ; await sleep(QUIET_MS, undefined, { signal })) {
+    const newest = (await log.noteNumbers()).at(-1);
+    if (newest === last) return;
+    last = newest;
+  }
+}
+
+class Sender {
+  sent = 0;
+  /** Set at the first batch, so that a step gets on however many rows it must skip first. */
+  private deadline = Number.POSITIVE_INFINITY;
+
+  constructor(
+    private readonly sending: Sending,
+    readonly stream: KinesisStream,
+  ) {}
+
+  isDue = () => Date.now() > this.deadline;
+
+  /** False where rows are left. */
+  async sendPartition(partition: Partition, cursor: StreamCursor): Promise<boolean> {
+    const owed = new Map<string, { record: ObjectRecord; unread: number }>();
+    for (const record of partition.objects.values()) {
+      if (record.state !== 'committed' || record.written === 0) continue;
+      const version = versionOf(partition, record);
+      if (!cursor.isDone(contentOf(record), version)) owed.set(version, { record, unread: record.written });
+    }
+    const { feed, format, reading } = this.sending;
+    const own = format.columns.map(({ name }) => name);
+    const nameOf = rowNamer(feed, feed.message ? [] : format.identity.length > 0 ? format.identity : own);
+    const messageOf = messageMaker(feed);
+    const [batch, read]: [Outgoing[], ObjectRecord[]] = [[], []];
+    let bytes = 0;
+    const flush = async () => {
+      if (batch.length > 0) await this.sendBatch(batch.splice(0), cursor);
+      for (const record of read.splice(0))
+        cursor.finish(contentOf(record), versionOf(partition, record), record.written === record.records);
+      bytes = 0;
+    };
+
+    for await (const rows of rowsOf(
+      reading,
+      partition,
+      [...owed.values()].map(({ record }) => record),
+    )) {
+      const owing = owed.get(rows.version) as { record: ObjectRecord; unread: number };
+      const object = contentOf(owing.record);
+      const handled = await cursor.handled(object);
+      for (let row = rows.start; row < rows.end; row++) {
+        const { name, offset } = nameOf(rows, row);
+        if (handled.has(name)) continue;
+        const record: Outgoing = { data: messageOf(rows, row), key: partitionKeyOf(object, name), object, name };
+        if (isOversize(record))
+          record.passed = `${owing.record.key} at offset ${offset} (${grouped(record.data.length)} bytes)`;
+        batch.push(record);
+        bytes += record.data.length;
+        if (batch.length < this.stream.batchSize && bytes < CALL_BYTES) continue;
+        await flush();
+        if (this.isDue() || cursor.unfolded >= MOST_NOTES) return false;
+      }
+      owing.unread -= rows.end - rows.start;
+      if (owing.unread === 0) read.push(owing.record);
+    }
+    await flush();
+    return true;
+  }
+
+  /** What got through is noted even where the rest fails, so that only a crash or a lost reply repeats anything. */
+  private async sendBatch(batch: Outgoing[], cursor: StreamCursor): Promise<void> {
+    this.deadline = Math.min(this.deadline, Date.now() + STEP_MS);
+    const handled = batch.filter(({ passed }) => passed);
+    const passed = Object.fromEntries(handled.map(({ object, name, passed = '' }) => [`${object} ${name}`, passed]));
+    try {
+      await this.stream.put(
+        batch.filter(({ passed }) => !passed),
+        (accepted) => {
+          handled.push(...accepted);
+          this.sent += accepted.length;
+        },
+      );
+    } finally {
+      const lists = [...groupBy(handled, ({ object }) => object)];
+      const rows = Object.fromEntries(lists.map(([object, all]) => [object, all.map(({ name }) => name).join(' ')]));
+      if (handled.length > 0) await cursor.note({ rows, passed });
+    }
+  }
+}

@@ -1,0 +1,38 @@
+import { createHash, hash } from 'node:crypto';
+import { bytesOf, type Column, type Int64Column } from '../../model/columns.js';
+import { lineMaker } from '../../outputs/sinks/json/lines.js';
+import type { Feed, Rows } from '../../outputs/sinks/sink.js';
+
+/** Returns a function that gives a row's record: the format's message, or else the row as a line of JSON. */
+export function messageMaker(feed: Feed): (rows: Rows, row: number) => Uint8Array {
+  const messageAt = feed.columns.findIndex(({ name }) => name === feed.message);
+  if (messageAt >= 0) return ({ batch }, row) => bytesOf(batch.columns[messageAt] as Column, row, row + 1);
+  const linesOf = lineMaker(feed);
+  return (rows, row) => Buffer.from([...linesOf({ ...rows, start: row, end: row + 1 })][0]?.[1] ?? '');
+}
+
+/**
+ * Returns a function that names an object's rows in turn, the same at every reading of the same bytes. A name is the
+ * row's offset. The records in one wrapper share theirs, so `telling` columns and a count tell them apart.
+ */
+export function rowNamer({ columns }: Feed, telling: readonly string[]) {
+  const indexOf = (wanted: string) => columns.findIndex(({ name }) => name === wanted);
+  const [offsetAt, tellingAt] = [indexOf('_source_offset'), telling.map(indexOf)];
+  const seen = new Map<string, Map<string, number>>();
+  return ({ batch, version }: Rows, row: number): { name: string; offset: number } => {
+    const offset = Number((batch.columns[offsetAt] as Int64Column).values[row]);
+    let name = offset.toString(36);
+    if (tellingAt.length > 0) {
+      const digest = createHash('sha256');
+      for (const at of tellingAt) digest.update(bytesOf(batch.columns[at] as Column, row, row + 1)).update('\0');
+      name += `:${digest.digest('base64url').slice(0, 8)}`;
+    }
+    const counts = seen.get(version) ?? new Map<string, number>();
+    const earlier = counts.get(name) ?? 0;
+    seen.set(version, counts.set(name, earlier + 1));
+    return { name: earlier > 0 ? `${name}+${earlier}` : name, offset };
+  };
+}
+
+/** Spreads the rows over the shards, and is the same for a repeat, so that a consumer can drop it. */
+export const partitionKeyOf = (object: string, name: string) => hash('sha256', `${object} ${name}`).slice(0, 32);

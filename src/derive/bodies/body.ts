@@ -1,0 +1,95 @@
+import { JsonTree, TREE } from '../../codecs/json/tree.js';
+
+// Bodies are read here and not by DuckDB, whose JSON functions round long fractions.
+
+/** What a value is, as a bit, so that a set of kinds is a number. Null is none. */
+export const KIND = {
+  boolean: 1,
+  /** An integer that a double holds. */
+  small: 2,
+  /** Any other of 64 bits. */
+  long: 4,
+  /** Any other of up to 38 digits. */
+  huge: 8,
+  double: 16,
+  /** A number that no column type holds. */
+  inexact: 32,
+  string: 64,
+  /** A string with half a surrogate pair, which UTF-8 cannot hold. */
+  illFormed: 128,
+  object: 256,
+  array: 512,
+} as const;
+
+/** Why a body gives no row. */
+export type Untyped = 'absent' | 'notJson' | 'scalar' | 'emptyArray';
+
+/** One body at a time. A node is a value in it. */
+export class Body {
+  private readonly tree = new JsonTree();
+
+  /** The nodes that become rows: the body itself, or an array's elements. */
+  read(text: string | null): Untyped | { nodes: number[]; indexed: boolean } {
+    if (text === null) return 'absent';
+    const json = text.startsWith('\ufeff') ? text.slice(1) : text;
+    try {
+      JSON.parse(json);
+    } catch {
+      return 'notJson';
+    }
+    const bytes = Buffer.from(json);
+    const tree = this.tree.parse(bytes, 0, bytes.length);
+    if (tree.isObject(TREE.ROOT)) return { nodes: [TREE.ROOT], indexed: false };
+    if (!tree.isArray(TREE.ROOT)) return 'scalar';
+    const nodes = tree.children(TREE.ROOT);
+    return nodes.length > 0 ? { nodes, indexed: true } : 'emptyArray';
+  }
+
+  children = (node: number) => this.tree.children(node);
+  source = (node: number) => this.tree.bytes.toString('utf8', this.tree.start(node), this.tree.end(node));
+
+  key(node: number): string {
+    const { bytes, nodes } = this.tree;
+    const quoted = bytes.toString('utf8', nodes[node + TREE.KEY_START], nodes[node + TREE.KEY_END]);
+    return quoted.includes('\\') ? JSON.parse(quoted) : quoted.slice(1, -1);
+  }
+
+  kind(node: number): number {
+    const { tree } = this;
+    if (tree.isObject(node)) return KIND.object;
+    if (tree.isArray(node)) return KIND.array;
+    if (tree.isString(node))
+      return tree.isEscaped(node) && /\p{Cs}/u.test(tree.text(node)) ? KIND.illFormed : KIND.string;
+    const text = this.source(node);
+    if (text === 'null') return 0;
+    return text === 'true' || text === 'false' ? KIND.boolean : numberKind(text);
+  }
+}
+
+function numberKind(text: string): number {
+  const hasExponent = /e/i.test(text);
+  if (!hasExponent && !text.includes('.') && text !== '-0') {
+    if (text.length <= 15) return KIND.small;
+    if (text.replace('-', '').length > 38) return KIND.inexact;
+    const value = BigInt(text);
+    if (value >= -(2n ** 53n) && value <= 2n ** 53n) return KIND.small;
+    return BigInt.asIntN(64, value) === value ? KIND.long : KIND.huge;
+  }
+  if (!hasExponent && text.length <= 16) return KIND.double;
+  const [value, digits] = [Number(text), significantDigits(text)];
+  if (digits === '') return KIND.double;
+  if (digits.length > 17 || !Number.isFinite(value)) return KIND.inexact;
+  // Some producers print the shortest digits of a double, and others always 17.
+  const prints = [String(value), value.toPrecision(digits.length)];
+  return prints.some((print) => significantDigits(print) === digits) ? KIND.double : KIND.inexact;
+}
+
+function significantDigits(number: string): string {
+  const digits = number.replace(/e.*/i, '').replace(/\D/g, '').replace(/^0+/, '');
+  let end = digits.length;
+  while (digits[end - 1] === '0') end--;
+  return digits.slice(0, end);
+}
+
+/** One step of a JSON Pointer. */
+export const pointerStep = (key: string) => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`;

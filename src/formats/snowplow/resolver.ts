@@ -1,0 +1,110 @@
+import { readFile, stat } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import * as z from 'zod';
+import { UsageError } from '../../model/errors.js';
+import { jsonIn, readDocument } from '../../model/json-document.js';
+import { decodeText } from '../../model/text-file.js';
+import { placeOf } from './config.js';
+
+const REQUEST_MS = 10_000;
+
+const connectionSchema = z.union(
+  [
+    z.object({ http: z.object({ uri: z.url({ protocol: /^(https?|file)$/ }), apikey: z.string().nullish() }) }),
+    z.object({ embedded: z.object({ path: z.string() }) }),
+  ],
+  { error: 'must be {"http": {"uri": "https://…"}} or {"embedded": {"path": "…"}}' },
+);
+
+const resolverSchema = z.object({
+  schema: z.string().regex(/^iglu:com\.snowplowanalytics\.iglu\/resolver-config\/jsonschema\/1-\d+-\d+$/, {
+    error: 'must be iglu:com.snowplowanalytics.iglu/resolver-config/jsonschema/1-0-*',
+  }),
+  data: z.object({
+    repositories: z.array(
+      z.object({
+        name: z.string(),
+        priority: z.number(),
+        vendorPrefixes: z.array(z.string()),
+        connection: connectionSchema,
+      }),
+    ),
+  }),
+});
+
+export interface Repository {
+  name: string;
+  priority: number;
+  vendorPrefixes: string[];
+  remote: boolean;
+  /** The text below `schemas/`, or undefined where it has none. Throws where the repository cannot be asked. */
+  find(path: string): Promise<string | undefined>;
+}
+
+/** No message here quotes the resolver, which holds API keys. */
+export function readResolver(given: string): Repository[] {
+  const text = readDocument('--resolver', given);
+  let content: unknown;
+  try {
+    content = JSON.parse(text);
+  } catch (error) {
+    const position = / at position \d+/.exec((error as Error).message)?.[0] ?? '';
+    throw new UsageError(`The resolver config is not JSON${position}.`);
+  }
+  const { data: resolver, error } = resolverSchema.safeParse(content);
+  if (!resolver) {
+    const [issue] = error.issues;
+    throw new UsageError(
+      `The resolver config is wrong at ${placeOf(issue?.path ?? []) || 'its top'}: ${issue?.message}.`,
+    );
+  }
+  const base = jsonIn(given) === undefined ? dirname(given) : '.';
+  return resolver.data.repositories.map(({ connection, ...repository }) => {
+    if ('embedded' in connection) return { ...repository, ...inFolder(resolve(base, connection.embedded.path)) };
+    const { uri, apikey } = connection.http;
+    return { ...repository, ...(uri.startsWith('file:') ? inFolder(fileURLToPath(uri)) : overHttp(uri, apikey)) };
+  });
+}
+
+const inFolder = (folder: string) => ({
+  remote: false,
+  async find(path: string) {
+    await stat(folder);
+    try {
+      return decodeText(await readFile(join(folder, 'schemas', path)));
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+      throw error;
+    }
+  },
+});
+
+const overHttp = (uri: string, apikey?: string | null) => ({
+  remote: true,
+  async find(path: string) {
+    const response = await fetch(`${uri.replace(/\/+$/, '')}/schemas/${path}`, {
+      headers: apikey ? { apikey } : {},
+      // A redirect would carry the key to another host.
+      redirect: apikey ? 'manual' : 'follow',
+      signal: AbortSignal.timeout(REQUEST_MS),
+    }).catch((error: Error) => {
+      // fetch's own message can quote the URL and the header.
+      const code = (error.cause as NodeJS.ErrnoException | undefined)?.code ?? 'the request failed';
+      throw new Error(error.name === 'TimeoutError' ? `no answer in ${REQUEST_MS / 1000} seconds` : code);
+    });
+    const text = await response.text();
+    if (response.ok) return text;
+    if (response.status === 404) return undefined;
+    throw new Error(`HTTP ${response.status}`);
+  },
+});
+
+/** Iglu's order: those that claim the vendor, then folders before servers, then the lowest priority number. */
+export function inLookupOrder(repositories: readonly Repository[], path: string): Repository[] {
+  const vendor = path.split('/')[0] ?? '';
+  const claims = ({ vendorPrefixes }: Repository) => Number(vendorPrefixes.some((prefix) => vendor.startsWith(prefix)));
+  return repositories.toSorted(
+    (a, b) => claims(b) - claims(a) || Number(a.remote) - Number(b.remote) || a.priority - b.priority,
+  );
+}

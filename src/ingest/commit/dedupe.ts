@@ -1,0 +1,88 @@
+import { KEY_WORDS, lacksIdentity } from '../../table/keys.js';
+
+const NONE = -1;
+
+/** What became of a dropped row. `holder` is the number that its caller gave to the object with the kept copy. */
+export interface Duplicate {
+  holder: number;
+  conflict: boolean;
+}
+
+/**
+ * Finds the duplicates among new rows. Only they are held in memory: the committed keys are streamed past them.
+ * The committed copy wins, then the first new one.
+ */
+export class Deduper {
+  private readonly slots: Int32Array;
+  /** For each row, the first row with its identity. */
+  private readonly firsts: Int32Array;
+  /** For each first row, the object that holds the kept copy: a committed one, or the row's own. */
+  private readonly holders: Int32Array;
+  /** For each first row, 1 where a committed copy beats it, and 2 where that copy's content differs too. */
+  private readonly beaten: Uint8Array;
+  private readonly otherContent = new Map<number, [number, number]>();
+
+  /** `owners` gives the number of each row's object, and is taken over. */
+  constructor(
+    private readonly keys: Int32Array,
+    owners: Int32Array,
+  ) {
+    const rows = owners.length;
+    this.slots = new Int32Array(2 ** Math.ceil(Math.log2(2 * rows + 2))).fill(NONE);
+    this.firsts = new Int32Array(rows);
+    this.holders = owners;
+    this.beaten = new Uint8Array(rows);
+    for (let row = 0; row < rows; row++) {
+      this.firsts[row] = row;
+      if (lacksIdentity(keys, KEY_WORDS * row)) continue;
+      const slot = this.slotOf(keys, KEY_WORDS * row);
+      if (this.slots[slot] === NONE) this.slots[slot] = row;
+      this.firsts[row] = this.slots[slot] as number;
+    }
+  }
+
+  /** Shows the keys of a committed object's rows. Returns how many of them are among the new rows. */
+  meetCommitted(committed: Int32Array, holder: number): number {
+    let met = 0;
+    for (let at = 0; at < committed.length; at += KEY_WORDS) {
+      const first = this.slots[this.slotOf(committed, at)] as number;
+      if (first === NONE) continue;
+      met++;
+      if (this.beaten[first]) continue;
+      const content: [number, number] = [committed[at + 4] as number, committed[at + 5] as number];
+      this.holders[first] = holder;
+      this.beaten[first] = this.hasContent(first, ...content) ? 1 : 2;
+      if (this.beaten[first] === 2) this.otherContent.set(first, content);
+    }
+    return met;
+  }
+
+  /** Undefined for a row that is kept. */
+  verdict(row: number): Duplicate | undefined {
+    const first = this.firsts[row] as number;
+    if (first === row && !this.beaten[first]) return undefined;
+    const at = KEY_WORDS * first;
+    const kept = this.otherContent.get(first) ?? [this.keys[at + 4] as number, this.keys[at + 5] as number];
+    return { holder: this.holders[first] as number, conflict: !this.hasContent(row, kept[0], kept[1]) };
+  }
+
+  private hasContent(row: number, low: number, high: number): boolean {
+    return this.keys[KEY_WORDS * row + 4] === low && this.keys[KEY_WORDS * row + 5] === high;
+  }
+
+  /** The slot that holds this identity, or the free one where it belongs. */
+  private slotOf(from: Int32Array, at: number): number {
+    const { slots, keys } = this;
+    const mask = slots.length - 1;
+    for (let slot = (from[at] as number) & mask; ; slot = (slot + 1) & mask) {
+      const held = KEY_WORDS * (slots[slot] as number);
+      if (held < 0) return slot;
+      const same =
+        keys[held] === from[at] &&
+        keys[held + 1] === from[at + 1] &&
+        keys[held + 2] === from[at + 2] &&
+        keys[held + 3] === from[at + 3];
+      if (same) return slot;
+    }
+  }
+}

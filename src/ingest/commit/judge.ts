@@ -1,0 +1,91 @@
+import type { Format } from '../../formats/format.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { objectRef } from '../../ledger/partition.js';
+import type { PartitionIndex, State } from '../../ledger/state.js';
+import { mapAhead } from '../../model/collections.js';
+import type { RowRange } from '../../model/columns.js';
+import { joinKeys, KEY_WORDS, keysFromBytes, keysOfRows } from '../../table/keys.js';
+import { readExtent } from '../convert/staging.js';
+import type { PackResult } from '../work-files.js';
+import type { Arrival } from './arrivals.js';
+import { Deduper } from './dedupe.js';
+import { committedKeys } from './neighbours.js';
+
+/** Which of an object's events stay. Rows are numbered through its pack. */
+export interface Judged extends Arrival {
+  kept: RowRange[];
+  /** For each copy that differs from the kept one: its place among the object's events, and the kept one's object. */
+  conflicts: Map<number, string>;
+  yieldedTo: string[];
+}
+
+export type PackKeys = ReadonlyMap<PackResult, Int32Array>;
+
+export async function loadPackKeys({ store }: Ledger, arrivals: readonly Arrival[]): Promise<PackKeys> {
+  const loadPack = async (pack: PackResult) => {
+    const extents = pack.events.flatMap(({ keys }) => keys ?? []);
+    const parts = await mapAhead(extents, async (extent) => keysFromBytes(await readExtent(store, pack.blob, extent)));
+    return [pack, joinKeys(parts)] as const;
+  };
+  return new Map(await mapAhead(new Set(arrivals.map(({ pack }) => pack)), loadPack));
+}
+
+export const keepAll = (arrival: Arrival): Judged => ({
+  ...arrival,
+  kept: [arrival.object.events],
+  conflicts: new Map(),
+  yieldedTo: [],
+});
+
+export interface Court {
+  ledger: Ledger;
+  state: State;
+  format: Format;
+  day: string;
+  neighbours: PartitionIndex[];
+}
+
+/** Judges the incoming events against each other and against the committed rows that they do not replace. */
+export async function judge(court: Court, incoming: readonly Arrival[], packKeys: PackKeys): Promise<Judged[]> {
+  const holders = incoming.map(({ id, object }) => ({ ref: objectRef(court.day, id), sourceKey: object.key }));
+  const parts = incoming.map(({ pack, object }) => keysOfRows(packKeys.get(pack) as Int32Array, ...object.events));
+  const keys = joinKeys(parts);
+  const owners = new Int32Array(keys.length / KEY_WORDS);
+  let firstRow = 0;
+  const firstRows = parts.map((part, owner) => {
+    const start = firstRow;
+    firstRow += part.length / KEY_WORDS;
+    owners.fill(owner, start, firstRow);
+    return start;
+  });
+
+  const deduper = new Deduper(keys, owners);
+  const replaced = new Set(holders.map(({ ref }) => ref));
+  for await (const { ref, sourceKey, keys } of committedKeys(
+    court.ledger,
+    court.state,
+    court.format,
+    court.neighbours,
+  )) {
+    if (!replaced.has(ref) && deduper.meetCommitted(keys, holders.length) > 0) holders.push({ ref, sourceKey });
+  }
+
+  return incoming.map((arrival, owner) => {
+    const [start, end] = arrival.object.events;
+    const kept: RowRange[] = [];
+    const conflicts = new Map<number, string>();
+    const yieldedTo = new Set<string>();
+    let keptFrom = start;
+    for (let row = start; row < end; row++) {
+      const duplicate = deduper.verdict((firstRows[owner] as number) + row - start);
+      if (!duplicate) continue;
+      const holder = holders[duplicate.holder] as (typeof holders)[number];
+      if (duplicate.holder !== owner) yieldedTo.add(holder.ref);
+      if (duplicate.conflict) conflicts.set(row - start, holder.sourceKey);
+      if (row > keptFrom) kept.push([keptFrom, row]);
+      keptFrom = row + 1;
+    }
+    if (end > keptFrom) kept.push([keptFrom, end]);
+    return { ...arrival, kept, conflicts, yieldedTo: [...yieldedTo].sort() };
+  });
+}

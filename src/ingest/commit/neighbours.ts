@@ -1,0 +1,69 @@
+import type { Format } from '../../formats/format.js';
+import type { ObjectRecord } from '../../ledger/entry.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { objectRef, spansOf } from '../../ledger/partition.js';
+import { type PartitionIndex, partitionKey, type State } from '../../ledger/state.js';
+import { compareText, prefetch, sortedSet } from '../../model/collections.js';
+import { DAY, startOf, UNDATED } from '../../model/time.js';
+import { loadKeys } from '../../table/key-files.js';
+import { keysOfRows } from '../../table/keys.js';
+
+/** The partitions that may hold copies of events filed under `dates`: the days around them, and the undated one. */
+export function neighboursOf(state: State, org: string, dates: Iterable<string>, dedupeDays: number): PartitionIndex[] {
+  const starts = sortedSet(dates).map(startOf);
+  const near = (day: string) => starts.some((start) => Math.abs(startOf(day) - start) <= dedupeDays * DAY);
+  return Object.values(state.partitions)
+    .filter((index) => index.org === org && (index.day === UNDATED || near(index.day)))
+    .sort((a, b) => compareText(a.day, b.day));
+}
+
+/**
+ * The neighbours of some objects of a partition. Every day looks at the undated objects, so these must look back at
+ * every day that their events span: otherwise a rerun would drop a copy that the first run kept.
+ */
+export function neighboursOfObjects(
+  state: State,
+  { org, day }: { org: string; day: string },
+  objects: readonly Pick<ObjectRecord, 'date' | 'firstTime' | 'lastTime'>[],
+  dedupeDays: number,
+): PartitionIndex[] {
+  const near = new Set(
+    neighboursOf(
+      state,
+      org,
+      objects.map(({ date }) => date),
+      dedupeDays,
+    ),
+  );
+  if (day !== UNDATED) return [...near];
+  const spanned = ({ totals: { firstTime, lastTime } }: PartitionIndex) =>
+    objects.some((object) => object.firstTime <= (lastTime ?? -Infinity) && object.lastTime >= (firstTime ?? Infinity));
+  return Object.values(state.partitions)
+    .filter((index) => near.has(index) || (index.org === org && spanned(index)))
+    .sort((a, b) => compareText(a.day, b.day));
+}
+
+/** The partitions with an object that dropped a duplicate in favour of an object of `day`. */
+export function yieldingTo(state: State, org: string, day: string): PartitionIndex[] {
+  return Object.values(state.partitions).filter((index) => index.org === org && index.totals.yieldsTo.includes(day));
+}
+
+/** Changes whenever one of the partitions does, so work that read only them can outlive a lost race. */
+export function fingerprint(indexes: readonly PartitionIndex[]): string {
+  return sortedSet(indexes.map(({ org, day, version }) => `${partitionKey(org, day)}@${version}`)).join();
+}
+
+/** The keys of the committed rows, an object's run of rows at a time. */
+export async function* committedKeys(ledger: Ledger, state: State, format: Format, indexes: readonly PartitionIndex[]) {
+  for (const { org, day } of indexes) {
+    const { files, objects } = await ledger.partition(state, org, day);
+    const events = [...files.values()].filter(({ table }) => table === 'events');
+    const loaded = prefetch(events, 4, async (file) => ({ file, keys: await loadKeys(ledger.store, format, file) }));
+    for await (const { file, keys } of loaded) {
+      for (const { objectId, start, end } of spansOf(file)) {
+        const sourceKey = objects.get(objectId)?.key ?? objectId;
+        yield { ref: objectRef(day, objectId), sourceKey, keys: keysOfRows(keys, start, end) };
+      }
+    }
+  }
+}

@@ -1,0 +1,169 @@
+import { randomBytes } from 'node:crypto';
+import type { Format } from '../../formats/format.js';
+import { formatOf } from '../../formats/registry.js';
+import { toJsonBytes } from '../../ledger/codec.js';
+import type { Context } from '../../ledger/context.js';
+import { earlierReadings } from '../../ledger/readings.js';
+import { sum } from '../../model/counts.js';
+import { isFault, StalePlan, StoreError } from '../../model/errors.js';
+import { wantedWindow } from '../../model/job.js';
+import type { PlanRef } from '../../model/plan.js';
+import { type Amount, type Failure, runTimeOf } from '../../model/run.js';
+import type { Source } from '../../stores/store.js';
+import {
+  type ConvertedObject,
+  loadWork,
+  type Pack,
+  type PackResult,
+  type PlannedObject,
+  packPath,
+  planFolder,
+  resultPath,
+} from '../work-files.js';
+import { FetchAhead } from './fetch-ahead.js';
+import { ObjectSink } from './object-sink.js';
+import { readObject } from './read-object.js';
+import { Staging } from './staging.js';
+
+const READS_OF_ONE_OBJECT = 3;
+/** From this attempt on, an object whose fault has not passed is given up, so that the others can commit. */
+const LAST_PATIENT_ATTEMPT = 3;
+/** A format may hold a chunk until the object ends, so only then can it go back to the source. This many wait for that. */
+const RECYCLED_CHUNKS = 12;
+
+/** A fault of the source, as opposed to one of the destination, which is no reason to give an object up. */
+class SourceFault extends Error {
+  constructor(override readonly cause: StoreError) {
+    super(cause.message);
+  }
+}
+
+interface Conversion {
+  context: Context;
+  plan: PlanRef;
+  format: Format;
+  source: Source;
+  layout?: string;
+  readings: Pack['readings'];
+  staging: Staging;
+  runTime: number;
+  bytesDone: number;
+  bytesTotal: number;
+}
+
+/** Fetches, splits and validates the objects of one pack, and stages their rows. Nothing becomes visible. */
+export async function convertPack(
+  context: Context,
+  { plan, index }: { plan: PlanRef; index: number },
+): Promise<Amount> {
+  const { job } = plan.run;
+  const [dest, format] = await Promise.all([context.open(job.dest), formatOf(job)]);
+  const pack = await loadWork<Pack>(dest, packPath(plan, index));
+  if (!pack) throw new StalePlan('its stored plan is gone');
+  const amount = { objects: pack.objects.length, bytes: sum(pack.objects.map(({ size }) => size)) };
+  if (context.attempt > 1 && (await dest.stat(resultPath(plan, index)))) return amount;
+
+  // A timed-out attempt may still be writing, so each has a blob of its own.
+  const blob = `${planFolder(plan)}${index}-${randomBytes(6).toString('hex')}.staged`;
+  const writer = dest.openWriter(blob, { scratch: true });
+  const source = await context.open(pack.source);
+  const staging = new Staging(format, job.compression, writer);
+  const runTime = runTimeOf(plan.run.runId);
+  const conversion = {
+    context,
+    plan,
+    format,
+    source,
+    layout: pack.layout,
+    readings: pack.readings,
+    runTime,
+    staging,
+    bytesDone: 0,
+    bytesTotal: amount.bytes,
+  };
+  try {
+    const converted = await convertAll(conversion, pack.objects);
+    context.report({ stage: 'write', bytesDone: amount.bytes, bytesTotal: amount.bytes });
+    await staging.close();
+    const result: PackResult = { ...pack, ...converted, ...staging.segments, blob };
+    await dest.putIfAbsent(resultPath(plan, index), toJsonBytes(result), { scratch: true });
+    return amount;
+  } catch (error) {
+    await writer.abort();
+    throw error;
+  }
+}
+
+async function convertAll(conversion: Conversion, planned: PlannedObject[]) {
+  const { context, source } = conversion;
+  const objects: ConvertedObject[] = [];
+  const failures: Failure[] = [];
+  const fetcher = new FetchAhead(source, planned, context.signal);
+  try {
+    for (const [index, object] of planned.entries()) {
+      try {
+        objects.push(await convertPersistently(conversion, object, fetcher.chunksOf(index)));
+      } catch (error) {
+        context.signal.throwIfAborted();
+        if (!(error instanceof SourceFault)) throw error;
+        if (isFault(error.cause, 'transient') && context.attempt < LAST_PATIENT_ATTEMPT) throw error.cause;
+        failures.push({ key: object.key, error: error.message });
+      }
+      conversion.bytesDone += object.size;
+    }
+  } finally {
+    fetcher.close();
+  }
+  return { objects, failures };
+}
+
+/** An object that changed since it was listed is read as it is now. */
+async function convertPersistently(conversion: Conversion, listed: PlannedObject, opened: AsyncIterable<Uint8Array>) {
+  const { source, context } = conversion;
+  let [object, chunks] = [listed, opened];
+  for (let read = 1; ; read++) {
+    try {
+      return await convertObject(conversion, object, chunks);
+    } catch (error) {
+      const changed = error instanceof SourceFault && isFault(error.cause, 'changed');
+      if (!changed || read === READS_OF_ONE_OBJECT) throw error;
+      object = { ...listed, ...(await source.stat(listed.key)) };
+      chunks = source.stream(object.key, { etag: object.etag, signal: context.signal });
+    }
+  }
+}
+
+async function convertObject(conversion: Conversion, object: PlannedObject, chunks: AsyncIterable<Uint8Array>) {
+  const { context, plan, format, source, staging, bytesTotal } = conversion;
+  const { runId, job } = plan.run;
+  const sink = new ObjectSink(staging, object, {
+    runId,
+    runTime: conversion.runTime,
+    window: wantedWindow(job),
+    layout: conversion.layout,
+    formatColumns: format.columns.length,
+    signal: context.signal,
+  });
+  const used: Uint8Array[] = [];
+  async function* reported() {
+    let { bytesDone } = conversion;
+    const report = () => context.report({ stage: 'convert', object: object.key, bytesDone, bytesTotal });
+    report();
+    try {
+      for await (const chunk of chunks) {
+        bytesDone += chunk.length;
+        report();
+        if (source.recycle && used.length < RECYCLED_CHUNKS) used.push(chunk);
+        yield chunk;
+      }
+    } catch (error) {
+      throw error instanceof StoreError ? new SourceFault(error) : error;
+    }
+  }
+  const origin = { source: source.url, runTime: runTimeOf(runId) };
+  const earlier = object.earlier && earlierReadings(job, conversion.readings, object.earlier);
+  const read = await readObject({ format, limits: job.limits, key: object.key, origin, earlier }, reported(), sink);
+  for (const chunk of used) source.recycle?.(chunk);
+  await sink.drain();
+  return Object.assign(sink.result(), read);
+}

@@ -1,0 +1,86 @@
+import type { ByteAccount } from '../codecs/record-sink.js';
+import { fromJsonBytes, toJsonBytes } from '../ledger/codec.js';
+import { runFolder } from '../ledger/paths.js';
+import type { Readings } from '../ledger/readings.js';
+import type { RowRange } from '../model/columns.js';
+import { unlessMissing } from '../model/errors.js';
+import type { Location } from '../model/location.js';
+import type { PlanRef } from '../model/plan.js';
+import type { Failure } from '../model/run.js';
+import type { Store } from '../stores/store.js';
+import type { Candidate } from './plan/choose.js';
+
+// What the steps of a run hand to each other through work/. All of it can be made again from the source.
+
+export interface PlannedObject extends Candidate {
+  /** The ETag that the ledger had for it when the plan was made. */
+  knownEtag?: string;
+  /** The ids of the readings whose rows it must keep. */
+  earlier?: string[];
+}
+
+/** Objects of one organisation and source that one activity converts, in key order. */
+export interface Pack {
+  org: string;
+  source: Location;
+  layout?: string;
+  readings?: Readings;
+  objects: PlannedObject[];
+}
+
+export interface Extent {
+  offset: number;
+  length: number;
+  checksum: number;
+}
+
+/** A Parquet file of one row group inside a pack's staged blob. Rows are numbered through the pack. */
+export interface Segment {
+  rows: RowRange;
+  parquet: Extent;
+  /** The dedupe keys of its rows; rejects have none. */
+  keys?: Extent;
+}
+
+export interface ConvertedObject extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier'> {
+  sha256: string;
+  /** False for an object on trial that holds no event of the window. */
+  taken: boolean;
+  date: string;
+  firstTime: number;
+  lastTime: number;
+  events: RowRange;
+  rejects: RowRange;
+  skipped: number;
+  /** The rows of `events` whose time lies outside the window. */
+  outside: RowRange[];
+  account: ByteAccount;
+}
+
+/** Rows that no object claims come from a read that failed midway, and are never committed. */
+export interface PackResult extends Omit<Pack, 'objects'> {
+  blob: string;
+  events: Segment[];
+  rejects: Segment[];
+  objects: ConvertedObject[];
+  failures: Failure[];
+}
+
+export const planFolder = ({ run, day, planId }: Omit<PlanRef, 'version'>) =>
+  `${runFolder(run.runId)}${day}-${planId}/`;
+export const packPath = (plan: Omit<PlanRef, 'version'>, pack: number) => `${planFolder(plan)}${pack}.pack.json`;
+export const resultPath = (plan: PlanRef, pack: number) => `${planFolder(plan)}${pack}.result.json`;
+export const surveyPath = (runId: string, day: string) => `${runFolder(runId)}survey/${day}.json`;
+
+export const saveWork = (store: Store, path: string, value: unknown) =>
+  store.put(path, toJsonBytes(value), { scratch: true });
+
+/** Undefined where the file is gone, or was cut short by a power failure. */
+export async function loadWork<T>(store: Store, path: string): Promise<T | undefined> {
+  const bytes = await unlessMissing(store.read(path));
+  try {
+    return bytes && (fromJsonBytes(bytes) as T);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,24 @@
+import type { Location } from '../model/location.js';
+import type { Store } from '../stores/store.js';
+import { type Ledger, ledgerOf } from './ledger.js';
+
+/** What a heartbeat shows. It never holds an event's text. */
+export interface Stage {
+  stage: string;
+  object?: string;
+  bytesDone?: number;
+  bytesTotal?: number;
+}
+
+/** What a step gets from whoever runs it: an activity, a command or a test. */
+export interface Context {
+  open(location: Location): Promise<Store>;
+  signal: AbortSignal;
+  /** Counts from 1. */
+  attempt: number;
+  report(stage: Stage): void;
+}
+
+export async function openLedger(context: Pick<Context, 'open'>, dest: Location): Promise<Ledger> {
+  return ledgerOf(await context.open(dest));
+}

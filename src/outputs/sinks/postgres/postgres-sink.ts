@@ -1,0 +1,203 @@
+import { createHash } from 'node:crypto';
+import { sum } from '../../../model/counts.js';
+import { UsageError } from '../../../model/errors.js';
+import { type Cursor, checkOwner, type Feed, type Mirror, ownerOf, type Parcel, type Update } from '../sink.js';
+import { Connection, explained } from './connection.js';
+import { copyData } from './copy-data.js';
+import {
+  createTable,
+  describeTable,
+  ensureIndex,
+  quoted,
+  type TableColumn,
+  tableColumns,
+  VERSION_COLUMN,
+} from './table.js';
+import { type PostgresTarget, parsePostgresUrl } from './url.js';
+
+const CURSORS = 'salvage_cursors';
+
+/** A deliverer that froze must not keep the lock for good, and a role's own limits must not cut a long COPY short. */
+const BEGIN = `begin isolation level read committed; set local statement_timeout = 0; set local lock_timeout = '6min';
+  set local idle_in_transaction_session_timeout = '5min'`;
+
+const lockKey = (name: string) => createHash('sha256').update(`salvage ${name}`).digest().readBigInt64BE().toString();
+
+interface Session {
+  connection: Connection;
+  /** These three are quoted. */
+  schema: string;
+  table: string;
+  cursors: string;
+}
+
+/** A table that is filled by COPY. Each update is one transaction, with the cursor in it. */
+export class PostgresSink implements Mirror {
+  private readonly target: PostgresTarget;
+  private readonly name: string;
+  private readonly columns: TableColumn[];
+  private connection?: Connection;
+  private session?: Session;
+
+  constructor(
+    private readonly url: string,
+    private readonly feed: Feed,
+  ) {
+    this.target = parsePostgresUrl(url);
+    this.name = this.target.table ?? feed.table ?? 'events';
+    this.columns = tableColumns(feed.columns);
+    if (this.name === CURSORS)
+      throw new UsageError(`${CURSORS} is where Salvage keeps its cursors. Name another table.`);
+  }
+
+  check(): Promise<void> {
+    return this.inSession(async (session) => {
+      // One snapshot, as a deliverer may commit the first rows and their cursor meanwhile.
+      await session.connection.query('begin isolation level repeatable read');
+      const { types, hasCursors } = await this.inspect(session);
+      if (!types || !hasCursors) await this.checkMayCreate(session);
+      await session.connection.query('commit');
+    });
+  }
+
+  update(plan: (cursor: Cursor) => Promise<Update | undefined>): Promise<Update | undefined> {
+    return this.inSession(async (session) => {
+      const { connection, table, cursors } = session;
+      await connection.query(BEGIN);
+      await connection.query('select pg_advisory_xact_lock($1)', lockKey(table));
+      const found = await this.inspect(session);
+      const types = found.types && found.hasCursors ? found.types : await this.create(session, !found.types);
+      if (!found.marks) {
+        await ensureIndex(connection, table);
+        await connection.query(`delete from ${cursors} where sink_table = $1`, this.name);
+      }
+      const held = new Map<string, Parcel[]>();
+      const parcels = async (partition: string) => {
+        held.set(partition, held.get(partition) ?? (await this.readParcels(session, partition)));
+        return held.get(partition) ?? [];
+      };
+      const update = await plan({ marks: found.marks ?? new Map(), parcels });
+      if (update) await this.apply(session, types, update, await parcels(update.partition));
+      await connection.query('commit');
+      return update;
+    });
+  }
+
+  async close(options?: { abruptly: boolean }): Promise<void> {
+    await this.connection?.close(options);
+    [this.connection, this.session] = [undefined, undefined];
+  }
+
+  private async inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    try {
+      this.session ??= await this.connect();
+      return await work(this.session);
+    } catch (error) {
+      await this.close({ abruptly: true });
+      this.feed.signal.throwIfAborted();
+      throw explained(error, this.url);
+    }
+  }
+
+  private async connect(): Promise<Session> {
+    const connection = new Connection(this.target, this.feed.signal);
+    this.connection = connection;
+    await connection.open();
+    const [server] = await connection.query<{ schema: string | null; encoding: string }>(
+      "select current_schema() as schema, current_setting('server_encoding') as encoding",
+    );
+    if (server?.encoding !== 'UTF8' && server?.encoding !== 'SQL_ASCII') {
+      throw new UsageError(
+        `${this.url} is encoded as ${server?.encoding}, which cannot hold every event. Use a UTF8 database.`,
+      );
+    }
+    const schema = quoted(this.target.schema ?? server.schema ?? 'public');
+    return { connection, schema, table: `${schema}.${quoted(this.name)}`, cursors: `${schema}.${CURSORS}` };
+  }
+
+  /** Refuses a table that is not ours to fill. There are no `marks` where it must be filled from the start. */
+  private async inspect({ connection, table, cursors }: Session) {
+    const types = await describeTable(connection, table, this.columns);
+    const hasCursors = (await connection.query('select where to_regclass($1) is not null', cursors)).length > 0;
+    if (!types) return { hasCursors };
+    const stored = hasCursors
+      ? await connection.query<{ partition: string; mark: string; id: string; url: string; filled: boolean }>(
+          `select partition, mark, destination_id as id, destination_url as url, row_count > 0 as filled
+           from ${cursors} where sink_table = $1`,
+          this.name,
+        )
+      : [];
+    checkOwner(stored[0], this.feed, this.url, 'Name another table with ?table=, or drop that one.');
+    const hasRows =
+      (await connection.query(`select from ${table} where ${quoted(VERSION_COLUMN)} is not null limit 1`)).length > 0;
+    if (hasRows && stored.length === 0) {
+      throw new UsageError(
+        `The Postgres table ${table} holds delivered rows that ${cursors} does not know, so rows could double. ` +
+          'Empty it, or name another with ?table=.',
+      );
+    }
+    const wasEmptied = !hasRows && stored.some(({ filled }) => filled);
+    if (wasEmptied || stored.length === 0) return { types, hasCursors };
+    return { types, hasCursors, marks: new Map(stored.map(({ partition, mark }) => [partition, mark])) };
+  }
+
+  private async checkMayCreate({ connection, schema }: Session): Promise<void> {
+    const allowed = await connection.query(
+      `select where coalesce(has_schema_privilege(to_regnamespace($1)::oid, 'create'),
+                             has_database_privilege(current_database(), 'create'))`,
+      schema,
+    );
+    if (allowed.length > 0) return;
+    throw new UsageError(
+      `The user of ${this.url} may not create tables in the schema ${schema}. Grant it CREATE there.`,
+    );
+  }
+
+  private async create({ connection, schema, table, cursors }: Session, withTable: boolean) {
+    // "If not exists" alone loses a race with the sink of another table, and needs a right even where nothing is made.
+    const isAbsent = async (lookup: string, name: string) =>
+      (await connection.query(`select where ${lookup}($1) is null`, name)).length > 0;
+    if (await isAbsent('to_regclass', cursors)) {
+      await connection.query('select pg_advisory_xact_lock($1)', lockKey(cursors));
+      if (await isAbsent('to_regnamespace', schema)) await connection.query(`create schema if not exists ${schema}`);
+      await connection.query(
+        `create table if not exists ${cursors} (sink_table text, partition text, destination_id text not null,
+           destination_url text not null, mark text not null, row_count bigint not null, objects text not null,
+           primary key (sink_table, partition))`,
+      );
+    }
+    if (withTable) await createTable(connection, table, this.columns);
+    return (await describeTable(connection, table, this.columns)) ?? new Map<string, string>();
+  }
+
+  private async readParcels({ connection, cursors }: Session, partition: string): Promise<Parcel[]> {
+    const [stored] = await connection.query<{ objects: string }>(
+      `select objects from ${cursors} where sink_table = $1 and partition = $2`,
+      this.name,
+      partition,
+    );
+    return JSON.parse(stored?.objects ?? '[]');
+  }
+
+  private async apply(session: Session, types: Map<string, string>, update: Update, held: Parcel[]): Promise<void> {
+    const { connection, table, cursors } = session;
+    const { columns, feed } = this;
+    if (update.remove.size > 0) {
+      const versions = [...update.remove].flatMap((parcel) => parcel.versions);
+      await connection.query(`delete from ${table} where ${quoted(VERSION_COLUMN)} = any($1::uuid[])`, versions);
+    }
+    if (update.add.length > 0) {
+      const names = columns.map(({ name }) => quoted(name)).join(', ');
+      const data = copyData({ specs: feed.columns, columns, types }, update.rows());
+      await connection.copy(`copy ${table} (${names}) from stdin (format binary)`, data);
+    }
+    const parcels = [...held.filter((parcel) => !update.remove.has(parcel)), ...update.add];
+    const owner = ownerOf(feed);
+    await connection.query(
+      `insert into ${cursors} values ($1, $2, $3, $4, $5, $6, $7) on conflict (sink_table, partition)
+       do update set destination_url = $4, mark = $5, row_count = $6, objects = $7`,
+      ...[this.name, update.partition, owner.id, owner.url, update.mark],
+      ...[sum(parcels.map(({ rows }) => rows)), JSON.stringify(parcels)],
+    );
+  }
+}

@@ -1,0 +1,83 @@
+import { checkSinks } from '../deliver/sinks/check-sinks.js';
+import { formatOf } from '../formats/registry.js';
+import { isLitter } from '../ingest/plan/key-time.js';
+import { daysOf, type Survey } from '../ingest/plan/survey.js';
+import { type Context, openLedger } from '../ledger/context.js';
+import { checkDestination } from '../ledger/destination.js';
+import type { State } from '../ledger/state.js';
+import { plural } from '../model/counts.js';
+import { isFault, UsageError } from '../model/errors.js';
+import type { Job } from '../model/job.js';
+import { DAY } from '../model/time.js';
+import type { ObjectInfo, Source } from '../stores/store.js';
+import { contains } from '../stores/url.js';
+
+const PROBED_OBJECTS = 3;
+
+/** Refuses a job that cannot work, before anything is written. */
+export async function checkJob(context: Pick<Context, 'open'>, job: Job): Promise<void> {
+  const format = await formatOf(job);
+  const { from, to } = job.window;
+  if (from !== undefined && to !== undefined) checkDayCount(Math.ceil((to - from) / DAY), job);
+  if (await contains(job.source, job.dest)) {
+    throw new UsageError(
+      `The destination ${job.dest.url} is inside the source ${job.source.url}. Choose a --dest outside it.`,
+    );
+  }
+  for (const folder of ['events', 'rejects', 'tables', 'ledger', 'work']) {
+    if (await contains({ ...job.dest, url: `${job.dest.url}/${folder}` }, job.source)) {
+      throw new UsageError(
+        `The source ${job.source.url} is inside the destination's ${folder}/. Choose another --dest.`,
+      );
+    }
+  }
+  const [source, ledger] = await Promise.all([context.open(job.source), openLedger(context, job.dest)]);
+  await Promise.all([source.check({ mustExist: true }), ledger.store.check({ mustExist: false })]);
+  await checkDestination(ledger, job);
+  const state = await ledger.read();
+  checkLayout(state, job);
+  const earlier = state.jobs[job.source.url];
+  if (earlier && Object.keys(state.partitions).length > 0) format.checkFollows?.(earlier);
+  await checkSinks(context, job, ledger);
+}
+
+/** Another layout would file the same objects under other days, where the ledger would not know them. */
+function checkLayout({ jobs, partitions }: State, { source, layout }: Job): void {
+  const earlier = jobs[source.url];
+  if (!earlier || earlier.layout === layout || Object.keys(partitions).length === 0) return;
+  throw new UsageError(
+    `${source.url} was read into this destination with --layout "${earlier.layout ?? 'auto'}". Use the same, or another --dest.`,
+  );
+}
+
+export function checkDayCount(days: number, { maxWindowDays }: Job): void {
+  if (days <= maxWindowDays) return;
+  throw new UsageError(
+    `The window spans ${plural(days, 'day')}, and the limit is ${maxWindowDays}. Narrow --from and --to, or raise --max-window-days.`,
+  );
+}
+
+/** Being allowed to list does not mean being allowed to read. One unreadable object is only that object's failure. */
+export async function checkReadable(source: Source, survey: Survey): Promise<void> {
+  let denial: Error | undefined;
+  let probes = 0;
+  for await (const { key, size, archived } of someObjects(source, survey)) {
+    if (size === 0 || archived || isLitter(key)) continue;
+    try {
+      await source.read(key, { offset: 0, length: 1 });
+      return;
+    } catch (error) {
+      if (!isFault(error, 'denied')) return;
+      denial = error;
+    }
+    if (++probes === PROBED_OBJECTS) break;
+  }
+  if (denial) throw new UsageError(denial.message, { cause: denial });
+}
+
+async function* someObjects(source: Source, survey: Survey): AsyncIterable<ObjectInfo> {
+  for (const day of daysOf(survey).slice(0, PROBED_OBJECTS)) {
+    yield* survey.get(day)?.loose ?? [];
+    for (const folder of survey.get(day)?.folders ?? []) yield* source.list(folder);
+  }
+}

@@ -1,0 +1,75 @@
+import { outcomesOf } from '../deliver/outcomes.js';
+import { daysOf, surveySource } from '../ingest/plan/survey.js';
+import type { Context } from '../ledger/context.js';
+import { openLedger } from '../ledger/context.js';
+import type { Outcome } from '../ledger/entry.js';
+import { recordedRun } from '../ledger/open-run.js';
+import { runFolder } from '../ledger/paths.js';
+import { removeLateCopies } from '../ledger/publish.js';
+import { isOpen } from '../ledger/state.js';
+import { summaryOf } from '../ledger/summary.js';
+import { messageOf } from '../model/errors.js';
+import type { Job } from '../model/job.js';
+import { isBronzeSelected } from '../model/module.js';
+import type { Outcomes } from '../model/outcomes.js';
+import { hasOutcomes } from '../model/outcomes.js';
+import type { RunRef, Summary } from '../model/run.js';
+import { describeDays, describeWindow } from '../model/time.js';
+
+/** Ends the run in the ledger, which stops its stragglers from committing, then clears its work away. */
+export async function finishRun(
+  context: Context,
+  { run, outcome }: { run: RunRef; outcome: Outcome },
+): Promise<Summary> {
+  context.report({ stage: 'finish' });
+  const { runId, job } = run;
+  const ledger = await openLedger(context, job.dest);
+  const empty = outcome.status === 'completed' && outcome.listed === 0;
+  const { kind } = recordedRun(await ledger.read(), run);
+  const notices = [...outcome.notices];
+  const firstSync = kind === 'sync' && job.sync && job.sync.cursor === job.sync.start;
+  if (empty && isBronzeSelected(job) && (kind === 'recover' || firstSync))
+    notices.push(await explainEmpty(context, job));
+  if (kind === 'sync' && job.sync?.behind)
+    notices.push('--max-days ended the window early. Sync again for the next part.');
+  let ours: Outcome | undefined;
+  const state = await ledger.transact(async (state) => {
+    const record = recordedRun(state, run);
+    ours = isOpen(record) ? { ...outcome, notices: [...notices] } : undefined;
+    if (ours && hasOutcomes(job)) await addOutcomes(context, ours, () => outcomesOf(context, ledger, state, record));
+    return ours && { kind: 'finish', runId, outcome: ours };
+  });
+  // Winning the run's one `finish` entry is the claim to send its counters, so no retry can send them again.
+  const unsent = kind === 'rollback' ? undefined : await sendOutcomes(job, ours?.outcomes);
+  // A publisher that died cannot clear up after a copy that it left under way.
+  await removeLateCopies(ledger.store);
+  const summary = summaryOf(recordedRun(state, run));
+  if (unsent) summary.notices.push(unsent);
+  try {
+    await ledger.store.removeFolder(runFolder(runId));
+  } catch (error) {
+    summary.notices.push(`Scratch files are left in ${runFolder(runId)}, and do no harm: ${messageOf(error)}`);
+  }
+  return summary;
+}
+
+/** A reject file that stays unreadable must not keep the run from ending. */
+async function addOutcomes(context: Context, outcome: Outcome, count: () => Promise<Outcomes>): Promise<void> {
+  try {
+    outcome.outcomes = await count();
+  } catch (error) {
+    if (context.attempt < 3 || context.signal.aborted) throw error;
+    outcome.notices.push(`The failed and unrecoverable rows could not be counted: ${messageOf(error)}`);
+  }
+}
+
+async function sendOutcomes({ cloudwatch }: Job, outcomes?: Outcomes): Promise<string | undefined> {
+  if (!cloudwatch || !outcomes || outcomes.recovered + outcomes.failed + outcomes.unrecoverable === 0) return undefined;
+  return (await import('../outputs/metrics/cloudwatch.js')).sendCounters(cloudwatch, outcomes);
+}
+
+async function explainEmpty(context: Context, job: Job): Promise<string> {
+  const days = daysOf(await surveySource(await context.open(job.source), { ...job, window: {} }, context.signal));
+  if (days.length === 0) return `${job.source.url} holds no objects.`;
+  return `No objects in the window (${describeWindow(job.window)}). The source has some for: ${describeDays(days)}.`;
+}

@@ -1,0 +1,63 @@
+import { sha256 } from '../ledger/codec.js';
+import type { Context } from '../ledger/context.js';
+import type { ObjectRecord, Table } from '../ledger/entry.js';
+import { type Partition, spansOf } from '../ledger/partition.js';
+import type { ColumnSpec } from '../model/columns.js';
+import { UsageError } from '../model/errors.js';
+import type { Rows } from '../outputs/sinks/sink.js';
+import { columnIndexes, openFile } from '../parquet/footer.js';
+import { decodeGroup } from '../parquet/read.js';
+import type { Source } from '../stores/store.js';
+import { followed } from './committed-file.js';
+
+/** An object's rows are fixed when it is committed. Compaction keeps this name for them, and a restore brings it back. */
+export function versionOf({ org, day }: Partition, { id, sha256: hash, written, committedAt }: ObjectRecord): string {
+  return sha256(`${org}/${day}/${id} ${hash} ${written} ${committedAt}`).slice(0, 32);
+}
+
+export interface Reading extends Pick<Context, 'signal' | 'report'> {
+  store: Source;
+  columns: readonly ColumnSpec[];
+}
+
+export const rowCount = ({ written, rejected, conflicts }: ObjectRecord, table: Table) =>
+  table === 'events' ? written : rejected + conflicts;
+
+/** The rows of some committed objects. Only the row groups that hold them are read. */
+export async function* rowsOf(
+  reading: Reading,
+  partition: Partition,
+  objects: readonly ObjectRecord[],
+  table: Table = 'events',
+): AsyncIterable<Rows> {
+  const { store, columns, signal, report } = reading;
+  const wanted = new Map(objects.map((object) => [object.id, object]));
+  let owed = objects.reduce((rows, object) => rows + rowCount(object, table), 0);
+  for (const file of partition.files.values()) {
+    const spans = file.table === table ? spansOf(file).filter(({ objectId }) => wanted.has(objectId)) : [];
+    if (spans.length === 0) continue;
+    const opened = await openFile(followed(store, file));
+    const indexes = columnIndexes(opened.metadata, columns);
+    let last = 0;
+    for (const group of opened.metadata.row_groups) {
+      const first = last;
+      last += Number(group.num_rows);
+      const inside = spans.filter(({ start, end }) => Math.max(start, first) < Math.min(end, last));
+      if (inside.length === 0) continue;
+      signal.throwIfAborted();
+      const batch = await decodeGroup(opened, group, columns, indexes);
+      for (const span of inside) {
+        const object = wanted.get(span.objectId) as ObjectRecord;
+        const [start, end] = [Math.max(span.start, first) - first, Math.min(span.end, last) - first];
+        report({ stage: 'deliver', object: object.key });
+        owed -= end - start;
+        const version = versionOf(partition, object);
+        yield { batch, start, end, version, org: partition.org, date: file.date, objectTime: object.firstTime };
+      }
+    }
+  }
+  if (owed === 0) return;
+  throw new UsageError(
+    `The files of ${partition.day} do not hold the rows that the ledger counts. Run "salvage verify".`,
+  );
+}

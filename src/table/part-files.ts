@@ -1,0 +1,36 @@
+import { createHash, randomBytes } from 'node:crypto';
+import type { PartFile } from '../ledger/derived.js';
+import { partPath, runFolder } from '../ledger/paths.js';
+import type { Store } from '../stores/store.js';
+
+export interface PartPlace {
+  runId: string;
+  module: string;
+  org: string;
+  date?: string;
+}
+
+/** Stages a Parquet file under a new id, ready for a ledger entry to add it. */
+export async function stagePartFile(
+  store: Store,
+  { runId, module, org, date }: PartPlace,
+  rows: number,
+  chunks: AsyncIterable<Uint8Array>,
+): Promise<PartFile> {
+  const id = `${runId}-${randomBytes(6).toString('hex')}`;
+  const staged = `${runFolder(runId)}${id}.parquet`;
+  const [writer, hash] = [store.openWriter(staged), createHash('sha256')];
+  let size = 0;
+  try {
+    for await (const chunk of chunks) {
+      hash.update(chunk);
+      size += chunk.length;
+      await writer.write(chunk);
+    }
+    await writer.close();
+  } catch (error) {
+    await writer.abort();
+    throw error;
+  }
+  return { id, path: partPath(module, org, date, id), staged, rows, size, sha256: hash.digest('hex') };
+}

@@ -1,0 +1,133 @@
+import { createHash, randomBytes } from 'node:crypto';
+import type { Format } from '../formats/format.js';
+import type { FileRecord, Table } from '../ledger/entry.js';
+import { type Span, spansOf } from '../ledger/partition.js';
+import { runFolder, tablePath } from '../ledger/paths.js';
+import type { RowRange } from '../model/columns.js';
+import type { Job } from '../model/job.js';
+import { Spool } from '../parquet/direct/spool.js';
+import type { ParquetFile } from '../parquet/file.js';
+import { Stitcher } from '../parquet/stitch.js';
+import type { ObjectWriter, Store } from '../stores/store.js';
+import { loadKeys, saveKeys, storedParquet } from './key-files.js';
+import { keysOfRows } from './keys.js';
+import { columnsOf } from './schema.js';
+
+/** Some rows of a Parquet file, bound for one table and date. */
+export interface Rows {
+  table: Table;
+  date: string;
+  file: ParquetFile;
+  /** In order. */
+  spans: Span[];
+  /** Of all the file's rows, for `events`. */
+  keys?: Int32Array;
+}
+
+export interface WriterSettings extends Pick<Job, 'compression' | 'fileBytes'> {
+  store: Store;
+  format: Format;
+  runId: string;
+  org: string;
+}
+
+interface OpenFile {
+  record: FileRecord;
+  writer: ObjectWriter;
+  stitcher: Stitcher;
+  hash: ReturnType<typeof createHash>;
+  keys: Int32Array[];
+}
+
+/** Objects without a date in their keys can be bound for any number of dates, and each open file costs memory. */
+const MOST_OPEN_FILES = 16;
+
+/** Stitches rows into large files under work/, ready for a ledger entry to add them. */
+export class TableWriter {
+  private readonly open = new Map<string, OpenFile>();
+  private readonly closed: FileRecord[] = [];
+  /** Shared by the open files, since rows are added to one at a time. */
+  private readonly spool = new Spool();
+
+  private constructor(private readonly settings: WriterSettings) {}
+
+  /** Returns the files that `fill` made. Should it fail, none is left half written. */
+  static async write(settings: WriterSettings, fill: (writer: TableWriter) => Promise<void>): Promise<FileRecord[]> {
+    const writer = new TableWriter(settings);
+    try {
+      await fill(writer);
+      await Promise.all([...writer.open.keys()].map((place) => writer.close(place)));
+      return writer.closed;
+    } finally {
+      await Promise.all([...writer.open.values()].map((file) => file.writer.abort()));
+    }
+  }
+
+  async add({ table, date, file, spans, keys }: Rows): Promise<void> {
+    if (spans.length === 0) return;
+    const place = `${table}/${date}`;
+    const [oldest] = this.open.keys();
+    if (oldest && !this.open.has(place) && this.open.size >= MOST_OPEN_FILES) await this.close(oldest);
+    const target = this.open.get(place) ?? this.begin(table, date);
+    this.open.set(place, target);
+
+    const ranges = joinTouching(spans);
+    await target.stitcher.add(file, ranges);
+    if (keys) for (const [start, end] of ranges) target.keys.push(keysOfRows(keys, start, end));
+    for (const { objectId, start, end } of spans) {
+      const last = target.record.spans.at(-1);
+      if (last?.[0] === objectId) last[1] += end - start;
+      else target.record.spans.push([objectId, end - start]);
+    }
+    if (target.stitcher.byteLength >= this.settings.fileBytes) await this.close(place);
+  }
+
+  /** Copies the rows of some objects from a committed file, which lies at `path`. */
+  async copy(file: FileRecord, wanted: (objectId: string) => boolean, path = file.path): Promise<void> {
+    const { store, format } = this.settings;
+    const spans = spansOf(file).filter(({ objectId }) => wanted(objectId));
+    if (spans.length === 0) return;
+    const keys = file.table === 'events' ? await loadKeys(store, format, file, path) : undefined;
+    await this.add({ table: file.table, date: file.date, file: storedParquet(store, path, file.size), spans, keys });
+  }
+
+  private begin(table: Table, date: string): OpenFile {
+    const { store, format, runId, org, compression } = this.settings;
+    // Never used twice, so a straggling attempt cannot touch another's file.
+    const id = `${runId}-${randomBytes(6).toString('hex')}`;
+    const staged = `${runFolder(runId)}${id}.parquet`;
+    const writer = store.openWriter(staged);
+    const hash = createHash('sha256');
+    const write = (bytes: Uint8Array) => {
+      hash.update(bytes);
+      return writer.write(bytes);
+    };
+    const stitcher = new Stitcher(columnsOf(table, format), compression, write, this.spool);
+    const path = tablePath(table, org, date, id);
+    const record = { id, table, date, path, staged, rows: 0, size: 0, sha256: '', spans: [] };
+    return { record, writer, stitcher, hash, keys: [] };
+  }
+
+  private async close(place: string): Promise<void> {
+    const { record, writer, stitcher, hash, keys } = this.open.get(place) as OpenFile;
+    await stitcher.finish();
+    await Promise.all([writer.close(), record.table === 'events' && saveKeys(this.settings.store, record, keys)]);
+    this.open.delete(place);
+    this.closed.push({ ...record, rows: stitcher.rows, size: stitcher.byteLength, sha256: hash.digest('hex') });
+  }
+}
+
+function joinTouching(spans: readonly Span[]): RowRange[] {
+  const ranges: [number, number][] = [];
+  for (const { start, end } of spans) {
+    const last = ranges.at(-1);
+    if (last?.[1] === start) last[1] = end;
+    else ranges.push([start, end]);
+  }
+  return ranges;
+}
+
+/** The files that hold rows of any of the objects. */
+export function filesHolding(files: Iterable<FileRecord>, objectIds: ReadonlySet<string>): FileRecord[] {
+  return [...files].filter((file) => file.spans.some(([objectId]) => objectIds.has(objectId)));
+}
