@@ -1,8 +1,9 @@
 // Writes docs/commands.md and salvage.schema.json from the tables of verbs and flags. Run it after "npm run build".
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { FLAGS, kebab, spelt } from '../dist/client/config/flags.js';
-import { ALWAYS, VERBS } from '../dist/client/config/verbs.js';
+import { FILE_KEYS, FLAGS, spelt } from '../dist/client/config/flags.js';
+import { ALWAYS, usageOf, VERBS } from '../dist/client/config/verbs.js';
+import { kebab } from '../dist/model/flag.js';
 
 const cell = (text) => text.replace(/[|<*]/g, '\\$&');
 
@@ -10,15 +11,16 @@ export function commandReference() {
   const rowOf = (name, help = FLAGS[name].help) =>
     `| \`${spelt(name)}${FLAGS[name].value ? ` <${FLAGS[name].value}>` : ''}\` | ${cell(help)} |`;
   // A flag that many verbs take with one meaning is explained once.
-  const takers = (name) => VERBS.filter(({ flags, help }) => flags.includes(name) && !help?.[name]).length;
+  const takers = (name) =>
+    Object.values(VERBS).filter(({ flags, help }) => flags.includes(name) && !help?.[name]).length;
   const shared = Object.keys(FLAGS).filter((name) => ALWAYS.includes(name) || takers(name) >= 3);
   const table = (rows) => (rows.length > 0 ? ['| Flag | Meaning |', '| --- | --- |', ...rows, ''] : []);
-  const sections = VERBS.flatMap(({ usage, summary, flags, help = {} }) => {
+  const sections = Object.entries(VERBS).flatMap(([verb, { summary, flags, help = {} }]) => {
     const own = [...new Set(flags)].filter((name) => help[name] || !shared.includes(name));
     const others = [...new Set([...flags, ...ALWAYS])].filter((name) => !own.includes(name));
     const also = `Shared flags: ${others.map((name) => `\`${spelt(name)}\``).join(', ')}.`;
     return [
-      `## \`salvage ${usage}\``,
+      `## \`salvage ${usageOf(verb)}\``,
       '',
       `${summary}.`,
       '',
@@ -56,7 +58,6 @@ const MODULE = record(
   },
   ['sql'],
 );
-const COLUMN = record({ name: text, path: text, type: { enum: ['text', 'int64', 'double', 'boolean', 'timestamp'] } });
 
 function schemaOf({ kind, choices, least = 0, help, negated }) {
   const description = negated ? `false: ${help}` : help;
@@ -82,7 +83,7 @@ export function configSchema() {
     description: 'SQL modules, or the names of those to run',
     anyOf: [...texts.anyOf, ...listOrMap(MODULE)],
   };
-  properties.columns = { description: 'json: fields to lift into typed columns', anyOf: listOrMap(COLUMN) };
+  for (const [name, { help, schema }] of Object.entries(FILE_KEYS)) properties[name] = { description: help, ...schema };
   const schema = {
     $schema: 'http://json-schema.org/draft-07/schema#',
     title: 'Salvage configuration',

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Stage } from '../ledger/context.js';
 import { messageOf } from '../model/errors.js';
@@ -28,6 +29,29 @@ const HEARTBEAT_MS = 1000;
 /** Neither gets better by being tried again: one needs a person, and the other a new plan. */
 const FINAL_ERRORS = ['UsageError', 'StalePlan'];
 
+/** What JavaScript itself throws at faulty code. */
+const BUGS = ['TypeError', 'RangeError', 'ReferenceError', 'SyntaxError'];
+
+/** The causes stay out of history, since a library's error can hold a secret or quote an event. */
+function failureOf(error: unknown): ApplicationFailure {
+  const { name: type = 'Error', code, stack } = Object(error) as Partial<Error & { code: string }>;
+  const details = type === 'UsageError' && code ? [code] : undefined;
+  const failure = ApplicationFailure.create({
+    type,
+    message: messageOf(error),
+    nonRetryable: FINAL_ERRORS.includes(type),
+    details,
+  });
+  return BUGS.includes(type) ? Object.assign(failure, { stack }) : failure;
+}
+
+/** Where a bug happened. With SALVAGE_DEBUG, the whole of any error and of its causes. */
+function traceOf(error: unknown): string[] {
+  if (process.env.SALVAGE_DEBUG) return inspect(error).split('\n');
+  const { name = '', stack = '' } = Object(error) as Partial<Error>;
+  return BUGS.includes(name) ? stack.split('\n').filter((line) => /^ +at /.test(line)) : [];
+}
+
 export function createActivities({ runner, log }: ActivityDependencies): Activities {
   const activity =
     <Name extends StepName>(name: Name) =>
@@ -43,10 +67,11 @@ export function createActivities({ runner, log }: ActivityDependencies): Activit
         return await runner.run(name, input, { attempt, signal: context.cancellationSignal, report });
       } catch (error) {
         if (context.cancellationSignal.aborted) return await context.cancelled;
-        const type = error instanceof Error ? error.name : 'Error';
-        const nonRetryable = FINAL_ERRORS.includes(type);
-        if (!nonRetryable) log(`${name} failed on attempt ${attempt}: ${messageOf(error)}`);
-        throw ApplicationFailure.create({ type, message: messageOf(error), nonRetryable });
+        const failure = failureOf(error);
+        if (!failure.nonRetryable) {
+          for (const line of [`${name} failed on attempt ${attempt}: ${failure.message}`, ...traceOf(error)]) log(line);
+        }
+        throw failure;
       } finally {
         clearInterval(timer);
       }

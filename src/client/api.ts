@@ -1,59 +1,135 @@
-import { type Verification, verifyDestination } from '../audit/verify/verify.js';
-import { summaryOf } from '../ledger/summary.js';
-import { findUndoable, restore as restoreRows } from '../maintain/rollback/restore.js';
+// The library. Each function checks its options, and calls the same function in app/ as the command of its name.
+
+import type { ReportRecord } from '../audit/report/forms.js';
+import { toJson } from '../audit/report/forms.js';
+import type { Verification } from '../audit/verify/verify.js';
 import { UsageError } from '../model/errors.js';
+import type { ReplayProgress } from '../model/replay.js';
 import type { Progress, Summary } from '../model/run.js';
 import type { SinkOutcome } from '../model/sink.js';
 import type { Cell } from '../sql/query.js';
-import { openStore } from '../stores/open.js';
-import { deliverHere } from './app/deliver.js';
-import { findRun, ledgerAt } from './app/find-run.js';
-import { withQuery } from './app/query.js';
-import { previewRollback, type RollbackResult, requestOf, sendRollback } from './app/rollback.js';
-import type { Settings } from './config/flags.js';
-import { destOf, jobOf, sourceOverride, syncJobOf } from './config/job.js';
-import { loadSettings } from './config/settings.js';
-import { VERBS } from './config/verbs.js';
-import { runRecovery } from './temporal/recovery.js';
+import * as app from './app/index.js';
+import { loadSettings } from './config/load-settings.js';
+import { ACCEPTED, ALWAYS, VERBS, type VerbName } from './config/verbs.js';
+import type {
+  CompactOptions,
+  ControlOptions,
+  DeliverOptions,
+  DiffOptions,
+  DoctorOptions,
+  ExportOptions,
+  LiveStatusOptions,
+  Options,
+  PlanOptions,
+  ReplayOptions,
+  ReportOptions,
+  RetryOptions,
+  TraceOptions,
+  VacuumOptions,
+  WithDates,
+} from './options.js';
+import type { Observer } from './temporal/observer.js';
+import type { RollbackResult } from './temporal/rollback.js';
 
 export { exitCodeOf } from '../model/run.js';
-export type { Cell, Progress, RollbackResult, Summary, Verification };
+export type {
+  CompactResult,
+  DeliverResult,
+  DiffResult,
+  DoctorResult,
+  ExportResult,
+  OpenRun,
+  PlanResult,
+  ReplayPreview,
+  ReplayResult,
+  ReportPage,
+  Signalled,
+  TraceResult,
+  VacuumResult,
+} from './app/index.js';
+export type * from './options.js';
+export type { Cell, Progress, ReplayProgress, ReportRecord, RollbackResult, Summary, Verification };
 export { UsageError };
 
-/** The command line's flags in camel case, and ways to hear of a run. Nothing is printed, and nothing is asked. */
-export interface Options
-  extends Omit<Settings, 'json' | 'yes' | 'detach' | 'watch' | 'csv' | 'definitions' | 'columns'> {
+interface Given {
   log?(line: string): void;
-  onProgress?(progress: Progress): void;
-  /** Stops the wait and this process's worker. The run stays open, and the same call goes on with it. */
+  onProgress?(progress: Progress | ReplayProgress): void;
   signal?: AbortSignal;
 }
 
-async function prepared(verb: string, { log = () => {}, onProgress, signal, ...given }: Options) {
-  const settings = await loadSettings(given, VERBS.find(({ usage }) => usage.split(' ')[0] === verb)?.notFromFile);
-  const progress = onProgress && ((latest: Progress | undefined) => latest && onProgress(latest));
-  return { settings, observer: { log, progress, signal } };
+/** Takes any setting, whether or not the verb has a use for it. */
+async function prepared(verb: VerbName, { log = () => {}, onProgress, signal, ...given }: Given) {
+  signal?.throwIfAborted();
+  const progress = onProgress && ((latest: Progress | ReplayProgress | undefined) => latest && onProgress(latest));
+  const observer: Observer = { log, signal, progress, replayProgress: progress };
+  return [await loadSettings(given, verb), observer] as const;
+}
+
+/** Refuses a setting that the verb would ignore, as the command line does: `org` must not seem to narrow a vacuum. */
+async function strictly(verb: VerbName, options: Given) {
+  const taken: string[] = [...VERBS[verb].flags, ...ALWAYS, ...ACCEPTED, 'log', 'onProgress', 'signal'];
+  const [stranger] =
+    Object.entries(options).find(([name, value]) => value !== undefined && !taken.includes(name)) ?? [];
+  if (stranger)
+    throw new UsageError(`${verb} takes no option "${stranger}". "salvage ${verb} --help" lists its flags.`);
+  return prepared(verb, options);
+}
+
+/** Checks the access to the source, the destination, the sinks and Temporal. A check that fails is in the result. */
+export async function doctor(options: DoctorOptions): Promise<app.DoctorResult> {
+  const [settings] = await strictly('doctor', options);
+  return app.doctor(settings);
+}
+
+/** What `recover` would read, by hour and with the gaps. It writes nothing. */
+export async function plan(options: PlanOptions): Promise<app.PlanResult> {
+  return app.plan(...(await strictly('plan', options)));
 }
 
 /** Rejects with a UsageError for settings that cannot work. Damage and failed objects are in the summary. */
-export async function recover(options: Options): Promise<Summary> {
-  const { settings, observer } = await prepared('recover', options);
-  if (settings.dryRun) throw new UsageError('dryRun belongs to the command line. Run "salvage recover --dry-run".');
-  return runRecovery(jobOf(settings), settings, observer);
+export async function recover(options: WithDates<Options>): Promise<Summary> {
+  if (options.dryRun) throw new UsageError('dryRun belongs to the command line. Run "salvage recover --dry-run".');
+  return app.recover(...(await prepared('recover', options)));
 }
 
-export async function sync(options: Options): Promise<Summary> {
-  const { settings, observer } = await prepared('sync', options);
-  return runRecovery(syncJobOf(settings), settings, observer);
+export async function sync(options: WithDates<Options>): Promise<Summary> {
+  return app.sync(...(await prepared('sync', options)));
+}
+
+/** Starts a run's job again. It reads only what is missing. */
+export async function retry(options: RetryOptions): Promise<Summary> {
+  return app.retryRun(...(await strictly('retry', options)));
+}
+
+/** A run as the ledger has it: the one that `run` names, or the latest. */
+export async function status(options: WithDates<Options>): Promise<Summary> {
+  const [settings] = await prepared('status', options);
+  return app.recordedStatus(settings);
+}
+
+/** What the command `status` gives. It knows replays too, and asks Temporal how an open run stands. */
+export async function liveStatus(options: LiveStatusOptions): Promise<Summary | app.OpenRun | app.ReplayResult> {
+  return app.liveStatus(...(await strictly('status', options)));
+}
+
+/** Lets the work under way end, and starts no more. */
+export async function pause(options: ControlOptions): Promise<app.Signalled> {
+  return app.pause(...(await strictly('pause', options)));
+}
+
+/** Where nothing works on the run or replay, this process does, and resolves to its result. */
+export async function resume(options: ControlOptions): Promise<app.Signalled | Summary | app.ReplayResult> {
+  return app.resume(...(await strictly('resume', options)));
+}
+
+/** Ends a run or a replay. What was committed or sent stays. */
+export async function cancel(options: ControlOptions): Promise<Summary | app.ReplayResult> {
+  return app.cancel(...(await strictly('cancel', options)));
 }
 
 /** Resolves once the rerun has ended. */
-export async function rollback(options: Options): Promise<RollbackResult> {
-  const { settings, observer } = await prepared('rollback', options);
-  const request = requestOf(settings);
-  const { preview, needed } = await previewRollback(settings, request);
-  if (settings.dryRun) return preview;
-  return needed ? sendRollback(settings, request, observer) : { ...preview, status: 'done' };
+export async function rollback(options: WithDates<Options>): Promise<RollbackResult> {
+  return app.rollback(...(await prepared('rollback', options)));
 }
 
 export interface RestoreResult {
@@ -66,32 +142,77 @@ export interface RestoreResult {
 }
 
 /** Undoes the latest rollback. */
-export async function restore(options: Options): Promise<RestoreResult> {
-  const { settings } = await prepared('restore', options);
-  const ledger = await ledgerAt(settings);
-  const undoable = await findUndoable(ledger);
-  const { objects, rows, days } = undoable;
-  if (settings.dryRun) return { objects, rows, days, reread: [], sinks: [] };
-  return { objects, rows, days, reread: await restoreRows(ledger, undoable), sinks: await deliverHere(settings) };
+export async function restore(options: WithDates<Options>): Promise<RestoreResult> {
+  const { objects, rows, days, reread, sinks } = await app.restore(...(await prepared('restore', options)));
+  return { objects, rows, days, reread, sinks };
 }
 
-export async function verify(options: Options): Promise<Verification> {
-  const { settings, observer } = await prepared('verify', options);
-  const context = { open: openStore, signal: observer.signal ?? new AbortController().signal, attempt: 1, report() {} };
-  return verifyDestination(context, destOf(settings), { deep: settings.deep, source: sourceOverride(settings) });
-}
-
-/** A run as the ledger has it: the one that `run` names, or the latest. */
-export async function status(options: Options): Promise<Summary> {
-  return summaryOf(await findRun((await prepared('status', options)).settings));
+export async function verify(options: WithDates<Options>): Promise<Verification> {
+  return app.verify(...(await prepared('verify', options)));
 }
 
 /** Holds all the rows in memory. 64-bit integers are bigints. */
-export async function query(sql: string, options: Options): Promise<Record<string, Cell>[]> {
-  return withQuery((await prepared('query', options)).settings, sql, async ({ columns, rows }) => {
+export async function query(sql: string, options: WithDates<Options>): Promise<Record<string, Cell>[]> {
+  const [settings] = await prepared('query', options);
+  return app.withQuery(settings, sql, async ({ columns, rows }) => {
     const records: Record<string, Cell>[] = [];
     for await (const row of rows)
       records.push(Object.fromEntries(columns.map((name, index) => [name, row[index] ?? null])));
     return records;
   });
+}
+
+/** Every copy of an event, and what became of it. */
+export async function trace({ id, ...options }: TraceOptions): Promise<app.TraceResult> {
+  const [settings, observer] = await strictly('trace', options);
+  if (id !== undefined && typeof id !== 'string') throw new UsageError('id must be text.');
+  return app.trace(settings, id, observer);
+}
+
+/** Compares the ids in the file `have` with the events. */
+export async function diff(options: DiffOptions): Promise<app.DiffResult> {
+  return app.diff(...(await strictly('diff', options)));
+}
+
+/** The command `export`: writes a selection of events as Parquet, JSON lines or CSV. */
+export async function exportEvents(options: ExportOptions): Promise<app.ExportResult> {
+  return app.exportEvents(...(await strictly('export', options)));
+}
+
+/** Sends a selection of events to `target`. A replay that stops resolves too: look at `status` and `refused`. */
+export function replay(options: ReplayOptions & { dryRun: true }): Promise<app.ReplayPreview>;
+export function replay(options: ReplayOptions & { dryRun?: false }): Promise<app.ReplayResult>;
+export function replay(options: ReplayOptions): Promise<app.ReplayResult | app.ReplayPreview>;
+export async function replay(options: ReplayOptions): Promise<app.ReplayResult | app.ReplayPreview> {
+  const [settings, observer] = await strictly('replay', options);
+  return (settings.dryRun ? app.previewReplay : app.replay)(settings, observer);
+}
+
+/** With `html`, verifies the destination, writes the page there and gives its figures. Otherwise, what each run did. */
+export function report(options: ReportOptions & { html: string }): Promise<app.ReportPage>;
+export function report(options: ReportOptions & { html?: undefined }): Promise<ReportRecord[]>;
+export function report(options: ReportOptions): Promise<app.ReportPage | ReportRecord[]>;
+export async function report(options: ReportOptions): Promise<app.ReportPage | ReportRecord[]> {
+  const [settings, observer] = await strictly('report', options);
+  if (settings.html === '-' && !settings.out)
+    throw new UsageError('The library prints nothing. Give html a file or a URL.');
+  if (settings.html !== undefined) return (await app.reportPage(settings, observer)).figures;
+  const records: ReportRecord[] = [];
+  for await (const row of await app.report(settings)) records.push(toJson(row));
+  return records;
+}
+
+/** Sends the sinks what they lack, without reading the source. */
+export async function deliver(options: DeliverOptions): Promise<app.DeliverResult> {
+  return app.deliver(...(await strictly('deliver', options)));
+}
+
+/** Merges the small files of each partition. */
+export async function compact(options: CompactOptions): Promise<app.CompactResult> {
+  return app.compact(...(await strictly('compact', options)));
+}
+
+/** Deletes retired files and abandoned work. */
+export async function vacuum(options: VacuumOptions): Promise<app.VacuumResult> {
+  return app.vacuum(...(await strictly('vacuum', options)));
 }

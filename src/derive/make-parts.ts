@@ -21,7 +21,6 @@ const MOST_DAYS = 31;
 const MOST_MS = 30_000;
 /** A day that no ledger has, for learning the columns of a table that has no days. */
 const NO_DAY = '0001-01-01';
-const BEYOND_DUCKDB = /(^|: )(Out of Memory|INTERNAL) Error: /;
 
 /** Staged parts. With an `error`, those that were made before it. */
 export interface Made {
@@ -40,8 +39,7 @@ export async function makeParts(
 ): Promise<Made> {
   const database = await Database.open([]);
   const maker = new PartMaker(context, ledger, run, pipeline, module, database);
-  // Repeated, since an interrupt between two statements is lost.
-  const watch = setInterval(() => context.signal.aborted && database.connection.interrupt(), 100);
+  const stopWatching = database.stopOn(context.signal);
   try {
     await maker.make();
     return maker.made;
@@ -50,11 +48,11 @@ export async function makeParts(
     const unreadable = error instanceof UnreadableFile || isFault(error, 'missing');
     // A later entry may have moved an input while it was read. The next call sees that entry.
     if (unreadable && (await ledger.read()).version > pipeline.state.version) return maker.made;
-    if (!(unreadable || error instanceof UsageError || BEYOND_DUCKDB.test(messageOf(error)))) throw error;
+    if (!(unreadable || error instanceof UsageError || database.engineFailure(error))) throw error;
     const cause = module.bodies && !unreadable ? withoutKeys(messageOf(error)) : withoutValues(messageOf(error));
     return { ...maker.made, error: (maker.date ? `On ${maker.date}: ` : '') + cause };
   } finally {
-    clearInterval(watch);
+    stopWatching();
     database.close();
     await maker.close();
   }

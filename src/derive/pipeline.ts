@@ -1,10 +1,10 @@
 import { formatOf } from '../formats/registry.js';
-import { sha256 } from '../ledger/codec.js';
 import { type DerivedTable, partKey, partsOf, tableKey, WHOLE } from '../ledger/derived.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { digestsOf } from '../ledger/partition.js';
 import type { State } from '../ledger/state.js';
 import { sortedSet } from '../model/collections.js';
+import { sha256 } from '../model/hash.js';
 import type { Job } from '../model/job.js';
 import { type BuiltInModule, EVENTS } from '../model/module.js';
 import { builtInModules } from './bodies/module.js';

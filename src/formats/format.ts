@@ -2,11 +2,24 @@ import type { ByteAccount, ReadContext, RecordSink } from '../codecs/record-sink
 import type { ColumnSpec } from '../model/columns.js';
 import type { FormatSpec } from '../model/job.js';
 import type { BuiltInModule } from '../model/module.js';
+import type { Outcomes, RejectOutcome } from '../model/outcomes.js';
 import type { Audit } from './audit.js';
 
 /** A stored row's values by column name. A timestamp is in milliseconds. */
 export type StoredRow = Readonly<Record<string, string | number | bigint | boolean | Uint8Array | string[] | null>>;
 
+/** For a format that repairs its records: a written row is `recovered`, and a reject `failed` or `unrecoverable`. */
+export interface OutcomeRules {
+  ofReason(reason: string): RejectOutcome;
+  /** The folder that an output of rejects writes its lines to, with a closing slash. */
+  readonly folder: string;
+  /** A reject as one line of JSON. `time` is that of the run that read it. */
+  lineOf(reject: { raw: Uint8Array; detail: string; time: number }): string;
+  /** A run's metrics, by name. */
+  countersOf(outcomes: Outcomes): Record<string, number>;
+}
+
+/** A format with its settings applied: the table's columns, and the reader that fills them. */
 export interface Format {
   readonly name: string;
   /** The format's own columns, ending in `_extra`. The pipeline adds those that say where a row came from. */
@@ -15,6 +28,16 @@ export interface Format {
   readonly identity: readonly string[];
   /** Columns in which two copies of an event may differ without being in conflict. */
   readonly incidental?: readonly string[];
+  /** How `trace` takes an id, where that is not the one column of `identity`. */
+  readonly lookup?: {
+    /** The columns whose values, with slashes between, make the id. `example` shows the form. */
+    parts?: { columns: readonly string[]; example: string };
+    /** Other columns that the id may be found in. */
+    aliases?: readonly string[];
+  };
+  /** The column with an event's JSON, which `bodies` types. Its rows keep the `identity` and the columns `beside`. */
+  readonly body?: { column: string; beside?: readonly string[] };
+  readonly outcomes?: OutcomeRules;
   readonly audit?: Audit;
   /** Tables that every run derives from these events, in dependency order. */
   readonly modules?: readonly BuiltInModule[];

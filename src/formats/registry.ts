@@ -1,31 +1,49 @@
 import { UsageError } from '../model/errors.js';
+import { firstGiven, kebab, type MergedTables } from '../model/flag.js';
 import type { FormatSpec } from '../model/job.js';
+import type { FormatDefinition } from './definition.js';
 import type { Format } from './format.js';
+import * as listed from './list.js';
 
-/** Each is imported when first used. A maker throws a UsageError for settings that it cannot work with. */
-const MAKERS: Record<string, (spec: FormatSpec) => Promise<Format>> = {
-  pismo: async () => (await import('./pismo/pismo.js')).pismo,
-  ses: async (spec) => (await import('./ses/ses.js')).sesFormat(spec),
-  snowplow: async (spec) => (await import('./snowplow/snowplow.js')).snowplowFormat(spec),
-  json: async (spec) => (await import('./json/json.js')).jsonFormat(spec),
-  'event-hubs': async (spec) => (await import('./event-hubs/event-hubs.js')).eventHubsFormat(spec),
-};
+type Listed = (typeof listed)[keyof typeof listed];
+export type FormatFlags = MergedTables<Listed, 'flags'>;
+export type FormatFileKeys = MergedTables<Listed, 'fileKeys'>;
+export type FormatRollbackFlags = MergedTables<Listed, 'rollbackFlags'>;
 
-const FORMAT_NAMES = Object.keys(MAKERS);
+export const DEFAULT_FORMAT: FormatDefinition = listed.pismo;
+
+/** The default comes first. */
+export const FORMATS: readonly FormatDefinition[] = [...new Set([DEFAULT_FORMAT, ...Object.values(listed)])];
+
+/** The value of `--format` in the spelling that jobs have. */
+export const formatName = (given: string | undefined) => given?.trim().toLowerCase() ?? DEFAULT_FORMAT.name;
+
+export const definitionNamed = (name: string) => FORMATS.find((definition) => definition.name === name);
+
+/** Refuses a setting of another format than the one named, since it would be ignored. */
+export function refuseForeignSettings(format: string, settings: object): void {
+  for (const { name, flags, fileKeys } of FORMATS.filter(({ name }) => name !== format)) {
+    const [flag, key] = [firstGiven(flags, settings), firstGiven(fileKeys, settings)];
+    const setting = flag ? `--${kebab(flag)}` : key && `The config key "${kebab(key)}"`;
+    if (setting) throw new UsageError(`${setting} belongs to --format ${name}. Add that, or leave this out.`);
+  }
+}
 
 const MOST_CACHED = 16;
-const made = new Map<string, Promise<Format>>();
+const opened = new Map<string, Promise<Format>>();
 
 /** Takes a job, or a destination, whose format knows the columns but not how one run read its source. */
 export async function formatOf({ format, options, reading }: FormatSpec = { format: '' }): Promise<Format> {
-  const make = Object.hasOwn(MAKERS, format) ? MAKERS[format] : undefined;
-  if (!make) throw new UsageError(`There is no format "${format}". Use one of: ${FORMAT_NAMES.join(', ')}.`);
-  const key = JSON.stringify([format, options, reading]);
-  if (!made.has(key)) {
-    if (made.size === MOST_CACHED) made.clear();
-    made.set(key, make({ format, options, reading }));
+  const definition = definitionNamed(format);
+  if (!definition) {
+    throw new UsageError(`There is no format "${format}". Use one of: ${FORMATS.map(({ name }) => name).join(', ')}.`);
   }
-  return made.get(key) as Promise<Format>;
+  const key = JSON.stringify([format, options, reading]);
+  if (!opened.has(key)) {
+    if (opened.size === MOST_CACHED) opened.clear();
+    opened.set(key, definition.open({ format, options, reading }));
+  }
+  return opened.get(key) as Promise<Format>;
 }
 
 export const formatNamed = (format: string): Promise<Format> => formatOf({ format });

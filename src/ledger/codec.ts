@@ -1,12 +1,10 @@
-import { createHash } from 'node:crypto';
 import * as z from 'zod';
 import { messageOf, UsageError } from '../model/errors.js';
+import { sha256 } from '../model/hash.js';
 import { bufferOf } from '../model/spans.js';
 import { type Entry, fileSchema, LEDGER_FORMAT, objectSchema, parseEntry } from './entry.js';
 import type { Edit, Partition } from './partition.js';
 import { type State, stateSchema } from './state.js';
-
-export const sha256 = (bytes: Uint8Array | string): string => createHash('sha256').update(bytes).digest('hex');
 
 export const toJsonBytes = (value: unknown): Uint8Array => Buffer.from(`${JSON.stringify(value)}\n`);
 export const fromJsonBytes = (bytes: Uint8Array): unknown => JSON.parse(bufferOf(bytes).toString());

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mapAhead, prefetch } from '../model/collections.js';
 import { isFault, unlessMissing } from '../model/errors.js';
+import { sha256 } from '../model/hash.js';
 import type { Store } from '../stores/store.js';
 import {
   decodeCheckpoint,
@@ -9,7 +10,6 @@ import {
   encodeCheckpoint,
   encodeSnapshot,
   LedgerDamage,
-  sha256,
   toJsonBytes,
 } from './codec.js';
 import { changesOf, type Draft, type Entry, LEDGER_FORMAT, parseEntry } from './entry.js';

@@ -3,17 +3,16 @@ import type { RunRef } from '../model/run.js';
 import type { RunRecord, State } from './state.js';
 import { isOpen, runIn } from './state.js';
 
-/** The run has ended, or its destination is gone, so it may write no more. */
-class RunOver extends UsageError {}
-
 export function recordedRun(state: State, { runId, job, destinationId }: RunRef): RunRecord {
   const run = state.destination?.id === destinationId ? runIn(state, runId) : undefined;
   if (run) return run;
-  throw new RunOver(`${job.dest.url} was deleted or replaced while run ${runId} was open. Start the run again.`);
+  throw new UsageError(`${job.dest.url} was deleted or replaced while run ${runId} was open. Start the run again.`, {
+    code: 'destinationReplaced',
+  });
 }
 
 export function openRun(state: State, ref: RunRef): RunRecord {
   const run = recordedRun(state, ref);
   if (isOpen(run)) return run;
-  throw new RunOver(`Run ${ref.runId} has ended as ${run.status}, and can commit no more.`);
+  throw new UsageError(`Run ${ref.runId} has ended as ${run.status}, and can commit no more.`);
 }

@@ -1,5 +1,5 @@
+import { sha256 } from '../model/hash.js';
 import type { Job } from '../model/job.js';
-import { sha256 } from './codec.js';
 
 // A cumulative job's objects name the readings that gave their rows. The state holds each reading once, under that name.
 

@@ -1,5 +1,5 @@
+import { sha256 } from '../model/hash.js';
 import type { Job } from '../model/job.js';
-import { sha256 } from './codec.js';
 import type { ObjectRecord } from './entry.js';
 
 /** Stands for the settings that decide which of an object's records become rows. */

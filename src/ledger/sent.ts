@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import * as z from 'zod';
 import { mapAhead } from '../model/collections.js';
 import { unlessMissing } from '../model/errors.js';
+import { sha256 } from '../model/hash.js';
 import type { Store } from '../stores/store.js';
-import { fromJsonBytes, LedgerDamage, sha256, toJsonBytes } from './codec.js';
+import { fromJsonBytes, LedgerDamage, toJsonBytes } from './codec.js';
 
 // What went to a stream. docs/ledger.md specifies it. It lies beside the entries, which a note a batch would swamp.
 

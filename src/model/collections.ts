@@ -19,6 +19,10 @@ export function someOf(names: readonly string[], most = 5): string {
   return names.slice(0, most).join(', ') + (names.length > most ? ` and ${names.length - most} more` : '');
 }
 
+/** Such as `a, b or c`. */
+export const oneOf = (names: readonly string[]): string =>
+  names.length > 1 ? `${names.slice(0, -1).join(', ')} or ${names.at(-1)}` : names.join('');
+
 /** Yields `load(item)` in order, with up to `ahead` loads under way, so that waiting overlaps the caller's work. */
 export async function* prefetch<T, R>(items: Iterable<T>, ahead: number, load: (item: T) => Promise<R>) {
   const pending: Promise<R>[] = [];

@@ -1,6 +1,15 @@
+/** The usage errors that a caller acts on. The code reaches it through threads and Temporal, as the class does not. */
+export type UsageCode = 'destinationReplaced' | 'runIdTaken';
+
 /** Wrong usage or configuration. Only a person can fix it, so it is never retried and exits 2. */
 export class UsageError extends Error {
   override readonly name = 'UsageError';
+  declare readonly code?: UsageCode;
+
+  constructor(message?: string, { code, ...options }: ErrorOptions & { code?: UsageCode } = {}) {
+    super(message, options);
+    if (code) this.code = code;
+  }
 }
 
 export type StoreFault =
@@ -31,6 +40,10 @@ export class StoreError extends Error {
 export function isFault(error: unknown, ...faults: StoreFault[]): error is StoreError {
   return error instanceof StoreError && faults.includes(error.fault);
 }
+
+/** Our own errors are already worded for the user, and are passed on as they are. */
+export const isOurs = (error: unknown): error is UsageError | StoreError =>
+  error instanceof UsageError || error instanceof StoreError;
 
 /** Resolves to undefined where the key does not exist. */
 export async function unlessMissing<T>(request: Promise<T>): Promise<T | undefined> {

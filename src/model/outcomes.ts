@@ -1,4 +1,4 @@
-/** What became of a run's Snowplow bad rows. */
+/** What became of a run's records, where the format repairs them. */
 export interface Outcomes {
   recovered: number;
   failed: number;
@@ -7,8 +7,3 @@ export interface Outcomes {
 
 export const REJECT_OUTCOMES = ['failed', 'unrecoverable'] as const;
 export type RejectOutcome = (typeof REJECT_OUTCOMES)[number];
-
-export const hasOutcomes = ({ format }: { format: string }) => format === 'snowplow';
-
-/** Damage of any kind, such as a line that is not JSON, counts as failed. */
-export const outcomeOfReason = (reason: unknown): RejectOutcome => (reason === 'unrecoverable' ? reason : 'failed');

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { UsageError } from './errors.js';
-import { moduleSchema } from './module.js';
+import { isBronze, moduleSchema } from './module.js';
 import { dayOf, parseMoment } from './time.js';
 
 /** The payload of the `rollback` signal. Its fields are the command's flags. */
@@ -58,4 +58,10 @@ function selectorOf({ from, day, run, writtenSince }: RollbackRequest): Selector
   const only = parseMoment('--day', day);
   if (!only.wholeDay) throw new UsageError(`--day "${day}" holds a time. Write a date such as 2024-04-03.`);
   return { by: 'eventTime', from: time, day: dayOf(only.time) };
+}
+
+/** The module that a request is about, unless it is about the events. */
+export function moduleNamed({ module }: RollbackRequest): string | undefined {
+  const name = module?.trim().toLowerCase();
+  return name === undefined || isBronze(name) ? undefined : name;
 }

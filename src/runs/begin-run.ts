@@ -10,6 +10,7 @@ import { createDestination } from '../ledger/destination.js';
 import { sinkUrls } from '../ledger/sinks.js';
 import { daysToReread, runIn, type State } from '../ledger/state.js';
 import { mapAhead, sortedSet } from '../model/collections.js';
+import { UsageError } from '../model/errors.js';
 import type { Job } from '../model/job.js';
 import { isBronzeSelected } from '../model/module.js';
 import type { DayTask } from '../model/plan.js';
@@ -42,16 +43,23 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
   // It throws where the format has no bodies, which must be known before the ledger keeps the setting.
   if (asked.job.bodies) builtInModules(await formatOf(asked.job), asked.job.bodies);
   const ledger = await openLedger(context, asked.job.dest);
+  // Two runs that are born in one millisecond can draw the same id, and one must not pass for a retry of the other.
+  const ownRecord = (state: State) => {
+    const record = runIn(state, runId);
+    if (!record || record.workflowId === asked.workflowId) return record;
+    throw new UsageError(`Another run took the id ${runId} in the same millisecond. Start this one again.`, {
+      code: 'runIdTaken',
+    });
+  };
   const before = await ledger.read();
   const job =
-    runIn(before, runId)?.job ??
-    (asked.kind === 'sync' ? withSyncWindow(asked.job, before, runTimeOf(runId)) : asked.job);
+    ownRecord(before)?.job ?? (asked.kind === 'sync' ? withSyncWindow(asked.job, before, runTimeOf(runId)) : asked.job);
   const lists = asked.kind !== 'rollback' && isBronzeSelected(job);
   const survey: Survey = lists ? await surveyChecked(context, job, before) : new Map();
 
   const destinationId = await createDestination(ledger, job, runId);
   const state = await ledger.transact((state) =>
-    runIn(state, runId) ? undefined : { kind: 'start', runId, run: { ...asked, job } },
+    ownRecord(state) ? undefined : { kind: 'start', runId, run: { ...asked, job } },
   );
   await mapAhead(survey, ([day, found]) => saveWork(ledger.store, surveyPath(runId, day), found));
   const days = sortedSet([...survey.keys(), ...daysToReread(state)]).map((day) => ({ day, list: survey.has(day) }));

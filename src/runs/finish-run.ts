@@ -1,4 +1,6 @@
 import { outcomesOf } from '../deliver/outcomes.js';
+import type { OutcomeRules } from '../formats/format.js';
+import { formatNamed } from '../formats/registry.js';
 import { daysOf, surveySource } from '../ingest/plan/survey.js';
 import type { Context } from '../ledger/context.js';
 import { openLedger } from '../ledger/context.js';
@@ -12,7 +14,6 @@ import { messageOf } from '../model/errors.js';
 import type { Job } from '../model/job.js';
 import { isBronzeSelected } from '../model/module.js';
 import type { Outcomes } from '../model/outcomes.js';
-import { hasOutcomes } from '../model/outcomes.js';
 import type { RunRef, Summary } from '../model/run.js';
 import { describeDays, describeWindow } from '../model/time.js';
 
@@ -32,15 +33,16 @@ export async function finishRun(
     notices.push(await explainEmpty(context, job));
   if (kind === 'sync' && job.sync?.behind)
     notices.push('--max-days ended the window early. Sync again for the next part.');
+  const { outcomes: rules } = await formatNamed(job.format);
   let ours: Outcome | undefined;
   const state = await ledger.transact(async (state) => {
     const record = recordedRun(state, run);
     ours = isOpen(record) ? { ...outcome, notices: [...notices] } : undefined;
-    if (ours && hasOutcomes(job)) await addOutcomes(context, ours, () => outcomesOf(context, ledger, state, record));
+    if (ours && rules) await addOutcomes(context, ours, () => outcomesOf(context, ledger, state, record, rules));
     return ours && { kind: 'finish', runId, outcome: ours };
   });
   // Winning the run's one `finish` entry is the claim to send its counters, so no retry can send them again.
-  const unsent = kind === 'rollback' ? undefined : await sendOutcomes(job, ours?.outcomes);
+  const unsent = kind === 'rollback' ? undefined : await sendOutcomes(job, ours?.outcomes, rules);
   // A publisher that died cannot clear up after a copy that it left under way.
   await removeLateCopies(ledger.store);
   const summary = summaryOf(recordedRun(state, run));
@@ -63,9 +65,14 @@ async function addOutcomes(context: Context, outcome: Outcome, count: () => Prom
   }
 }
 
-async function sendOutcomes({ cloudwatch }: Job, outcomes?: Outcomes): Promise<string | undefined> {
-  if (!cloudwatch || !outcomes || outcomes.recovered + outcomes.failed + outcomes.unrecoverable === 0) return undefined;
-  return (await import('../outputs/metrics/cloudwatch.js')).sendCounters(cloudwatch, outcomes);
+async function sendOutcomes(
+  { cloudwatch }: Job,
+  outcomes?: Outcomes,
+  rules?: OutcomeRules,
+): Promise<string | undefined> {
+  if (!cloudwatch || !outcomes || !rules || outcomes.recovered + outcomes.failed + outcomes.unrecoverable === 0)
+    return undefined;
+  return (await import('../outputs/metrics/cloudwatch.js')).sendCounters(cloudwatch, rules.countersOf(outcomes));
 }
 
 async function explainEmpty(context: Context, job: Job): Promise<string> {

@@ -8,12 +8,19 @@ import { type TimeBounds, type View, ViewMaker } from './views.js';
 
 export type DuckDB = typeof import('@duckdb/node-api');
 
-/** Failures that the author of the SQL is not to blame for. */
-const NOT_A_MISTAKE = /(^|: )(Out of Memory|INTERNAL|FATAL|INTERRUPT) Error: |No space left on device/;
+// DuckDB's client gives an error no code, so `explain` reads its message and gives it a class. Nothing else reads it.
+const ENGINE_FAILED = /(^|: )(Out of Memory|INTERNAL) Error: /;
+const NOT_A_MISTAKE = /(^|: )(FATAL|INTERRUPT) Error: |No space left on device/;
 const EMPTY_SQL = 'The SQL is empty. Try: SELECT count(*) FROM events';
 
 /** A file that the ledger has is not where it should be, or is damaged. */
 export class UnreadableFile extends Error {}
+
+/** DuckDB ran out of memory, or met a bug of its own. The same SQL would fail again. */
+export class EngineFailure extends Error {}
+
+/** DuckDB could not use a file that we put in its scratch folder. */
+export class BadScratchFile extends UsageError {}
 
 /** DuckDB in memory, in UTC, with only the extensions that are built into it. The caller must close it. */
 export class Database {
@@ -70,7 +77,7 @@ export class Database {
     try {
       await this.views.create(view, bounds);
     } catch (error) {
-      throw this.unreadableFile(error) ?? error;
+      throw this.unreadableFile(error) ?? this.engineFailure(error) ?? error;
     }
   }
 
@@ -107,8 +114,22 @@ export class Database {
   /** Tells a mistake in the SQL, which becomes a UsageError, from a failure to carry it out. */
   explain(error: unknown): unknown {
     const message = messageOf(error);
-    if (error instanceof UsageError || NOT_A_MISTAKE.test(message)) return error;
-    return this.unreadableFile(error) ?? new UsageError(message, { cause: error });
+    if (error instanceof UsageError || error instanceof EngineFailure) return error;
+    if (ENGINE_FAILED.test(message) || NOT_A_MISTAKE.test(message)) return this.engineFailure(error) ?? error;
+    const Mistake = message.includes(this.scratch) ? BadScratchFile : UsageError;
+    return this.unreadableFile(error) ?? new Mistake(message, { cause: error });
+  }
+
+  /** For an error from the client's own methods. Undefined unless DuckDB ran out of memory or met a bug. */
+  engineFailure(error: unknown): EngineFailure | undefined {
+    return ENGINE_FAILED.test(messageOf(error)) ? new EngineFailure(messageOf(error), { cause: error }) : undefined;
+  }
+
+  /** Interrupts every statement once the signal has aborted, until the function that it returns is called. */
+  stopOn(signal: AbortSignal | undefined): () => void {
+    // Repeated, since an interrupt between two statements is lost.
+    const timer = setInterval(() => signal?.aborted && this.connection.interrupt(), 100);
+    return () => clearInterval(timer);
   }
 
   private unreadableFile(error: unknown): Error | undefined {

@@ -2,7 +2,7 @@ import { printable } from '../model/printable.js';
 import { type Cell, Decimal } from './cells.js';
 
 /** One row as a JSON object, on one line. Numbers keep all their digits. */
-export function rowToJson(columns: readonly string[], row: readonly Cell[]): string {
+export function resultRowJson(columns: readonly string[], row: readonly Cell[]): string {
   return printable(objectJson(columns.map((name, index) => [name, row[index] ?? null])));
 }
 

@@ -12,6 +12,16 @@ const SCHEME = /^([a-z][a-z0-9+.-]+):\/\//i;
 const BUCKET = /^[a-z0-9][a-z0-9._-]{1,253}[a-z0-9]$/;
 const CREDENTIALS_HINT = 'Set them in the environment or in a profile instead.';
 
+/** No store has this scheme. */
+export class UnknownScheme extends UsageError {
+  constructor(readonly scheme: string) {
+    super(
+      `${scheme}:// locations are not supported. Give a folder, s3://bucket/prefix or az://container/prefix; ` +
+        'the address of another server goes in --source-endpoint or --dest-endpoint.',
+    );
+  }
+}
+
 /** The scheme of a canonical URL; `file` for a path. */
 export function schemeOf(url: string): string {
   return SCHEME.exec(url)?.[1]?.toLowerCase() ?? 'file';
@@ -36,10 +46,7 @@ export function canonicalUrl(text: string): string {
     case 's3n':
       return canonicalS3(text.trim().replace(SCHEME, ''));
     default:
-      throw new UsageError(
-        `${scheme}:// locations are not supported. Give a folder, s3://bucket/prefix or az://container/prefix; ` +
-          'the address of another server goes in --source-endpoint or --dest-endpoint.',
-      );
+      throw new UnknownScheme(scheme);
   }
 }
 
@@ -92,6 +99,13 @@ export function canonicalEndpoint(text: string): string {
     throw new UsageError('An endpoint must be an http:// or https:// URL, such as http://127.0.0.1:9000.');
   }
   return new URL(text).href.replace(/\/+$/, '');
+}
+
+/** A canonical URL with the settings that reach it. A folder needs none, and an empty one is left out. */
+export function locationAt(url: string, { endpoint, ...access }: Omit<Location, 'url'>): Location {
+  if (schemeOf(url) === 'file') return { url };
+  const all = { endpoint: endpoint && canonicalEndpoint(endpoint), ...access };
+  return { url, ...Object.fromEntries(Object.entries(all).filter(([, value]) => value)) };
 }
 
 /** True if `inner` is the same place as `outer`, or inside it. */

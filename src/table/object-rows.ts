@@ -1,14 +1,27 @@
-import { sha256 } from '../ledger/codec.js';
 import type { Context } from '../ledger/context.js';
 import type { ObjectRecord, Table } from '../ledger/entry.js';
 import { type Partition, spansOf } from '../ledger/partition.js';
-import type { ColumnSpec } from '../model/columns.js';
+import type { Batch, ColumnSpec } from '../model/columns.js';
 import { UsageError } from '../model/errors.js';
-import type { Rows } from '../outputs/sinks/sink.js';
+import { sha256 } from '../model/hash.js';
 import { columnIndexes, openFile } from '../parquet/footer.js';
 import { decodeGroup } from '../parquet/read.js';
 import type { Source } from '../stores/store.js';
 import { followed } from './committed-file.js';
+
+/** Rows `start` up to `end` of a batch, all from one version of one source object. */
+export interface Rows {
+  batch: Batch;
+  start: number;
+  end: number;
+  /** 32 hex digits. They change whenever the object is committed anew. */
+  version: string;
+  /** The values of the table's two folders, which no file holds. */
+  org: string;
+  date: string;
+  /** Stands in for the time of an event that has none. */
+  objectTime: number;
+}
 
 /** An object's rows are fixed when it is committed. Compaction keeps this name for them, and a restore brings it back. */
 export function versionOf({ org, day }: Partition, { id, sha256: hash, written, committedAt }: ObjectRecord): string {

@@ -5,6 +5,7 @@ import type { StepCall, StepRunner } from '../activities/index.js';
 import type { StepInput, StepName, StepOutput } from '../activities/steps.js';
 import type { Increment } from '../ledger/counters.js';
 import { packageFile } from '../model/package-file.js';
+import { fromSentError } from './error-transfer.js';
 import type { ThreadReply, ThreadTask } from './thread.js';
 
 /** Temporal's slots bound the work. A thread takes several steps at once, since each spends time waiting on a store. */
@@ -12,16 +13,17 @@ const STEPS_PER_THREAD = 64;
 
 const CONVERSION_THREADS_PER_LEDGER_THREAD = 8;
 
-function startThreads(count: number): Piscina<ThreadTask, ThreadReply> {
+function startThreads(count: number, env: Record<string, string>): Piscina<ThreadTask, ThreadReply> {
   // A thread's heap is small and its buffers are many, which would set off a full collection every few megabytes.
   setFlagsFromString('--initial-old-space-size=64');
   // Each thread started from here on would otherwise grow 32 MB of young generation, and keep dead buffers longer.
   setFlagsFromString('--max-semi-space-size=4');
   const threads = new Piscina<ThreadTask, ThreadReply>({
-    filename: packageFile('dist/bundle/thread.js').href,
+    filename: packageFile('dist/worker/thread-entry.js').href,
     minThreads: count,
     maxThreads: count,
     concurrentTasksPerWorker: STEPS_PER_THREAD,
+    env: { ...(process.env as Record<string, string>), ...env },
     atomics: 'disabled',
     recordTiming: false,
   });
@@ -38,10 +40,14 @@ export class ThreadPool implements StepRunner {
   /** Hears what the steps added to the ledger. */
   count: (increments: Increment[]) => void = () => {};
 
-  constructor(readonly threads: number) {
-    this.converting = startThreads(threads);
+  /** `env` holds variables that only the threads get. */
+  constructor(
+    readonly threads: number,
+    env: Record<string, string> = {},
+  ) {
+    this.converting = startThreads(threads, env);
     this.others =
-      threads === 1 ? this.converting : startThreads(Math.ceil(threads / CONVERSION_THREADS_PER_LEDGER_THREAD));
+      threads === 1 ? this.converting : startThreads(Math.ceil(threads / CONVERSION_THREADS_PER_LEDGER_THREAD), env);
   }
 
   async run<Name extends StepName>(name: Name, input: StepInput<Name>, call: StepCall): Promise<StepOutput<Name>> {
@@ -55,7 +61,7 @@ export class ThreadPool implements StepRunner {
       const threads = name === 'convertObject' ? this.converting : this.others;
       const reply = await threads.run({ name, input, attempt, port }, { transferList: [port] as never });
       this.count(reply.increments);
-      if ('error' in reply) throw Object.assign(new Error(reply.error.message), { name: reply.error.name });
+      if ('error' in reply) throw fromSentError(reply.error);
       return reply.output as StepOutput<Name>;
     } finally {
       signal.removeEventListener('abort', stop);

@@ -3,8 +3,9 @@ import { STEPS, type StepName } from '../activities/steps.js';
 import type { Context, Stage } from '../ledger/context.js';
 import { type Increment, incrementsOf } from '../ledger/counters.js';
 import { onAppend } from '../ledger/ledger.js';
-import { messageOf } from '../model/errors.js';
 import { openStore } from '../stores/open.js';
+import type { SentError } from './error-transfer.js';
+import { toSentError } from './error-transfer.js';
 
 export interface ThreadTask {
   name: StepName;
@@ -14,8 +15,7 @@ export interface ThreadTask {
   port: MessagePort;
 }
 
-/** An error loses its class between threads, so its name travels as data. */
-export type ThreadReply = ({ output: unknown } | { error: { name: string; message: string } }) & {
+export type ThreadReply = ({ output: unknown } | { error: SentError }) & {
   increments: Increment[];
 };
 
@@ -40,8 +40,7 @@ export default async function runStep({ name, input, attempt, port }: ThreadTask
   try {
     return { output: await STEPS[name](context, input as never), increments: uncounted.splice(0) };
   } catch (error) {
-    const named = { name: error instanceof Error ? error.name : 'Error', message: messageOf(error) };
-    return { error: named, increments: uncounted.splice(0) };
+    return { error: toSentError(error), increments: uncounted.splice(0) };
   } finally {
     clearInterval(reporter);
     port.close();

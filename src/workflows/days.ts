@@ -9,26 +9,13 @@ import {
   startChild,
 } from '@temporalio/workflow';
 import { compareText } from '../model/collections.js';
-import { sum } from '../model/counts.js';
-import { covers, type DayTask, type Failed, type Fence, failedOf, MOST_NAMED, NONE_FAILED } from '../model/plan.js';
-import { type Amount, addAmount, NO_AMOUNT, type Progress, type RunRef } from '../model/run.js';
+import { covers, type DayTask, type Fence } from '../model/plan.js';
+import { type Amount, addAmount, type Progress, type RunRef } from '../model/run.js';
 import type { Pace } from '../model/workflow-io.js';
-import { type DayResult, dayWorkflow } from './day.js';
+import { dayWorkflow } from './day.js';
+import type { DayQueue } from './decisions/day-queue.js';
 import { commitTurnSignal, type DayProgress, pauseSignal, resumeSignal } from './messages.js';
-import { causeOf, failedAs } from './steps.js';
-
-/** A day is visited again when a commit leaves objects of it to be read again. Some never can be. */
-const MOST_VISITS = 4;
-
-/** What a recovery knows of its days. It is carried across continue-as-new. */
-export interface DayBook {
-  /** In date order. */
-  queue: DayTask[];
-  visited: Record<string, { visits: number; listed: number; failed: number }>;
-  /** The named failures, by day. */
-  named: (Failed['named'][number] & { day: string })[];
-  converted: Amount;
-}
+import { childId } from './steps.js';
 
 interface Child {
   task: DayTask;
@@ -40,22 +27,18 @@ interface Child {
   told?: Promise<void>;
 }
 
-export const newDayBook = (queue: DayTask[]): DayBook => ({ queue, visited: {}, named: [], converted: NO_AMOUNT });
-
 /** The sliding window of day children. The earliest day that is left holds the turn to commit. */
 export class Days {
-  /** A fault in the configuration, which every other day would meet too. */
-  fatal: { error: unknown } | undefined;
   private readonly children = new Map<string, Child>();
 
   constructor(
     private readonly run: RunRef,
     private readonly pace: Pace,
-    readonly book: DayBook,
+    private readonly queue: DayQueue,
   ) {}
 
   isIdle = () => this.children.size === 0;
-  isDone = () => this.isIdle() && this.book.queue.length === 0;
+  isDone = () => this.isIdle() && this.queue.waiting.length === 0;
 
   /** Whether `advance` has anything to do. */
   canAdvance(startMore: boolean): boolean {
@@ -64,10 +47,10 @@ export class Days {
 
   advance(startMore: boolean, isPaused: () => boolean): void {
     for (let task = this.nextToStart(startMore); task; task = this.nextToStart(startMore)) {
-      this.book.queue.splice(this.book.queue.indexOf(task), 1);
+      this.queue.take(task);
       const child: Child = { task, scope: new CancellationScope(), turn: false };
       this.children.set(task.day, child);
-      child.turn = this.earliestWithoutRival() === child;
+      child.turn = this.nextToCommit() === child;
       void this.follow(child, isPaused);
     }
     const next = this.nextInTurn();
@@ -75,14 +58,6 @@ export class Days {
       next.turn = true;
       tell(next, commitTurnSignal);
     }
-  }
-
-  enqueue({ day, list }: DayTask): void {
-    const { queue } = this.book;
-    const queued = queue.find((task) => task.day === day);
-    if (queued) queued.list ||= list;
-    else queue.push({ day, list });
-    queue.sort((a, b) => compareText(a.day, b.day));
   }
 
   tellAll(signal: SignalDefinition): void {
@@ -102,50 +77,34 @@ export class Days {
     await condition(() => recalled.every(({ task }) => !this.children.has(task.day)));
   }
 
-  /** Takes the fenced days off the queue, and returns them. */
-  drop(fence: Fence): string[] {
-    const dropped = this.book.queue.filter(({ day }) => covers(fence, day));
-    this.book.queue = this.book.queue.filter((task) => !dropped.includes(task));
-    return dropped.map(({ day }) => day);
-  }
-
-  totals(): { listed: number; failed: Failed } {
-    const visited = Object.values(this.book.visited);
-    const named = this.book.named.map(({ key, error }) => ({ key, error }));
-    return {
-      listed: sum(visited.map(({ listed }) => listed)),
-      failed: { count: sum(visited.map(({ failed }) => failed)), named },
-    };
-  }
-
   progress(): Pick<Progress, 'days' | 'planned' | 'converted'> {
     const heard = [...this.children.values()].flatMap(({ progress }) => progress ?? []);
-    const left = new Set([...this.children.keys(), ...this.book.queue.map(({ day }) => day)]);
-    const done = Object.keys(this.book.visited).filter((day) => !left.has(day)).length;
+    const left = new Set([...this.children.keys(), ...this.queue.waiting.map(({ day }) => day)]);
+    const done = Object.keys(this.queue.state.visited).filter((day) => !left.has(day)).length;
     return {
       days: { total: done + left.size, planned: done + heard.length, done },
-      planned: heard.map(({ planned }) => planned).reduce(addAmount, this.book.converted),
-      converted: heard.map(({ converted }) => converted).reduce(addAmount, this.book.converted),
+      planned: heard.map(({ planned }) => planned).reduce(addAmount, this.queue.state.converted),
+      converted: heard.map(({ converted }) => converted).reduce(addAmount, this.queue.state.converted),
     };
   }
 
   /** A day before all that are running starts whatever the window, since they wait for its commit. */
   private nextToStart(startMore: boolean): DayTask | undefined {
-    const task = this.book.queue.find(({ day }) => !this.children.has(day));
+    const task = this.queue.waiting.find(({ day }) => !this.children.has(day));
     if (!task) return undefined;
     const awaited = !this.isIdle() && [...this.children.keys()].every((day) => task.day < day);
     return awaited || (startMore && this.children.size < this.pace.daysAtOnce) ? task : undefined;
   }
 
-  private earliestWithoutRival(): Child | undefined {
+  private nextToCommit(): Child | undefined {
     const children = [...this.children.values()].sort((a, b) => compareText(a.task.day, b.task.day));
     const [first] = children;
-    const queued = this.book.queue[0];
+    const queued = this.queue.waiting[0];
     return !first || children.some(({ turn }) => turn) || (queued && queued.day < first.task.day) ? undefined : first;
   }
 
   private nextInTurn(): Child | undefined {
-    const child = this.earliestWithoutRival();
+    const child = this.nextToCommit();
     return child?.handle && child;
   }
 
@@ -156,7 +115,7 @@ export class Days {
       const result = await scope.run(async () => {
         const paused = isPaused();
         child.handle = await startChild(dayWorkflow, {
-          workflowId: `day-${task.day}-of-${run.runId}`,
+          workflowId: childId(`day-${task.day}-of-${run.runId}`),
           args: [{ ...task, run, pace, turn, paused }],
           staticSummary: task.list ? `Recover ${task.day}` : `Read objects of ${task.day} again`,
           cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
@@ -165,39 +124,15 @@ export class Days {
         if (isPaused() !== paused) tell(child, isPaused() ? pauseSignal : resumeSignal);
         return child.handle.result();
       });
-      this.record(task, result);
+      this.queue.record(task, result);
     } catch (error) {
-      if (isCancellation(error) && scope.consideredCancelled) this.enqueue(task);
-      else if (failedAs(error, 'UsageError')) this.fatal ??= { error };
-      else
-        this.record(task, {
-          ...NOTHING,
-          failed: failedOf([{ key: task.day, error: `The day did not finish: ${causeOf(error)}` }]),
-        });
+      if (isCancellation(error) && scope.consideredCancelled) this.queue.enqueue(task);
+      else this.queue.recordFailure(task, error);
     } finally {
       this.children.delete(task.day);
     }
   }
-
-  private record({ day, list }: DayTask, { listed, converted, failed, revisit }: DayResult): void {
-    const { book } = this;
-    const before = book.visited[day] ?? { visits: 0, listed: 0, failed: 0 };
-    // A visit without a listing sees only part of the day, so what the last one found still stands.
-    const standing = list ? [] : book.named.filter((failure) => failure.day === day);
-    const fresh = failed.named.filter(({ key }) => !standing.some((failure) => failure.key === key));
-    const failedNow = (list ? 0 : before.failed) + failed.count - (failed.named.length - fresh.length);
-    book.visited[day] = { visits: before.visits + 1, listed: Math.max(before.listed, listed), failed: failedNow };
-    const others = book.named.filter((failure) => failure.day !== day);
-    book.named = [...others, ...standing, ...fresh.map((failure) => ({ ...failure, day }))].slice(0, MOST_NAMED);
-    book.converted = addAmount(book.converted, converted);
-    for (const next of revisit) {
-      const visited = book.visited[next];
-      if (!visited || (visited.visits < MOST_VISITS && visited.failed === 0)) this.enqueue({ day: next, list: false });
-    }
-  }
 }
-
-const NOTHING: DayResult = { listed: 0, converted: NO_AMOUNT, failed: NONE_FAILED, revisit: [] };
 
 const isAmount = (amount: Amount | undefined) => Number.isFinite(amount?.objects) && Number.isFinite(amount?.bytes);
 

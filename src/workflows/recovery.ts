@@ -1,34 +1,28 @@
 import {
-  ApplicationFailure,
   CancellationScope,
   condition,
-  isCancellation,
   makeContinueAsNewFunc,
   setCurrentDetails,
   setHandler,
   uuid4,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { Begun } from '../activities/index.js';
-import { sortedSet } from '../model/collections.js';
 import { plural } from '../model/counts.js';
 import { asCode } from '../model/printable.js';
 import type { RollbackOutcome } from '../model/rollback-request.js';
-import { NO_AMOUNT, newRunId, type Progress, type RunRef, type RunStatus, type Summary } from '../model/run.js';
-import { describeDays } from '../model/time.js';
+import { NO_AMOUNT, newRunId, type Progress, type Summary } from '../model/run.js';
 import type { RecoveryInput, RecoveryResult } from '../model/workflow-io.js';
-import { Aftermath } from './aftermath.js';
-import { type DayBook, Days, newDayBook } from './days.js';
+import { Days } from './days.js';
+import type { Host } from './decisions/host.js';
+import { Rollbacks } from './decisions/rollbacks.js';
+import { begin, Run, type RunState } from './decisions/run.js';
 import { dayProgressSignal, pauseSignal, progressQuery, resumeSignal, rollbackSignal } from './messages.js';
-import { causeOf, failedAs, historyIsLong, steps } from './steps.js';
-
-const KEPT_ROLLBACKS = 20;
+import { asUsageFailure, historyIsLong, hostAt } from './steps.js';
 
 /** What the workflow hands to itself when it continues as new. */
 interface Carried {
-  begun?: Omit<Begun, 'days'> & { book: DayBook };
+  begun?: RunState;
   paused?: boolean;
-  /** Days that a rollback without a rerun took off the queue. */
   dropped?: string[];
   outcomes?: RollbackOutcome[];
   earlier?: Summary;
@@ -41,17 +35,16 @@ export async function recoveryWorkflow(input: RecoveryInput & Carried): Promise<
 
 class Recovery {
   private readonly pending: unknown[];
-  private outcomes: RollbackOutcome[];
-  private dropped: string[];
+  private readonly host: Host;
+  private readonly rollbacks: Rollbacks;
   private paused: boolean;
   private phase: Progress['phase'] = 'starting';
   private days: Days | undefined;
-  private aftermath: Aftermath | undefined;
 
   constructor(private readonly input: RecoveryInput & Carried) {
     this.pending = [...(input.rollbacks ?? [])];
-    this.outcomes = input.outcomes ?? [];
-    this.dropped = input.dropped ?? [];
+    this.host = hostAt(input.pace);
+    this.rollbacks = new Rollbacks(this.host, input.outcomes, input.dropped);
     this.paused = input.paused ?? false;
     setHandler(progressQuery, () => this.progress());
     setHandler(rollbackSignal, (payload) => void this.pending.push(payload ?? null), {
@@ -64,41 +57,45 @@ class Recovery {
   }
 
   async run(): Promise<RecoveryResult> {
-    const { runId, kind, pace } = this.input;
+    const { input, host, rollbacks } = this;
+    const { runId, kind, job, pace, earlier } = input;
+    const { workflowId, taskQueue } = workflowInfo();
     // A cancellation waits for this, so that a run that reached the ledger is also ended there.
-    const begun = this.input.begun ?? (await CancellationScope.nonCancellable(() => this.begin()));
-    const { destinationId, book, job = this.input.job } = begun;
-    const run: RunRef = { runId, job, destinationId };
-    const days = new Days(run, pace, book);
-    this.days = days;
-    const aftermath = new Aftermath(run, pace, {
+    const begun =
+      input.begun ??
+      (await CancellationScope.nonCancellable(() => begin(host, { runId, kind, job, workflowId, taskQueue })));
+    const run = new Run(host, input, begun, rollbacks, {
       isPaused: () => this.paused,
-      isOvertaken: () => this.pending.length > 0,
+      isRollbackWaiting: () => this.pending.length > 0,
+      setPhase: (phase) => {
+        this.phase = phase;
+      },
     });
-    this.aftermath = aftermath;
+    const days = new Days(run.ref, pace, run.queue);
+    this.days = days;
     try {
-      do await this.drive(run, days);
-      while (days.isDone() && !(await this.follow(aftermath, begun)));
-      if (kind === 'sync' && days.isDone()) await aftermath.keepUp();
+      await run.work(() => this.drive(run, days));
     } catch (error) {
       await CancellationScope.nonCancellable(async () => {
         await days.recall({});
-        await this.finish(run, days, isCancellation(error) ? 'cancelled' : 'failed', error);
+        await run.abort(error);
       });
       throw error;
     }
-    const carried = { outcomes: this.outcomes, rollbacks: this.pending };
-    if (!days.isDone()) {
-      return this.continueAs({ ...this.input, ...carried, begun, paused: this.paused, dropped: this.dropped });
-    }
-    const whole = days.totals().failed.count === 0 && this.dropped.length === 0 && aftermath.isWhole();
-    const summary = await CancellationScope.nonCancellable(() =>
-      this.finish(run, days, whole ? 'completed' : 'incomplete'),
-    );
-    const { earlier } = this.input;
-    if (this.pending.length === 0) return { ...summary, rollbacks: this.outcomes, ...(earlier && { earlier }) };
+    const carried = { outcomes: rollbacks.outcomes, rollbacks: this.pending };
+    if (run.hasDaysLeft())
+      return this.continueAs({ ...input, ...carried, begun, paused: this.paused, dropped: rollbacks.dropped });
+    const summary = await CancellationScope.nonCancellable(() => run.finish());
+    if (this.pending.length === 0) return { ...summary, rollbacks: rollbacks.outcomes, ...(earlier && { earlier }) };
     const before = kind === 'rollback' ? earlier : summary;
-    return this.continueAs({ runId: newRunId(), kind: 'rollback', job, pace, ...carried, earlier: before });
+    return this.continueAs({
+      runId: newRunId(),
+      kind: 'rollback',
+      job: run.ref.job,
+      pace,
+      ...carried,
+      earlier: before,
+    });
   }
 
   private continueAs(next: RecoveryInput & Carried): Promise<never> {
@@ -107,84 +104,31 @@ class Recovery {
     return makeContinueAsNewFunc<typeof recoveryWorkflow>(options)(next);
   }
 
-  private async begin() {
-    const { runId, kind, job, pace } = this.input;
-    const { workflowId, taskQueue } = workflowInfo();
-    const start = { runId, kind, job, workflowId, taskQueue };
-    const { days, ...begun } = await steps(pace, 'Check the job and find its days').beginRun(start);
-    return { ...begun, book: newDayBook(days) };
-  }
-
   /** Returns when every day is done, or when history is long and no child is running. */
-  private async drive(run: RunRef, days: Days): Promise<void> {
+  private async drive(run: Run, days: Days): Promise<void> {
     const startMore = () => !this.paused && !historyIsLong();
     const isOver = () => days.isDone() || (days.isIdle() && historyIsLong());
     for (;;) {
       if (CancellationScope.current().consideredCancelled) await CancellationScope.current().cancelRequested;
       // A request stays pending until it has an outcome, so that a run that is cut short can tell of it.
       for (; this.pending.length > 0; this.pending.shift()) await this.rollBack(run, days, this.pending[0]);
-      if (days.fatal) throw ApplicationFailure.nonRetryable(causeOf(days.fatal.error), 'UsageError');
+      if (run.queue.fatal) throw asUsageFailure(run.queue.fatal.error);
       if (isOver()) return;
       this.phase = 'converting';
       days.advance(startMore(), () => this.paused);
       this.show();
       await condition(
-        () => this.pending.length > 0 || days.fatal !== undefined || isOver() || days.canAdvance(startMore()),
+        () => this.pending.length > 0 || run.queue.fatal !== undefined || isOver() || days.canAdvance(startMore()),
       );
     }
   }
 
-  /** False where a rollback came first, so that there may be days to read again. */
-  private async follow(aftermath: Aftermath, { sinks = [], derives }: Omit<Begun, 'days'>): Promise<boolean> {
-    this.phase = 'delivering';
-    if (sinks.length > 0 && !(await aftermath.deliver(sinks))) return false;
-    this.phase = 'deriving';
-    return !derives || aftermath.buildModules();
-  }
-
-  /** The payload is checked in an activity. Whatever it holds, the worst that it can do here is to be refused. */
-  private async rollBack(run: RunRef, days: Days, payload: unknown): Promise<void> {
-    const given = (payload as { id?: unknown } | null)?.id;
-    const id = typeof given === 'string' ? given.slice(0, 100) : uuid4();
-    if (this.outcomes.some((outcome) => outcome.id === id && outcome.status === 'done')) return;
+  private async rollBack(run: Run, days: Days, payload: unknown): Promise<void> {
+    const id = Rollbacks.idOf(payload) ?? uuid4();
+    if (this.rollbacks.isDone(id)) return;
     this.phase = 'rollingBack';
     this.show();
-    let outcome: RollbackOutcome;
-    try {
-      outcome = await this.withdraw(days, { run, id, payload });
-    } catch (error) {
-      if (isCancellation(error)) throw error;
-      const cause = failedAs(error, 'UsageError') ? causeOf(error) : `It did not finish: ${causeOf(error)}`;
-      outcome = { id, status: 'refused', objects: 0, rows: 0, days: [], error: cause.slice(0, 6000) };
-    }
-    this.outcomes = [...this.outcomes, outcome].slice(-KEPT_ROLLBACKS);
-  }
-
-  private async withdraw(days: Days, order: { run: RunRef; id: string; payload: unknown }): Promise<RollbackOutcome> {
-    const { pace } = this.input;
-    const fenced = await steps(pace, 'Rollback: check the source and fence the days').fenceDays(order);
-    if ('outcome' in fenced) return fenced.outcome;
-    await days.recall(fenced.fence);
-    const { outcome, reread } = await steps(pace, 'Rollback: withdraw the rows').withdrawObjects(order);
-    if (!fenced.rerun) this.dropped = sortedSet([...this.dropped, ...days.drop(fenced.fence)]);
-    for (const day of reread) days.enqueue({ day, list: false });
-    return outcome;
-  }
-
-  private finish(run: RunRef, days: Days, status: RunStatus, error?: unknown): Promise<Summary> {
-    this.phase = 'finishing';
-    const { listed, failed } = days.totals();
-    const { modules = [], sinks = [], notices: later = [] } = this.aftermath ?? {};
-    const notices = [...this.notices(), ...later];
-    if (this.pending.length > 0) notices.push('The run ended before it finished a rollback. Send the rollback again.');
-    const covered = days.isDone() && failed.count === 0 && this.dropped.length === 0;
-    const outcome = {
-      ...{ status, covered, listed, failed: failed.count, failures: failed.named, notices },
-      ...(modules.length > 0 && { modules }),
-      ...(sinks.length > 0 && { sinks }),
-      ...(status === 'failed' && { error: causeOf(error) }),
-    };
-    return steps(this.input.pace, 'Record the end of the run').finishRun({ run, outcome });
+    await this.rollbacks.apply({ run: run.ref, id, payload }, run.queue, (fence) => days.recall(fence));
   }
 
   private setPaused(paused: boolean): void {
@@ -193,28 +137,24 @@ class Recovery {
     this.show();
   }
 
-  private notices(): string[] {
-    const notices = this.outcomes.map(({ status, objects, rows, error }) => {
-      const amount = `${plural(rows, 'row')} of ${plural(objects, 'object')}`;
-      if (status === 'refused') return `A rollback was refused. ${error}`;
-      return status === 'done' ? `A rollback withdrew ${amount}.` : `A rollback would withdraw ${amount}.`;
-    });
-    if (this.dropped.length === 0) return notices;
-    return [
-      ...notices,
-      `A rollback without a rerun left out ${describeDays(this.dropped)}. Run the recovery again to read them.`,
-    ];
-  }
-
   private progress(): Progress {
     const { runId, kind, job } = this.input;
-    const { phase, paused, outcomes: rollbacks } = this;
+    const { phase, paused, rollbacks } = this;
     const counts = this.days?.progress() ?? {
       days: { total: 0, planned: 0, done: 0 },
       planned: NO_AMOUNT,
       converted: NO_AMOUNT,
     };
-    return { runId, kind, window: job.window, phase, paused, ...counts, rollbacks, notices: this.notices() };
+    return {
+      runId,
+      kind,
+      window: job.window,
+      phase,
+      paused,
+      ...counts,
+      rollbacks: rollbacks.outcomes,
+      notices: rollbacks.notices(),
+    };
   }
 
   private show(): void {

@@ -11,7 +11,7 @@ import { newRunId } from '../model/run.js';
 import type { RecoveryInput } from '../model/workflow-io.js';
 import { rollbackSignal } from './messages.js';
 import { recoveryWorkflow } from './recovery.js';
-import { causeOf, historyIsLong } from './steps.js';
+import { causeOf, childId, historyIsLong } from './steps.js';
 
 const HOW_TO =
   'Send the `rollback` signal with `{"from": "2024-04-01T10:00:00Z"}`, `{"run": "…"}` or `{"writtenSince": "…"}`.';
@@ -25,7 +25,7 @@ export async function standbyWorkflow({ job, pace }: Pick<RecoveryInput, 'job' |
     await condition(() => pending.length > 0);
     const runId = newRunId();
     const notices = await executeChild(recoveryWorkflow, {
-      workflowId: `rollback-${runId}`,
+      workflowId: childId(`rollback-${runId}`),
       args: [{ runId, kind: 'rollback', job, pace, rollbacks: pending.splice(0) }],
       memo: { runId, kind: 'rollback' },
     }).then(

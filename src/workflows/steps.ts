@@ -2,6 +2,9 @@ import {
   ActivityCancellationType,
   type ActivityOptions,
   ApplicationFailure,
+  condition,
+  isCancellation,
+  patched,
   proxyActivities,
   rootCause,
   TemporalFailure,
@@ -10,6 +13,7 @@ import {
 import type { Activities } from '../activities/index.js';
 import { plainSummary } from '../model/printable.js';
 import type { Pace } from '../model/workflow-io.js';
+import type { Host } from './decisions/host.js';
 
 /** Far below Temporal's limit, and short enough that a replay after a crash takes a second or two. */
 const LONG_HISTORY = 2000;
@@ -28,9 +32,28 @@ export function steps({ heartbeatSeconds }: Pace, summary: string, options: Part
 
 export const historyIsLong = () => workflowInfo().continueAsNewSuggested || workflowInfo().historyLength > LONG_HISTORY;
 
-export function failedAs(error: unknown, type: 'UsageError' | 'StalePlan'): boolean {
-  if (error instanceof ApplicationFailure) return error.type === type;
-  return error instanceof TemporalFailure && failedAs(error.cause, type);
+function applicationFailureIn(error: unknown): ApplicationFailure | undefined {
+  if (error instanceof ApplicationFailure) return error;
+  return error instanceof TemporalFailure ? applicationFailureIn(error.cause) : undefined;
 }
 
+/** The same usage error, with its code, as the failure of this workflow. */
+export const asUsageFailure = (error: unknown) =>
+  ApplicationFailure.nonRetryable(causeOf(error), 'UsageError', ...(applicationFailureIn(error)?.details ?? []));
+
 export const causeOf = (error: unknown): string => rootCause(error) ?? String(error);
+
+export const hostAt = (pace: Pace): Host => ({
+  steps: (summary, options) => steps(pace, summary, options),
+  until: (isMet) => condition(isMet),
+  isCancellation,
+  failedAs: (error, type) => applicationFailureIn(error)?.type === type,
+  causeOf,
+});
+
+/**
+ * Workflow ids are shared by a whole namespace, and runs that are born in one millisecond can draw the same run id. So a
+ * child's id also has the random end of its parent's own id in Temporal.
+ */
+export const childId = (name: string) =>
+  patched('child-id-of-parent') ? `${name}-${workflowInfo().firstExecutionRunId.slice(-12)}` : name;

@@ -62,7 +62,7 @@ describe('on S3', () => {
       const decide = (request) => request.operation.startsWith(operation) && request.bucket === bucket && fault;
       const { endpoint, stop } = await startProxy(s3.endpoint, { decide });
       const sourceRole = bucket ? undefined : 'arn:aws:iam::123456789012:role/reader';
-      const job = jobOf({
+      const job = await jobOf({
         source: 's3://from',
         dest: 's3://into',
         sourceEndpoint: endpoint,

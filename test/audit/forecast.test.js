@@ -6,7 +6,7 @@ import { jobOf } from '../../dist/client/config/job.js';
 import { openStore } from '../../dist/stores/open.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
-import { recoverDirectly } from '../support/direct.js';
+import { contextWith, recoverDirectly } from '../support/direct.js';
 
 const folder = scratchFolder();
 const HOUR = 3_600_000;
@@ -67,7 +67,7 @@ test('agrees with the run that follows, names archived objects and reads none', 
       },
     };
   };
-  const plan = await forecast({ open }, jobOf(settings), { hasDest: true, threads: 2 });
+  const plan = await forecast(contextWith({ open }), await jobOf(settings), { hasDest: true, threads: 2 });
   expect(plan).toMatchObject({ done: { objects: 2 }, toRead: { objects: 3 }, archivedKeys: [pismoKey(at(17))] });
   expect((await recoverDirectly(settings)).written).toBe(3);
 }, 30_000);

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { toCsv } from '../../dist/audit/report/forms.js';
 import { reportRows } from '../../dist/audit/report/report.js';
+import { jobOf } from '../../dist/client/config/job.js';
 import { incrementsOf } from '../../dist/ledger/counters.js';
 import { Ledger } from '../../dist/ledger/ledger.js';
 import { EMPTY_STATE } from '../../dist/ledger/state.js';
@@ -10,6 +11,7 @@ import { event, filesBelow, ORG, pismoKey, writeObjects } from '../support/archi
 import { salvage, scratchFolder } from '../support/cli.js';
 import {
   begin,
+  beginJob,
   compactDirectly,
   contextWith,
   finish,
@@ -35,13 +37,7 @@ const linesOf = async (settings) =>
   (await reportOf(settings)).map((row) => `${row.module} ${row.status} ${row.written}-${row.rolledBack}`);
 
 /** Begins a run whose job has been changed. */
-async function beginWith(settings, changes) {
-  const { run } = await begin({ ...settings, dest: `${settings.dest}-model` });
-  const job = { ...run.job, dest: { url: settings.dest }, ...changes };
-  const start = { runId: run.runId, kind: 'recover', job, workflowId: run.runId, taskQueue: 'direct' };
-  const { destinationId, days } = await step('beginRun', contextWith(), start);
-  return { run: { runId: run.runId, job, destinationId }, days };
-}
+const beginWith = async (settings, changes) => beginJob({ ...(await jobOf(settings)), ...changes });
 
 test('a rollback marks the syncs that it reaches, and a restore takes the marks back', async () => {
   const settings = { ...smallArchive(root), primordialDate: '2024-03-30' };

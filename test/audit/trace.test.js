@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { trace } from '../../dist/audit/trace/trace.js';
+import { findCopies } from '../../dist/audit/trace/trace.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { captured, container } from '../support/capture.js';
 import { salvage, scratchFolder } from '../support/cli.js';
@@ -17,7 +17,7 @@ const OBJECTS = { [a]: [record, record], [b]: [event(ID, TIME, { other: 1 }), re
 async function recovered(name, objects, format) {
   const settings = { source: writeObjects(join(folder, name), objects), dest: join(folder, `${name}-dest`), format };
   await recoverDirectly(settings);
-  const find = (text, byCid = false) => trace(contextWith(), { url: settings.dest }, { text, byCid });
+  const find = (text, byCid = false) => findCopies(contextWith(), { url: settings.dest }, { text, byCid });
   return { settings, find, fates: async (...args) => (await find(...args)).copies.map(({ fate }) => fate) };
 }
 

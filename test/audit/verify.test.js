@@ -2,9 +2,10 @@ import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, utimesSync, writeF
 import { dirname, join } from 'node:path';
 import { STEPS } from '../../dist/activities/steps.js';
 import { verifyDestination } from '../../dist/audit/verify/verify.js';
-import { decodeCheckpoint, decodeSnapshot, encodeCheckpoint, encodeSnapshot, sha256 } from '../../dist/ledger/codec.js';
+import { decodeCheckpoint, decodeSnapshot, encodeCheckpoint, encodeSnapshot } from '../../dist/ledger/codec.js';
 import { edited, emptyPartition, totalsOf } from '../../dist/ledger/partition.js';
 import { CHECKPOINT_PATH, entryPath } from '../../dist/ledger/paths.js';
+import { sha256 } from '../../dist/model/hash.js';
 import { openStore } from '../../dist/stores/open.js';
 import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';

@@ -21,13 +21,21 @@ testWith('temporal')('a schedule with kill -9 ends in the rows of a clean run', 
   expect((await runSchedule(0, services)).killed).toBe(true);
 });
 
-// A broken guard matters only in a schedule that happens to lean on it, so schedules run until one does.
+// A broken guard matters only in a schedule that happens to depend on it, so schedules run until one does.
 test.each(['fence', 'put-if-absent'])('the harness fails when the %s is broken', async (guard) => {
   const seeds = Array.from({ length: 30 }, (_, index) => 4 + index).filter((seed) => kindOf(seed) === 'in-process');
-  const runAll = async () => {
-    for (const seed of seeds) await runSchedule(seed, services, guard);
-  };
-  await expect(runAll()).rejects.toThrow(/wrote rows after it|not those of a clean run|ledger is damaged/);
+  for (const seed of seeds) {
+    const failure = await runSchedule(seed, services, guard).then(
+      () => undefined,
+      (error) => error,
+    );
+    if (!failure) continue;
+    expect(failure.message).toMatch(/wrote rows after it|not those of a clean run|ledger is damaged/);
+    // Only this shows that the broken guard is what failed the schedule.
+    await runSchedule(seed, services);
+    return;
+  }
+  throw new Error(`No schedule noticed the broken ${guard}.`);
 });
 
 test('a crash before, within and after each write of commit, publish, rollback, restore and upkeep is survived', async () => {

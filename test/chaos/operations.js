@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { kebab } from '../../dist/client/config/flags.js';
 import { Ledger } from '../../dist/ledger/ledger.js';
+import { kebab } from '../../dist/model/flag.js';
 import {
   begin,
   commit,

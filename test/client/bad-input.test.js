@@ -24,12 +24,21 @@ test.each([
   [() => ['--org', '../up'], /cannot be a folder name/],
   [() => ['--threads', 'many'], /--threads must be a whole number/],
   [() => ['--form', '2024-04-01'], /unknown option '--form'/],
+  [() => ['--sink', 'kafka:events'], /There is no kafka: sink\. Give .* start with "\.\/"/],
+  [() => ['--sink', 'kafka://broker/events'], /There is no kafka:\/\/ sink/],
+  [() => config('sink: [kinesys:events]'), /There is no kinesys: sink/],
   [() => config('dedup-days: 2'), /unknown key "dedup-days". Did you mean "dedupe-days"/],
   [() => config('compression: lzo'), /salvage.yaml: "compression" must be one of snappy, zstd, none/],
 ])('is refused with exit 2 and nothing written: %#', async (args, message) => {
   const { code, stdout, stderr } = await salvage(['recover', '--source', source, '--dest', dest, ...args()], { home });
   expect(stderr).toMatch(message);
   expect([code, stdout, existsSync(dest), filesBelow(source).length]).toEqual([2, '', false, 1]);
+});
+
+test('a sink may be a folder with a colon in its name, if it starts as a path', async () => {
+  const args = ['recover', '--source', source, '--dest', 'table', '--sink', './kafka:events'];
+  expect((await salvage(args, { home, cwd: root })).code).toBe(0);
+  expect(filesBelow(join(root, 'kafka:events'))).toContainEqual(expect.stringMatching(/\.jsonl/));
 });
 
 test("a key's control characters never reach the terminal", async () => {

@@ -1,8 +1,7 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { jobOf } from '../../dist/client/config/job.js';
-import { loadSettings } from '../../dist/client/config/settings.js';
-import { VERBS } from '../../dist/client/config/verbs.js';
+import { loadSettings } from '../../dist/client/config/load-settings.js';
 import { isBronzeSelected } from '../../dist/model/module.js';
 import { oneSelect } from '../../dist/sql/one-select.js';
 import { writeObjects } from '../support/archive.js';
@@ -10,14 +9,14 @@ import { scratchFolder } from '../support/cli.js';
 
 const root = scratchFolder();
 
-function load(text, given = {}, notFromFile = []) {
+function load(text, given = {}, verb = 'recover') {
   const folder = writeObjects(mkdtempSync(join(root, 'case-')), {
     'c.yaml': text,
     'a.sql': '\ufeffFROM events',
     'sql/b.sql': 'FROM a',
     'drop.sql': 'DROP VIEW events',
   });
-  return loadSettings({ config: join(folder, 'c.yaml'), source: 's', dest: 'd', ...given }, notFromFile);
+  return loadSettings({ config: join(folder, 'c.yaml'), source: 's', dest: 'd', ...given }, verb);
 }
 
 test.each([
@@ -27,7 +26,7 @@ test.each([
   'modules:\n- a: {sql: a.sql, per: day, dependsOn: }\n- {sql: sql/b.sql, layer: gold, dependsOn: "a, a"}',
   '{"modules": {"a": {"sql": "a.sql", "per": "day", "layer": null}, "b": {"sql": "sql/b.sql", "layer": "gold", "dependsOn": ["a"]}}}',
 ])('reads %j', async (text) => {
-  expect(jobOf(await load(text)).modules).toEqual([
+  expect((await jobOf(await load(text))).modules).toEqual([
     { name: 'a', sql: 'FROM events', layer: 'silver', dependsOn: ['events'], per: 'day' },
     { name: 'b', sql: 'FROM a', layer: 'gold', dependsOn: ['a'], per: 'table' },
   ]);
@@ -47,17 +46,20 @@ test.each([
 
 test('--layers and --modules pick a part, and refuse a name that means nothing', async () => {
   const text = 'modules: {a: a.sql}\nlayers: [bronze]';
-  const job = jobOf(await load(text, { modules: 'A' }));
+  const job = await jobOf(await load(text, { modules: 'A' }));
   expect([job.selected, isBronzeSelected(job)]).toEqual([{ layers: [], modules: ['a'] }, false]);
-  expect(isBronzeSelected(jobOf(await load(text)))).toBe(true);
+  expect(isBronzeSelected(await jobOf(await load(text)))).toBe(true);
   await expect(load(text, { layers: 'silver, glod' })).rejects.toThrow(/Did you mean "gold"/);
   await expect(load(text, { modules: 'aa' })).rejects.toThrow(/Did you mean "a"/);
 });
 
 test('rollback takes neither its target nor its consent from the file', async () => {
-  const { notFromFile } = VERBS.find(({ usage }) => usage === 'rollback');
-  const settings = await load('{from: 2020-01-01, run: r, force: true, yes: true, org: o}', {}, notFromFile);
+  const settings = await load('{from: 2020-01-01, run: r, force: true, yes: true, org: o}', {}, 'rollback');
   expect(Object.keys(settings).sort()).toEqual(['config', 'dest', 'org', 'source']);
+});
+
+test("export's --format is not taken for the archive's where the file has modules", async () => {
+  expect(await load('modules: {a: a.sql}', { format: 'csv' }, 'export')).toMatchObject({ format: 'csv' });
 });
 
 test('one SELECT is told from anything else, whatever its strings and comments hold', () => {

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { DuckDBInstance } from '@duckdb/node-api';
@@ -7,7 +7,8 @@ import Ajv from 'ajv';
 import { parse } from 'yaml';
 import { buildProgram } from '../../dist/client/cli/program.js';
 import { readConfig } from '../../dist/client/config/config-file.js';
-import { loadSettings } from '../../dist/client/config/settings.js';
+import { loadSettings } from '../../dist/client/config/load-settings.js';
+import { VERB_NAMES } from '../../dist/client/config/verbs.js';
 import { writeDemoArchive } from '../../dist/formats/pismo/demo-archive.js';
 import { ddlLines } from '../../dist/sql/ddl.js';
 import { openStore } from '../../dist/stores/open.js';
@@ -38,6 +39,11 @@ test('the reference gives each command the flags that its --help does', () => {
     flagsIn(command.helpInformation(), /^ {2}(--[\w-]+)/gm),
   ]);
   expect(documented).toEqual(helped);
+});
+
+test('every verb has its command', () => {
+  const files = readdirSync(pathOf('src/client/cli/commands')).map((name) => name.replace(/\.ts$/, ''));
+  expect(files.sort()).toEqual(VERB_NAMES.toSorted());
 });
 
 test('the schema takes the example config and refuses a misspelt key, and a config may name its schema', () => {

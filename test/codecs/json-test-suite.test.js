@@ -1,22 +1,22 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describeWithShared, SHARED } from '../support/archive.js';
 import { collect } from '../support/collect.js';
 
-const SUITE = new URL('../../../shared/data/json-test-suite/', import.meta.url);
-const present = existsSync(SUITE);
-if (!present) console.warn('Skipping JSONTestSuite: ../shared/data/json-test-suite is absent.');
+const SUITE = join(SHARED, 'data/json-test-suite');
 
 async function* asData(prefix) {
   const names = readdirSync(SUITE).filter((name) => name.startsWith(prefix));
   expect(names.length).toBeGreaterThan(30);
   for (const name of names) {
-    const value = readFileSync(new URL(name, SUITE));
+    const value = readFileSync(join(SUITE, name));
     const parts = ['{"event_id":"before"}{"event_id":"it","data":', value, '}{"event_id":"after"}'];
     const { events, rejects } = await collect(Buffer.concat(parts.map((part) => Buffer.from(part))));
     yield { name, value, events, rejects, ids: events.map(({ row }) => row.event_id) };
   }
 }
 
-(present ? describe : describe.skip)('JSONTestSuite as data', () => {
+describeWithShared('data/json-test-suite')('JSONTestSuite as data', () => {
   test('valid JSON comes back byte for byte', async () => {
     for await (const { name, value, events, ids } of asData('y_')) {
       const data = value.toString().replace(/^[ \t\r\n]+|[ \t\r\n]+$/g, '');

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { mkdtempSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { requestOf } from '../../dist/client/config/replay-request.js';
+import { replayRequestOf } from '../../dist/client/config/replay-request.js';
 import { SAVE_EVERY_EVENTS } from '../../dist/deliver/replay/cursor.js';
 import { freeze } from '../../dist/deliver/replay/frozen.js';
 import { readReplay } from '../../dist/deliver/replay/record.js';
@@ -25,8 +25,8 @@ afterAll(() => Promise.all(servers.map((server) => server.stop())));
 
 /** Freezes the messages. `run` then drives the steps as the workflow does. */
 async function replayOf(messages, settings, url = mkdtempSync(join(root, 'dest-'))) {
-  const { sending, secretUrl } = requestOf(settings);
-  if (secretUrl) process.env[sending.target.urlEnv] = secretUrl;
+  const { sending, secrets } = replayRequestOf(settings);
+  Object.assign(process.env, secrets);
   const store = await openStore({ url });
   const events = messages.map((message, n) => ({ id: `e${n}`, message }));
   const { runId } = await freeze(store, 'r-1', sending, events);
@@ -158,7 +158,7 @@ test('vacuum leaves an open replay, whose events span several files, and its rec
 });
 
 test('a replay is known by its selection and target, and not by its rate or credentials', () => {
-  const keyOf = (settings) => requestOf({ target: 'https://h.example/in?tenant=a&token=1', ...settings }).key;
+  const keyOf = (settings) => replayRequestOf({ target: 'https://h.example/in?tenant=a&token=1', ...settings }).key;
   expect(keyOf({ target: 'https://u:p@h.example/in?tenant=a&token=2', rate: 5 })).toBe(keyOf({}));
   const others = [{}, { target: 'https://h.example/in?tenant=b' }, { from: '2024-04-01' }, { have: 'ids.csv' }];
   expect(new Set(others.map(keyOf)).size).toBe(4);
@@ -171,8 +171,8 @@ test.each([
   [{ target: 'http://h', headerEnv: 'Host=X' }, /sets the header Host/],
   [{ target: 'sqs://q', headerEnv: 'A=B' }, /for an HTTP target/],
 ])('%j is refused without being quoted', (settings, message) => {
-  expect(() => requestOf(settings)).toThrow(message);
-  expect(() => requestOf(settings)).not.toThrow(/s3cret/);
+  expect(() => replayRequestOf(settings)).toThrow(message);
+  expect(() => replayRequestOf(settings)).not.toThrow(/s3cret/);
 });
 
 describe('AWS targets', () => {

@@ -28,7 +28,7 @@ beforeAll(async () => {
 });
 
 const eventsOf = (settings) =>
-  withSelection(settings, async (selection) => {
+  withSelection(settings, { log() {} }, async (selection) => {
     const events = [];
     for await (const { id, time, message } of selection.events())
       events.push({ id, time, text: `${Buffer.from(message)}` });
@@ -50,7 +50,7 @@ function listOf(content) {
   writeFileSync(path, content);
   return path;
 }
-const diff = (content, more) => withSelection({ ...DAY, have: listOf(content), ...more }, differenceOf);
+const diff = (content, more) => withSelection({ ...DAY, have: listOf(content), ...more }, { log() {} }, differenceOf);
 
 describe('a selection', () => {
   test('gives the events as they were, by time and then by place', async () => {

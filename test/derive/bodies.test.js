@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { jest } from '@jest/globals';
@@ -12,6 +12,7 @@ import { stageBodyRows } from '../../dist/derive/bodies/rows.js';
 import { parseBodySchema } from '../../dist/derive/bodies/schema.js';
 import { Database } from '../../dist/sql/database.js';
 import { ModuleQuery } from '../../dist/sql/module-query.js';
+import { describeWithShared, SHARED } from '../support/archive.js';
 import { contextWith, recoverDirectly } from '../support/direct.js';
 import { selectFrom } from '../support/table.js';
 
@@ -212,14 +213,16 @@ test('a printed schema pins the columns, and what does not fit is kept and count
   await expect(recoverDirectly({ ...settings, bodySchema })).rejects.toThrow(/schema.json: \/p\/x must be boolean/);
 }, 60_000);
 
-const DATA = '../shared/data/event-hubs';
-(existsSync(DATA) ? test : test.skip)(
-  `real Capture files give typed columns (needs ${DATA})`,
-  async () => {
+describeWithShared('data/event-hubs')('real Capture files', () => {
+  test('give typed columns', async () => {
     const settings = fresh({ format: 'event-hubs' });
     const files = ['cosh/54.avro', 'cosh/empty.avro', 'usql/EHC.avro', 'cjoakim/54.avro', 'cjoakim/24.avro'];
     for (const [partition, file] of files.entries()) {
-      put(settings, `ns/hub/${partition}/2020/06/12/18/32/00.avro`, readFileSync(join(DATA, file)));
+      put(
+        settings,
+        `ns/hub/${partition}/2020/06/12/18/32/00.avro`,
+        readFileSync(join(SHARED, 'data/event-hubs', file)),
+      );
     }
     const { modules } = await recoverDirectly(settings);
     expect(modules).toMatchObject([{ status: 'SUCCESS', rows: 411, notice: expect.stringContaining('677 not JSON') }]);
@@ -233,6 +236,5 @@ const DATA = '../shared/data/event-hubs';
     const renamed = (text) => JSON.parse(text.replace(/"TIMESTAMP_[\da-f]{6}":/, '"TIMESTAMP":'));
     expect(rows.map(({ j }) => renamed(j))).toMatchObject(sent.map(({ body }) => JSON.parse(body)));
     expect(Object.values(columns)).toContain('double');
-  },
-  60_000,
-);
+  }, 60_000);
+});

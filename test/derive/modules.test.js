@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { verifyDestination } from '../../dist/audit/verify/verify.js';
-import { loadSettings } from '../../dist/client/config/settings.js';
+import { loadSettings } from '../../dist/client/config/load-settings.js';
 import { writeDemoArchive } from '../../dist/formats/pismo/demo-archive.js';
 import { Ledger } from '../../dist/ledger/ledger.js';
 import { openStore } from '../../dist/stores/open.js';

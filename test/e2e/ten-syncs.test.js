@@ -1,7 +1,7 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { loadSettings } from '../../dist/client/config/settings.js';
+import { loadSettings } from '../../dist/client/config/load-settings.js';
 import { writeDemoArchive } from '../../dist/formats/pismo/demo-archive.js';
 import { openStore } from '../../dist/stores/open.js';
 import { filesBelow } from '../support/archive.js';

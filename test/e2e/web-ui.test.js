@@ -136,7 +136,11 @@ describeWith(
     const bytesOf = (some) => some.reduce((total, key) => total + sizes.get(key), 0);
     const bytesDone = bytesOf(keys.filter((key) => key < waitedFor));
 
-    await page.goto(`${workflowsUrl}/day-${day}-of-${runId}`);
+    await page.goto(workflowsUrl);
+    await page
+      .getByRole('link', { name: `day-${day}-of-${runId}` })
+      .first()
+      .click();
     await page.locator('a[href*="/pending-activities"]').first().click();
     await eventually(async () => {
       const text = await shownText();

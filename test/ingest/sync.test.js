@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { syncJobOf } from '../../dist/client/config/job.js';
-import { hasNews } from '../../dist/ingest/plan/new-objects.js';
+import { hasNewObjects } from '../../dist/ingest/plan/new-objects.js';
 import { parseDuration } from '../../dist/model/duration.js';
 import { openStore } from '../../dist/stores/open.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
@@ -79,9 +79,9 @@ test('a sync with nothing new reads no byte of the source', async () => {
     open: async (location) => (location.url === job.source ? source : openStore(location)),
   });
   expect((await syncDirectly(job, context)).objects).toMatchObject({ read: 0, failed: 0 });
-  expect([reads, await hasNews(context, syncJobOf(job))]).toEqual([[], false]);
+  expect([reads, await hasNewObjects(context, await syncJobOf(job))]).toEqual([[], false]);
   writeObjects(job.source, objectsAt(at(2, '11:00')));
-  expect(await hasNews(context, syncJobOf(job))).toBe(true);
+  expect(await hasNewObjects(context, await syncJobOf(job))).toBe(true);
 });
 
 test('the next sync reads what a rollback without a rerun withdrew', async () => {

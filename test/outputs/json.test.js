@@ -1,7 +1,7 @@
 import { cpSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { loadSettings } from '../../dist/client/config/settings.js';
-import { canonicalSinkUrl } from '../../dist/outputs/sinks/url.js';
+import { loadSettings } from '../../dist/client/config/load-settings.js';
+import { canonicalSinkUrl } from '../../dist/outputs/registry.js';
 import { openStore } from '../../dist/stores/open.js';
 import { download, event, filesBelow, ORG, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';

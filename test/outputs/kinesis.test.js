@@ -182,7 +182,7 @@ test('a missing stream and stray flags are refused at the start', async () => {
     message: expect.stringMatching(/kinesis:\/\/absent does not exist/),
   });
   expect(readdirSync(join(dest, '..'))).toEqual(['in']);
-  expect(() => jobOf({ ...settings, sink: ['kinesis://a/b'] })).toThrow(/kinesis:\/\/STREAM/);
-  expect(() => jobOf({ source, dest, rate: 5 })).toThrow(/--rate belongs to a Kinesis sink/);
-  expect(() => jobOf({ source, dest, cloudwatch: true })).toThrow(/belongs to --format snowplow/);
+  await expect(jobOf({ ...settings, sink: ['kinesis://a/b'] })).rejects.toThrow(/kinesis:\/\/STREAM/);
+  await expect(jobOf({ source, dest, rate: 5 })).rejects.toThrow(/--rate belongs to a Kinesis sink/);
+  await expect(jobOf({ source, dest, cloudwatch: true })).rejects.toThrow(/belongs to --format snowplow/);
 });

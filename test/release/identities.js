@@ -1,7 +1,7 @@
 import { jobOf, syncJobOf } from '../../dist/client/config/job.js';
-import { requestOf } from '../../dist/client/config/replay-request.js';
-import { loadSettings } from '../../dist/client/config/settings.js';
-import { identityOf } from '../../dist/client/temporal/recovery.js';
+import { loadSettings } from '../../dist/client/config/load-settings.js';
+import { replayRequestOf } from '../../dist/client/config/replay-request.js';
+import { identityOf } from '../../dist/client/temporal/identity.js';
 import { PAGE_VIEW_CONFIG } from '../support/bad-rows.js';
 
 const places = { source: 's3://archive/main_stream', dest: 's3://lake/recovered' };
@@ -53,7 +53,7 @@ export const COMMANDS = [
 export async function identify(verb, given) {
   const settings = await loadSettings(given);
   if (verb === 'replay') {
-    const { key, sending } = requestOf(settings);
+    const { key, sending } = replayRequestOf(settings);
     return JSON.parse(JSON.stringify({ key, sending }));
   }
   const job = await (verb === 'sync' ? syncJobOf : jobOf)(settings);

@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, readdir, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { encodeBatch } from '../../dist/parquet/encode.js';
-import { cellText, rowToJson } from '../../dist/sql/json-rows.js';
+import { cellText, resultRowJson } from '../../dist/sql/json-rows.js';
 import { runQuery, viewsUsedBy } from '../../dist/sql/query.js';
 import { toBatch } from '../parquet/support.js';
 
@@ -29,7 +29,7 @@ const events = (...files) => [{ name: 'events', specs, files }];
 async function lines(sql, views = [], bounds = {}) {
   const { columns, rows } = await runQuery({ sql, views, ...bounds });
   const json = [];
-  for await (const row of rows) json.push(rowToJson(columns, row));
+  for await (const row of rows) json.push(resultRowJson(columns, row));
   return json;
 }
 

@@ -21,10 +21,10 @@ const inherited = Object.fromEntries(
 
 /**
  * Starts the real program. `done` gives `{ code, signal, stdout, stderr, json }`; `heard` waits for a pattern on stderr.
- * `home` is its SALVAGE_HOME.
+ * `home` is its SALVAGE_HOME, and `main` another build's entry point.
  */
-export function startSalvage(args, { home, env, cwd }) {
-  const child = spawn(process.execPath, [MAIN, ...args], {
+export function startSalvage(args, { home, env, cwd, main = MAIN }) {
+  const child = spawn(process.execPath, [main, ...args], {
     cwd,
     env: { ...inherited, AWS_EC2_METADATA_DISABLED: 'true', SALVAGE_HOME: home, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],

@@ -1,3 +1,6 @@
+// Runs without Temporal, for tests that need many quick runs or that stop between two steps. Every decision is taken by
+// the workflows' own code in src/workflows/decisions/. This file only does one thing after another where they do many at once.
+
 import { randomUUID } from 'node:crypto';
 import { STEPS } from '../../dist/activities/steps.js';
 import { destOf, jobOf, syncJobOf } from '../../dist/client/config/job.js';
@@ -6,13 +9,13 @@ import { openLedger } from '../../dist/ledger/context.js';
 import { findUndoable, restore } from '../../dist/maintain/rollback/restore.js';
 import { compact } from '../../dist/maintain/upkeep/compact.js';
 import { vacuum } from '../../dist/maintain/upkeep/vacuum.js';
-import { messageOf } from '../../dist/model/errors.js';
-import { addFailed, NONE_FAILED } from '../../dist/model/plan.js';
+import { messageOf, UsageError } from '../../dist/model/errors.js';
 import { newRunId } from '../../dist/model/run.js';
-import { allLevel, deliverInSteps } from '../../dist/model/sink.js';
 import { openStore } from '../../dist/stores/open.js';
-
-// Drives the pipeline's steps in the workflows' order, without Temporal, for tests that need many quick runs.
+import { DayPlan, workOnDay } from '../../dist/workflows/decisions/day-plan.js';
+import { queueOf } from '../../dist/workflows/decisions/day-queue.js';
+import { Rollbacks } from '../../dist/workflows/decisions/rollbacks.js';
+import { begin as beginRun, Run } from '../../dist/workflows/decisions/run.js';
 
 export const contextWith = (overrides) => ({
   open: openStore,
@@ -28,98 +31,111 @@ export function step(name, context, input) {
   return context.retrying ? context.retrying(name, attempt) : attempt();
 }
 
-export async function begin(settings, context = contextWith(), kind = 'recover') {
-  const [job, runId] = [(kind === 'sync' ? syncJobOf : jobOf)(settings), newRunId()];
-  const { days, ...begun } = await step('beginRun', context, {
-    runId,
-    kind,
-    job,
-    workflowId: context.workflowId ?? runId,
-    taskQueue: 'direct',
-  });
-  return { run: { runId, job: begun.job ?? job, destinationId: begun.destinationId, sinks: begun.sinks }, days };
+/** An error that is not Salvage's own is a bug or an injected crash. It ends the process, and so leaves the run open. */
+function hostOf(context) {
+  // A sink's client fails with plain errors.
+  const ofSinks = new WeakSet();
+  const call = (name) => (input) =>
+    step(name, context, input).catch((error) => {
+      if (name === 'deliver') ofSinks.add(error);
+      throw error;
+    });
+  return {
+    steps: () => Object.fromEntries(Object.keys(STEPS).map((name) => [name, call(name)])),
+    async until() {},
+    isCancellation: (error) => !ofSinks.has(error) && !['UsageError', 'StoreError', 'StalePlan'].includes(error.name),
+    failedAs: (error, type) => error.name === type,
+    causeOf: messageOf,
+  };
+}
+
+const UNSTEERED = { isPaused: () => false, isRollbackWaiting: () => false, setPhase() {} };
+
+/** By a run's reference: what a workflow carries from one part of a run to the next. */
+const carried = new WeakMap();
+
+/** Takes a run up again, with `days` as its queue. `pause` keeps what it has learnt for the next part. */
+function resume(ref, days, context) {
+  const host = hostOf(context);
+  const { input, state, outcomes, dropped } = carried.get(ref);
+  const rollbacks = new Rollbacks(host, outcomes, dropped);
+  const run = new Run(host, input, { ...state, book: queueOf([...days]) }, rollbacks, UNSTEERED);
+  const pause = () => carried.set(ref, { input, state, outcomes: rollbacks.outcomes, dropped: rollbacks.dropped });
+  return { host, run, rollbacks, pause };
+}
+
+/** `runId` is for a test that needs a particular one. */
+export async function begin(settings, context = contextWith(), kind = 'recover', runId = newRunId()) {
+  return beginJob(await (kind === 'sync' ? syncJobOf : jobOf)(settings), context, kind, runId);
+}
+
+/** For a job that no settings give. */
+export async function beginJob(job, context = contextWith(), kind = 'recover', runId = newRunId()) {
+  const input = { runId, kind, job };
+  const host = hostOf(context);
+  const state = await beginRun(host, { ...input, workflowId: context.workflowId ?? runId, taskQueue: 'direct' });
+  const { ref } = new Run(host, input, state, new Rollbacks(host), UNSTEERED);
+  carried.set(ref, { input, state });
+  return { run: ref, days: state.book.queue };
+}
+
+async function convertPack(plan, context) {
+  const index = plan.state.started++;
+  try {
+    plan.noteConverted(await step('convertObject', context, { plan: plan.ref, index }));
+  } catch (error) {
+    if (!plan.giveUp(index, error)) throw error;
+  }
+}
+
+async function drive(plan, context) {
+  while (!plan.isCommitted()) {
+    if (plan.isCommitDue(plan.state.started)) await plan.commit(plan.state.started);
+    else await convertPack(plan, context);
+  }
 }
 
 /** Plans and converts a day, and returns what `commit` takes. */
 export async function convert(run, task, context = contextWith()) {
-  const planned = await step('listObjects', context, { run, ...task });
-  const plan = { run, day: task.day, planId: planned.planId, version: planned.version };
-  for (let index = 0; index < planned.packs; index++) await step('convertObject', context, { plan, index });
-  return { plan, planned };
+  const plan = await DayPlan.make(hostOf(context), run, task);
+  while (plan.state.started < plan.state.plan.packs) await convertPack(plan, context);
+  return { plan: plan.ref, state: plan.state };
 }
 
-export async function commit({ plan, planned }, context = contextWith()) {
-  const day = { listed: planned.listed, failed: planned.failed, revisit: [] };
-  for (let first = 0; first < planned.packs; ) {
-    const { next, outside, failed, revisit } = await step('commitDay', context, {
-      plan,
-      first,
-      end: planned.packs,
-      lost: [],
-    });
-    Object.assign(day, { listed: day.listed - outside, failed: addFailed(day.failed, failed), revisit });
-    first = next;
-  }
-  return day;
+export async function commit({ plan: { run, day, version }, state }, context = contextWith()) {
+  const plan = new DayPlan(hostOf(context), run, day, { ...state, plan: { ...state.plan, version } });
+  await drive(plan, context);
+  return plan.result();
 }
 
-/** Takes one day to its commit, and plans it again whenever its plan stops holding. */
+/** Takes one day to its commit. */
 export async function visit(run, task, context = contextWith()) {
-  for (let plans = 1; ; plans++) {
-    try {
-      return await commit(await convert(run, task, context), context);
-    } catch (error) {
-      if (error.name !== 'StalePlan' || plans === 8) throw error;
+  return (await workOnDay(hostOf(context), run, task, (plan) => drive(plan, context))).result();
+}
+
+/** Visits the days, and takes the run to its end. */
+export async function finish(ref, days, context = contextWith()) {
+  const { host, run } = resume(ref, days, context);
+  const { queue } = run;
+  const visitDays = async () => {
+    for (let [task] = queue.waiting; task; [task] = queue.waiting) {
+      queue.take(task);
+      try {
+        queue.record(task, await visit(ref, task, context));
+      } catch (error) {
+        if (host.isCancellation(error)) throw error;
+        queue.recordFailure(task, error);
+      }
+      if (queue.fatal) throw queue.fatal.error;
     }
+  };
+  try {
+    await run.work(visitDays);
+  } catch (error) {
+    if (!host.isCancellation(error)) await run.abort(error);
+    throw error;
   }
-}
-
-/** Builds the run's modules, and returns the last result of each. */
-export async function buildModules(run, context = contextWith()) {
-  const results = [];
-  for (const task of await step('planModules', context, { run })) {
-    let result;
-    do result = await step('buildModule', context, { run, ...task });
-    while (result.more);
-    results.push(result);
-  }
-  return results;
-}
-
-export function deliver({ job: { dest }, sinks = [] }, context = contextWith()) {
-  return Promise.all(sinks.map((url) => deliverInSteps(url, () => step('deliver', context, { dest, url }), messageOf)));
-}
-
-export const deliverDirectly = (settings, context = contextWith()) => deliverAll(context, destOf(settings));
-
-export async function finish(run, days, context = contextWith()) {
-  let [listed, failed] = [0, NONE_FAILED];
-  for (const queue = [...days]; queue.length > 0; ) {
-    const task = queue.shift();
-    const day = await visit(run, task, context);
-    if (task.list) listed += day.listed;
-    failed = addFailed(failed, day.failed);
-    const due = failed.count > 0 ? [] : day.revisit.filter((next) => !queue.some((queued) => queued.day === next));
-    queue.push(...due.map((next) => ({ day: next, list: false })));
-    queue.sort((a, b) => a.day.localeCompare(b.day));
-  }
-  const sinks = await deliver(run, context);
-  const modules = await buildModules(run, context);
-  const status =
-    failed.count > 0 || !allLevel(sinks) || modules.some(({ error }) => error) ? 'incomplete' : 'completed';
-  const summary = await step('finishRun', context, {
-    run,
-    outcome: {
-      status,
-      covered: failed.count === 0,
-      listed,
-      failed: failed.count,
-      failures: failed.named,
-      notices: [],
-      ...(sinks.length > 0 && { sinks }),
-    },
-  });
-  return modules.length > 0 ? { ...summary, modules } : summary;
+  return run.finish();
 }
 
 export async function recoverDirectly(settings, context = contextWith()) {
@@ -133,23 +149,24 @@ export async function syncDirectly(settings, context = contextWith()) {
 }
 
 /** Fences and withdraws within an open run. Returns the outcome, and the days to read again. */
-export async function withdraw(run, payload, context = contextWith()) {
-  const order = { run, id: payload.id ?? randomUUID(), payload };
-  const fenced = await step('fenceDays', context, order);
-  if (fenced.outcome) return { outcome: fenced.outcome, days: [] };
-  const { outcome, reread } = await step('withdrawObjects', context, order);
-  return { outcome, days: reread.map((day) => ({ day, list: false })) };
+export async function withdraw(ref, payload, context = contextWith(), queued = []) {
+  const { run, rollbacks, pause } = resume(ref, queued, context);
+  const order = { run: ref, id: Rollbacks.idOf(payload) ?? randomUUID(), payload };
+  const outcome = await rollbacks.apply(order, run.queue, async () => {});
+  pause();
+  return { outcome, days: run.queue.waiting };
 }
 
-/** A rollback after the end of a run, with its rerun. A refusal is thrown once the run is closed. */
+/** A rollback after the end of a run, with its rerun. As in the client, a refusal is thrown once the run is closed. */
 export async function rollbackDirectly(settings, payload, context = contextWith()) {
-  const { run } = await begin(settings, context, 'rollback');
-  const { outcome, days } = await withdraw(run, payload, context).catch(async (error) => {
-    if (error.name === 'UsageError') await finish(run, [], context);
-    throw error;
-  });
-  return { ...(await finish(run, days, context)), outcome };
+  const { run, days } = await begin(settings, context, 'rollback');
+  const { outcome, days: reread } = await withdraw(run, payload, context, days);
+  const summary = await finish(run, reread, context);
+  if (outcome.status === 'refused') throw new UsageError(outcome.error);
+  return { ...summary, outcome };
 }
+
+export const deliverDirectly = (settings, context = contextWith()) => deliverAll(context, destOf(settings));
 
 export async function restoreDirectly(settings, context = contextWith()) {
   const ledger = await openLedger(context, destOf(settings));

@@ -66,6 +66,7 @@ export async function startRig(folder) {
   const clean = await rowsOf(join(folder, 'clean'));
   assert.equal(clean.events.length, 12);
 
+  const usualJob = await jobOf({ source, dest: folder });
   const stages = new Map();
   const runner = {
     async run(name, input, call) {
@@ -89,8 +90,9 @@ export async function startRig(folder) {
   return {
     client: environment.client,
     stage(name) {
-      const job = { ...jobOf({ source, dest: join(folder, name) }), packBytes: 1 };
+      const job = { ...usualJob, dest: { url: join(folder, name) }, packBytes: 1 };
       stages.set(job.dest.url, new Stage(environment.client, name, job, clean));
+      stages.get(job.dest.url).another = (suffix) => this.stage(`${name}-${suffix}`);
       return stages.get(job.dest.url);
     },
     async stop() {
@@ -113,14 +115,15 @@ class Stage {
   }
 
   async start(input = {}, type = 'recoveryWorkflow') {
-    this.runId = newRunId();
+    this.runId = input.runId ?? newRunId();
     const args = [{ runId: this.runId, kind: 'recover', job: this.job, pace: this.pace, ...input }];
     const handle = await this.client.workflow.start(type, { workflowId: this.name, taskQueue: QUEUE, args });
     this.started.push({ workflowId: this.name, runId: handle.firstExecutionRunId });
     return handle;
   }
 
-  dayHandle = (day) => this.client.workflow.getHandle(`day-${day}-of-${this.runId}`);
+  dayHandle = (day) =>
+    this.client.workflow.getHandle(`day-${day}-of-${this.runId}-${this.started.at(-1).runId.slice(-12)}`);
   called = (wanted) => this.calls.filter((call) => matches(call, wanted));
 
   async before(step, { signal }) {

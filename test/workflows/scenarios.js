@@ -76,7 +76,7 @@ export const SCENARIOS = {
       { name: 'ids', sql: 'select event_id from events', layer: 'silver', dependsOn: ['events'], per: 'day' },
     ];
     const sink = [`${dest.url}-lines`];
-    const job = syncJobOf({
+    const job = await syncJobOf({
       source: source.url,
       dest: dest.url,
       primordialDate: FIRST,
@@ -95,6 +95,15 @@ export const SCENARIOS = {
       ['SUCCESS', 1, 'done', 1],
     );
     same(await selectFrom(dest.url, 'tables/ids', 'select count(*) as n from t'), [{ n: 12 }]);
+  },
+
+  /** Two runs on one namespace that were born in one millisecond, and drew the same digits. */
+  async 'twin-run-ids'(stage) {
+    const { handle, release } = await startHeld(stage, { name: 'convertObject', day: FIRST });
+    const twin = stage.another('twin');
+    await completes(twin, await twin.start({ runId: stage.runId }));
+    release();
+    await completes(stage, handle);
   },
 
   async 'pause-and-resume'(stage) {

@@ -1,13 +1,12 @@
-import { feedOf } from '../../deliver/sinks/deliver.js';
+import { checkSink } from '../../deliver/sinks/check-sinks.js';
+import { feedOf } from '../../deliver/sinks/feed.js';
 import { openLedger } from '../../ledger/context.js';
 import { checkDestination } from '../../ledger/destination.js';
 import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
-import { openSink } from '../../outputs/sinks/open.js';
-import { isKinesis } from '../../outputs/streams/kinesis/url.js';
+import { isFolderSink } from '../../outputs/registry.js';
 import { checkJob } from '../../runs/check-job.js';
 import { openStore } from '../../stores/open.js';
-import { schemeOf } from '../../stores/url.js';
 import type { Checklist } from './checklist.js';
 import { checkAccess, checkSourceRead, checkWriting } from './store-checks.js';
 
@@ -42,13 +41,9 @@ export async function diagnoseStores(list: Checklist, source?: Location, job?: J
     await list.run(side, ['ledger'], async () => {
       const state = await (await openLedger(context, job.dest)).read();
       const feed = await feedOf(state.destination ?? job, state, job.dest, location, new AbortController().signal);
-      const sink = isKinesis(location.url)
-        ? new (await import('../../outputs/streams/kinesis/stream.js')).KinesisStream(location)
-        : await openSink(location, feed, openStore);
-      await sink.check().finally(() => sink.close());
+      await checkSink(context, location, feed);
       return 'Reached, and free for this destination.';
     });
-    if (['file', 's3', 'az', 'https'].includes(schemeOf(location.url)))
-      await checkWriting(list, side, location, source);
+    if (isFolderSink(location.url)) await checkWriting(list, side, location, source);
   }
 }

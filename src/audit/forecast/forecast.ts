@@ -47,7 +47,7 @@ const noShare = (): Share => ({ ...none(), done: none(), toRead: none(), archive
 
 /** What a recovery would do now, from listings and the ledger alone. Without `hasDest`, the job's `dest` is not used. */
 export async function forecast(
-  context: Pick<Context, 'open'>,
+  context: Pick<Context, 'open' | 'signal'>,
   job: Job,
   { hasDest, threads, now = Date.now() }: { hasDest: boolean; threads: number; now?: number },
 ): Promise<Forecast> {
@@ -58,7 +58,7 @@ export async function forecast(
   // An empty state sends the planner to no store.
   const ledger = hasDest ? await openLedger(context, job.dest) : ledgerOf(source);
   const state = hasDest ? await ledger.read() : EMPTY_STATE;
-  const survey = await surveySource(source, job);
+  const survey = await surveySource(source, job, context.signal);
   checkDayCount(survey.size, job);
 
   const total = noShare();
@@ -82,6 +82,7 @@ export async function forecast(
   const [archivedKeys, failures]: [string[], Failure[]] = [[], []];
   const work = { listed: 0, folders: 1, packs: 0, days: 0 };
   for (const day of sortedSet([...survey.keys(), ...daysToReread(state)])) {
+    context.signal.throwIfAborted();
     const found = survey.get(day) ?? { folders: [], loose: [] };
     const listed = await listDay(source, found);
     for (const { key } of listed) {

@@ -24,14 +24,21 @@ const COLUMNS = (Object.keys(TYPES) as (keyof ReportRow)[]).map((field) => ({
   name: field === 'org' ? 'org_id' : field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`),
 }));
 
-/** With times as ISO text. */
-export function toJson(row: ReportRow): Record<string, unknown> {
+/** A row with its times as ISO text. */
+export interface ReportRecord extends Omit<ReportRow, 'startedAt' | 'endedAt' | 'windowFrom' | 'windowTo'> {
+  startedAt: string;
+  endedAt: string | null;
+  windowFrom: string | null;
+  windowTo: string | null;
+}
+
+export function toJson(row: ReportRow): ReportRecord {
   return Object.fromEntries(
     COLUMNS.map(({ field, type }) => {
       const value = row[field];
       return [field, type === 'timestamp' && typeof value === 'number' ? iso(value) : value];
     }),
-  );
+  ) as unknown as ReportRecord;
 }
 
 export const CSV_HEADER = COLUMNS.map(({ name }) => name).join();

@@ -1,9 +1,8 @@
 import { changesOf, type Entry, type ObjectRecord, tableChangesOf } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
-import { moduleNamed } from '../../maintain/rollback/cascade.js';
 import { EVENTS } from '../../model/module.js';
-import { parseRollback, type Selector } from '../../model/rollback-request.js';
+import { moduleNamed, parseRollback, type Selector } from '../../model/rollback-request.js';
 import { DAY, startOf } from '../../model/time.js';
 import type { ReportRow } from './row.js';
 

@@ -23,19 +23,19 @@ export interface Matcher {
   isIn(raw: Uint8Array): boolean;
 }
 
-const OTHER_IDS: Record<string, string[]> = { ses: ['message_id', 'messageId'] };
 const WORD_BYTE = /\w/;
 
-export function matcherFor({ name, identity, columns }: Format, { text, byCid }: Wanted): Matcher {
+export function matcherFor({ name, identity, columns, lookup = {} }: Format, { text, byCid }: Wanted): Matcher {
   if (identity.length === 0) throw new UsageError(`Events of the format ${name} have no id. Use "salvage query".`);
   if (byCid && !columns.some((column) => column.name === 'cid')) {
     throw new UsageError(`Events of the format ${name} have no cid. Give the event's id.`);
   }
-  const idColumns = name === 'event-hubs' ? ['partition_id', 'sequence_number'] : identity;
+  const { parts = { columns: identity, example: identity.join('/') }, aliases = [] } = lookup;
+  const idColumns = parts.columns;
   if (idColumns.length > 1 && !text.includes('/')) {
-    throw new UsageError(`"${text}" is not an id of ${name}. Write it as partition/sequence, such as 0/1234.`);
+    throw new UsageError(`"${text}" is not an id of ${name}. Write it as ${parts.example}.`);
   }
-  const others = byCid ? ['cid'] : (OTHER_IDS[name] ?? []);
+  const others = byCid ? ['cid'] : aliases;
   const idOf = (row: Row) => idColumns.map((column) => row(column) ?? '').join('/') || null;
   const needle = Buffer.from(text);
   return {

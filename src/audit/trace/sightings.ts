@@ -1,12 +1,12 @@
 import { formatOf } from '../../formats/registry.js';
 import { readObject } from '../../ingest/convert/read-object.js';
-import { sha256 } from '../../ledger/codec.js';
 import type { FileRecord, ObjectRecord } from '../../ledger/entry.js';
 import { spansOf } from '../../ledger/partition.js';
 import { cellValue } from '../../model/cell-value.js';
 import { builderFor } from '../../model/column-builders.js';
 import type { Column, ColumnSpec } from '../../model/columns.js';
 import { StoreError } from '../../model/errors.js';
+import { sha256 } from '../../model/hash.js';
 import type { Job } from '../../model/job.js';
 import { runTimeOf } from '../../model/run.js';
 import { readBatches } from '../../parquet/read.js';

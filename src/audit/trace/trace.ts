@@ -6,7 +6,7 @@ import { objectRef } from '../../ledger/partition.js';
 import { runIn } from '../../ledger/state.js';
 import { compareText } from '../../model/collections.js';
 import type { ColumnSpec } from '../../model/columns.js';
-import { StoreError, UsageError } from '../../model/errors.js';
+import { isOurs } from '../../model/errors.js';
 import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
 import { overlaps, type Window } from '../../model/time.js';
@@ -40,8 +40,8 @@ function copyOf({ source, key, runId }: ObjectRecord, offset: number, id: Copy['
 }
 
 /** Finds every copy of an event in the objects that hold an event of the window. `source` overrides the ledger's. */
-export async function trace(
-  context: Pick<Context, 'open'>,
+export async function findCopies(
+  context: Pick<Context, 'open' | 'signal'>,
   dest: Location,
   wanted: Wanted,
   { window = {}, source = {} }: { window?: Window; source?: Partial<Location> } = {},
@@ -53,6 +53,7 @@ export async function trace(
     overlaps(window, totals.firstTime ?? -Infinity, totals.lastTime ?? Infinity),
   );
   const load = async ({ org, day }: (typeof indexes)[number]) => {
+    context.signal.throwIfAborted();
     const partition = await ledger.partition(state, org, day);
     const inside = [...partition.objects].filter(([, each]) => overlaps(window, each.firstTime, each.lastTime));
     const objects = new Map(inside);
@@ -87,7 +88,7 @@ export async function trace(
       const store = await context.open({ ...latest.source, ...(applies && override) });
       return await readAgain(store, runIn(state, object.runId)?.job ?? latest, object, matcher);
     } catch (error) {
-      if (!(error instanceof StoreError || error instanceof UsageError)) throw error;
+      if (!isOurs(error)) throw error;
       unread.push({ source: object.source, key: object.key, error: error.message });
       return undefined;
     }

@@ -9,7 +9,8 @@ import { columnIndexes, openFile } from '../../parquet/footer.js';
 import { decodeGroup } from '../../parquet/read.js';
 import { followed } from '../../table/committed-file.js';
 import { columnsOf } from '../../table/schema.js';
-import { type Inspection, REBUILD } from './report.js';
+import type { Inspection } from './inspection.js';
+import { REBUILD } from './report.js';
 import type { Sources } from './sources.js';
 
 /** Shows one organisation's rows to the format's own check. `indexes` are in the order of their days. */

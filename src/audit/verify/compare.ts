@@ -15,8 +15,9 @@ import { keysOfRows } from '../../table/keys.js';
 import { columnsOf } from '../../table/schema.js';
 import { nameOf } from './counts.js';
 import { sameJson } from './history.js';
+import type { Inspection } from './inspection.js';
 import { joinPrints, Matcher, type Prints, printsOf } from './prints.js';
-import { type Inspection, READ_AGAIN, REBUILD } from './report.js';
+import { READ_AGAIN, REBUILD } from './report.js';
 import type { Present } from './sources.js';
 import type { StoredDay } from './stored-rows.js';
 

@@ -6,8 +6,9 @@ import { DAY, startOf, UNDATED } from '../../model/time.js';
 import { joinKeys, KEY_WORDS } from '../../table/keys.js';
 import { atOffsets, type Dropped } from './compare.js';
 import { nameOf } from './counts.js';
+import type { Inspection } from './inspection.js';
 import { IdentityIndex, type Prints, sameKey } from './prints.js';
-import { type Inspection, REBUILD } from './report.js';
+import { REBUILD } from './report.js';
 import type { StoredDay, StoredRows } from './stored-rows.js';
 
 /** How many days around an object its run searched for copies. Undefined where it did not dedupe. */

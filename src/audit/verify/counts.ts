@@ -3,7 +3,8 @@ import { type Partition, totalsOf } from '../../ledger/partition.js';
 import { partitionKey } from '../../ledger/state.js';
 import { balances, plural, sum } from '../../model/counts.js';
 import { sameJson } from './history.js';
-import { type Inspection, REBUILD } from './report.js';
+import type { Inspection } from './inspection.js';
+import { REBUILD } from './report.js';
 
 export const nameOf = ({ source, key }: Pick<ObjectRecord, 'source' | 'key'>) => `${source}/${key}`;
 

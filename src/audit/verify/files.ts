@@ -11,7 +11,8 @@ import type { Source } from '../../stores/store.js';
 import { followed, placesOf } from '../../table/committed-file.js';
 import { hashOf } from '../../table/file-hash.js';
 import { columnsOf } from '../../table/schema.js';
-import { type Inspection, REBUILD } from './report.js';
+import type { Inspection } from './inspection.js';
+import { REBUILD } from './report.js';
 
 export async function listTables(store: Source): Promise<Set<string>> {
   const paths = new Set<string>();

@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { decodeCheckpoint, decodeEntry, decodeSnapshot, LedgerDamage, sha256 } from '../../ledger/codec.js';
+import { decodeCheckpoint, decodeEntry, decodeSnapshot, LedgerDamage } from '../../ledger/codec.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { edited, emptyPartition } from '../../ledger/partition.js';
 import { CHECKPOINT_PATH, entryPath, snapshotPath } from '../../ledger/paths.js';
 import { applyEntry, EMPTY_STATE, type RunRecord, type State } from '../../ledger/state.js';
 import { prefetch, someOf } from '../../model/collections.js';
 import { unlessMissing } from '../../model/errors.js';
+import { sha256 } from '../../model/hash.js';
 import type { Source } from '../../stores/store.js';
 import { REBUILD, type Report } from './report.js';
 

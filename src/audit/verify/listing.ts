@@ -14,7 +14,8 @@ import { DAY, overlaps, startOf, UNDATED } from '../../model/time.js';
 import type { ObjectInfo } from '../../stores/store.js';
 import { hashOf } from '../../table/file-hash.js';
 import { nameOf } from './counts.js';
-import { type Inspection, READ_AGAIN } from './report.js';
+import type { Inspection } from './inspection.js';
+import { READ_AGAIN } from './report.js';
 import type { OpenSource, Present, Sources } from './sources.js';
 
 /** One day of one source, and the objects in it that each organisation's runs would take. */

@@ -1,8 +1,4 @@
 import type { AuditFinding } from '../../formats/audit.js';
-import type { Format } from '../../formats/format.js';
-import type { Context } from '../../ledger/context.js';
-import type { Ledger } from '../../ledger/ledger.js';
-import type { History } from './history.js';
 
 export type Finding = AuditFinding;
 
@@ -35,12 +31,4 @@ export class Report {
     const findings = [...distinct.values()];
     return { ok: findings.length === 0, findings, notices: [...this.notices], checked: this.checked };
   }
-}
-
-/** What every check is given. All of them look at the one version of the ledger that `history` ends in. */
-export interface Inspection extends History {
-  context: Context;
-  ledger: Ledger;
-  format: Format;
-  report: Report;
 }

@@ -6,7 +6,7 @@ import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
 import type { Window } from '../../model/time.js';
 import type { Source } from '../../stores/store.js';
-import type { Inspection } from './report.js';
+import type { Inspection } from './inspection.js';
 
 /** A source that some run read. `url` is the ledger's name for it, and `store` is where it is now. */
 export interface OpenSource {

@@ -5,8 +5,9 @@ import { messageOf, StoreError } from '../../model/errors.js';
 import { readBatches } from '../../parquet/read.js';
 import { followed } from '../../table/committed-file.js';
 import { columnsOf } from '../../table/schema.js';
+import type { Inspection } from './inspection.js';
 import { joinPrints, type Prints, printsOf, printsOfRows } from './prints.js';
-import { type Inspection, REBUILD } from './report.js';
+import { REBUILD } from './report.js';
 
 const MOST_CACHED_DAYS = 6;
 

@@ -18,8 +18,9 @@ import { checkDoubles, checkDropped } from './copies.js';
 import { checkCounts } from './counts.js';
 import { FileCheck, listTables } from './files.js';
 import { checkHistory } from './history.js';
+import type { Inspection } from './inspection.js';
 import { checkListing, checkStates, listSourceDay } from './listing.js';
-import { type Inspection, Report, type Verification } from './report.js';
+import { Report, type Verification } from './report.js';
 import { openSources, type Present, type Sources } from './sources.js';
 import { StoredRows } from './stored-rows.js';
 

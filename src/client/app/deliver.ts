@@ -1,13 +1,19 @@
 import { deliverAll } from '../../deliver/sinks/deliver.js';
 import type { SinkOutcome } from '../../model/sink.js';
-import { openStore } from '../../stores/open.js';
+import { allLevel } from '../../model/sink.js';
 import type { Settings } from '../config/flags.js';
 import { destOf } from '../config/job.js';
+import type { Observer } from '../temporal/observer.js';
+import { contextOf } from './context.js';
 
-/** Brings the destination's sinks level from this process. It is safe to cut short anywhere. */
-export function deliverHere(settings: Settings): Promise<SinkOutcome[]> {
-  return deliverAll(
-    { open: openStore, signal: new AbortController().signal, attempt: 1, report() {} },
-    destOf(settings),
-  );
+export interface DeliverResult {
+  status: 'completed' | 'incomplete';
+  sinks: SinkOutcome[];
+}
+
+/** Sends the destination's sinks what they lack, from this process. It is safe to cut short anywhere. */
+export async function deliver(settings: Settings, observer: Observer): Promise<DeliverResult> {
+  const sinks = await deliverAll(contextOf(observer), destOf(settings));
+  observer.signal?.throwIfAborted();
+  return { status: allLevel(sinks) ? 'completed' : 'incomplete', sinks };
 }

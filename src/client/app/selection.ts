@@ -7,12 +7,15 @@ import { parseWindow } from '../../model/time.js';
 import { LocalFiles } from '../../sql/local-files.js';
 import type { Settings } from '../config/flags.js';
 import { destOf, orgOf } from '../config/job.js';
+import type { Observer } from '../temporal/observer.js';
 import { findRun, ledgerAt } from './find-run.js';
 
-export type { SelectedEvent, Selection } from '../../deliver/selection/selection.js';
-
 /** Offers the events that the settings choose, as `count` and `events()`, until `use` has ended. */
-export async function withSelection<T>(settings: Settings, use: (selection: Selection) => Promise<T>): Promise<T> {
+export async function withSelection<T>(
+  settings: Settings,
+  { log, signal }: Observer,
+  use: (selection: Selection) => Promise<T>,
+): Promise<T> {
   const { where, have, idColumn } = settings;
   if (idColumn && !have) throw new UsageError('--id-column names a column of --have, which is missing. Give the list.');
   const criteria = { window: parseWindow(settings.from, settings.to), org: orgOf(settings), where, have, idColumn };
@@ -25,13 +28,18 @@ export async function withSelection<T>(settings: Settings, use: (selection: Sele
       `${ledger.store.url} has no organisation ${criteria.org}. It has: ${[...orgs].slice(0, 10).join(', ')}.`,
     );
   }
-  const local = new LocalFiles(ledger.store);
+  const local = new LocalFiles(ledger.store, signal);
   let selection: Selection | undefined;
   try {
-    selection = await Selection.open(ledger, state, local, { ...criteria, run });
+    selection = await Selection.open(ledger, state, local, { ...criteria, run }, signal);
+    signal?.throwIfAborted();
+    if (selection.list) log(describeList(selection.list));
     return await use(selection);
+  } catch (error) {
+    signal?.throwIfAborted();
+    throw error;
   } finally {
-    selection?.database.close();
+    selection?.close();
     await local.close();
   }
 }
@@ -43,7 +51,7 @@ const CHOICES = {
 };
 
 /** Says how the list of `--have` was read. */
-export function describeList({ ids, column, chosenBy, headings }: IdList): string {
+function describeList({ ids, column, chosenBy, headings }: IdList): string {
   const notes = headings.filter((text) => text !== column).map((text) => JSON.stringify(text.slice(0, 60)));
   const ignored = notes.length > 0 ? ` Not taken for ids: ${notes.join(', ')}.` : '';
   return `Read ${ids.toLocaleString('en')} distinct ids from column ${column}, ${CHOICES[chosenBy]}.${ignored}`;

@@ -11,30 +11,38 @@ import { packageFile } from '../../model/package-file.js';
 import { EXIT, newRunId } from '../../model/run.js';
 import { withoutSas } from '../../stores/azure/sas.js';
 import { openStore } from '../../stores/open.js';
+import { clusterSettings } from '../../worker/connection.js';
 import { salvageHome } from '../../worker/embedded/index.js';
+import { startOnCluster } from '../app/recover.js';
 import type { Settings } from '../config/flags.js';
-import type { RecoveryObserver } from '../temporal/recovery.js';
-import { printResult, shellWord } from './output.js';
+import { note } from './output.js';
 
 const BACKGROUND = 'SALVAGE_IN_BACKGROUND';
 const RECORDED_POLL_MS = 100;
 
-/** Whether to hand the run over. The process that it is handed to has the same flags, and must not do so again. */
-export const shouldDetach = (settings: Settings) => settings.detach === true && !process.env[BACKGROUND];
+export interface DetachedRun {
+  runId: string;
+  pid?: number;
+  log?: string;
+  status: 'running';
+}
 
-/** Tells the command that started this process which run it has. */
-export function reporting(observer: RecoveryObserver): RecoveryObserver {
-  return {
-    ...observer,
-    started(run) {
-      observer.started?.(run);
-      if (process.env[BACKGROUND] && process.connected) process.send?.(run.runId, () => {});
-    },
+/** Undefined unless the run is to be handed over. The process that it is handed to has the same flags, and keeps it. */
+export function detacher(settings: Settings): ((job: Job) => Promise<DetachedRun>) | undefined {
+  if (!settings.detach || process.env[BACKGROUND]) return undefined;
+  return async (job) => {
+    if (!(await clusterSettings(settings))) return runInBackground(job);
+    return { ...(await startOnCluster(job, settings, { log: note })), status: 'running' };
   };
 }
 
+/** In the background, tells the command that started this process which run it has. */
+export function tellParent(runId: string): void {
+  if (process.env[BACKGROUND] && process.connected) process.send?.(runId, () => {});
+}
+
 /** The embedded server has no workers but ours, so this same command goes on in a process of its own. */
-export async function runInBackground(job: Job, settings: Settings): Promise<number> {
+async function runInBackground(job: Job): Promise<DetachedRun> {
   const folder = join(salvageHome(), 'logs');
   mkdirSync(folder, { recursive: true });
   const log = join(folder, `${newRunId()}.log`);
@@ -58,23 +66,11 @@ export async function runInBackground(job: Job, settings: Settings): Promise<num
   for (;;) {
     const ended = child.exitCode !== null || child.signalCode !== null;
     if (runId !== undefined && runIn(await ledger.read(), runId))
-      return printDetached(settings, job, { runId, pid: child.pid, log });
+      return { runId, pid: child.pid, log, status: 'running' };
     if (ended) {
       const cause = /^salvage: (.*)/m.exec(readFileSync(log, 'utf8'))?.[1] ?? `The run did not start. See ${log}.`;
       throw child.exitCode === EXIT.usage ? new UsageError(cause) : new Error(cause);
     }
     await sleep(RECORDED_POLL_MS);
   }
-}
-
-export function printDetached(
-  settings: Settings,
-  job: Job,
-  run: { runId: string; pid?: number; log?: string },
-): number {
-  printResult(settings, { ...run, status: 'running' }, [
-    `Run ${run.runId} goes on in the background${run.log ? ` (process ${run.pid}, log ${run.log})` : ''}.`,
-    `To follow it: salvage status --watch --dest ${shellWord(job.dest.url)}`,
-  ]);
-  return EXIT.complete;
 }

@@ -1,6 +1,7 @@
 import { CommanderError } from 'commander';
 import { messageOf, UsageError } from '../../model/errors.js';
 import { EXIT } from '../../model/run.js';
+import type { Command } from './command.js';
 import { flushOutput, note, printJson } from './output.js';
 import { buildProgram } from './program.js';
 
@@ -8,8 +9,10 @@ async function main(): Promise<number> {
   let code: number = EXIT.complete;
   try {
     await buildProgram(async (verb, given, operands) => {
-      const [{ loadSettings }, { run }] = await Promise.all([import('../config/settings.js'), verb.load()]);
-      code = await run(await loadSettings(given, verb.notFromFile), ...operands);
+      // Loaded only when run, so that help stays quick.
+      const command: Promise<{ run: Command }> = import(`./commands/${verb}.js`);
+      const [{ loadSettings }, { run }] = await Promise.all([import('../config/load-settings.js'), command]);
+      code = await run(await loadSettings(given, verb), ...operands);
     }).parseAsync();
     return code;
   } catch (error) {

@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
+import type { Flag } from '../../model/flag.js';
 import { packageFile } from '../../model/package-file.js';
-import { FLAGS, type Flag, type FlagName, spelt } from '../config/flags.js';
-import { ACCEPTED, ALWAYS, VERBS, type Verb } from '../config/verbs.js';
+import { FLAGS, type FlagName, spelt } from '../config/flags.js';
+import type { VerbName } from '../config/verbs.js';
+import { ACCEPTED, ALWAYS, usageOf, VERB_NAMES, VERBS } from '../config/verbs.js';
 
 const EXIT_CODES = `
 Exit codes:
@@ -20,7 +22,7 @@ function optionFor(name: FlagName, help: string | undefined): Option {
   return flag.kind === 'sinks' ? option.argParser((url, earlier: string[] = []) => [...earlier, url]) : option;
 }
 
-export type Action = (verb: Verb, given: Record<string, unknown>, operands: string[]) => Promise<void>;
+export type Action = (verb: VerbName, given: Record<string, unknown>, operands: string[]) => Promise<void>;
 
 /** The command line. It throws a CommanderError in place of exiting. */
 export function buildProgram(action: Action): Command {
@@ -30,11 +32,12 @@ export function buildProgram(action: Action): Command {
     .version(version)
     .addHelpText('afterAll', EXIT_CODES)
     .exitOverride();
-  for (const verb of VERBS) {
-    const command = program.command(verb.usage).description(verb.summary);
-    const shown = [...verb.flags, ...ALWAYS];
+  for (const verb of VERB_NAMES) {
+    const { summary, flags, help } = VERBS[verb];
+    const command = program.command(usageOf(verb)).description(summary);
+    const shown = [...flags, ...ALWAYS];
     for (const name of new Set([...shown, ...ACCEPTED])) {
-      command.addOption(optionFor(name, verb.help?.[name]).hideHelp(!shown.includes(name)));
+      command.addOption(optionFor(name, help?.[name]).hideHelp(!shown.includes(name)));
     }
     command.action(() => {
       // A default must not pass for a flag, or it would win over the config file.

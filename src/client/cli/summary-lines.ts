@@ -1,10 +1,11 @@
 import { grouped, plural } from '../../model/counts.js';
+import type { RollbackOutcome } from '../../model/rollback-request.js';
 import type { Summary } from '../../model/run.js';
 import { allLevel, type SinkOutcome } from '../../model/sink.js';
 import { describeDays, describeWindow } from '../../model/time.js';
-import { isKinesis } from '../../outputs/streams/kinesis/url.js';
+import { isStream, sinkAt } from '../../outputs/registry.js';
+import { bytesText } from '../app/progress-text.js';
 import { shellWord } from './output.js';
-import { bytesText } from './progress-line.js';
 
 export function summaryLines(summary: Omit<Summary, 'status'> & { status: string }, dest: string): string[] {
   const { runId, status, window, objects, days } = summary;
@@ -69,15 +70,20 @@ export function problemLines({
 
 function sinkLine({ url, rows, added, removed }: SinkOutcome): string {
   const holds = rows === undefined ? 'behind' : plural(rows, 'row');
-  if (isKinesis(url)) return `  Sink       ${url}: ${holds} (${grouped(added)} sent now)`;
+  if (isStream(url)) return `  Sink       ${url}: ${holds} (${grouped(added)} sent now)`;
   return `  Sink       ${url}: ${holds} (${grouped(added)} added, ${grouped(removed)} removed)`;
+}
+
+function whyPassedOver(url: string): string {
+  const output = sinkAt(url);
+  return (output.kind === 'stream' && output.asSink.refuses) || 'that it refused';
 }
 
 const sinkProblems = (sinks: readonly SinkOutcome[]) =>
   sinks.flatMap(({ url, passedOver, error }) => [
     ...(passedOver
       ? [
-          `The sink ${url} has passed over ${plural(passedOver.count, 'record')} above its limit of 1 MiB, kept in events/: ` +
+          `The sink ${url} has passed over ${plural(passedOver.count, 'record')} ${whyPassedOver(url)}, kept in events/: ` +
             passedOver.named.join(', ') +
             (passedOver.count > passedOver.named.length ? ', and more' : ''),
         ]
@@ -92,4 +98,10 @@ const catchUpLine = (dest: string) =>
 /** For a command that prints no run's summary. */
 export function sinkReport(sinks: readonly SinkOutcome[], dest: string): string[] {
   return [...sinks.map(sinkLine), ...sinkProblems(sinks), ...(allLevel(sinks) ? [] : [catchUpLine(dest)])];
+}
+
+export function withdrawnText({ rows, objects, days, tables = [] }: Omit<RollbackOutcome, 'id' | 'status'>): string {
+  const amounts = tables.map(({ module, rows }) => `${plural(rows, 'row')} of ${module}`);
+  if (objects > 0 || amounts.length === 0) amounts.unshift(`${plural(rows, 'row')} of ${plural(objects, 'object')}`);
+  return amounts.join(', ') + (days.length > 0 ? ` (${describeDays(days)})` : '');
 }

@@ -1,8 +1,13 @@
-import { exitCodeOf, type Summary } from '../../model/run.js';
+import { EXIT, exitCodeOf, type Summary } from '../../model/run.js';
 import type { Settings } from '../config/flags.js';
-import type { RecoveryObserver } from '../temporal/recovery.js';
-import { note, printResult } from './output.js';
+import { destOf } from '../config/job.js';
+import type { Observer } from '../temporal/observer.js';
+import { workflowLink } from '../temporal/observer.js';
+import type { DetachedRun } from './detach.js';
+import { tellParent } from './detach.js';
+import { note, printResult, shellWord, showStatus } from './output.js';
 import { progressPrinter } from './progress-line.js';
+import { replayPrinter } from './replay-lines.js';
 import { problemLines, summaryLines } from './summary-lines.js';
 
 /** Aborts on Ctrl-C or a request to end, with `message` as the reason. A second one ends the process at once. */
@@ -20,30 +25,42 @@ export function interruption(message: string): AbortSignal {
   return controller.signal;
 }
 
-/** Shows a run on stderr, and lets Ctrl-C stop the wait for it. */
-export function terminalObserver(): RecoveryObserver {
+/** Shows the work on stderr, and lets Ctrl-C stop a wait for it. */
+export function terminalObserver(): Observer {
   return {
     log: note,
     progress: progressPrinter(),
-    signal: interruption(
-      'Stopped. Nothing is lost and the run stays open: run the same command to go on, or "salvage cancel" to end it.',
-    ),
+    replayProgress: replayPrinter(),
+    stopSignal: interruption,
     started({ runId, workflowId, attached, uiUrl }) {
-      const link = uiUrl ? ` Web UI: ${uiUrl}/namespaces/default/workflows/${workflowId}` : '';
+      const link = uiUrl ? ` Web UI: ${workflowLink(uiUrl, workflowId)}` : '';
       note(`${attached ? 'Going on with' : 'Started'} run ${runId}.${link}`);
+      tellParent(runId);
     },
   };
 }
 
+/** Also shows how far a check of the destination is. */
+export const verifyingObserver = (): Observer => ({
+  log: note,
+  stage({ stage, object = '' }) {
+    if (process.stderr.isTTY) showStatus(`Verifying: ${stage} ${object}`);
+  },
+});
+
 /** Returns the exit code. */
-export function printSummary(settings: Settings, summary: Summary, dest: string): number {
+export function printSummary(settings: Settings, summary: Summary, dest = destOf(settings).url): number {
   if (settings.json) for (const line of problemLines(summary)) note(line);
   printResult(settings, summary, summaryLines(summary, dest));
   return exitCodeOf(summary);
 }
 
-/** Resolves on Ctrl-C or a request to end, and keeps the process alive until then. */
-export function untilInterrupted(): Promise<void> {
-  const alive = setInterval(() => {}, 60_000);
-  return new Promise((done) => interruption('Stopped.').addEventListener('abort', () => done(clearInterval(alive))));
+/** For a command that takes `--detach`. Returns the exit code. */
+export function printRun(settings: Settings, run: Summary | DetachedRun): number {
+  if ('objects' in run) return printSummary(settings, run);
+  printResult(settings, run, [
+    `Run ${run.runId} goes on in the background${run.log ? ` (process ${run.pid}, log ${run.log})` : ''}.`,
+    `To follow it: salvage status --watch --dest ${shellWord(destOf(settings).url)}`,
+  ]);
+  return EXIT.complete;
 }

@@ -2,14 +2,15 @@ import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { closest } from 'fastest-levenshtein';
 import { isCollection, isMap, parseDocument } from 'yaml';
+import { folded, isNull } from '../../model/config-value.js';
 import { messageOf, UsageError } from '../../model/errors.js';
+import { type Flag, kebab } from '../../model/flag.js';
 import { jsonIn } from '../../model/json-document.js';
 import { decodeText } from '../../model/text-file.js';
-import { JSON_PREFIX } from '../../outputs/sinks/url.js';
-import { readColumns } from './columns.js';
-import { FLAGS, type Flag, type FlagName, kebab, type Settings } from './flags.js';
+import { sinkAt } from '../../outputs/registry.js';
+import { FILE_KEYS, FLAGS, type FlagName, type Settings } from './flags.js';
 import { inlineJson } from './inline-json.js';
-import { definesModules, folded, isNull, readModules } from './modules.js';
+import { definesModules, readModules } from './modules.js';
 import { checkSettings } from './settings.js';
 
 const NAMES = (Object.keys(FLAGS) as FlagName[]).filter((name) => name !== 'config');
@@ -19,16 +20,17 @@ export function readConfig(path: string): Settings {
   const placeOf = (name: string) => `${path}: "${kebab(name)}"`;
   for (const [key, value] of Object.entries(parseFile(path))) {
     if (key === '$schema') continue;
-    if (folded(key) === 'columns') {
-      if (given.columns) throw new UsageError(`${placeOf('columns')} is set twice. Remove one.`);
-      given.columns = readColumns(value, path);
+    const [fileKey, reader] = Object.entries(FILE_KEYS).find(([name]) => folded(name) === folded(key)) ?? [];
+    if (fileKey && reader) {
+      if (fileKey in given) throw new UsageError(`${placeOf(fileKey)} is set twice. Remove one.`);
+      given[fileKey] = reader.read(value, path);
       continue;
     }
     const denied = NAMES.find((name) => folded(key) === `no${folded(name)}` && FLAGS[name].kind === 'switch');
     const name = denied ?? NAMES.find((name) => folded(key).replace(/sinks$/, 'sink') === folded(name));
     if (!name)
       throw new UsageError(
-        `${path}: unknown key "${key}". Did you mean "${closest(kebab(key), [...NAMES.map(kebab), 'columns'])}"?`,
+        `${path}: unknown key "${key}". Did you mean "${closest(kebab(key), [...NAMES, ...Object.keys(FILE_KEYS)].map(kebab))}"?`,
       );
     const defines = name === 'modules' && definesModules(value);
     if ((defines ? 'definitions' : name) in given) throw new UsageError(`${placeOf(name)} is set twice. Remove one.`);
@@ -72,10 +74,10 @@ function tidied(text: string): string {
     .replace(/^( *)\/\//gm, '$1#');
 }
 
+/** A relative path in a config file starts at that file's folder. */
 function anchored({ kind }: Flag, value: unknown, folder: string): unknown {
-  if (kind === 'sinks')
-    return (value as string[]).map((url) => anchored(FLAGS.dest, url.replace(JSON_PREFIX, ''), folder));
-  if (kind === 'document') return jsonIn(value as string) ? value : anchored(FLAGS.config, value, folder);
-  const isRelative = typeof value === 'string' && !/^(?:~|jdbc:|postgres(?:ql)?:|[a-z][a-z0-9+.-]*:\/\/)/i.test(value);
-  return (kind === 'place' || kind === 'path') && isRelative ? resolve(folder, value) : value;
+  const anchor = (place: string) => (/^(?:~|[a-z][a-z0-9+.:-]*:\/\/)/i.test(place) ? place : resolve(folder, place));
+  if (kind === 'sinks') return (value as string[]).map((url) => sinkAt(url).asSink.anchor?.(url, anchor) ?? url);
+  const isPath = kind === 'place' || kind === 'path' || (kind === 'document' && !jsonIn(value as string));
+  return isPath ? anchor(value as string) : value;
 }

@@ -1,40 +1,21 @@
-// Every setting, once. The command line, the config file and the library all take these names.
+// Every setting that belongs to no format or output, joined with those that do.
 
-import type { LiftedColumn } from '../../formats/json/options.js';
+import type { FormatDefinition } from '../../formats/definition.js';
+import { DEFAULT_FORMAT, FORMATS, type FormatFileKeys, type FormatFlags } from '../../formats/registry.js';
+import { oneOf } from '../../model/collections.js';
+import { type FileKeyTable, type Flag, type FlagTable, flag, kebab, type SettingsOf } from '../../model/flag.js';
 import type { Module } from '../../model/module.js';
+import { SINK_FORMS, SINKS, type SinkFlags, STREAMS, TARGET_FORMS, type TargetFlags } from '../../outputs/registry.js';
 
-type Kind = 'text' | 'place' | 'path' | 'document' | 'count' | 'switch' | 'list' | 'sinks';
+const { text, moment, path, place, count, list, sinks, toggle, negated, choice } = flag;
 
-export interface Flag {
-  /** A `place` is a path or a store's URL. A relative one in a config file starts at that file. */
-  kind: Kind;
-  help: string;
-  /** How help names its value. */
-  value?: string;
-  choices?: readonly string[];
-  /** The least that a count may be; 0 unless given. */
-  least?: number;
-  /** Its value where the flag is given without one. */
-  preset?: string;
-  /** A switch that is on unless `--no-…` is given. */
-  negated?: true;
-  /** Text that may be given more than once, and is joined with commas. */
-  repeatable?: true;
-}
+const formatNames = oneOf(
+  FORMATS.map((format) => (format === DEFAULT_FORMAT ? `${format.name} (default)` : format.name)),
+);
+const withBodies = FORMATS.filter(({ bodiesByDefault }) => bodiesByDefault).map(({ name }) => name);
+const { orgArchive } = DEFAULT_FORMAT;
 
-const text = (value: string, help: string) => ({ kind: 'text', value, help }) as const;
-const path = (help: string) => ({ kind: 'path', value: 'file', help }) as const;
-const document = (help: string) => ({ kind: 'document', value: 'config', help }) as const;
-const place = (help: string) => ({ kind: 'place', value: 'url', help }) as const;
-const count = (help: string, least = 0) => ({ kind: 'count', value: 'n', help, least }) as const;
-const list = (help: string) => ({ kind: 'list', value: 'names', help }) as const;
-const sinks = (help: string) => ({ kind: 'sinks', value: 'url', help }) as const;
-const toggle = (help: string) => ({ kind: 'switch', help }) as const;
-const negated = (help: string) => ({ kind: 'switch', help, negated: true }) as const;
-const choice = <const T extends string>(choices: readonly T[], help: string) =>
-  ({ kind: 'text', value: 'name', choices, help: `${choices.join(', ')}: ${help}` }) as const;
-
-export const FLAGS = {
+const OWN_FLAGS = {
   config: path('YAML or JSON file of settings, named as the flags; flags win'),
   json: toggle('print one JSON document on stdout, and nothing else'),
   yes: toggle('act without asking'),
@@ -42,16 +23,13 @@ export const FLAGS = {
 
   source: place('the archive: a folder, or a file://, s3:// or Azure URL'),
   dest: place('where the table and its ledger are: a folder or URL'),
-  format: text('name', 'what the archive holds: pismo (default), json, ses, event-hubs or snowplow'),
-  classes: list('with --format ses: keep only these classes of event, with commas between'),
-  idField: text('path', 'json: the field that identifies an event (default: none, so nothing is a duplicate)'),
-  timeField: text('path', "json: the field with the event's time, as ISO text or an epoch"),
-  recoveryConfig: document('snowplow: the flows that repair bad rows, as a file, JSON or base64'),
-  resolver: document('snowplow: an Iglu resolver config, to check the recovery config against its schema'),
-  chainFlows: toggle('snowplow: apply every flow that matches a row, not only the first'),
-  org: text('id', "organisation; alone it implies Pismo's bucket (default: from the object names)"),
-  from: text('time', 'start of the window, included: a UTC date or time'),
-  to: text('time', 'end of the window: a date is included, a time is not'),
+  format: text('name', `what the archive holds: ${formatNames}`),
+  org: text(
+    'id',
+    `organisation${orgArchive ? `; alone it implies ${orgArchive.description}` : ''} (default: from the object names)`,
+  ),
+  from: moment('time', 'start of the window, included: a UTC date or time'),
+  to: moment('time', 'end of the window: a date is included, a time is not'),
   layout: text('template', 'where keys hold their date, such as logs/DD.MM.YYYY/HH, or none (default: auto)'),
   marginMinutes: count('how far before the window to look for objects that reach into it (default: 60)'),
   dedupe: negated('keep every copy of an event'),
@@ -63,28 +41,19 @@ export const FLAGS = {
 
   layers: list('run only these of bronze, silver and gold, with commas between'),
   modules: list('run only these modules, with commas between'),
-  bodies: toggle("also write each event's JSON as typed columns, in the table bodies (default: for event-hubs)"),
+  bodies: toggle(
+    `also write each event's JSON as typed columns, in the table bodies (default: for ${withBodies.join(', ')})`,
+  ),
   bodySchema: path('pin the columns of bodies, as "salvage schema" prints them (default: inferred)'),
 
-  sink: sinks(
-    'also deliver the events to a folder or bucket as JSON lines, to postgres:// or to kinesis://; repeatable',
-  ),
+  sink: sinks(`also deliver the events to ${SINK_FORMS}; repeatable`),
   dropSink: sinks('stop delivering to this sink, and leave its rows; repeatable'),
   sinkEndpoint: text('url', "endpoint of the sinks (default for a bucket: the destination's)"),
-  kinesisEndpoint: text('url', 'endpoint of Kinesis'),
-  rate: count('most records a second to send (default: no limit)', 1),
-  failedOutput: place('snowplow: also write the failed rows here, as recovery_error rows'),
-  unrecoverableOutput: place('snowplow: also write the unrecoverable rows here'),
-  cloudwatch: toggle("snowplow: send the run's counters to CloudWatch"),
-  cloudwatchEndpoint: text('url', 'endpoint of CloudWatch'),
+  rate: count('most records a second to send to a stream (default: no limit)', 1),
 
-  target: text('url', 'an HTTP URL, sqs://QUEUE, a queue URL, sns://TOPIC, an ARN or kinesis://STREAM'),
-  targetEndpoint: text('url', 'SQS, SNS or Kinesis endpoint of the target'),
+  target: text('url', TARGET_FORMS),
+  targetEndpoint: text('url', "endpoint of the target's AWS service"),
   targetProfile: text('name', 'AWS profile for the target'),
-  headerEnv: {
-    ...text('name=var', "send a header with the value of the worker's variable; repeatable"),
-    repeatable: true,
-  },
   maxRefusals: count('stop after more refusals in a row (default: 20, and 200 once an event was accepted)'),
   again: toggle('select and send anew, though the same replay has ended'),
 
@@ -113,8 +82,8 @@ export const FLAGS = {
   metricsAddress: text('host:port', "serve the worker's Prometheus metrics; a bare port is on loopback"),
   temporalProfile: text('name', "profile in Temporal's own config file"),
 
-  primordialDate: text('date', 'where the first sync starts (default: 60 days back)'),
-  snapshotTime: text('time', 'sync up to this time, not included (default: now)'),
+  primordialDate: moment('date', 'where the first sync starts (default: 60 days back)'),
+  snapshotTime: moment('time', 'sync up to this time, not included (default: now)'),
   maxDays: count('most days that one sync moves on by (default: no limit)', 1),
   lookbackHours: count('how far back to look for late objects (default: 24)'),
   retainHours: count('keep retired and abandoned files this long (default: 168)'),
@@ -125,9 +94,9 @@ export const FLAGS = {
 
   run: text('id', "a run's id"),
   watch: toggle('follow the run until it ends'),
-  day: text('date', 'with --from: only objects filed under this day'),
+  day: moment('date', 'with --from: only objects filed under this day'),
   module: text('name', "withdraw this module's rows, and leave the events as they are"),
-  writtenSince: text('time', 'the objects committed at or after this time'),
+  writtenSince: moment('time', 'the objects committed at or after this time'),
   dryRun: toggle('say what would be done, and do nothing'),
   rerun: negated('withdraw the rows and do not read them again'),
   force: toggle('go on even where the source no longer has the objects'),
@@ -142,28 +111,46 @@ export const FLAGS = {
   at: text('run', 'read the tables as they were at the end of this run'),
   cid: text('id', 'trace the events with this correlation id'),
   deep: toggle('also read the source again and compare every row'),
-} as const satisfies Record<string, Flag>;
+} as const satisfies FlagTable;
+
+/** The help of each starts with its format's name. */
+function ofFormats<Setting extends { help: string }>(
+  tableOf: (format: FormatDefinition) => Readonly<Record<string, Setting>> | undefined,
+) {
+  return FORMATS.flatMap((format) =>
+    Object.entries(tableOf(format) ?? {}).map(
+      ([name, setting]) => [name, { ...setting, help: `${format.name}: ${setting.help}` }] as const,
+    ),
+  );
+}
+
+/** Of two settings with one name, one would silently hide the other. */
+function tableOf<Table>(entries: (readonly [string, unknown])[]): Table {
+  const twice = entries.find(([name], index) => entries.findIndex(([other]) => other === name) < index);
+  if (twice) throw new Error(`The setting "${twice[0]}" is defined twice.`);
+  return Object.fromEntries(entries) as Table;
+}
+
+export const FORMAT_FLAGS = tableOf<FormatFlags>(ofFormats(({ flags }) => flags));
+export const SINK_FLAGS = tableOf<SinkFlags>(SINKS.flatMap(({ asSink }) => Object.entries(asSink.flags ?? {})));
+export const TARGET_FLAGS = tableOf<TargetFlags>(
+  STREAMS.flatMap(({ asTarget }) => Object.entries(asTarget.flags ?? {})),
+);
+
+export const FLAGS = tableOf<typeof OWN_FLAGS & FormatFlags & SinkFlags & TargetFlags>(
+  [OWN_FLAGS, FORMAT_FLAGS, SINK_FLAGS, TARGET_FLAGS].flatMap((table) => Object.entries(table)),
+);
+export const FILE_KEYS = tableOf<FileKeyTable>(ofFormats(({ fileKeys }) => fileKeys));
 
 export type FlagName = keyof typeof FLAGS;
 
-type ValueOf<F> = F extends { choices: readonly (infer Choice)[] }
-  ? Choice
-  : F extends { kind: 'count' }
-    ? number
-    : F extends { kind: 'switch' }
-      ? boolean
-      : F extends { kind: 'list' | 'sinks' }
-        ? string[]
-        : string;
-
-export type Settings = { [Name in FlagName]?: ValueOf<(typeof FLAGS)[Name]> } & {
-  /** The modules that the config file defines, in dependency order. */
+/** The settings that only a config file can give. */
+export type FileSettings = SettingsOf<FormatFileKeys> & {
+  /** The modules that it defines, in dependency order. */
   definitions?: Module[];
-  /** The fields that the config file lifts into columns. */
-  columns?: LiftedColumn[];
 };
 
-export const kebab = (name: string) => name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+export type Settings = SettingsOf<typeof FLAGS> & FileSettings;
 
 /** As it is typed on the command line. */
 export const spelt = (name: FlagName) => `--${(FLAGS[name] as Flag).negated ? 'no-' : ''}${kebab(name)}`;

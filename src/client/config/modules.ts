@@ -3,18 +3,15 @@ import { homedir } from 'node:os';
 import { basename, dirname, resolve } from 'node:path';
 import { closest } from 'fastest-levenshtein';
 import { builtInModules } from '../../derive/bodies/module.js';
-import { formatNamed } from '../../formats/registry.js';
+import { formatName, formatNamed } from '../../formats/registry.js';
 import { isMap } from '../../model/collections.js';
+import { folded, isNull } from '../../model/config-value.js';
 import { messageOf, UsageError } from '../../model/errors.js';
 import { EVENTS, isBronze, LAYERS, MODULE_NAME, type Module } from '../../model/module.js';
 import { decodeText } from '../../model/text-file.js';
 import { oneSelect } from '../../sql/one-select.js';
 import { bodiesSetting } from './bodies.js';
 import type { Settings } from './flags.js';
-
-/** `dedupe-days`, `dedupeDays`, `DEDUPE_DAYS` and `--dedupe-days` are one key. */
-export const folded = (key: string) => key.toLowerCase().replace(/[\s_-]/g, '');
-export const isNull = (value: unknown) => value == null || (typeof value === 'string' && /^(?:|~|null)$/i.test(value));
 
 const KEYS = ['name', 'sql', 'layer', 'dependsOn', 'per'] as const;
 const RESERVED = [EVENTS, 'rejects', 'pipeline_report', 'salvage_module', ...LAYERS];
@@ -87,12 +84,12 @@ const unknown = (what: string, name: string, known: readonly string[]) =>
 
 /** Puts the definitions in dependency order, and refuses a name that means nothing. */
 export async function withModulesChecked(settings: Settings): Promise<Settings> {
-  const { definitions, layers = [], modules = [], config, format = 'pismo' } = settings;
+  const { definitions, layers = [], modules = [], config, format } = settings;
   const layer = layers.find((layer) => !LAYERS.some((known) => known === layer));
   if (layer) throw new UsageError(`--layers: ${unknown('layer', layer, LAYERS)}`);
   // Without definitions, the names are held to the ledger's when the run plans its modules.
   if (!definitions) return settings;
-  const builtIn = builtInModules(await formatNamed(format.trim().toLowerCase()), bodiesSetting(settings).bodies);
+  const builtIn = builtInModules(await formatNamed(formatName(format)), bodiesSetting(settings).bodies);
   const ordered = inOrder(definitions, builtIn, `${config}`);
   const names = [EVENTS, 'bronze', ...[...builtIn, ...ordered].map(({ name }) => name)];
   const stranger = modules.find((name) => !names.includes(name));

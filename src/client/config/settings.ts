@@ -1,6 +1,8 @@
+import { isDate } from 'node:util/types';
 import * as z from 'zod';
 import { UsageError } from '../../model/errors.js';
-import { FLAGS, type Flag, type FlagName, kebab, type Settings } from './flags.js';
+import { type Flag, kebab } from '../../model/flag.js';
+import { FLAGS, type FlagName, type Settings } from './flags.js';
 
 const WHOLE_NUMBER = /^\s*\+?(?:\d+|\d{1,3}(?:[,_]\d{3})+)(?:\.0+)?\s*$/;
 
@@ -37,6 +39,12 @@ function schemaOf({ kind, choices, least = 0 }: Flag): z.ZodType {
   return choices ? text.trim().toLowerCase().pipe(z.enum(choices, { error })) : text;
 }
 
+/** A `Date` is a moment, and never a whole day, except for a flag that takes only days. */
+function dateText(date: Date, { value }: Flag, place: string): string {
+  if (Number.isNaN(date.getTime())) throw new UsageError(`${place} is an invalid Date.`);
+  return value === 'date' ? date.toISOString().replace('T00:00:00.000Z', '') : date.toISOString();
+}
+
 /** `placeOf` names a setting in a message: as a flag, or as a key of a file. */
 export function checkSettings(
   given: Record<string, unknown>,
@@ -46,29 +54,14 @@ export function checkSettings(
   return Object.fromEntries(
     entries.map(([name, value]) => {
       if (!Object.hasOwn(FLAGS, name)) throw new UsageError(`There is no setting "${name}".`);
-      const parsed = schemaOf(FLAGS[name as FlagName]).safeParse(value);
+      const flag: Flag = FLAGS[name as FlagName];
+      const parsed = schemaOf(flag).safeParse(
+        flag.moment && isDate(value) ? dateText(value, flag, placeOf(name)) : value,
+      );
       if (parsed.success) return [name, parsed.data];
       // What was meant as a sink or a resolver may hold a password.
-      const shown = ['sinks', 'document'].includes(FLAGS[name as FlagName].kind)
-        ? ''
-        : `, and is ${JSON.stringify(value)}`;
+      const shown = ['sinks', 'document'].includes(flag.kind) ? '' : `, and is ${JSON.stringify(value)}`;
       throw new UsageError(`${placeOf(name)} ${parsed.error.issues[0]?.message}${shown}.`);
     }),
   );
-}
-
-/** The settings of the config file, but for those `notFromFile`, with the given ones over them. */
-export async function loadSettings(
-  given: Record<string, unknown>,
-  notFromFile: readonly FlagName[] = [],
-): Promise<Settings> {
-  const settings = checkSettings(given);
-  if (!settings.config && !settings.modules && !settings.layers) return settings;
-  const { readConfig } = await import('./config-file.js');
-  const { withModulesChecked } = await import('./modules.js');
-  const fromFile = settings.config === undefined ? {} : readConfig(settings.config);
-  for (const name of notFromFile) delete fromFile[name];
-  // The two flags make one choice, so either replaces the file's.
-  if (settings.modules || settings.layers) for (const name of ['modules', 'layers'] as const) delete fromFile[name];
-  return withModulesChecked({ ...fromFile, ...settings });
 }

@@ -1,56 +1,32 @@
-import type { FlagName, Settings } from './flags.js';
-
-/** Returns the exit code. */
-export type Command = (settings: Settings, ...operands: string[]) => Promise<number>;
+import { FORMATS, type FormatRollbackFlags } from '../../formats/registry.js';
+import { type FlagName, FORMAT_FLAGS, SINK_FLAGS, TARGET_FLAGS } from './flags.js';
 
 export interface Verb {
-  /** With its operands, as `query <sql>`. */
-  usage: string;
+  /** As help shows them: `<sql>`, or `[folder]` where one may be left out. */
+  operands?: string;
   summary: string;
   flags: readonly FlagName[];
   /** Help for the flags that mean something else here. */
   help?: Partial<Record<FlagName, string>>;
   /** Taken from the command line alone: in a pipeline's config file they are meant for another verb. */
   notFromFile?: readonly FlagName[];
-  /** Loaded only when run, so that help stays quick. */
-  load(): Promise<{ run: Command }>;
 }
 
-const DEST: FlagName[] = ['dest', 'destEndpoint', 'destProfile', 'region'];
-const SOURCE: FlagName[] = ['source', 'sourceEndpoint', 'sourceProfile', 'sourceRole', 'externalId', 'requesterPays'];
-const TEMPORAL: FlagName[] = [
-  'address',
-  'namespace',
-  'taskQueue',
-  'tls',
-  'tlsCert',
-  'tlsKey',
-  'tlsCa',
-  'temporalProfile',
-];
-const LIMITS: FlagName[] = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers', 'maxWindowDays'];
-const TABLE: FlagName[] = ['layout', 'marginMinutes', 'dedupe', 'dedupeDays', 'compression', 'fileMb', 'packMb'];
-const SINKS: FlagName[] = [
-  'sink',
-  'dropSink',
-  'sinkEndpoint',
-  'kinesisEndpoint',
-  'rate',
-  'failedOutput',
-  'unrecoverableOutput',
-  'cloudwatch',
-  'cloudwatchEndpoint',
-];
-const JOB: FlagName[] = [
+const namesIn = <Table extends object>(table: Table) => Object.keys(table) as (keyof Table)[];
+
+const DEST_ACCESS = ['destEndpoint', 'destProfile', 'region'] as const;
+const DEST = ['dest', ...DEST_ACCESS] as const;
+const SOURCE_ACCESS = ['sourceEndpoint', 'sourceProfile', 'sourceRole', 'externalId', 'requesterPays'] as const;
+const SOURCE = ['source', ...SOURCE_ACCESS] as const;
+const TEMPORAL = ['address', 'namespace', 'taskQueue', 'tls', 'tlsCert', 'tlsKey', 'tlsCa', 'temporalProfile'] as const;
+const LIMITS = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers', 'maxWindowDays'] as const;
+const TABLE = ['layout', 'marginMinutes', 'dedupe', 'dedupeDays', 'compression', 'fileMb', 'packMb'] as const;
+const SINKS = ['sink', 'dropSink', 'sinkEndpoint', ...namesIn(SINK_FLAGS), 'rate'] as const;
+const JOB = [
   ...SOURCE,
   ...DEST,
   'format',
-  'classes',
-  'idField',
-  'timeField',
-  'recoveryConfig',
-  'resolver',
-  'chainFlows',
+  ...namesIn(FORMAT_FLAGS),
   'org',
   ...TABLE,
   'layers',
@@ -59,66 +35,66 @@ const JOB: FlagName[] = [
   'bodySchema',
   ...SINKS,
   ...LIMITS,
-];
+] as const;
 /** What `withSelection` reads. */
-const SELECTION: FlagName[] = ['from', 'to', 'org', 'run', 'where', 'have', 'idColumn'];
+const SELECTION = ['from', 'to', 'org', 'run', 'where', 'have', 'idColumn'] as const;
 const SELECTION_HELP = { org: 'only this organisation', run: 'only the events that this run wrote' };
-const SYNC: FlagName[] = [...JOB, 'primordialDate', 'maxDays', 'lookbackHours', 'retainHours', ...TEMPORAL];
-const WORKER: FlagName[] = ['threads', 'metricsAddress'];
-const STEER: FlagName[] = [...DEST, 'run', ...TEMPORAL];
+const SYNC = [...JOB, 'primordialDate', 'maxDays', 'lookbackHours', 'retainHours', ...TEMPORAL] as const;
+const WORKER = ['threads', 'metricsAddress'] as const;
+const STEER = [...DEST, 'run', ...TEMPORAL] as const;
 const LATEST_RUN = { run: 'the run or replay (default: an open replay, or the latest run)' };
 
 /** Every verb takes these. The others in `ACCEPTED` do nothing where a verb does not list them, and are not shown. */
-export const ALWAYS: FlagName[] = ['config', 'json'];
-export const ACCEPTED: FlagName[] = [...SOURCE.slice(1), ...DEST.slice(1), ...TEMPORAL, 'yes', ...WORKER];
+export const ALWAYS = ['config', 'json'] as const;
+export const ACCEPTED = [...SOURCE_ACCESS, ...DEST_ACCESS, ...TEMPORAL, 'yes', ...WORKER] as const;
 
-export const VERBS: Verb[] = [
-  {
-    usage: 'recover',
+const dryRuns = FORMATS.flatMap(({ name, dryRun }) => (dryRun ? `${name}: ${dryRun.help}` : []));
+const exportLayouts = FORMATS.flatMap((format) =>
+  Object.entries(format.exportLayouts ?? {}).map(([name, { help }]) => `${name}: ${help}`),
+);
+const rollbackFlags = FORMATS.flatMap((format) =>
+  Object.entries(format.rollbackFlags ?? {}).map(([name, help]) => ({
+    name,
+    help: help === true ? undefined : `${format.name}: ${help}`,
+  })),
+);
+
+/** Each has its code in cli/commands/, in a file of its name. */
+const TABLE_OF_VERBS = {
+  recover: {
     summary: 'Read an archive into a Parquet table, exactly once',
     flags: [...JOB, 'from', 'to', ...WORKER, 'detach', 'dryRun', ...TEMPORAL],
-    help: { dryRun: 'snowplow: group the bad rows and show what the config makes of them; write and send nothing' },
-    load: () => import('../cli/commands/recover.js'),
+    help: { dryRun: dryRuns.join('; ') },
   },
-  {
-    usage: 'plan',
+  plan: {
     summary: 'Show what recover would read, by hour and with the gaps; it writes nothing',
     flags: [...JOB, 'from', 'to', 'threads'],
     help: { dest: 'the destination, to see what is already done (optional)' },
-    load: () => import('../cli/commands/plan.js'),
   },
-  {
-    usage: 'sync',
+  sync: {
     summary: 'Load what is new since the last sync, then build the modules',
     flags: [...SYNC, 'snapshotTime', ...WORKER, 'detach'],
-    load: () => import('../cli/commands/sync.js'),
   },
-  {
-    usage: 'watch',
+  watch: {
     summary: 'Sync whenever the source has something new, until stopped',
     flags: [...SYNC, 'interval', ...WORKER],
-    load: () => import('../cli/commands/watch.js'),
   },
-  {
-    usage: 'schedule <action> [name]',
+  schedule: {
+    operands: '<action> [name]',
     summary: 'create, list, pause, resume or delete a sync on a Temporal Schedule',
     flags: [...SYNC, 'every', 'cron', 'name'],
-    load: () => import('../cli/commands/schedule.js'),
   },
-  {
-    usage: 'demo [folder]',
+  demo: {
+    operands: '[folder]',
     summary: 'Make a small damaged archive and recover it, in a new temporary folder or this one',
     flags: [],
-    load: () => import('../cli/commands/demo.js'),
   },
-  {
-    usage: 'query <sql>',
+  query: {
+    operands: '<sql>',
     summary: "Run SQL over events, rejects, pipeline_report and the modules' tables",
     flags: [...DEST, 'from', 'to', 'at'],
-    load: () => import('../cli/commands/query.js'),
   },
-  {
-    usage: 'diff',
+  diff: {
     summary: 'Compare a list of ids with the events: what your system lacks, and what the archive lacks',
     flags: [...DEST, ...SELECTION, 'out', 'yes'],
     help: {
@@ -128,31 +104,27 @@ export const VERBS: Verb[] = [
       yes: 'replace the lists at --out',
     },
     notFromFile: ['out', 'yes'],
-    load: () => import('../cli/commands/diff.js'),
   },
-  {
-    usage: 'export',
+  export: {
     summary: 'Write a selection of events as Parquet, JSON lines or CSV',
     flags: [...DEST, ...SELECTION, 'out', 'as', 'format', 'layout', 'yes'],
     help: {
       ...SELECTION_HELP,
       format: 'the same as --as',
-      layout: "execution: Pismo's nine columns under execution_id=/org_id=/date=",
+      layout: exportLayouts.join('; '),
       yes: 'replace an earlier export at --out',
     },
     notFromFile: ['format', 'layout', 'yes'],
-    load: () => import('../cli/commands/export.js'),
   },
-  {
-    usage: 'replay',
-    summary: 'Send events to an HTTP endpoint, SQS, SNS or Kinesis, in event-time order',
+  replay: {
+    summary: 'Send events to an HTTP endpoint, a queue, a topic or a stream, in event-time order',
     flags: [
       ...DEST,
       ...SELECTION,
       'target',
       'targetEndpoint',
       'targetProfile',
-      'headerEnv',
+      ...namesIn(TARGET_FLAGS),
       'rate',
       'maxRefusals',
       'dryRun',
@@ -161,16 +133,12 @@ export const VERBS: Verb[] = [
     ],
     help: { ...SELECTION_HELP, rate: 'most events a second (default: no limit)' },
     notFromFile: ['again', 'run'],
-    load: () => import('../cli/commands/replay.js'),
   },
-  {
-    usage: 'schema',
+  schema: {
     summary: 'Print the columns of the table bodies, as --body-schema reads them',
     flags: DEST,
-    load: () => import('../cli/commands/schema.js'),
   },
-  {
-    usage: 'report',
+  report: {
     summary: 'Show what each run did, by organisation and module',
     flags: [...DEST, 'org', 'run', 'csv', 'html', 'out', 'from', 'to', 'deep', ...SOURCE],
     help: {
@@ -183,45 +151,33 @@ export const VERBS: Verb[] = [
       out: 'with --html: the file or URL of the page',
     },
     notFromFile: ['html', 'from', 'to', 'out'],
-    load: () => import('../cli/commands/report.js'),
   },
-  {
-    usage: 'status',
+  status: {
     summary: 'Show how a run stands',
     flags: [...STEER, 'watch'],
     help: LATEST_RUN,
-    load: () => import('../cli/commands/status.js'),
   },
-  {
-    usage: 'pause',
+  pause: {
     summary: 'Let the work under way end, and start no more',
     flags: STEER,
     help: LATEST_RUN,
-    load: () => import('../cli/commands/pause.js'),
   },
-  {
-    usage: 'resume',
+  resume: {
     summary: 'Go on with a paused or stopped run',
     flags: [...STEER, ...WORKER, 'detach'],
     help: LATEST_RUN,
-    load: () => import('../cli/commands/resume.js'),
   },
-  {
-    usage: 'cancel',
+  cancel: {
     summary: 'End a run; what it has committed stays',
     flags: STEER,
     help: LATEST_RUN,
-    load: () => import('../cli/commands/cancel.js'),
   },
-  {
-    usage: 'retry',
-    summary: "Run a run's job again, which reads only what is missing",
+  retry: {
+    summary: "Start a run's job again; it reads only what is missing",
     flags: [...STEER, ...WORKER, 'detach'],
     help: { run: 'the run (default: the latest)' },
-    load: () => import('../cli/commands/retry.js'),
   },
-  {
-    usage: 'rollback',
+  rollback: {
     summary: 'Withdraw rows and read them again',
     flags: [
       ...DEST,
@@ -233,9 +189,7 @@ export const VERBS: Verb[] = [
       'org',
       'dryRun',
       'rerun',
-      'recoveryConfig',
-      'resolver',
-      'chainFlows',
+      ...(rollbackFlags.map(({ name }) => name) as (keyof FormatRollbackFlags)[]),
       'force',
       'yes',
       ...WORKER,
@@ -244,48 +198,37 @@ export const VERBS: Verb[] = [
     help: {
       from: 'the objects that hold an event at or after this time',
       run: 'the objects that this run committed',
-      recoveryConfig: "snowplow: read them again with this config (default: the last run's)",
+      ...Object.fromEntries(rollbackFlags.map(({ name, help }) => [name, help])),
       org: 'only this organisation',
     },
     notFromFile: ['from', 'day', 'run', 'writtenSince', 'module', 'rerun', 'force', 'yes'],
-    load: () => import('../cli/commands/rollback.js'),
   },
-  {
-    usage: 'restore',
+  restore: {
     summary: 'Undo the latest rollback',
     flags: [...DEST, 'dryRun', 'yes'],
     notFromFile: ['yes'],
-    load: () => import('../cli/commands/restore.js'),
   },
-  {
-    usage: 'deliver',
-    summary: "Bring the destination's sinks level with it, reading no source",
+  deliver: {
+    summary: 'Send the sinks what they lack, without reading the source',
     flags: DEST,
-    load: () => import('../cli/commands/deliver.js'),
   },
-  {
-    usage: 'verify',
+  verify: {
     summary: 'Check the files against the ledger, and the ledger against the source',
     flags: [...DEST, 'deep', ...SOURCE],
     help: { source: 'where the archive is now, if it has moved' },
-    load: () => import('../cli/commands/verify.js'),
   },
-  {
-    usage: 'doctor',
+  doctor: {
     summary: 'Check access to the source, destination, sinks and Temporal, and give the fix for each failure',
     flags: [...JOB, ...TEMPORAL],
-    load: () => import('../cli/commands/doctor.js'),
   },
-  {
-    usage: 'trace [id]',
+  trace: {
+    operands: '[id]',
     summary: 'Show every copy of an event, and what became of it',
     flags: [...DEST, 'cid', 'from', 'to', ...SOURCE],
     help: { source: 'where the archive is now, if it has moved' },
     notFromFile: ['cid', 'from', 'to'],
-    load: () => import('../cli/commands/trace.js'),
   },
-  {
-    usage: 'compact',
+  compact: {
     summary: 'Merge the small files of each partition',
     flags: [...DEST, 'org', 'fileMb', 'compression', 'dryRun'],
     help: {
@@ -293,37 +236,38 @@ export const VERBS: Verb[] = [
       fileMb: 'size at which a merged file is closed (default: as the rows were written)',
       compression: 'snappy, zstd, none: codec of what is encoded again (default: as the rows were written)',
     },
-    load: () => import('../cli/commands/compact.js'),
   },
-  {
-    usage: 'vacuum',
+  vacuum: {
     summary: 'Delete retired files and abandoned work',
     flags: [...DEST, 'retainHours', 'dryRun'],
-    load: () => import('../cli/commands/vacuum.js'),
   },
-  {
-    usage: 'ddl [engine]',
+  ddl: {
+    operands: '[engine]',
     summary: 'Print the SQL that shows the tables to athena, spark, duckdb or snowflake',
     flags: [...DEST, 'dialect'],
-    load: () => import('../cli/commands/ddl.js'),
   },
-  {
-    usage: 'completion [shell]',
+  completion: {
+    operands: '[shell]',
     summary: 'Print a completion script for bash, zsh or fish',
     flags: [],
-    load: () => import('../cli/commands/completion.js'),
   },
-  {
-    usage: 'worker',
+  worker: {
     summary: "Work on a cluster's recoveries until stopped",
     flags: [...WORKER, ...TEMPORAL],
-    load: () => import('../cli/commands/worker.js'),
   },
-  {
-    usage: 'server',
+  server: {
     summary: 'Keep the embedded server, its Web UI and its schedules up',
     flags: [...DEST, ...WORKER, ...TEMPORAL],
     help: { dest: 'also keep a workflow open that takes rollback signals for this destination' },
-    load: () => import('../cli/commands/server.js'),
   },
-];
+} as const satisfies Record<string, Verb>;
+
+export type VerbName = keyof typeof TABLE_OF_VERBS;
+/** The flags that a verb takes, hidden ones included. */
+export type FlagOf<Name extends VerbName> =
+  (typeof TABLE_OF_VERBS)[Name]['flags'][number] | (typeof ALWAYS)[number] | (typeof ACCEPTED)[number];
+
+export const VERBS: Readonly<Record<VerbName, Verb>> = TABLE_OF_VERBS;
+export const VERB_NAMES = namesIn(VERBS);
+
+export const usageOf = (name: VerbName) => [name, VERBS[name].operands ?? []].flat().join(' ');

@@ -1,45 +1,18 @@
-import { createHash } from 'node:crypto';
 import type { WorkflowHandle } from '@temporalio/client';
 import { ledgerOf } from '../../ledger/ledger.js';
 import { type RunRecord, runIn } from '../../ledger/state.js';
 import { summaryOf } from '../../ledger/summary.js';
-import { messageOf } from '../../model/errors.js';
-import { asAsked, type Job, jobSchema } from '../../model/job.js';
+import { UsageError } from '../../model/errors.js';
+import { asAsked, type Job } from '../../model/job.js';
 import { asCode } from '../../model/printable.js';
 import { newRunId, type RunKind, type Summary } from '../../model/run.js';
-import { dayOf, describeWindow } from '../../model/time.js';
+import { describeWindow } from '../../model/time.js';
 import type { RecoveryInput } from '../../model/workflow-io.js';
-import { checkJob } from '../../runs/check-job.js';
 import { openStore } from '../../stores/open.js';
-import { clusterSettings } from '../../worker/connection.js';
-import type { Settings } from '../config/flags.js';
-import { type Session, withSession } from './session.js';
-import {
-  aborted,
-  follow,
-  isAlreadyStarted,
-  isUnknownWorkflow,
-  type Observer,
-  openWorkflow,
-  RunStopped,
-} from './workflow-handle.js';
-
-export const shortHash = (value: unknown) =>
-  createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 10);
-
-/** The same job always has the same workflow id, which is how the same command finds its run again. */
-export function identityOf(given: Job): { workflowId: string; queue: string } {
-  const job = asAsked(given);
-  const { from, to } = job.window;
-  const days =
-    from === undefined && to === undefined ? 'all' : `${from ? dayOf(from) : 'start'}-to-${to ? dayOf(to - 1) : 'end'}`;
-  // Parsing puts the fields in one order.
-  const hash = shortHash(jobSchema.parse(job));
-  return {
-    workflowId: job.sync ? `sync-${job.format}-${hash}` : `recover-${job.format}-${days}-${hash}`,
-    queue: `salvage-${hash}`,
-  };
-}
+import { identityOf } from './identity.js';
+import type { Observer } from './observer.js';
+import type { Session } from './session.js';
+import { follow, isAlreadyStarted, isUnknownWorkflow, openWorkflow, RunStopped } from './workflow-handle.js';
 
 /** The options that start a run, whether plainly or by a signal. */
 export function startOptions({ taskQueue, pace }: Session, workflowId: string, kind: RunKind, job: Job) {
@@ -84,23 +57,7 @@ export async function startOrAttach(session: Session, job: Job): Promise<Started
   }
 }
 
-export interface RecoveryObserver extends Observer {
-  started?(run: { runId: string; workflowId: string; attached: boolean; uiUrl?: string }): void;
-}
-
-/** On a cluster only the workers may have the stores' credentials, so there the check is left to them. */
-export async function checkHere(job: Job, settings: Settings): Promise<void> {
-  if (!(await clusterSettings(settings))) await checkJob({ open: openStore }, job);
-}
-
-/** Runs the job to its end, or goes on with the run that it already has. */
-export async function runRecovery(job: Job, settings: Settings, observer: RecoveryObserver): Promise<Summary> {
-  await Promise.race([checkHere(job, settings), aborted(observer.signal)]);
-  const options = { queue: identityOf(job).queue, work: 'embedded', log: observer.log } as const;
-  return withSession(settings, options, (session) => recoverIn(session, job, observer));
-}
-
-export async function recoverIn(session: Session, job: Job, observer: RecoveryObserver): Promise<Summary> {
+export async function recoverIn(session: Session, job: Job, observer: Observer): Promise<Summary> {
   for (;;) {
     const { runId, kind, handle, attached } = await startOrAttach(session, job);
     observer.started?.({ runId, workflowId: handle.workflowId, attached, uiUrl: session.uiUrl });
@@ -111,8 +68,10 @@ export async function recoverIn(session: Session, job: Job, observer: RecoveryOb
       // An unfinished rollback held the workflow id. With that done, the job itself is still to do.
       if (kind !== 'rollback') return summary;
     } catch (error) {
-      const lostItsFooting = isUnknownWorkflow(error) || (attached && /was deleted or replaced/.test(messageOf(error)));
-      if (!lostItsFooting) throw error;
+      const code = error instanceof UsageError ? error.code : undefined;
+      if (code === 'runIdTaken') continue;
+      const isRunLost = isUnknownWorkflow(error) || (attached && code === 'destinationReplaced');
+      if (!isRunLost) throw error;
       observer.log(`Run ${runId} cannot go on, as its history or its destination is gone. Starting a new run.`);
     }
   }

@@ -2,11 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ScheduleHandle, ScheduleSpec } from '@temporalio/client';
 import { someOf } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
+import { shortHash } from '../../model/hash.js';
 import type { Job } from '../../model/job.js';
 import { MINUTE } from '../../model/time.js';
-import { shortHash } from './recovery.js';
 import type { Session } from './session.js';
-import { named } from './workflow-handle.js';
+import { isNamed } from './workflow-handle.js';
 
 /** gRPC's status code. */
 const INVALID_ARGUMENT = 3;
@@ -40,7 +40,7 @@ export async function createSchedule(
   } catch (error) {
     const { code, details } = ((error as Error).cause ?? {}) as { code?: number; details?: string };
     if (code === INVALID_ARGUMENT) throw new UsageError(`Temporal refuses the schedule "${when}": ${details}.`);
-    if (!named(error, 'ScheduleAlreadyRunning')) throw error;
+    if (!isNamed(error, 'ScheduleAlreadyRunning')) throw error;
     throw new UsageError(`The schedule ${id} exists. Delete it first, or give the new one another name.`);
   }
   // Listings lag, and the embedded server may stop as soon as this command ends.
@@ -64,7 +64,7 @@ export async function listSchedules({ client }: Session, dest?: string): Promise
 }
 
 const describe = (handle: ScheduleHandle) =>
-  handle.describe().catch((error) => (named(error, 'ScheduleNotFoundError') ? undefined : Promise.reject(error)));
+  handle.describe().catch((error) => (isNamed(error, 'ScheduleNotFoundError') ? undefined : Promise.reject(error)));
 
 /** The schedule of that name, or else the only one (of the destination, where one is given). */
 export async function findSchedule(

@@ -35,6 +35,8 @@ export interface SessionOptions {
   /** `embedded` leaves a cluster's work to its own workers. */
   work: 'never' | 'embedded' | 'always';
   log(line: string): void;
+  /** Variables for this process's worker, beside those of the process. */
+  env?: Record<string, string>;
 }
 
 export const threadsOf = ({ threads }: Settings) => threads ?? Math.min(availableParallelism(), MOST_DEFAULT_THREADS);
@@ -58,7 +60,7 @@ export async function withSession<T>(
     starting?.catch(() => {});
     cleanUps.push(async () => (await starting?.catch(() => {}))?.release());
     let pool: ThreadPool | undefined;
-    if (works) pool = new (await import('../../worker/pool.js')).ThreadPool(threadsOf(settings));
+    if (works) pool = new (await import('../../worker/pool.js')).ThreadPool(threadsOf(settings), options.env);
     cleanUps.push(async () => pool?.close());
     await Promise.race([starting, sleep(HEAD_START_MS)]);
     const { connect, startWorker } = await import('../../worker/worker.js');

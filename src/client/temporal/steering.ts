@@ -1,8 +1,9 @@
 import type { WorkflowHandle } from '@temporalio/client';
 import type { RunRecord } from '../../ledger/state.js';
 import { UsageError } from '../../model/errors.js';
-import { interruption } from '../cli/terminal.js';
 import type { Settings } from '../config/flags.js';
+import type { Observer } from './observer.js';
+import { whileWaiting } from './observer.js';
 import { isWorkedOn, type Session, withSession } from './session.js';
 import { openWorkflow } from './workflow-handle.js';
 
@@ -33,14 +34,20 @@ export async function steer<T>(
 }
 
 /** Undefined once no process works on the queue, since the end of its workflow would then never come. */
-export async function whileWorkedOn<T>(session: Session, queue: string, watch: (signal: AbortSignal) => Promise<T>) {
-  const deserted = new AbortController();
-  const check = async () => session.embedded && !(await isWorkedOn(queue)) && deserted.abort();
+export async function whileWorkedOn<T>(
+  session: Session,
+  queue: string,
+  observer: Observer,
+  watch: (observer: Observer) => Promise<T>,
+) {
+  const unattended = new AbortController();
+  const check = async () => session.embedded && !(await isWorkedOn(queue)) && unattended.abort();
   const timer = setInterval(() => check().catch(() => {}), WORKER_CHECK_MS);
   try {
-    return await watch(AbortSignal.any([deserted.signal, interruption('Stopped watching. The run goes on.')]));
+    const { signal = unattended.signal } = whileWaiting(observer, 'Stopped watching. The run goes on.');
+    return await watch({ ...observer, signal: AbortSignal.any([unattended.signal, signal]) });
   } catch (error) {
-    if (deserted.signal.aborted) return undefined;
+    if (unattended.signal.aborted) return undefined;
     throw error;
   } finally {
     clearInterval(timer);

@@ -1,27 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowHandle } from '@temporalio/client';
+import type { UsageCode } from '../../model/errors.js';
 import { messageOf, UsageError } from '../../model/errors.js';
 import type { Progress, RunKind } from '../../model/run.js';
 import type { RecoveryResult } from '../../model/workflow-io.js';
+import type { Observer } from './observer.js';
 import type { Session } from './session.js';
 
 const PROGRESS_EVERY_MS = 1000;
 const QUERY_PATIENCE_MS = 5000;
 
-/** How a caller hears of a run, and stops waiting for it. */
-export interface Observer<Shown = Progress> {
-  log(line: string): void;
-  progress?(progress: Shown | undefined): void;
-  /** Stops the wait and this process's worker. The run stays open, and the same call goes on with it. */
-  signal?: AbortSignal;
-}
-
 /** The run was cancelled or terminated. */
 export class RunStopped extends Error {}
 
-export const named = (error: unknown, name: string) => error instanceof Error && error.name === name;
-export const isUnknownWorkflow = (error: unknown) => named(error, 'WorkflowNotFoundError');
-export const isAlreadyStarted = (error: unknown) => named(error, 'WorkflowExecutionAlreadyStartedError');
+export const isNamed = (error: unknown, name: string) => error instanceof Error && error.name === name;
+export const isUnknownWorkflow = (error: unknown) => isNamed(error, 'WorkflowNotFoundError');
+export const isAlreadyStarted = (error: unknown) => isNamed(error, 'WorkflowExecutionAlreadyStartedError');
 
 /** The run that a workflow id stands for now, or undefined where Temporal has no such workflow open. */
 export async function openWorkflow({ client }: Session, workflowId: string) {
@@ -52,7 +46,7 @@ export function aborted(signal: AbortSignal | undefined): Promise<never> {
 export async function follow<Result = RecoveryResult, Shown = Progress>(
   session: Session,
   handle: WorkflowHandle,
-  observer: Observer<Shown>,
+  observer: Pick<Observer, 'log' | 'signal'> & { progress?(progress: Shown | undefined): void },
 ): Promise<Result> {
   const over = new AbortController();
   const watch = async () => {
@@ -66,7 +60,7 @@ export async function follow<Result = RecoveryResult, Shown = Progress>(
       try {
         return await handle.result();
       } catch (error) {
-        if (named(error, 'WorkflowFailedError')) throw explain(error);
+        if (isNamed(error, 'WorkflowFailedError')) throw explain(error);
         if (isUnknownWorkflow(error) || over.signal.aborted) throw error;
         observer.log(`Temporal does not answer, and is asked again: ${messageOf(error)}`);
         await sleep(PROGRESS_EVERY_MS);
@@ -84,8 +78,9 @@ export async function follow<Result = RecoveryResult, Shown = Progress>(
 function explain(failure: unknown): Error {
   let cause = failure;
   while (cause instanceof Error && cause.cause instanceof Error) cause = cause.cause;
-  if (named(cause, 'CancelledFailure') || named(cause, 'TerminatedFailure'))
+  if (isNamed(cause, 'CancelledFailure') || isNamed(cause, 'TerminatedFailure'))
     return new RunStopped('The run was cancelled.');
-  const isUsage = cause instanceof Error && 'type' in cause && cause.type === 'UsageError';
-  return new (isUsage ? UsageError : Error)(messageOf(cause), { cause: failure });
+  const { type, details } = cause as { type?: string; details?: UsageCode[] };
+  if (type === 'UsageError') return new UsageError(messageOf(cause), { cause: failure, code: details?.[0] });
+  return new Error(messageOf(cause), { cause: failure });
 }

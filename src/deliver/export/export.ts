@@ -1,12 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { ExportLayout } from '../../formats/definition.js';
 import type { StoredRow } from '../../formats/format.js';
-import { COLUMNS, ENVELOPE_KEYS } from '../../formats/pismo/columns.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import { csvCell } from '../../model/csv.js';
-import { encoderOf, unbroken } from '../../outputs/sinks/json/lines.js';
 import { quoteName, quoteText } from '../../sql/sql-text.js';
+import { encoderOf, unbroken } from '../../table/row-json.js';
 import { columnsOf } from '../../table/schema.js';
 import { jsonMaker } from '../selection/message.js';
 import { EVENT_ORDER, type Selection } from '../selection/selection.js';
@@ -70,15 +70,20 @@ export async function exportFile(selection: Selection, target: Target, form: For
   return [await writeWhole(target, key, WRITERS[form](selection))];
 }
 
-/** Writes Pismo's own columns, a file for each organisation and day of a run, and gives their places. */
-export async function exportExecution(selection: Selection, target: Target, runId: string): Promise<string[]> {
-  const folder = `execution_id=${runId}/`;
+/** Writes a run in one of its format's layouts, a file for each organisation and day, and gives their places. */
+export async function exportInLayout(
+  selection: Selection,
+  target: Target,
+  layout: ExportLayout,
+  runId: string,
+): Promise<string[]> {
+  const folder = `${layout.runFolder}=${runId}/`;
   const earlier = new Set<string>();
   for await (const { key } of target.store.list(folder)) {
     refuseToReplace(target, key);
     if (/\/date=[^/]+\/events\.parquet$/.test(key)) earlier.add(key);
   }
-  const columns = ENVELOPE_KEYS.map((key, index) => `${quoteName(COLUMNS[index]?.name ?? key)} AS ${quoteName(key)}`);
+  const columns = layout.columns.map(({ column, as }) => `${quoteName(column)} AS ${quoteName(as)}`);
   const parts = await selection.database.readAll('SELECT DISTINCT org_id, "date"::VARCHAR FROM selected ORDER BY ALL');
   const files: string[] = [];
   for (const [org, date] of parts.getRows()) {

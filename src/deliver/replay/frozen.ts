@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { UsageError, unlessMissing } from '../../model/errors.js';
 import { newRunId } from '../../model/run.js';
-import type { Outgoing } from '../../outputs/streams/stream.js';
+import type { Message } from '../../outputs/streams/stream.js';
 import type { Source, Store } from '../../stores/store.js';
 import { frozenFolder, padded, type ReplayRecord, readReplay, type Sending, writeFile, writeOnce } from './record.js';
 
@@ -12,6 +12,8 @@ export interface Replayable {
   id: string;
   message: string | Uint8Array;
 }
+
+export type FrozenEvent = Required<Message>;
 
 const chunkPath = (name: string, runId: string, first: number) =>
   `${frozenFolder(name)}${runId}/${padded(first)}.jsonl`;
@@ -54,7 +56,7 @@ export async function freeze(
 }
 
 /** The frozen events from a position on. */
-export async function* frozenEvents(store: Source, record: ReplayRecord, from: number): AsyncIterable<Outgoing> {
+export async function* frozenEvents(store: Source, record: ReplayRecord, from: number): AsyncIterable<FrozenEvent> {
   const { name, runId, chunks, selected } = record;
   for (const [index, first] of chunks.entries()) {
     const end = chunks[index + 1] ?? selected;

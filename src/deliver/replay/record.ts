@@ -27,7 +27,7 @@ const FILES = {
   /** How to send. The command writes it anew each time, so a replay can go on at another rate. */
   sending: z.object({
     target: z.object({
-      kind: z.enum(['http', 'sqs', 'sns', 'kinesis']),
+      kind: z.string(),
       url: z.string(),
       endpoint: optionalText,
       region: optionalText,

@@ -1,24 +1,26 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '../../ledger/context.js';
 import { plural } from '../../model/counts.js';
-import { isFault, UsageError } from '../../model/errors.js';
-import type { ReplayRef, Stretch } from '../../model/replay.js';
+import type { ReplayRef, StretchResult } from '../../model/replay.js';
+import { backOffMs } from '../../model/retry.js';
 import { DAY } from '../../model/time.js';
-import { openTarget } from '../../outputs/streams/open.js';
-import { Pacer } from '../../outputs/streams/pacer.js';
-import type { Outgoing, Target, Verdict } from '../../outputs/streams/stream.js';
+import { streamOf } from '../../outputs/registry.js';
+import type { Answered, SendListener } from '../../outputs/streams/sender.js';
+import { Sender } from '../../outputs/streams/sender.js';
+import type { Receipt } from '../../outputs/streams/stream.js';
 import { Cursor, unsavedRefusalsPath } from './cursor.js';
+import type { FrozenEvent } from './frozen.js';
 import { frozenEvents } from './frozen.js';
 import { countsOf, type ReplayRecord, recordedReplay } from './record.js';
 
 /** A pause takes effect between stretches, and a longer wait is the workflow's timer. */
 const STRETCH_MS = 2000;
-const BACK_OFF = { firstMs: 50, longestMs: 30_000 };
+const FIRST_WAIT_MS = 50;
 /** A target that has taken nothing yet is more likely to be the wrong one, and gets less patience. */
 const PATIENCE = { unproven: { refusals: 20, attempts: 10 }, proven: { refusals: 200, attempts: 30 } };
 
 /** Sends the next few seconds of a replay, one event at a time. */
-export async function sendEvents(context: Context, replay: ReplayRef): Promise<Stretch> {
+export async function sendEvents(context: Context, replay: ReplayRef): Promise<StretchResult> {
   const store = await context.open(replay.dest);
   const record = await recordedReplay(store, replay);
   if (record.end) return { ...countsOf(record), state: 'done' };
@@ -26,13 +28,15 @@ export async function sendEvents(context: Context, replay: ReplayRef): Promise<S
   progress.stopped = undefined;
   await store.remove([unsavedRefusalsPath(record)]);
   const cursor = new Cursor(store, record);
-  const target = await openTarget(record.sending.target, { runId: record.runId, signal: context.signal });
+  const { target } = record.sending;
+  const stream = await streamOf(target).open(target, { runId: record.runId, signal: context.signal });
   try {
-    const sender = new Sender(context, record, cursor, target);
-    for await (const event of frozenEvents(store, record, cursor.position)) if (!(await sender.deliver(event))) break;
+    const sender = new Sender(stream, { rate: record.sending.rate, signal: context.signal });
+    const stretch = new Stretch(context, record, cursor, sender);
+    for await (const event of frozenEvents(store, record, cursor.position)) if (!(await stretch.send(event))) break;
     if (cursor.position === record.selected) cursor.settle();
   } finally {
-    target.close();
+    stream.close();
     await cursor.save();
   }
   const { wait, stopped } = progress;
@@ -43,59 +47,62 @@ export async function sendEvents(context: Context, replay: ReplayRef): Promise<S
   };
 }
 
-class Sender {
-  private readonly pacer: Pacer;
+/** A few seconds of a replay. Its waits are kept in the replay's progress, so that they outlive a crash. */
+class Stretch implements SendListener<FrozenEvent> {
   private readonly deadline = Date.now() + STRETCH_MS;
 
   constructor(
     private readonly context: Context,
     private readonly record: ReplayRecord,
     private readonly cursor: Cursor,
-    private readonly target: Target,
-  ) {
-    this.pacer = new Pacer(record.sending.rate);
-  }
+    private readonly sender: Sender,
+  ) {}
 
   /** False where the stretch is over, with or without this event. */
-  async deliver(event: Outgoing): Promise<boolean> {
-    const { signal, report } = this.context;
+  async send(event: FrozenEvent): Promise<boolean> {
     const { progress, selected } = this.record;
-    report({ stage: `send event ${this.cursor.position + 1} of ${selected}` });
-    do {
-      if (progress.wait && progress.wait.until > Math.max(this.deadline, Date.now())) return false;
-      if (progress.wait) await sleep(Math.max(0, progress.wait.until - Date.now()) + 1, undefined, { signal });
-      progress.wait = undefined;
-      await this.pacer.take(1, signal);
-      signal.throwIfAborted();
-      const verdict = await this.target.send(event).catch(verdictOf);
-      this.note(event, verdict);
-      // What the target asked for must outlive a crash.
-      await (verdict.kind === 'later' && verdict.afterMs ? this.cursor.save() : this.cursor.saveIfDue());
-    } while (progress.wait);
+    this.context.report({ stage: `send event ${this.cursor.position + 1} of ${selected}` });
+    if (!(await this.waitToResend()) || (await this.sender.send([event], this))) return false;
     return !progress.stopped && Date.now() < this.deadline;
   }
 
-  private note({ id }: Outgoing, verdict: Verdict): void {
+  async answered(answers: Answered<FrozenEvent>[]): Promise<void> {
+    for (const { message, receipt } of answers) {
+      this.note(message, receipt);
+      // What the target asked for must outlive a crash.
+      await (receipt.kind === 'later' && receipt.afterMs ? this.cursor.save() : this.cursor.saveIfDue());
+    }
+  }
+
+  async waitToResend(): Promise<boolean> {
+    const { progress } = this.record;
+    if (!progress.wait) return !progress.stopped;
+    if (progress.wait.until > Math.max(this.deadline, Date.now())) return false;
+    await sleep(Math.max(0, progress.wait.until - Date.now()) + 1, undefined, { signal: this.context.signal });
+    progress.wait = undefined;
+    return true;
+  }
+
+  private note({ id }: FrozenEvent, receipt: Receipt): void {
     const { progress, sending } = this.record;
     const patience = progress.sent > 0 ? PATIENCE.proven : PATIENCE.unproven;
-    progress.failures = verdict.kind === 'later' ? progress.failures + 1 : 0;
-    if (verdict.kind === 'accepted') {
+    progress.failures = receipt.kind === 'later' ? progress.failures + 1 : 0;
+    if (receipt.kind === 'accepted') {
       this.cursor.settle();
       progress.sent++;
-    } else if (verdict.kind === 'refused') {
-      const { status, answer } = verdict;
+    } else if (receipt.kind === 'refused') {
+      const { status, answer } = receipt;
       progress.held.push({ position: this.cursor.position, id, status, answer });
       if (progress.held.length <= (sending.maxRefusals ?? patience.refusals)) return;
       const refused = `The target refused ${plural(progress.held.length, 'event')} in a row, the last with ${status}.`;
       this.stop(`${refused} Check the target, or raise --max-refusals if the events are at fault.`, answer);
-    } else if (verdict.kind === 'stop') {
-      this.stop(verdict.why, verdict.answer);
-    } else if (verdict.afterMs === undefined && progress.failures >= patience.attempts) {
-      this.stop(`${verdict.why} That was attempt ${progress.failures} at one event. Check that the target is up.`);
+    } else if (receipt.kind === 'stop') {
+      this.stop(receipt.why, receipt.answer);
+    } else if (receipt.afterMs === undefined && progress.failures >= patience.attempts) {
+      this.stop(`${receipt.why} That was attempt ${progress.failures} at one event. Check that the target is up.`);
     } else {
-      const backOff = Math.min(BACK_OFF.longestMs, BACK_OFF.firstMs * 2 ** (progress.failures - 1));
-      const ms = Math.max(Math.min(verdict.afterMs ?? 0, DAY), backOff * (0.5 + Math.random() / 2));
-      progress.wait = { until: Date.now() + Math.ceil(ms), why: verdict.why };
+      const ms = Math.max(Math.min(receipt.afterMs ?? 0, DAY), backOffMs(progress.failures, FIRST_WAIT_MS));
+      progress.wait = { until: Date.now() + Math.ceil(ms), why: receipt.why };
     }
   }
 
@@ -103,10 +110,4 @@ class Sender {
   private stop(why: string, answer?: string): void {
     Object.assign(this.record.progress, { held: [], failures: 0, stopped: { why, answer } });
   }
-}
-
-function verdictOf(error: unknown): Verdict {
-  if (isFault(error, 'transient')) return { kind: 'later', why: error.message };
-  if (error instanceof UsageError) return { kind: 'stop', why: error.message };
-  throw error;
 }

@@ -1,6 +1,7 @@
 import type { Format } from '../../formats/format.js';
 import { UsageError } from '../../model/errors.js';
 import type { Database } from '../../sql/database.js';
+import { BadScratchFile } from '../../sql/database.js';
 import { quoteText } from '../../sql/sql-text.js';
 import { type ListColumn, listColumns } from './list-columns.js';
 import { refuseRuined } from './ruined-ids.js';
@@ -90,7 +91,7 @@ export async function loadIdList(database: Database, format: Format, file: strin
     return await load(database, format, file, idColumn?.trim());
   } catch (error) {
     // DuckDB names our copy of the file.
-    if (!(error instanceof UsageError) || !error.message.includes(database.scratch)) throw error;
+    if (!(error instanceof BadScratchFile)) throw error;
     const [reason] = error.message
       .replaceAll(database.scratch, '')
       .replace(/\/list[\w.-]*/g, () => file)

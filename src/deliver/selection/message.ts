@@ -1,19 +1,15 @@
 import type { Format, StoredRow } from '../../formats/format.js';
-import { encoderOf } from '../../outputs/sinks/json/lines.js';
+import { rowToJson } from '../../table/row-json.js';
 import { columnsOf } from '../../table/schema.js';
 
-/** Gives a row as the JSON sink writes it. */
 function rowWriter(format: Format): (row: StoredRow) => string {
-  const fields = [{ name: 'org_id', type: 'text', shape: 'repetitive' } as const, ...columnsOf('events', format)].map(
-    (spec) => ({ name: spec.name, label: `${JSON.stringify(spec.name)}:`, encode: encoderOf(spec) }),
-  );
-  return (row) => {
-    const members = fields.flatMap(({ name, label, encode }) => {
-      const value = row[name] ?? null;
-      return value === null ? [] : label + encode(value);
-    });
-    return `{${members.join()}}`;
-  };
+  const columns = columnsOf('events', format);
+  const toJson = rowToJson(columns);
+  return (row) =>
+    toJson(
+      String(row.org_id),
+      columns.map(({ name }) => row[name] ?? null),
+    );
 }
 
 /** Gives a row's event as JSON: as it was where the format can tell, else the row. */

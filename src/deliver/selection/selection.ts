@@ -55,15 +55,28 @@ export class Selection {
     readonly format: Format,
     readonly count: number,
     readonly list: IdList | undefined,
+    readonly close: () => void,
+    private readonly signal: AbortSignal | undefined,
   ) {}
 
-  /** The caller must close its database. */
-  static async open(ledger: Ledger, state: State, local: LocalFiles, criteria: Criteria): Promise<Selection> {
+  /** The caller must close it. */
+  static async open(
+    ledger: Ledger,
+    state: State,
+    local: LocalFiles,
+    criteria: Criteria,
+    signal?: AbortSignal,
+  ): Promise<Selection> {
     const { window, org, run, where, have, idColumn } = criteria;
     const format = await formatOf(state.destination);
     // A list is held against the whole table: an id outside the window is still in the archive.
     const view = await tableView(ledger, state, local, 'events', have ? {} : window, have || !org ? {} : { org });
     const database = await Database.open([view], {}, BOUNDS);
+    const stopWatching = database.stopOn(signal);
+    const close = () => {
+      stopWatching();
+      database.close();
+    };
     try {
       await database.readAll(`CREATE VIEW identified AS ${identified(format)}`);
       const conditions = [timeFilter(window)];
@@ -75,9 +88,9 @@ export class Selection {
       const lacking = list ? 'ANTI JOIN have ON have.key = id_key(scoped._id)' : '';
       await database.readAll(`CREATE VIEW selected AS FROM scoped ${lacking}`);
       const count = Number((await database.readAll('SELECT count(*) FROM selected')).value(0, 0));
-      return new Selection(database, format, count, list);
+      return new Selection(database, format, count, list, close, signal);
     } catch (error) {
-      database.close();
+      close();
       throw error;
     }
   }
@@ -119,8 +132,14 @@ export class Selection {
   async *stream(sql: string): AsyncGenerator<DuckDBValue[][]> {
     const result = await this.database.stream(sql);
     try {
-      yield* result.yieldRows();
+      for await (const rows of result.yieldRows()) {
+        this.signal?.throwIfAborted();
+        yield rows;
+      }
+      // An interrupted result ends early, and must not pass for a whole one.
+      this.signal?.throwIfAborted();
     } catch (error) {
+      this.signal?.throwIfAborted();
       throw this.database.explain(error);
     } finally {
       result.closeSync();

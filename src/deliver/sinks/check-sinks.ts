@@ -3,11 +3,10 @@ import type { Ledger } from '../../ledger/ledger.js';
 import { isFault, messageOf, UsageError } from '../../model/errors.js';
 import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
-import { openSink } from '../../outputs/sinks/open.js';
-import { isFolderSink } from '../../outputs/sinks/url.js';
-import { isKinesis } from '../../outputs/streams/kinesis/url.js';
+import { isFolderSink, sinkAt } from '../../outputs/registry.js';
+import type { Feed } from '../../outputs/sinks/sink.js';
 import { contains } from '../../stores/url.js';
-import { feedOf } from './deliver.js';
+import { feedOf } from './feed.js';
 
 const DESTINATION_FOLDERS = ['events', 'rejects', 'tables', 'ledger', 'work'];
 
@@ -21,19 +20,27 @@ export async function checkSinks({ open }: Pick<Context, 'open'>, job: Job, ledg
   for (const location of job.sinks) {
     if (folders.includes(location)) await checkPlace(location, job, folders);
     const feed = await feedOf(job, state, job.dest, location, new AbortController().signal);
-    const sink = isKinesis(location.url)
-      ? new (await import('../../outputs/streams/kinesis/stream.js')).KinesisStream(location)
-      : await openSink(location, feed, open);
     try {
-      await sink.check();
+      await checkSink({ open }, location, feed);
     } catch (cause) {
       // A run that began at the same moment may have made the destination and claimed the sink since.
       if (!state.destination && (await ledger.read()).destination) return checkSinks({ open }, job, ledger);
       if (cause instanceof UsageError) throw cause;
       if (!state.sinks?.[location.url] || isFault(cause, 'denied')) throw new UsageError(messageOf(cause), { cause });
-    } finally {
-      await sink.close();
     }
+  }
+}
+
+/** Reaches a sink, and writes nothing. A `UsageError` says that it can never work as it is. */
+export async function checkSink({ open }: Pick<Context, 'open'>, location: Location, feed: Feed): Promise<void> {
+  const output = sinkAt(location.url);
+  const opened = await (output.kind === 'stream'
+    ? output.open({ kind: output.name, ...location }, { signal: feed.signal })
+    : output.open(location, feed, open));
+  try {
+    await opened.check?.();
+  } finally {
+    await opened.close();
   }
 }
 

@@ -5,36 +5,15 @@ import { sinkUrls } from '../../ledger/sinks.js';
 import type { State } from '../../ledger/state.js';
 import { sum } from '../../model/counts.js';
 import { messageOf, UsageError } from '../../model/errors.js';
-import type { FormatSpec } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
-import { type Delivered, deliverInSteps, type SinkLocation, type SinkOutcome } from '../../model/sink.js';
-import { openSink } from '../../outputs/sinks/open.js';
-import type { Feed } from '../../outputs/sinks/sink.js';
-import { isKinesis } from '../../outputs/streams/kinesis/url.js';
-import { columnsOf } from '../../table/schema.js';
+import { type Delivered, deliverInSteps, type SinkOutcome } from '../../model/sink.js';
+import { sinkAt } from '../../outputs/registry.js';
+import { feedOf } from './feed.js';
 import { nextUpdate } from './next-update.js';
+import { sendSome } from './send.js';
 
 /** A call starts no further update after this long. */
 const CALL_MS = 20_000;
-
-export async function feedOf(
-  spec: FormatSpec,
-  state: State,
-  dest: Location,
-  { rejects }: SinkLocation,
-  signal: AbortSignal,
-): Promise<Feed> {
-  const format = await formatOf(spec);
-  const columns = columnsOf(rejects ? 'rejects' : 'events', format);
-  return {
-    destinationId: state.destination?.id,
-    destinationUrl: dest.url,
-    columns,
-    ...format.delivery,
-    rejects,
-    signal,
-  };
-}
 
 /** Brings one of the destination's sinks closer to the ledger. It needs no open run. */
 export async function deliver(context: Context, { dest, url }: { dest: Location; url: string }): Promise<Delivered> {
@@ -52,11 +31,14 @@ export async function deliver(context: Context, { dest, url }: { dest: Location;
   }
   const feed = await feedOf(first.destination, first, dest, known.location, context.signal);
   const reading = { signal: context.signal, report: context.report, store: ledger.store, columns: feed.columns };
-  if (isKinesis(url)) {
+  const { location } = known;
+  const output = sinkAt(url);
+  if (output.kind === 'stream') {
     const format = await formatOf(first.destination);
-    return (await import('./send.js')).sendSome({ ledger, location: known.location, format, feed, reading });
+    const stream = await output.open({ kind: output.name, ...location }, { signal: context.signal });
+    return sendSome({ ledger, location, stream, format, feed, reading }).finally(() => stream.close());
   }
-  const sink = await openSink(known.location, feed, context.open);
+  const sink = await output.open(location, feed, context.open);
   try {
     let state: State = first;
     let held: number | undefined;

@@ -1,10 +1,9 @@
-import { sha256 } from '../../ledger/codec.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { PartitionIndex, State } from '../../ledger/state.js';
 import { compareText } from '../../model/collections.js';
+import { sha256 } from '../../model/hash.js';
 import { MEGABYTE } from '../../model/limits.js';
-import type { RejectOutcome } from '../../model/outcomes.js';
-import type { Cursor, Update } from '../../outputs/sinks/sink.js';
+import type { Cursor, RejectFeed, Update } from '../../outputs/sinks/sink.js';
 import { type Reading, rowCount, rowsOf, versionOf } from '../../table/object-rows.js';
 import { countRejects } from '../outcomes.js';
 
@@ -37,7 +36,7 @@ export async function nextUpdate(
   state: State,
   cursor: Cursor,
   reading: Reading,
-  rejects?: RejectOutcome,
+  rejects?: RejectFeed,
 ): Promise<Update | undefined> {
   const table = rejects ? 'rejects' : 'events';
   const [key] = [...new Set([...cursor.marks.keys(), ...Object.keys(state.partitions)])].sort().filter((key) => {

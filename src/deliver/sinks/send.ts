@@ -6,14 +6,17 @@ import type { Partition } from '../../ledger/partition.js';
 import { SentLog, type SentSummary } from '../../ledger/sent.js';
 import { groupBy } from '../../model/collections.js';
 import { grouped, sum } from '../../model/counts.js';
-import { UsageError } from '../../model/errors.js';
+import { StoreError, UsageError } from '../../model/errors.js';
+import { BackOff } from '../../model/retry.js';
 import type { Delivered, SinkLocation } from '../../model/sink.js';
 import type { Feed } from '../../outputs/sinks/sink.js';
-import { CALL_BYTES, isOversize, KinesisStream, type StreamRecord } from '../../outputs/streams/kinesis/stream.js';
+import type { Answered } from '../../outputs/streams/sender.js';
+import { Sender } from '../../outputs/streams/sender.js';
+import type { Message, Stream } from '../../outputs/streams/stream.js';
 import { type Reading, rowsOf, versionOf } from '../../table/object-rows.js';
 import { markOf, PARTIAL } from './next-update.js';
 import { NAMED, Overtaken, StreamCursor } from './stream-cursor.js';
-import { messageMaker, partitionKeyOf, rowNamer } from './stream-messages.js';
+import { bodyMaker, messageKeyOf, rowNamer } from './stream-messages.js';
 
 /** A step ends after this long, so that a pause or a rollback is heard. */
 const STEP_MS = 10_000;
@@ -21,16 +24,17 @@ const MOST_NOTES = 100;
 /** Another sender whose cursor stands still for this long has ended. */
 const QUIET_MS = 3000;
 
-interface Outgoing extends StreamRecord {
+interface RowMessage extends Message {
+  /** The object's content and the row's name in it, which is how the cursor knows the row. */
   object: string;
   name: string;
-  /** Says which record it is, where it is too large to send. */
-  passed?: string;
+  origin: { key: string; offset: number };
 }
 
-export interface Sending {
+export interface StreamDelivery {
   ledger: Ledger;
   location: SinkLocation;
+  stream: Stream;
   format: Format;
   feed: Feed;
   reading: Reading;
@@ -40,10 +44,10 @@ export interface Sending {
 const contentOf = ({ id, sha256 }: ObjectRecord) => `${id}.${sha256.slice(0, 16)}`;
 
 /** Sends a stream some of the rows that it has not had. */
-export async function sendSome(sending: Sending): Promise<Delivered> {
-  const { ledger, location, feed } = sending;
+export async function sendSome(delivery: StreamDelivery): Promise<Delivered> {
+  const { ledger, location, feed } = delivery;
   const log = new SentLog(ledger.store, location.url);
-  const sender = new Sender(sending, new KinesisStream(location, { rate: location.rate, signal: feed.signal }));
+  const sender = new PartitionSender(delivery);
   try {
     while (!sender.isDue()) {
       const numbers = await log.noteNumbers();
@@ -66,8 +70,6 @@ export async function sendSome(sending: Sending): Promise<Delivered> {
   } catch (error) {
     if (!(error instanceof Overtaken)) throw error;
     await awaitQuiet(log, feed.signal);
-  } finally {
-    sender.stream.close();
   }
   return { added: sender.sent, removed: 0, more: true };
 }
@@ -90,31 +92,31 @@ async function awaitQuiet(log: SentLog, signal: AbortSignal): Promise<void> {
   }
 }
 
-class Sender {
+class PartitionSender {
   sent = 0;
+  private readonly sender: Sender;
   /** Set at the first batch, so that a step gets on however many rows it must skip first. */
   private deadline = Number.POSITIVE_INFINITY;
 
-  constructor(
-    private readonly sending: Sending,
-    readonly stream: KinesisStream,
-  ) {}
+  constructor(private readonly delivery: StreamDelivery) {
+    this.sender = new Sender(delivery.stream, { rate: delivery.location.rate, signal: delivery.feed.signal });
+  }
 
   isDue = () => Date.now() > this.deadline;
 
   /** False where rows are left. */
   async sendPartition(partition: Partition, cursor: StreamCursor): Promise<boolean> {
-    const owed = new Map<string, { record: ObjectRecord; unread: number }>();
+    const unsentObjects = new Map<string, { record: ObjectRecord; unread: number }>();
     for (const record of partition.objects.values()) {
       if (record.state !== 'committed' || record.written === 0) continue;
       const version = versionOf(partition, record);
-      if (!cursor.isDone(contentOf(record), version)) owed.set(version, { record, unread: record.written });
+      if (!cursor.isDone(contentOf(record), version)) unsentObjects.set(version, { record, unread: record.written });
     }
-    const { feed, format, reading } = this.sending;
+    const { feed, format, reading } = this.delivery;
     const own = format.columns.map(({ name }) => name);
     const nameOf = rowNamer(feed, feed.message ? [] : format.identity.length > 0 ? format.identity : own);
-    const messageOf = messageMaker(feed);
-    const [batch, read]: [Outgoing[], ObjectRecord[]] = [[], []];
+    const bodyOf = bodyMaker(feed);
+    const [batch, read]: [RowMessage[], ObjectRecord[]] = [[], []];
     let bytes = 0;
     const flush = async () => {
       if (batch.length > 0) await this.sendBatch(batch.splice(0), cursor);
@@ -126,43 +128,48 @@ class Sender {
     for await (const rows of rowsOf(
       reading,
       partition,
-      [...owed.values()].map(({ record }) => record),
+      [...unsentObjects.values()].map(({ record }) => record),
     )) {
-      const owing = owed.get(rows.version) as { record: ObjectRecord; unread: number };
-      const object = contentOf(owing.record);
+      const unsent = unsentObjects.get(rows.version) as { record: ObjectRecord; unread: number };
+      const object = contentOf(unsent.record);
       const handled = await cursor.handled(object);
       for (let row = rows.start; row < rows.end; row++) {
         const { name, offset } = nameOf(rows, row);
         if (handled.has(name)) continue;
-        const record: Outgoing = { data: messageOf(rows, row), key: partitionKeyOf(object, name), object, name };
-        if (isOversize(record))
-          record.passed = `${owing.record.key} at offset ${offset} (${grouped(record.data.length)} bytes)`;
-        batch.push(record);
-        bytes += record.data.length;
-        if (batch.length < this.stream.batchSize && bytes < CALL_BYTES) continue;
+        const body = bodyOf(rows, row);
+        batch.push({ body, key: messageKeyOf(object, name), object, name, origin: { key: unsent.record.key, offset } });
+        bytes += body.length;
+        if (!this.sender.isFull(batch.length, bytes)) continue;
         await flush();
         if (this.isDue() || cursor.unfolded >= MOST_NOTES) return false;
       }
-      owing.unread -= rows.end - rows.start;
-      if (owing.unread === 0) read.push(owing.record);
+      unsent.unread -= rows.end - rows.start;
+      if (unsent.unread === 0) read.push(unsent.record);
     }
     await flush();
     return true;
   }
 
   /** What got through is noted even where the rest fails, so that only a crash or a lost reply repeats anything. */
-  private async sendBatch(batch: Outgoing[], cursor: StreamCursor): Promise<void> {
+  private async sendBatch(batch: RowMessage[], cursor: StreamCursor): Promise<void> {
     this.deadline = Math.min(this.deadline, Date.now() + STEP_MS);
-    const handled = batch.filter(({ passed }) => passed);
-    const passed = Object.fromEntries(handled.map(({ object, name, passed = '' }) => [`${object} ${name}`, passed]));
+    const handled: RowMessage[] = [];
+    const passed: Record<string, string> = {};
+    const backOff = new BackOff({ signal: this.delivery.feed.signal });
+    const note = ({ message, receipt }: Answered<RowMessage>) => {
+      const { object, name, origin, body } = message;
+      if (receipt.kind === 'accepted') this.sent++;
+      else if (receipt.kind !== 'refused') return;
+      else passed[`${object} ${name}`] = `${origin.key} at offset ${origin.offset} (${grouped(body.length)} bytes)`;
+      handled.push(message);
+      backOff.reset();
+    };
     try {
-      await this.stream.put(
-        batch.filter(({ passed }) => !passed),
-        (accepted) => {
-          handled.push(...accepted);
-          this.sent += accepted.length;
-        },
-      );
+      const ended = await this.sender.send(batch, {
+        answered: (answers) => answers.forEach(note),
+        waitToResend: () => backOff.wait(),
+      });
+      if (ended) throw ended.kind === 'stop' ? new UsageError(ended.why) : new StoreError('transient', ended.why);
     } finally {
       const lists = [...groupBy(handled, ({ object }) => object)];
       const rows = Object.fromEntries(lists.map(([object, all]) => [object, all.map(({ name }) => name).join(' ')]));

@@ -1,14 +1,16 @@
 import { createHash, hash } from 'node:crypto';
 import { bytesOf, type Column, type Int64Column } from '../../model/columns.js';
-import { lineMaker } from '../../outputs/sinks/json/lines.js';
-import type { Feed, Rows } from '../../outputs/sinks/sink.js';
+import { bufferOf } from '../../model/spans.js';
+import type { Feed } from '../../outputs/sinks/sink.js';
+import type { Rows } from '../../table/object-rows.js';
+import { rowToJson, valuesOf } from '../../table/row-json.js';
 
-/** Returns a function that gives a row's record: the format's message, or else the row as a line of JSON. */
-export function messageMaker(feed: Feed): (rows: Rows, row: number) => Uint8Array {
-  const messageAt = feed.columns.findIndex(({ name }) => name === feed.message);
-  if (messageAt >= 0) return ({ batch }, row) => bytesOf(batch.columns[messageAt] as Column, row, row + 1);
-  const linesOf = lineMaker(feed);
-  return (rows, row) => Buffer.from([...linesOf({ ...rows, start: row, end: row + 1 })][0]?.[1] ?? '');
+/** Returns a function that gives a row's body: the format's message, or else the row as a line of JSON. */
+export function bodyMaker({ columns, message }: Feed): (rows: Rows, row: number) => Buffer {
+  const messageAt = columns.findIndex(({ name }) => name === message);
+  if (messageAt >= 0) return ({ batch }, row) => bufferOf(bytesOf(batch.columns[messageAt] as Column, row, row + 1));
+  const toJson = rowToJson(columns);
+  return ({ batch, org }, row) => Buffer.from(`${toJson(org, valuesOf(columns, batch, row))}\n`);
 }
 
 /**
@@ -34,5 +36,5 @@ export function rowNamer({ columns }: Feed, telling: readonly string[]) {
   };
 }
 
-/** Spreads the rows over the shards, and is the same for a repeat, so that a consumer can drop it. */
-export const partitionKeyOf = (object: string, name: string) => hash('sha256', `${object} ${name}`).slice(0, 32);
+/** The same for a repeat, so that a consumer can drop it. As a hash, it also spreads the rows over a stream's shards. */
+export const messageKeyOf = (object: string, name: string) => hash('sha256', `${object} ${name}`).slice(0, 32);

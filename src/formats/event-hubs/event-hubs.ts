@@ -15,6 +15,8 @@ export function eventHubsFormat({ reading }: FormatSpec): Format {
     name: 'event-hubs',
     columns: COLUMNS,
     identity: ['partition_id', 'sequence_number', 'event_hub', 'namespace'],
+    lookup: { parts: { columns: ['partition_id', 'sequence_number'], example: 'partition/sequence, such as 0/1234' } },
+    body: { column: 'body', beside: ['enqueued_time'] },
     audit: sequenceGaps,
     orgOf: () => undefined,
     read(chunks, { key, limits, origin }, sink) {

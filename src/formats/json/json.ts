@@ -18,6 +18,7 @@ export function jsonFormat(spec: FormatSpec): Format {
     ],
     // Even with no id field, since CloudWatch Logs events bring ids of their own.
     identity: ['event_id'],
+    body: { column: 'data' },
     original: ({ data }) => String(data),
     orgOf: () => undefined,
     read: (chunks, context, sink) => readJson(chunks, context, sink, new WholeRecordReader(sink, options)),

@@ -7,10 +7,11 @@ import { EnvelopeReader } from './envelope-reader.js';
 
 const OBJECT_NAME = /(?:^|\/)dataplatform-([^/]+?)-\d+-\d{4}-\d\d-\d\d-\d\d-[^/]*$/i;
 
-export const pismo: Format = {
+export const pismoFormat: Format = {
   name: 'pismo',
   columns: COLUMNS,
   identity: ['event_id'],
+  body: { column: 'data' },
   original: envelopeOf,
   audit: announcements,
   orgOf: (key) => OBJECT_NAME.exec(key)?.[1]?.toLowerCase(),

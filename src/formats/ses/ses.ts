@@ -16,6 +16,8 @@ export function sesFormat({ reading }: FormatSpec): Format {
     columns: COLUMNS,
     identity: ['content_hash'],
     incidental: INCIDENTAL,
+    lookup: { aliases: ['message_id', 'messageId'] },
+    body: { column: 'event_data' },
     modules: [sesMessages],
     delivery: { table: 'ses_mail', folderColumn: 'event_class' },
     orgOf: () => undefined,

@@ -5,6 +5,7 @@ import type { BytesBuilder } from '../../model/column-builders.js';
 import type { FormatSpec } from '../../model/job.js';
 import type { Format } from '../format.js';
 import { jsonText } from './exact-json.js';
+import { outcomes } from './outcomes.js';
 import { type Line, readBadRows } from './read-bad-rows.js';
 import { type BadRow, detailOf, timeOf } from './repair.js';
 import { repairerOf } from './repairer.js';
@@ -49,6 +50,7 @@ export function snowplowFormat({ reading }: FormatSpec): Format {
     ],
     // Equal lines are each sent, as Snowplow's own job sends them.
     identity: [],
+    outcomes,
     delivery: { message: 'payload' },
     orgOf: () => undefined,
     read: (chunks, context, sink) =>

@@ -1,8 +1,8 @@
-import { sha256 } from '../../ledger/codec.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Partition } from '../../ledger/partition.js';
 import { mayGainFrom } from '../../ledger/recipe.js';
 import { StalePlan } from '../../model/errors.js';
+import { sha256 } from '../../model/hash.js';
 import { bySourceKey, sourceKey } from '../plan/choose.js';
 import type { ConvertedObject, PackResult } from '../work-files.js';
 

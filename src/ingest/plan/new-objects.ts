@@ -7,7 +7,7 @@ import { listDay, surveySource } from './survey.js';
 import { withSyncWindow } from './sync-window.js';
 
 /** Whether a sync would find anything to read now. It only lists, so a watch can ask often and leave no trace. */
-export async function hasNews(context: Pick<Context, 'open' | 'signal'>, asked: Job): Promise<boolean> {
+export async function hasNewObjects(context: Pick<Context, 'open' | 'signal'>, asked: Job): Promise<boolean> {
   const [ledger, source] = await Promise.all([openLedger(context, asked.dest), context.open(asked.source)]);
   const state = await ledger.read();
   const job = withSyncWindow(asked, state, Date.now());

@@ -3,16 +3,11 @@ import { runIn, type State } from '../../ledger/state.js';
 import { groupBy, someOf, sortedSet } from '../../model/collections.js';
 import { sum } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
-import { EVENTS, isBronze } from '../../model/module.js';
+import { EVENTS } from '../../model/module.js';
 import type { RollbackOutcome, RollbackRequest, Selector } from '../../model/rollback-request.js';
+import { moduleNamed } from '../../model/rollback-request.js';
 import { dayOf } from '../../model/time.js';
 import type { Selected } from './select.js';
-
-/** The module that a request is about, unless it is about the events. */
-export function moduleNamed({ module }: RollbackRequest): string | undefined {
-  const name = module?.trim().toLowerCase();
-  return name === undefined || isBronze(name) ? undefined : name;
-}
 
 /** A table that is built whole holds every day. */
 function matches({ date, runId, builtAt }: Part, selector: Selector): boolean {

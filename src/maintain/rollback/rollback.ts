@@ -11,10 +11,10 @@ import { daysToReread, partitionKey, type State } from '../../ledger/state.js';
 import { groupBy } from '../../model/collections.js';
 import { sum } from '../../model/counts.js';
 import type { Fence } from '../../model/plan.js';
-import { parseRollback, type RollbackOutcome } from '../../model/rollback-request.js';
+import { moduleNamed, parseRollback, type RollbackOutcome } from '../../model/rollback-request.js';
 import type { RunRef } from '../../model/run.js';
 import { filesHolding, TableWriter } from '../../table/table-writer.js';
-import { lossesOf, moduleNamed, selectParts } from './cascade.js';
+import { lossesOf, selectParts } from './cascade.js';
 import { fenceFor, type Selected, selectObjects } from './select.js';
 
 export interface RollbackOrder {

@@ -9,8 +9,8 @@ import { plural } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
 import type { Fence } from '../../model/plan.js';
 import type { RollbackRequest, Selector } from '../../model/rollback-request.js';
+import { moduleNamed } from '../../model/rollback-request.js';
 import { addDays, dayOf, UNDATED } from '../../model/time.js';
-import { moduleNamed } from './cascade.js';
 
 export interface Selected {
   partition: Partition;

@@ -1,11 +1,11 @@
 import { ROW_GROUP_BYTES } from '../../ingest/convert/staging.js';
-import { sha256 } from '../../ledger/codec.js';
 import type { FileRecord } from '../../ledger/entry.js';
 import { type Span, spansOf } from '../../ledger/partition.js';
 import { prefetch } from '../../model/collections.js';
 import { type Batch, bytesOf } from '../../model/columns.js';
 import { sum } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
+import { sha256 } from '../../model/hash.js';
 import { encodeBatch } from '../../parquet/encode.js';
 import { inMemory } from '../../parquet/file.js';
 import { columnIndexes, openFile } from '../../parquet/footer.js';

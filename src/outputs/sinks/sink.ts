@@ -1,6 +1,14 @@
-import type { Batch, ColumnSpec } from '../../model/columns.js';
+import type { OutcomeRules } from '../../formats/format.js';
+import type { ColumnSpec } from '../../model/columns.js';
 import { UsageError } from '../../model/errors.js';
 import type { RejectOutcome } from '../../model/outcomes.js';
+import type { Rows } from '../../table/object-rows.js';
+
+/** The rejects that a sink takes in place of the events. */
+export interface RejectFeed {
+  outcome: RejectOutcome;
+  rules: OutcomeRules;
+}
 
 /** The table that a sink is given. */
 export interface Feed {
@@ -12,23 +20,9 @@ export interface Feed {
   folderColumn?: string;
   /** The column that a stream is sent, in place of the whole row. */
   message?: string;
-  /** The columns are those of `rejects/`, and the sink takes the rows with this outcome. */
-  rejects?: RejectOutcome;
+  /** With this, the columns are those of `rejects/`. */
+  rejects?: RejectFeed;
   signal: AbortSignal;
-}
-
-/** Rows `start` up to `end` of a batch with the feed's columns, all from one version of one source object. */
-export interface Rows {
-  batch: Batch;
-  start: number;
-  end: number;
-  /** 32 hex digits. They change whenever the object is committed anew. */
-  version: string;
-  /** The values of the table's two folders, which no file holds. */
-  org: string;
-  date: string;
-  /** Stands in for the time of an event that has none. */
-  objectTime: number;
 }
 
 /** Object versions that a sink can only remove together. */
@@ -56,15 +50,12 @@ export interface Update {
   rows(): AsyncIterable<Rows>;
 }
 
+/** An output that mirrors the table. It can remove rows, and stores its cursor together with them. */
 export interface Sink {
   /** Writes nothing. A `UsageError` says that it can never work as it is; any other error may pass. */
   check(): Promise<void>;
   /** Never throws. */
   close(): Promise<void>;
-}
-
-/** A sink that can remove rows, and stores its cursor together with them. */
-export interface Mirror extends Sink {
   /**
    * Applies what `plan` makes of the cursor, wholly or not at all, and only if nobody moved the cursor meanwhile.
    * `plan` may be asked again. It must read the ledger anew each time, so that it is never behind the cursor.
@@ -81,7 +72,7 @@ export interface Owner {
 export function checkOwner(owner: Owner | undefined, feed: Feed, place: string, fix: string): void {
   if (!owner) return;
   if (owner.id === feed.destinationId) {
-    if (owner.rejects === feed.rejects) return;
+    if (owner.rejects === feed.rejects?.outcome) return;
     throw new UsageError(`The sink ${place} holds the ${owner.rejects ? `${owner.rejects} rows` : 'events'}. ${fix}`);
   }
   const whose = owner.url === feed.destinationUrl ? `an earlier one at ${owner.url}` : owner.url;
@@ -90,5 +81,5 @@ export function checkOwner(owner: Owner | undefined, feed: Feed, place: string, 
 
 export function ownerOf({ destinationId, destinationUrl, rejects }: Feed): Owner {
   if (destinationId === undefined) throw new Error('A sink cannot be written before its destination exists.');
-  return { id: destinationId, url: destinationUrl, rejects };
+  return { id: destinationId, url: destinationUrl, rejects: rejects?.outcome };
 }

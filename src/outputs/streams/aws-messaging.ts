@@ -1,9 +1,9 @@
 // What SQS and SNS have in common.
 
 import { isUtf8 } from 'node:buffer';
-import { StoreError, UsageError } from '../../model/errors.js';
+import { isOurs } from '../../model/errors.js';
 import { failureOf, mayPass } from '../../stores/aws/errors.js';
-import { ACCEPTED, type Outgoing, REQUEST_TIMEOUT_MS, type TargetOptions, type Verdict } from './stream.js';
+import { ACCEPTED, type Message, REQUEST_TIMEOUT_MS, type Receipt, type StreamOptions } from './stream.js';
 
 const THROTTLED = /Throttl|OverLimit|LimitExceeded/;
 const OF_THE_MESSAGE = /InvalidMessageContents|InvalidParameter|MissingParameter|TooLong/;
@@ -14,7 +14,7 @@ export const requestHandler = { connectionTimeout: 5000, socketTimeout: REQUEST_
 export const nameIn = (url: string) => url.replace(/.*[:/]/, '');
 
 /** One group keeps the order. The service drops what a crash repeats, but not what a new replay sends. */
-export function messageFields(url: string, { key }: Outgoing, { runId }: TargetOptions) {
+export function messageFields(url: string, { key }: Message, { runId }: StreamOptions) {
   return {
     MessageAttributes: { 'Idempotency-Key': { DataType: 'String', StringValue: key } },
     ...(url.endsWith('.fifo') && { MessageGroupId: 'salvage', MessageDeduplicationId: `${runId}-${key}` }),
@@ -22,17 +22,17 @@ export function messageFields(url: string, { key }: Outgoing, { runId }: TargetO
 }
 
 export async function sendText(
-  { body }: Outgoing,
-  { signal, actions }: TargetOptions & { actions: string },
+  { body }: Message,
+  { signal, actions }: StreamOptions & { actions: string },
   send: (text: string) => Promise<unknown>,
-): Promise<Verdict> {
+): Promise<Receipt> {
   if (!isUtf8(body)) return { kind: 'refused', status: 'NotText', answer: 'A message must be UTF-8 text.' };
   try {
     await send(body.toString());
     return ACCEPTED;
   } catch (error) {
     signal.throwIfAborted();
-    if (error instanceof UsageError || error instanceof StoreError) throw error;
+    if (isOurs(error)) throw error;
     const failure = failureOf(error);
     const { code, message: answer, status } = failure;
     if (THROTTLED.test(code) || mayPass(failure)) return { kind: 'later', why: `The request failed (${code}).` };

@@ -1,39 +1,66 @@
 import type { Location } from '../../model/location.js';
 
-/** Where a replay sends. It is stored in the destination, so it holds no secret. */
-export interface TargetSpec extends Location {
-  kind: 'http' | 'sqs' | 'sns' | 'kinesis';
+/** Where a stream is. A replay stores it in the destination, so it holds no secret. */
+export interface StreamSpec extends Location {
+  /** The name of its output. */
+  kind: string;
   /** The worker's variable that holds the whole URL, where `url` shows only its origin. */
   urlEnv?: string;
   /** For each header, the worker's variable that holds its value. */
   headerEnv?: Record<string, string>;
 }
 
-export interface Outgoing {
-  id: string;
-  /** The idempotency key. */
+export interface Message {
+  /** The same each time that this event is sent, so that a consumer can drop a repeat. */
   key: string;
+  /** The event's own id, in a replay. */
+  id?: string;
   body: Buffer;
 }
 
-/** `why` is in our own words. `answer` is the target's and may quote the event, so it stays out of history. */
-export type Verdict =
-  | { kind: 'accepted' }
-  | { kind: 'refused'; status: number | string; answer: string }
-  | { kind: 'later'; why: string; afterMs?: number }
-  | { kind: 'stop'; why: string; answer?: string };
+/** The message may be accepted if it is sent again. `isThrottle` also slows the sender down. */
+export interface Deferral {
+  kind: 'later';
+  why: string;
+  afterMs?: number;
+  isThrottle?: boolean;
+}
 
-export interface Target {
-  /** Fails only where the signal aborts, or with one of our own errors. */
-  send(event: Outgoing): Promise<Verdict>;
+/** No message can be sent until a person acts. */
+export interface Stop {
+  kind: 'stop';
+  why: string;
+  answer?: string;
+}
+
+/** What became of a message. `why` is in our own words. `answer` is the stream's and may quote the event, so it stays out of history. */
+export type Receipt =
+  { kind: 'accepted' } | { kind: 'refused'; status: number | string; answer: string } | Deferral | Stop;
+
+/** An output that takes messages and cannot take them back. `Sender` does the pacing, batching and retrying. */
+export interface Stream {
+  /** The most that one request takes. `bytes` counts the bodies. */
+  readonly limits: { messages: number; bytes: number };
+  /** Sends nothing. A `UsageError` says that it can never work as it is; any other error may pass. */
+  check?(): Promise<void>;
+  /** Makes one try, and gives a receipt for each message. Fails only where the signal aborts, or with one of our own errors. */
+  send(messages: readonly Message[]): Promise<Receipt[]>;
   close(): void;
 }
 
-export interface TargetOptions {
-  runId: string;
+export interface StreamOptions {
+  /** Tells one replay from another, for a service that drops repeats itself. */
+  runId?: string;
   signal: AbortSignal;
 }
 
-export const ACCEPTED: Verdict = { kind: 'accepted' };
+export const ACCEPTED: Receipt = { kind: 'accepted' };
 export const ANSWER_LENGTH = 300;
 export const REQUEST_TIMEOUT_MS = 30_000;
+
+/** A stream that takes one message in a request. */
+export const oneAtATime = (send: (message: Message) => Promise<Receipt>, close: () => void): Stream => ({
+  limits: { messages: 1, bytes: Number.POSITIVE_INFINITY },
+  send: (messages) => Promise.all(messages.map(send)),
+  close,
+});

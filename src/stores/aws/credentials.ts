@@ -4,7 +4,7 @@ import type { Location } from '../../model/location.js';
 import { printable } from '../../model/printable.js';
 import { failureOf, mayPass } from '../aws/errors.js';
 
-type Provider = ReturnType<typeof fromIni>;
+export type Provider = ReturnType<typeof fromIni>;
 
 /**
  * A provider with empty caches, so that making another reads rotated keys. Once credentials have `worked`, failing

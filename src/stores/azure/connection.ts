@@ -1,7 +1,9 @@
 import type { Agent } from 'node:http';
 import type { BlockBlobClient, ContainerClient } from '@azure/storage-blob';
 import type { Location } from '../../model/location.js';
-import { ATTEMPTS, backOff, type Operation, type SendOptions, stallMilliseconds } from '../remote/requests.js';
+import type { BackOffOptions } from '../../model/retry.js';
+import { retry } from '../../model/retry.js';
+import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
 import { type Container, containerOf } from './account.js';
 import { impatientAgent, type SignedIn, signIn } from './client.js';
@@ -31,24 +33,27 @@ export class Connection {
   async send<T>(
     operation: Operation,
     request: (client: ContainerClient) => Promise<T>,
-    { signal, attempts = ATTEMPTS }: SendOptions = {},
+    options: BackOffOptions = {},
   ): Promise<T> {
-    for (let attempt = 1; ; attempt++) {
-      signal?.throwIfAborted();
+    let session: SignedIn | undefined;
+    const attempt = async () => {
+      session = undefined;
       this.signedIn ??= signIn(this.container(), this.agent);
-      let session: SignedIn | undefined;
-      try {
-        session = await this.signedIn;
-        return await request(session.client);
-      } catch (error) {
-        signal?.throwIfAborted();
-        const failure = failureOf(error);
-        // The next request looks for credentials again: an identity may have been out of reach, or a SAS renewed.
-        const isRefused = failure.status === 401 || failure.status === 403 || session?.identity.kind === 'anonymous';
-        if (!session || isRefused) this.signedIn = undefined;
-        if (attempt >= attempts || !mayPass(failure)) throw explain(failure, operation, this.server, session?.identity);
-        await backOff(attempt, signal);
-      }
+      session = await this.signedIn;
+      return request(session.client);
+    };
+    const prepareRetry = (error: unknown) => {
+      const failure = failureOf(error);
+      // The next request looks for credentials again: an identity may have been out of reach, or a SAS renewed.
+      const isRefused = failure.status === 401 || failure.status === 403 || session?.identity.kind === 'anonymous';
+      if (!session || isRefused) this.signedIn = undefined;
+      return mayPass(failure);
+    };
+    try {
+      return await retry(attempt, { ...options, mayPass: prepareRetry });
+    } catch (error) {
+      options.signal?.throwIfAborted();
+      throw explain(failureOf(error), operation, this.server, session?.identity);
     }
   }
 

@@ -2,9 +2,10 @@ import type { Readable } from 'node:stream';
 import type { BlobItem, BlobPrefix } from '@azure/storage-blob';
 import { unlessMissing } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
+import type { BackOffOptions } from '../../model/retry.js';
 import { checkFolder } from '../keys.js';
 import type { Fetcher } from '../remote/download.js';
-import { type SendOptions, unquoted } from '../remote/requests.js';
+import { unquoted } from '../remote/requests.js';
 import { RemoteSource } from '../remote/source.js';
 import type { Folder, ObjectInfo } from '../store.js';
 import { Connection } from './connection.js';
@@ -36,7 +37,7 @@ export class AzureSource extends RemoteSource {
     return head && !isPlaceholder(head, head.metadata) ? infoOf(key, head) : undefined;
   }
 
-  protected async probe(options: SendOptions): Promise<void> {
+  protected async probe(options: BackOffOptions): Promise<void> {
     await this.page('', '/', { maxPageSize: 1 }, options);
   }
 
@@ -93,7 +94,7 @@ export class AzureSource extends RemoteSource {
     folder: string,
     delimiter: string | undefined,
     paging: { continuationToken?: string; maxPageSize?: number },
-    options: SendOptions = {},
+    options: BackOffOptions = {},
   ): Promise<Page> {
     const { connection } = this;
     const wanted = {

@@ -1,9 +1,10 @@
 import type { Readable } from 'node:stream';
-import { StoreError, UsageError } from '../../model/errors.js';
+import { isOurs, StoreError, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
+import { BackOff } from '../../model/retry.js';
 import { CHUNK_BYTES, concatenate } from '../bytes.js';
 import type { ByteRange } from '../store.js';
-import { ATTEMPTS, backOff, type Operation, unquoted } from './requests.js';
+import { type Operation, unquoted } from './requests.js';
 
 export interface Reply {
   body: Readable;
@@ -35,7 +36,7 @@ export async function* download(fetcher: Fetcher, { etag, range, signal }: Downl
   let pieces: Uint8Array[] = [];
   let buffered = 0;
 
-  for (let fruitless = 0; ; ) {
+  for (const backOff = new BackOff({ signal }); ; ) {
     const start = position;
     const span = range || start > 0 ? { start, end } : undefined;
     const reply = await fetcher.get({ etag, span });
@@ -68,11 +69,10 @@ export async function* download(fetcher: Fetcher, { etag, range, signal }: Downl
       break;
     } catch (error) {
       signal?.throwIfAborted();
-      if (error instanceof StoreError || error instanceof UsageError) throw error;
+      if (isOurs(error)) throw error;
       if (position === end) break;
-      fruitless = position > start ? 0 : fruitless + 1;
-      if (fruitless >= ATTEMPTS) throw fetcher.explain(error);
-      await backOff(fruitless, signal);
+      if (position > start) backOff.reset();
+      if (!(await backOff.wait())) throw fetcher.explain(error);
     } finally {
       body.destroy();
     }

@@ -1,10 +1,12 @@
 import { StoreError, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
+import type { BackOffOptions } from '../../model/retry.js';
 import { concatenate } from '../bytes.js';
 import type { ByteRange, Folder, ObjectInfo, Source } from '../store.js';
 import { download, type Fetcher } from './download.js';
-import type { SendOptions } from './requests.js';
 
+/** A wrong endpoint should be reported at once. */
+const PROBE_RETRY_MS = 600;
 const CHECK_SECONDS = 8;
 
 /** What reading is like in every store that is reached over HTTP. */
@@ -16,14 +18,14 @@ export abstract class RemoteSource implements Source {
   protected abstract pages(folder: string, delimiter?: string): AsyncIterable<Folder>;
   protected abstract fetcher(key: string, signal?: AbortSignal): Fetcher;
   /** The cheapest listing that shows the store to work. */
-  protected abstract probe(options: SendOptions): Promise<void>;
+  protected abstract probe(options: BackOffOptions): Promise<void>;
 
   async check(): Promise<void> {
     const signal = AbortSignal.timeout(CHECK_SECONDS * 1000);
     try {
       // The search for credentials does not heed the signal.
       await Promise.race([
-        this.probe({ signal, attempts: 4 }),
+        this.probe({ signal, forMs: PROBE_RETRY_MS }),
         new Promise<never>((_, fail) => signal.addEventListener('abort', fail)),
       ]);
     } catch (error) {

@@ -2,13 +2,15 @@ import { createHash } from 'node:crypto';
 import http from 'node:http';
 import https from 'node:https';
 import { S3Client } from '@aws-sdk/client-s3';
-import { isFault, StoreError, UsageError } from '../../model/errors.js';
+import { isFault, isOurs, UsageError } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
+import type { BackOffOptions } from '../../model/retry.js';
+import { retry } from '../../model/retry.js';
 import { credentialsFor } from '../aws/credentials.js';
 import { type AwsFailure, failureOf, hasExpired, mayPass } from '../aws/errors.js';
-import { ATTEMPTS, backOff, type Operation, type SendOptions, stallMilliseconds } from '../remote/requests.js';
+import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
-import { explain, mayNeedNewKeys } from './errors.js';
+import { asksForMd5, explain, mayNeedNewKeys } from './errors.js';
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
@@ -63,36 +65,33 @@ export class Connection {
   async send<T>(
     operation: Operation,
     request: (client: S3Client) => Promise<T>,
-    { signal, attempts = ATTEMPTS }: SendOptions = {},
+    options: BackOffOptions = {},
   ): Promise<T> {
+    let client: Promise<S3Client> | undefined;
     let triedNewKeys = false;
-    for (let attempt = 1; ; attempt++) {
-      signal?.throwIfAborted();
+    const attempt = async () => {
       this.client ??= this.connect();
-      const client = this.client;
-      try {
-        const result = await request(await client);
-        this.worked = true;
-        return result;
-      } catch (error) {
-        signal?.throwIfAborted();
-        if (error instanceof UsageError || error instanceof StoreError) {
-          if (!isFault(error, 'transient') || attempt >= attempts) throw error;
-        } else {
-          const failure = failureOf(error);
-          const wantsNewKeys: boolean = !triedNewKeys && mayNeedNewKeys(failure);
-          const moved = this.followRedirect(failure);
-          const wantsMd5 = failure.status === 400 && /Content-?MD5/i.test(failure.code + failure.message);
-          triedNewKeys ||= wantsNewKeys;
-          this.needsMd5 ||= wantsMd5;
-          // Requests that fail together share one new client.
-          if ((moved || wantsNewKeys || hasExpired(failure)) && this.client === client) this.client = undefined;
-          if (attempt >= attempts || !(moved || wantsNewKeys || wantsMd5 || mayPass(failure))) {
-            throw explain(failure, operation, this.server);
-          }
-        }
-        await backOff(attempt, signal);
-      }
+      client = this.client;
+      const result = await request(await client);
+      this.worked = true;
+      return result;
+    };
+    const prepareRetry = (error: unknown) => {
+      if (isOurs(error)) return isFault(error, 'transient');
+      const failure = failureOf(error);
+      const wantsNewKeys: boolean = !triedNewKeys && mayNeedNewKeys(failure);
+      const [moved, wantsMd5] = [this.followRedirect(failure), asksForMd5(failure)];
+      triedNewKeys ||= wantsNewKeys;
+      this.needsMd5 ||= wantsMd5;
+      // Requests that fail together share one new client.
+      if ((moved || wantsNewKeys || hasExpired(failure)) && this.client === client) this.client = undefined;
+      return moved || wantsNewKeys || wantsMd5 || mayPass(failure);
+    };
+    try {
+      return await retry(attempt, { ...options, mayPass: prepareRetry });
+    } catch (error) {
+      options.signal?.throwIfAborted();
+      throw isOurs(error) ? error : explain(failureOf(error), operation, this.server);
     }
   }
 

@@ -10,6 +10,10 @@ export function mayNeedNewKeys({ code, status }: AwsFailure): boolean {
   return WRONG_KEYS.includes(code) || ((status === 400 || status === 403) && /^(Unknown|\d+$)/.test(code));
 }
 
+/** S3 has no code for this: only its message names the header. */
+export const asksForMd5 = ({ status, code, message }: AwsFailure) =>
+  status === 400 && /Content-?MD5/i.test(code + message);
+
 export function explain(failure: AwsFailure, { verb, place }: Operation, server: string): Error {
   const { code, message, status } = failure;
   const options = { cause: Object.assign(new Error(message), { name: code }) };

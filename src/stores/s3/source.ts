@@ -2,9 +2,10 @@ import { type _Object, HeadObjectCommand, ListObjectsV2Command, type ListObjects
 import { UsageError, unlessMissing } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import { printable } from '../../model/printable.js';
+import type { BackOffOptions } from '../../model/retry.js';
 import { checkFolder } from '../keys.js';
 import type { Fetcher } from '../remote/download.js';
-import { type SendOptions, unquoted } from '../remote/requests.js';
+import { unquoted } from '../remote/requests.js';
 import { RemoteSource } from '../remote/source.js';
 import type { Folder, ObjectInfo } from '../store.js';
 import { Connection } from './connection.js';
@@ -20,7 +21,7 @@ export class S3Source extends RemoteSource {
     this.connection = new Connection(location);
   }
 
-  protected async probe(options: SendOptions): Promise<void> {
+  protected async probe(options: BackOffOptions): Promise<void> {
     const { connection } = this;
     const input = { ...connection.bucket, Prefix: connection.prefix, MaxKeys: 1, EncodingType: 'url' as const };
     const reply = await connection.send(

@@ -9,10 +9,10 @@ import {
 import { someOf } from '../../model/collections.js';
 import { StoreError, unlessMissing } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
+import { BackOff } from '../../model/retry.js';
 import { failureOf } from '../aws/errors.js';
 import { checkRemovable } from '../keys.js';
 import { PART_BYTES, PartWriter } from '../remote/part-writer.js';
-import { ATTEMPTS, backOff } from '../remote/requests.js';
 import type { ObjectWriter, Store } from '../store.js';
 import { S3Source } from './source.js';
 import { S3Upload } from './upload.js';
@@ -103,15 +103,15 @@ export class S3Store extends S3Source implements Store {
     const { connection } = this;
     const denied: _Error[] = [];
     let pending: _Error[] = keys.map((key) => ({ Key: connection.prefix + key }));
-    for (let attempt = 0; attempt < ATTEMPTS && pending.length > 0; attempt++) {
-      if (attempt > 0) await backOff(attempt);
+    const backOff = new BackOff();
+    do {
       const Delete = { Objects: pending.map(({ Key }) => ({ Key })), Quiet: true };
       const { Errors = [] } = await connection.send(connection.operation('remove', keys[0] ?? ''), (client) =>
         client.send(withMd5(new DeleteObjectsCommand({ ...connection.bucket, Delete }))),
       );
       denied.push(...Errors.filter(isDenied));
       pending = Errors.filter((error) => !isDenied(error) && error.Code !== 'NoSuchKey');
-    }
+    } while (pending.length > 0 && (await backOff.wait()));
     return [...denied, ...pending];
   }
 }

@@ -78,7 +78,7 @@ export class S3Upload implements Upload {
     await this.connection.send(
       this.connection.operation('write', this.key),
       (client) => client.send(new AbortMultipartUploadCommand({ ...this.object, UploadId })),
-      { attempts: 2 },
+      { forMs: 0 },
     );
   }
 }

@@ -43,7 +43,7 @@ test.each([
 
 let cases = 0;
 const configured = (yaml) => readConfig(join(writeObjects(join(root, `c${cases++}`), { 'c.yaml': yaml }), 'c.yaml'));
-const jobFrom = (yaml) => jobOf({ source: 'a', dest: 'b', format: 'json', ...configured(yaml) });
+const jobFrom = async (yaml) => jobOf({ source: 'a', dest: 'b', format: 'json', ...configured(yaml) });
 
 test.each([
   ['columns: { Data: text }', /clashes with the column data/],
@@ -56,11 +56,13 @@ test.each([
   ['columns: { a: { path: "b[*]" } }', /is not a path/],
   ['id-field: a..b', /--id-field "a..b" is not a path/],
   ['{ format: pismo, time-field: t }', /--time-field belongs to --format json/],
-])('%s is refused at the start', (yaml, message) => expect(() => jobFrom(yaml)).toThrow(message));
+])('%s is refused at the start', (yaml, message) => expect(jobFrom(yaml)).rejects.toThrow(message));
 
-test('two spellings of the settings make one table', () => {
-  const { options } = jobFrom('{ id-field: a.b, columns: { c: int64 } }');
-  expect(jobFrom(`{ idField: "$['a'].b", columns: [{ name: c, path: $.c, type: BIGINT }] }`).options).toEqual(options);
+test('two spellings of the settings make one table', async () => {
+  const { options } = await jobFrom('{ id-field: a.b, columns: { c: int64 } }');
+  expect((await jobFrom(`{ idField: "$['a'].b", columns: [{ name: c, path: $.c, type: BIGINT }] }`)).options).toEqual(
+    options,
+  );
 });
 
 async function recovered(objects, settings) {

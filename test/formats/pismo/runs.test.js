@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { pismo } from '../../../dist/formats/pismo/pismo.js';
+import { pismoFormat as pismo } from '../../../dist/formats/pismo/pismo.js';
 import { builderFor } from '../../../dist/model/column-builders.js';
 import { DEFAULT_LIMITS } from '../../../dist/model/limits.js';
 import { chunked } from '../../support/collect.js';

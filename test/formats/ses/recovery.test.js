@@ -97,11 +97,11 @@ test.each(['bucket', 'filename', 'event_data'])('verify sees a change of %s, whi
   expect(a.stamps).not.toEqual(b.stamps);
 });
 
-test('--classes is checked', () => {
+test('--classes is checked', async () => {
   const settings = { source: 'a', dest: 'b', format: 'ses' };
-  expect(() => jobOf({ ...settings, classes: ['bounced'] })).toThrow('Did you mean "bounce"?');
-  expect(() => jobOf({ ...settings, format: 'pismo', classes: ['bounce'] })).toThrow('--format ses');
-  expect(jobOf(settings).reading).toBeUndefined();
+  await expect(jobOf({ ...settings, classes: ['bounced'] })).rejects.toThrow('Did you mean "bounce"?');
+  await expect(jobOf({ ...settings, format: 'pismo', classes: ['bounce'] })).rejects.toThrow('--format ses');
+  expect((await jobOf(settings)).reading).toBeUndefined();
 });
 
 testWith('temporal')(

@@ -3,10 +3,11 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { verifyDestination } from '../../../dist/audit/verify/verify.js';
-import { checkSchema } from '../../../dist/client/cli/snowplow/check-schema.js';
-import { previewRecovery } from '../../../dist/client/cli/snowplow/dry-run.js';
+import { recover } from '../../../dist/client/api.js';
+import { dryRun } from '../../../dist/client/app/dry-run.js';
 import { readConfig } from '../../../dist/client/config/config-file.js';
 import { destOf, jobOf } from '../../../dist/client/config/job.js';
+import { checkSchema } from '../../../dist/formats/snowplow/check-schema.js';
 import { filesBelow, writeObjects } from '../../support/archive.js';
 import {
   badRow,
@@ -109,9 +110,10 @@ describe('a changed config', () => {
   });
 });
 
-const readingOf = (settings) => jobOf({ format: 'snowplow', source: 's', dest: 'd', ...settings }).reading;
+const readingOf = async (settings) =>
+  (await jobOf({ format: 'snowplow', source: 's', dest: 'd', ...settings })).reading;
 
-test('a config is the same as text, base64, a file or part of the config file', () => {
+test('a config is the same as text, base64, a file or part of the config file', async () => {
   const text = fixing('a', '?>?>?>').replace('"steps":[', '"steps":[{"op":"Add","path":"n","value":10.10},');
   writeObjects(folder, {
     'c.json': Buffer.from(`\ufeff${text}\r\n`, 'utf16le'),
@@ -128,7 +130,7 @@ test('a config is the same as text, base64, a file or part of the config file', 
     join(folder, 'c.b64'),
   ];
   for (const name of ['inline', 'file', 'base64']) forms.push(readConfig(join(folder, `${name}.yaml`)).recoveryConfig);
-  for (const recoveryConfig of forms) expect(readingOf({ recoveryConfig })).toEqual({ recoveryConfig: text });
+  for (const recoveryConfig of forms) expect(await readingOf({ recoveryConfig })).toEqual({ recoveryConfig: text });
 });
 
 const CUSTOM = 'iglu:com.acme/recoveries/jsonschema/1-0-0';
@@ -139,7 +141,7 @@ test.each([
   [{ recoveryConfig: '{\n "schema": 1,,\n}' }, /line 2, column 14/],
   [{ recoveryConfig: configOf({}, CUSTOM) }, /at schema: it is not built in/],
   [{ format: 'json', chainFlows: true }, /--chain-flows belongs to --format snowplow/],
-])('%j is refused', (settings, message) => expect(() => readingOf(settings)).toThrow(message));
+])('%j is refused', (settings, message) => expect(readingOf(settings)).rejects.toThrow(message));
 
 let server;
 const asked = [];
@@ -171,7 +173,9 @@ describe('a resolver', () => {
   async function check(recoveryConfig, ...repositories) {
     const [notices, resolver] = [[], base64(resolverOf(...repositories))];
     asked.length = 0;
-    await checkSchema({ reading: readingOf({ recoveryConfig, resolver }) }, { resolver }, (line) => notices.push(line));
+    await checkSchema({ reading: await readingOf({ recoveryConfig, resolver }) }, { resolver }, (line) =>
+      notices.push(line),
+    );
     return notices;
   }
   const embedded = (path) => ({ name: 'folder', priority: 9, vendorPrefixes: [], connection: { embedded: { path } } });
@@ -191,6 +195,12 @@ describe('a resolver', () => {
     const config = configOf({ schema_violations: [flow('f', [{ op: 'Remove', path: 'a' }])] }, CUSTOM);
     await expect(check(config, http('has', 0))).rejects.toThrow(/\*-\*-\*"\]\[0\]\.steps: .*more than 0 items/);
     await expect(check(config, http('down', 0), http('bare', 1))).rejects.toThrow(/down: HTTP 503; bare: not there/);
+  });
+
+  test("is used by the library's recover", async () => {
+    const recoveryConfig = configOf({ schema_violations: [flow('f', [{ op: 'Remove', path: 'a' }])] }, CUSTOM);
+    const job = { format: 'snowplow', source: join(folder, 'unread'), dest: join(folder, 'unwritten'), recoveryConfig };
+    await expect(recover({ ...job, resolver: resolverOf(http('has', 0)) })).rejects.toThrow(/more than 0 items/);
   });
 
   test('looks for the standard schema only in folders', async () => {
@@ -240,5 +250,5 @@ test('a dry run groups the rows of the window and shows the changes', async () =
   expect(json.groups[0].examples.map(({ changes }) => changes)).toEqual(
     Array(3).fill([{ path: '$.raw.parameters.cx.data.[1].schema', before, after }]),
   );
-  await expect(previewRecovery({ source })).rejects.toThrow(/Add --format snowplow/);
+  await expect(dryRun({ source }, {})).rejects.toThrow(/works with --format snowplow/);
 });

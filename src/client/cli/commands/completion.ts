@@ -1,12 +1,14 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are shell variables
 import { UsageError } from '../../../model/errors.js';
+import type { Flag } from '../../../model/flag.js';
 import { EXIT } from '../../../model/run.js';
-import { FLAGS, type Flag, type FlagName, spelt } from '../../config/flags.js';
-import { ALWAYS, type Command, VERBS } from '../../config/verbs.js';
+import { FLAGS, type FlagName, spelt } from '../../config/flags.js';
+import { ALWAYS, VERBS } from '../../config/verbs.js';
+import type { Command } from '../command.js';
 import { print } from '../output.js';
 
-const verbs = VERBS.map(({ usage, summary, flags }) => ({
-  name: usage.split(' ')[0] as string,
+const verbs = Object.entries(VERBS).map(([name, { summary, flags }]) => ({
+  name,
   summary,
   flags: [...new Set([...flags, ...ALWAYS])],
 }));

@@ -1,60 +1,11 @@
-import { formatOf } from '../../../formats/registry.js';
-import { partsOf } from '../../../ledger/derived.js';
-import { readExisting } from '../../../ledger/destination.js';
-import type { State } from '../../../ledger/state.js';
-import { sum } from '../../../model/counts.js';
-import { UsageError } from '../../../model/errors.js';
 import { EXIT } from '../../../model/run.js';
-import { ddlLines, ENGINES, type TableShape } from '../../../sql/ddl.js';
-import { SQL_TYPES } from '../../../sql/views.js';
-import { columnsOf } from '../../../table/schema.js';
-import { ledgerAt } from '../../app/find-run.js';
-import type { Command } from '../../config/verbs.js';
+import { ddl } from '../../app/ddl.js';
+import type { Command } from '../command.js';
 import { printResult } from '../output.js';
 
-export const run: Command = async (settings, operand) => {
-  const named = (operand ?? settings.dialect ?? '').trim().toLowerCase();
-  const engine = ENGINES.find((known) => known === named);
-  if (!engine) throw new UsageError(`Name one of ${ENGINES.join(', ')}, as in "salvage ddl athena --dest D".`);
-  const ledger = await ledgerAt(settings);
-  const tables = await tablesOf(await readExisting(ledger), ledger.store.url);
-  // DuckDB refuses a view over a folder without files.
-  const statements = tables.map((table) => ({
-    table: table.name,
-    lines: engine === 'duckdb' && table.isEmpty ? [`-- ${table.name} has no files yet.`] : ddlLines(engine, table),
-  }));
+export const run: Command = async (settings, engine?: string) => {
+  const statements = await ddl(settings, engine);
   const result = statements.map(({ table, lines }) => ({ table, sql: lines.join('\n') }));
   printResult(settings, result, statements.flatMap(({ lines }) => [...lines, '']).slice(0, -1));
   return EXIT.complete;
 };
-
-async function tablesOf(state: State, url: string): Promise<(TableShape & { isEmpty: boolean })[]> {
-  const format = await formatOf(state.destination);
-  const totals = Object.values(state.partitions).map((index) => index.totals);
-  const rows = {
-    events: sum(totals.map(({ written }) => written)),
-    rejects: sum(totals.map(({ rejected, conflicts }) => rejected + conflicts)),
-  };
-  const own = (['events', 'rejects'] as const).map((name) => {
-    const columns = columnsOf(name, format).map((spec) => ({ name: spec.name, type: SQL_TYPES[spec.type] }));
-    return { name, location: `${url}/${name}`, columns, dated: true, isEmpty: rows[name] === 0 };
-  });
-  const built = Object.values(state.tables ?? {}).filter((table) => partsOf(table).some((part) => part.rows > 0));
-  const derived = built.flatMap(({ module: name, shape }) =>
-    shape
-      ? [
-          [
-            name,
-            {
-              name,
-              location: `${url}/tables/${name}`,
-              columns: shape.columns,
-              dated: shape.per === 'day',
-              isEmpty: false,
-            },
-          ] as const,
-        ]
-      : [],
-  );
-  return [...own, ...new Map(derived).values()];
-}

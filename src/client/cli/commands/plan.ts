@@ -1,24 +1,21 @@
-import { type Amount, type Forecast, forecast } from '../../../audit/forecast/forecast.js';
+import type { Amount, Forecast } from '../../../audit/forecast/forecast.js';
 import { compareText, someOf } from '../../../model/collections.js';
 import { grouped, plural } from '../../../model/counts.js';
 import { EXIT } from '../../../model/run.js';
-import { describeWindow } from '../../../model/time.js';
-import { openStore } from '../../../stores/open.js';
-import { jobOf, sourceOf } from '../../config/job.js';
-import type { Command } from '../../config/verbs.js';
-import { threadsOf } from '../../temporal/session.js';
+import { describeWindow, parseWindow } from '../../../model/time.js';
+import { plan } from '../../app/plan.js';
+import type { Command } from '../command.js';
 import { printResult, tableLines } from '../output.js';
+import { terminalObserver } from '../terminal.js';
 
 export const run: Command = async (settings) => {
-  const hasDest = settings.dest !== undefined;
-  const job = jobOf({ ...settings, dest: settings.dest ?? sourceOf(settings).url });
-  const result = await forecast({ open: openStore }, job, { hasDest, threads: threadsOf(settings) });
-  printResult(settings, { source: job.source.url, ...result }, [
-    `${job.source.url}, ${describeWindow(job.window)}`,
+  const result = await plan(settings, terminalObserver());
+  printResult(settings, result, [
+    `${result.source}, ${describeWindow(parseWindow(settings.from, settings.to))}`,
     '',
     ...hourLines(result),
     '',
-    ...totalLines(result, hasDest),
+    ...totalLines(result, settings.dest !== undefined),
   ]);
   return EXIT.complete;
 };

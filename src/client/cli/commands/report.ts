@@ -1,15 +1,15 @@
 import { CSV_HEADER, toCsv, toJson } from '../../../audit/report/forms.js';
-import { reportRows } from '../../../audit/report/report.js';
 import type { ReportRow } from '../../../audit/report/row.js';
-import { readExisting } from '../../../ledger/destination.js';
 import { grouped } from '../../../model/counts.js';
 import { UsageError } from '../../../model/errors.js';
 import { EXIT } from '../../../model/run.js';
 import { iso } from '../../../model/time.js';
-import { findRun, ledgerAt } from '../../app/find-run.js';
-import type { Command } from '../../config/verbs.js';
-import { printStreamed } from '../output.js';
+import { report } from '../../app/report.js';
+import type { Settings } from '../../config/flags.js';
+import type { Command } from '../command.js';
+import { print, printResult, printStreamed } from '../output.js';
 import { printArray, printTable } from '../streamed-output.js';
+import { verifyingObserver } from '../terminal.js';
 
 const HEADER = [
   'run',
@@ -27,29 +27,26 @@ const HEADER = [
 
 /** Without `--html`, the exit code says that the report was read, whatever it shows. */
 export const run: Command = async (settings) => {
-  if (settings.html !== undefined) return (await import('../report-page.js')).writeReportPage(settings);
-  if (settings.from || settings.to || settings.out)
-    throw new UsageError('--from, --to and --out are for the page. Add --html, or leave them out.');
+  if (settings.html !== undefined) return printPage(settings);
   if (settings.json && settings.csv) throw new UsageError('Choose one of --json and --csv.');
-  const ledger = await ledgerAt(settings);
-  const state = await readExisting(ledger);
-  const runId = settings.run === undefined ? undefined : (await findRun(settings)).runId;
-  const org = settings.org?.trim().toLowerCase();
-  async function* rowsAs<T>(form: (row: ReportRow) => T): AsyncIterable<T> {
-    for await (const row of reportRows(ledger, state)) {
-      if (row.runId === (runId ?? row.runId) && row.org === (org ?? row.org)) yield form(row);
-    }
-  }
-
-  if (settings.json) await printArray(rowsAs(toJson), (row) => JSON.stringify(row));
-  else if (settings.csv) await printCsv(rowsAs(toCsv));
-  else await printTable(HEADER, rowsAs(cellsOf), (cells) => cells);
+  const rows = await report(settings);
+  if (settings.json) await printArray(rows, (row) => JSON.stringify(toJson(row)));
+  else if (settings.csv) await printCsv(rows);
+  else await printTable(HEADER, rows, cellsOf);
   return EXIT.complete;
 };
 
-async function printCsv(lines: AsyncIterable<string>): Promise<void> {
+async function printPage(settings: Settings): Promise<number> {
+  const { reportPage } = await import('../../app/report-page.js');
+  const { figures, html, file } = await reportPage(settings, verifyingObserver());
+  if (file) printResult(settings, figures, [`${figures.verdict.headline}. Wrote ${file}.`]);
+  else print(...html.trimEnd().split('\n'));
+  return figures.verify.ok ? EXIT.complete : EXIT.failed;
+}
+
+async function printCsv(rows: AsyncIterable<ReportRow>): Promise<void> {
   await printStreamed(CSV_HEADER);
-  for await (const line of lines) if (!(await printStreamed(line))) return;
+  for await (const row of rows) if (!(await printStreamed(toCsv(row)))) return;
 }
 
 function cellsOf(row: ReportRow): string[] {

@@ -1,5 +1,7 @@
-import { findRun } from '../../app/find-run.js';
-import type { Command } from '../../config/verbs.js';
-import { runJob } from '../run-job.js';
+import { retryRun } from '../../app/recover.js';
+import type { Command } from '../command.js';
+import { detacher } from '../detach.js';
+import { printRun, terminalObserver } from '../terminal.js';
 
-export const run: Command = async (settings) => runJob((await findRun(settings)).job, settings);
+export const run: Command = async (settings) =>
+  printRun(settings, await retryRun(settings, terminalObserver(), detacher(settings)));

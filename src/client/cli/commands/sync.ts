@@ -1,5 +1,7 @@
-import { syncJobOf } from '../../config/job.js';
-import type { Command } from '../../config/verbs.js';
-import { runJob } from '../run-job.js';
+import { sync } from '../../app/recover.js';
+import type { Command } from '../command.js';
+import { detacher } from '../detach.js';
+import { printRun, terminalObserver } from '../terminal.js';
 
-export const run: Command = (settings) => runJob(syncJobOf(settings), settings);
+export const run: Command = async (settings) =>
+  printRun(settings, await sync(settings, terminalObserver(), detacher(settings)));

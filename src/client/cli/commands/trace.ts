@@ -1,11 +1,10 @@
-import { type Copy, trace } from '../../../audit/trace/trace.js';
-import { UsageError } from '../../../model/errors.js';
+import type { Copy } from '../../../audit/trace/trace.js';
 import { EXIT } from '../../../model/run.js';
 import { describeWindow, parseWindow } from '../../../model/time.js';
-import { openStore } from '../../../stores/open.js';
-import { destOf, sourceOverride } from '../../config/job.js';
-import type { Command } from '../../config/verbs.js';
+import { trace } from '../../app/trace.js';
+import type { Command } from '../command.js';
 import { printResult } from '../output.js';
+import { terminalObserver } from '../terminal.js';
 
 const FATES: Record<Copy['fate'], string> = {
   written: 'written',
@@ -16,16 +15,14 @@ const FATES: Record<Copy['fate'], string> = {
 };
 
 export const run: Command = async (settings, id?: string) => {
-  const byCid = settings.cid !== undefined;
-  const text = (id ?? settings.cid)?.trim();
-  if (!text || (byCid && id !== undefined)) throw new UsageError("Give either an event's id or --cid.");
-  const window = parseWindow(settings.from, settings.to);
-  const options = { window, source: sourceOverride(settings) };
-  const { copies, unread } = await trace({ open: openStore }, destOf(settings), { text, byCid }, options);
-  const found = copies.length > 0;
-  const nowhere = `The ${byCid ? 'cid' : 'id'} "${text}" was not found in events, rejects or rolled-back objects (${describeWindow(window)}).`;
-  printResult(settings, { [byCid ? 'cid' : 'id']: text, found, copies, unread }, [
-    ...(found ? copies.flatMap(linesOf) : [nowhere]),
+  const result = await trace(settings, id, terminalObserver());
+  const { found, copies, unread } = result;
+  const wanted = result.cid === undefined ? `id "${result.id}"` : `cid "${result.cid}"`;
+  const window = describeWindow(parseWindow(settings.from, settings.to));
+  printResult(settings, result, [
+    ...(found
+      ? copies.flatMap(linesOf)
+      : [`The ${wanted} was not found in events, rejects or rolled-back objects (${window}).`]),
     ...unread.map(({ source, key, error }) => `Note: ${source}/${key} may hold copies that are not shown. ${error}`),
   ]);
   return found ? EXIT.complete : EXIT.failed;

@@ -1,18 +1,14 @@
-import { type Verification, verifyDestination } from '../../../audit/verify/verify.js';
+import type { Verification } from '../../../audit/verify/verify.js';
 import { plural } from '../../../model/counts.js';
 import { EXIT } from '../../../model/run.js';
-import { destOf, sourceOverride } from '../../config/job.js';
-import type { Command } from '../../config/verbs.js';
+import { verify } from '../../app/verify.js';
+import type { Command } from '../command.js';
 import { printResult } from '../output.js';
-import { verifyingContext } from '../verifying.js';
+import { verifyingObserver } from '../terminal.js';
 
 export const run: Command = async (settings) => {
-  const { deep } = settings;
-  const result = await verifyDestination(verifyingContext(), destOf(settings), {
-    deep,
-    source: sourceOverride(settings),
-  });
-  printResult(settings, result, linesOf(result, deep));
+  const result = await verify(settings, verifyingObserver());
+  printResult(settings, result, linesOf(result, settings.deep));
   return result.ok ? EXIT.complete : EXIT.failed;
 };
 

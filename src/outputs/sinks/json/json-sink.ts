@@ -6,7 +6,7 @@ import { UsageError } from '../../../model/errors.js';
 import { MEGABYTE } from '../../../model/limits.js';
 import type { Location } from '../../../model/location.js';
 import type { Store } from '../../../stores/store.js';
-import { type Cursor, checkOwner, type Feed, type Mirror, ownerOf, type Update } from '../sink.js';
+import { type Cursor, checkOwner, type Feed, ownerOf, type Sink, type Update } from '../sink.js';
 import { type Head, Journal, type JournalEntry, type Manifest, OWN_FOLDER, stagingFolder } from './journal.js';
 import { lineMaker } from './lines.js';
 
@@ -14,7 +14,7 @@ import { lineMaker } from './lines.js';
 const BUFFERED = 32 * MEGABYTE;
 
 /** JSON lines in a folder for each hour. The objects of one update share their files, and so make one parcel. */
-export class JsonSink implements Mirror {
+export class JsonSink implements Sink {
   private constructor(
     private readonly root: Store,
     private readonly journal: Journal,
@@ -64,7 +64,7 @@ export class JsonSink implements Mirror {
       head = await this.journal.head();
       if (head.number === 0) {
         throw new UsageError(
-          `The sink ${this.root.url} holds ${this.feed.rejects ? 'recovery_error rows' : 'year= folders'} but no ${OWN_FOLDER}/, so rows could double. Choose an empty folder.`,
+          `The sink ${this.root.url} holds ${this.feed.rejects?.rules.folder ?? 'year= folders'} but no ${OWN_FOLDER}/, so rows could double. Choose an empty folder.`,
         );
       }
     }
@@ -74,7 +74,7 @@ export class JsonSink implements Mirror {
 
   private async holdsRows(): Promise<boolean> {
     const { folders } = await this.root.listFolder('');
-    if (this.feed.rejects) return folders.some((folder) => folder.endsWith('.recovery_error/'));
+    if (this.feed.rejects) return folders.includes(this.feed.rejects.rules.folder);
     const parents = this.feed.folderColumn ? folders : [];
     const inner = await mapAhead(parents, async (folder) => (await this.root.listFolder(folder)).folders);
     return [...folders, ...inner.flat()].some((folder) => /(?:^|\/)year=\d+\/$/.test(folder));
@@ -128,9 +128,7 @@ export class JsonSink implements Mirror {
   }
 
   private async writeLines(update: Update, write: (folder: string, text: string) => Promise<void>): Promise<void> {
-    const linesOf = this.feed.rejects
-      ? (await import('./recovery-errors.js')).errorLineMaker(this.feed)
-      : lineMaker(this.feed);
+    const linesOf = lineMaker(this.feed);
     const waiting = new Map<string, string[]>();
     let size = 0;
     const flush = async () => {

@@ -7,11 +7,10 @@ import pgpass from 'pgpass';
 import { messageOf, UsageError } from '../../../model/errors.js';
 import { MINUTE } from '../../../model/time.js';
 import type { PostgresTarget } from './url.js';
+import { LOGIN_FIX } from './url.js';
 
 const CONNECT_MS = 5000;
 const SILENCE_MS = 10 * MINUTE;
-const LOGIN_FIX = 'Set PGPASSWORD, or use a .pgpass file, where the worker runs.';
-
 /** By the start of an SQLSTATE: the faults that no retry mends. */
 const FIXES: [prefix: string, fix: string][] = [
   ['28', `Check the user. ${LOGIN_FIX}`],

@@ -3,7 +3,7 @@ import { cellValue } from '../../../model/cell-value.js';
 import { type BytesColumn, bytesOf, type Column, type ColumnSpec, type Int64Column } from '../../../model/columns.js';
 import { bufferOf, copySpan, viewOf } from '../../../model/spans.js';
 import { DAY } from '../../../model/time.js';
-import type { Rows } from '../sink.js';
+import type { Rows } from '../../../table/object-rows.js';
 import { mayBeUnstorableJsonb, storableJson, storableJsonb, storableText } from './storable.js';
 import { type TableColumn, VERSION_COLUMN } from './table.js';
 

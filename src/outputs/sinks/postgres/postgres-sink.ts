@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { sum } from '../../../model/counts.js';
 import { UsageError } from '../../../model/errors.js';
-import { type Cursor, checkOwner, type Feed, type Mirror, ownerOf, type Parcel, type Update } from '../sink.js';
+import { type Cursor, checkOwner, type Feed, ownerOf, type Parcel, type Sink, type Update } from '../sink.js';
 import { Connection, explained } from './connection.js';
 import { copyData } from './copy-data.js';
 import {
@@ -32,7 +32,7 @@ interface Session {
 }
 
 /** A table that is filled by COPY. Each update is one transaction, with the cursor in it. */
-export class PostgresSink implements Mirror {
+export class PostgresSink implements Sink {
   private readonly target: PostgresTarget;
   private readonly name: string;
   private readonly columns: TableColumn[];

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { UsageError } from '../../../model/errors.js';
 
 const FORM = 'Write it as postgres://user@host:5432/database?table=schema.name.';
+export const LOGIN_FIX = 'Set PGPASSWORD, or use a .pgpass file, where the worker runs.';
 const SSL_MODES = ['disable', 'require', 'verify-full'];
 /** Postgres cuts a longer name short without failing. */
 export const fitsAsName = (name: string) => name !== '' && Buffer.byteLength(name) <= 63 && !name.includes('\0');

@@ -1,6 +1,6 @@
 import { unescape as decoded } from 'node:querystring';
 import { UsageError } from '../../../model/errors.js';
-import type { TargetSpec } from '../stream.js';
+import type { StreamSpec } from '../stream.js';
 
 const HEADER_PAIR = /^([\w!#$%&'*+.^`|~-]+)\s*[=:]\s*([A-Za-z_]\w*)$/;
 const OUR_HEADERS = ['host', 'content-length', 'transfer-encoding', 'connection', 'idempotency-key'];
@@ -19,9 +19,9 @@ export function parseHeaderEnv(text: string): Record<string, string> {
   return Object.fromEntries(pairs);
 }
 
-/** The URL and headers of an HTTP target, from this process's environment. */
-export function secretsOf({ url, urlEnv, headerEnv = {} }: TargetSpec) {
-  const whole = urlEnv ? process.env[urlEnv]?.trim() : url;
+/** The URL and headers of an HTTP target, from the worker's environment. */
+export function secretsOf({ url, urlEnv, headerEnv = {} }: StreamSpec, env: NodeJS.ProcessEnv) {
+  const whole = urlEnv ? env[urlEnv]?.trim() : url;
   if (!whole || !URL.canParse(whole) || new URL(whole).origin !== new URL(url).origin) {
     throw new UsageError(
       `The URL of ${url} may hold a secret, so it is not stored. Run the same "salvage replay" again, or set ` +
@@ -29,7 +29,7 @@ export function secretsOf({ url, urlEnv, headerEnv = {} }: TargetSpec) {
     );
   }
   const headers = Object.entries(headerEnv).map(([header, variable]) => {
-    const value = process.env[variable]?.trim();
+    const value = env[variable]?.trim();
     if (value && /^[\t -~]+$/.test(value)) return [header, value] as const;
     const fault = value ? 'must be one line of ASCII' : 'is not set';
     throw new UsageError(`The variable that --header-env names for ${header} ${fault}. Set it where the worker runs.`);

@@ -4,12 +4,13 @@ import https from 'node:https';
 import {
   ACCEPTED,
   ANSWER_LENGTH,
-  type Outgoing,
+  type Message,
+  oneAtATime,
   REQUEST_TIMEOUT_MS,
-  type Target,
-  type TargetOptions,
-  type TargetSpec,
-  type Verdict,
+  type Receipt,
+  type Stream,
+  type StreamOptions,
+  type StreamSpec,
 } from '../stream.js';
 import { secretsOf } from './secrets.js';
 
@@ -25,7 +26,7 @@ export function retryAfterMs({ 'retry-after': after = '', date = '' }: IncomingM
   return Number.isNaN(until) ? undefined : Math.max(0, until - (Date.parse(date) || Date.now()));
 }
 
-function verdictOf({ statusCode: status = 0, headers }: IncomingMessage, answer: string): Verdict {
+function receiptOf({ statusCode: status = 0, headers }: IncomingMessage, answer: string): Receipt {
   const why = `The target answered ${status}.`;
   if (status >= 200 && status < 300) return ACCEPTED;
   if (status === 408 || status === 429 || status >= 500) return { kind: 'later', why, afterMs: retryAfterMs(headers) };
@@ -35,7 +36,7 @@ function verdictOf({ statusCode: status = 0, headers }: IncomingMessage, answer:
   return { kind: 'refused', status, answer };
 }
 
-/** The status is the verdict, so an answer that is endless or cut short changes nothing. */
+/** The status decides, so an answer that is endless or cut short changes nothing. */
 async function startOf(response: IncomingMessage): Promise<string> {
   let start = Buffer.alloc(0);
   try {
@@ -50,11 +51,11 @@ async function startOf(response: IncomingMessage): Promise<string> {
 const typeOf = (body: Buffer) =>
   /^\s*[[{]/.test(body.toString('latin1', 0, 64)) && isUtf8(body) ? 'application/json' : 'application/octet-stream';
 
-export function httpTarget(spec: TargetSpec, { signal }: TargetOptions): Target {
-  const { url, headers, scrub } = secretsOf(spec);
+export function httpStream(spec: StreamSpec, { signal }: StreamOptions): Stream {
+  const { url, headers, scrub } = secretsOf(spec, process.env);
   const { Agent, request } = url.protocol === 'https:' ? https : http;
   const agent = new Agent({ keepAlive: true });
-  const post = async ({ key, body }: Outgoing): Promise<Verdict> => {
+  const post = async ({ key, body }: Message): Promise<Receipt> => {
     const own = { 'content-type': typeOf(body), 'user-agent': 'salvage', 'idempotency-key': key };
     const sending = request(url, { method: 'POST', agent, headers: { ...own, ...headers } });
     const cut = () => sending.destroy(Object.assign(new Error('No answer in time'), { code: 'ETIMEDOUT' }));
@@ -64,20 +65,18 @@ export function httpTarget(spec: TargetSpec, { signal }: TargetOptions): Target 
       const response = await new Promise<IncomingMessage>((resolve, reject) => {
         sending.on('response', resolve).on('error', reject).end(body);
       });
-      return verdictOf(response, scrub(await startOf(response)).slice(0, ANSWER_LENGTH));
+      return receiptOf(response, scrub(await startOf(response)).slice(0, ANSWER_LENGTH));
     } finally {
       clearTimeout(timer);
       signal.removeEventListener('abort', cut);
     }
   };
-  return {
-    send: (event) =>
-      post(event).catch(({ code = 'no answer' }: NodeJS.ErrnoException): Verdict => {
-        signal.throwIfAborted();
-        if (!TLS_FAULT.test(code)) return { kind: 'later', why: `The request to the target failed (${code}).` };
-        const fix = 'Check the URL, or name its certificate authority in NODE_EXTRA_CA_CERTS.';
-        return { kind: 'stop', why: `TLS to the target failed (${code}). ${fix}` };
-      }),
-    close: () => agent.destroy(),
-  };
+  const send = (event: Message) =>
+    post(event).catch(({ code = 'no answer' }: NodeJS.ErrnoException): Receipt => {
+      signal.throwIfAborted();
+      if (!TLS_FAULT.test(code)) return { kind: 'later', why: `The request to the target failed (${code}).` };
+      const fix = 'Check the URL, or name its certificate authority in NODE_EXTRA_CA_CERTS.';
+      return { kind: 'stop', why: `TLS to the target failed (${code}). ${fix}` };
+    });
+  return oneAtATime(send, () => agent.destroy());
 }

@@ -2,9 +2,10 @@ import { PublishCommand, paginateListTopics, SNSClient } from '@aws-sdk/client-s
 import { UsageError } from '../../../model/errors.js';
 import { awsSettings } from '../../../stores/aws/settings.js';
 import { messageFields, nameIn, requestHandler, sendText } from '../aws-messaging.js';
-import type { Target, TargetOptions, TargetSpec } from '../stream.js';
+import type { Message, Stream, StreamOptions, StreamSpec } from '../stream.js';
+import { oneAtATime } from '../stream.js';
 
-export async function snsTarget(spec: TargetSpec, options: TargetOptions): Promise<Target> {
+export async function snsStream(spec: StreamSpec, options: StreamOptions): Promise<Stream> {
   const { url } = spec;
   const settings = await awsSettings(SNSClient, spec, () => false);
   const client = new SNSClient({ ...settings, requestHandler });
@@ -19,12 +20,10 @@ export async function snsTarget(spec: TargetSpec, options: TargetOptions): Promi
     );
   };
   let TopicArn = url.startsWith('arn:') ? url : undefined;
-  return {
-    send: (event) =>
-      sendText(event, { ...options, actions: 'sns:Publish, and sns:ListTopics for a name' }, async (Message) => {
-        TopicArn ??= await lookUp();
-        await client.send(new PublishCommand({ TopicArn, Message, ...messageFields(url, event, options) }), call);
-      }),
-    close: () => client.destroy(),
-  };
+  const send = (event: Message) =>
+    sendText(event, { ...options, actions: 'sns:Publish, and sns:ListTopics for a name' }, async (text) => {
+      TopicArn ??= await lookUp();
+      await client.send(new PublishCommand({ TopicArn, Message: text, ...messageFields(url, event, options) }), call);
+    });
+  return oneAtATime(send, () => client.destroy());
 }

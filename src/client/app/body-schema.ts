@@ -1,0 +1,26 @@
+import type { BodyFindings } from '../../derive/bodies/infer-columns.js';
+import { surveyBodies } from '../../derive/bodies/infer-columns.js';
+import { BODIES } from '../../derive/bodies/module.js';
+import { definitionOf, modulesOf } from '../../derive/pipeline.js';
+import { readExisting } from '../../ledger/destination.js';
+import { UsageError } from '../../model/errors.js';
+import { Database } from '../../sql/database.js';
+import type { Settings } from '../config/flags.js';
+import type { Observer } from '../temporal/observer.js';
+import { contextOf } from './context.js';
+import { ledgerAt } from './find-run.js';
+
+/** The columns of the table `bodies`, and where the events disagree on them. It writes nothing. */
+export async function bodySchema(settings: Settings, observer: Observer): Promise<BodyFindings> {
+  const ledger = await ledgerAt(settings);
+  const state = await readExisting(ledger);
+  const module = (await modulesOf(state)).find(({ bodies }) => bodies);
+  if (!module?.bodies) throw new UsageError(`${ledger.store.url} has no table ${BODIES}. Recover again with --bodies.`);
+  const database = await Database.open([]);
+  try {
+    const task = { ledger, state, database, definition: definitionOf(module), source: module.bodies };
+    return await surveyBodies({ ...task, context: contextOf(observer), readOnly: true });
+  } finally {
+    database.close();
+  }
+}

@@ -1,0 +1,97 @@
+// Pause, resume and cancel. Each acts on the run or replay that `run` names, or else on an open replay or the latest run.
+
+import { isOpen, runIn } from '../../ledger/state.js';
+import { summaryOf } from '../../ledger/summary.js';
+import { UsageError } from '../../model/errors.js';
+import type { Summary } from '../../model/run.js';
+import { clusterSettings } from '../../worker/connection.js';
+import type { Settings } from '../config/flags.js';
+import type { Observer } from '../temporal/observer.js';
+import { STOPPED_RUN, whileWaiting } from '../temporal/observer.js';
+import { followRun } from '../temporal/recovery.js';
+import { isWorkedOn } from '../temporal/session.js';
+import { notInTemporal, refuseEnded, steer } from '../temporal/steering.js';
+import { findRun, ledgerAt } from './find-run.js';
+import type { Detach } from './recover.js';
+import { runJob } from './recover.js';
+import { cancelReplay, findOpenReplay, pauseReplay, resumeReplay } from './replay-controls.js';
+import type { ReplayResult } from './replay-result.js';
+
+/** The run or replay has been told, and goes on or waits in its own process. */
+export interface Signalled {
+  runId: string;
+  kind?: 'replay';
+  status: 'paused' | 'running';
+}
+
+export async function pause(settings: Settings, observer: Observer): Promise<Signalled> {
+  const replay = await findOpenReplay(settings, 'pause');
+  if (replay) {
+    await pauseReplay(settings, replay, observer);
+    return { runId: replay.runId, kind: 'replay', status: 'paused' };
+  }
+  const record = await findRun(settings);
+  refuseEnded(record, 'pause');
+  await steer(settings, record, { work: false, log: observer.log }, async ({ handle }) => {
+    if (!handle) throw new UsageError(notInTemporal(record));
+    await handle.signal('pause');
+  });
+  return { runId: record.runId, status: 'paused' };
+}
+
+/** Where nothing works on the run or replay, this process does, and gives its result. */
+export async function resume<Detached = never>(
+  settings: Settings,
+  observer: Observer,
+  detach?: Detach<Detached>,
+): Promise<Signalled | Summary | ReplayResult | Detached> {
+  const replay = await findOpenReplay(settings, 'resume');
+  if (replay)
+    return (
+      (await resumeReplay(settings, replay, observer)) ?? { runId: replay.runId, kind: 'replay', status: 'running' }
+    );
+  const record = await findRun(settings);
+  const { runId, workflowId, job } = record;
+  refuseEnded(record, 'resume');
+  const needsWorker = !(await clusterSettings(settings)) && !(await isWorkedOn(record.taskQueue));
+  if (needsWorker && detach) return detach(job);
+
+  const resumed = await steer(
+    settings,
+    record,
+    { work: true, log: observer.log },
+    async ({ session, handle, stopped }): Promise<Signalled | Summary | undefined> => {
+      if (!handle) return undefined;
+      await handle.signal('resume');
+      if (!stopped) return { runId, status: 'running' };
+      observer.started?.({ runId, workflowId, attached: true, uiUrl: session.uiUrl });
+      return followRun(session, { handle, runId, job }, whileWaiting(observer, STOPPED_RUN));
+    },
+  );
+  // Temporal has forgotten the run, but the ledger knows what is left of its job.
+  return resumed ?? runJob(job, settings, observer, detach);
+}
+
+/** What was committed or sent stays. */
+export async function cancel(settings: Settings, observer: Observer): Promise<Summary | ReplayResult> {
+  const replay = await findOpenReplay(settings, 'cancel');
+  if (replay) return cancelReplay(settings, replay, observer);
+  const record = await findRun(settings);
+  const { runId, job } = record;
+  const { log } = observer;
+  if (!isOpen(record)) refuseEnded(record, 'cancel');
+  await steer(settings, record, { work: true, log }, async ({ session, handle }) => {
+    if (!handle) return;
+    await handle.cancel();
+    log(`Cancelling run ${runId}. What it has committed stays.`);
+    const { signal } = whileWaiting(observer, 'Stopped waiting. The run ends as soon as a worker takes it up.');
+    await followRun(session, { handle, runId, job }, { log, signal });
+  });
+  // Where Temporal did not have the run, its end in the ledger is what stops any worker that still does.
+  const outcome = { status: 'cancelled' as const, listed: 0, failed: 0, failures: [], notices: [] };
+  const state = await (await ledgerAt(settings)).transact((state) => {
+    const now = runIn(state, runId);
+    return now && isOpen(now) ? { kind: 'finish', runId, outcome } : undefined;
+  });
+  return summaryOf(runIn(state, runId) ?? record);
+}

@@ -1,0 +1,58 @@
+import { formatOf } from '../../formats/registry.js';
+import { partsOf } from '../../ledger/derived.js';
+import { readExisting } from '../../ledger/destination.js';
+import type { State } from '../../ledger/state.js';
+import { sum } from '../../model/counts.js';
+import { UsageError } from '../../model/errors.js';
+import { ddlLines, ENGINES, type TableShape } from '../../sql/ddl.js';
+import { SQL_TYPES } from '../../sql/views.js';
+import { columnsOf } from '../../table/schema.js';
+import type { Settings } from '../config/flags.js';
+import { ledgerAt } from './find-run.js';
+
+/** For each table, the lines of SQL that show it to the engine. */
+export async function ddl(
+  settings: Settings,
+  engineName = settings.dialect ?? '',
+): Promise<{ table: string; lines: string[] }[]> {
+  const engine = ENGINES.find((known) => known === engineName.trim().toLowerCase());
+  if (!engine) throw new UsageError(`Name one of ${ENGINES.join(', ')}, as in "salvage ddl athena --dest D".`);
+  const ledger = await ledgerAt(settings);
+  const tables = await tablesOf(await readExisting(ledger), ledger.store.url);
+  // DuckDB refuses a view over a folder without files.
+  return tables.map((table) => ({
+    table: table.name,
+    lines: engine === 'duckdb' && table.isEmpty ? [`-- ${table.name} has no files yet.`] : ddlLines(engine, table),
+  }));
+}
+
+async function tablesOf(state: State, url: string): Promise<(TableShape & { isEmpty: boolean })[]> {
+  const format = await formatOf(state.destination);
+  const totals = Object.values(state.partitions).map((index) => index.totals);
+  const rows = {
+    events: sum(totals.map(({ written }) => written)),
+    rejects: sum(totals.map(({ rejected, conflicts }) => rejected + conflicts)),
+  };
+  const own = (['events', 'rejects'] as const).map((name) => {
+    const columns = columnsOf(name, format).map((spec) => ({ name: spec.name, type: SQL_TYPES[spec.type] }));
+    return { name, location: `${url}/${name}`, columns, dated: true, isEmpty: rows[name] === 0 };
+  });
+  const built = Object.values(state.tables ?? {}).filter((table) => partsOf(table).some((part) => part.rows > 0));
+  const derived = built.flatMap(({ module: name, shape }) =>
+    shape
+      ? [
+          [
+            name,
+            {
+              name,
+              location: `${url}/tables/${name}`,
+              columns: shape.columns,
+              dated: shape.per === 'day',
+              isEmpty: false,
+            },
+          ] as const,
+        ]
+      : [],
+  );
+  return [...own, ...new Map(derived).values()];
+}

@@ -1,0 +1,58 @@
+import { definitionNamed } from '../../formats/registry.js';
+import type { Job } from '../../model/job.js';
+import type { Summary } from '../../model/run.js';
+import { checkJob } from '../../runs/check-job.js';
+import { openStore } from '../../stores/open.js';
+import { clusterSettings } from '../../worker/connection.js';
+import type { Settings } from '../config/flags.js';
+import { jobOf, syncJobOf } from '../config/job.js';
+import { identityOf } from '../temporal/identity.js';
+import type { Observer } from '../temporal/observer.js';
+import { STOPPED_RUN, whileWaiting } from '../temporal/observer.js';
+import { recoverIn, startOrAttach } from '../temporal/recovery.js';
+import { withSession } from '../temporal/session.js';
+import { aborted } from '../temporal/workflow-handle.js';
+import { findRun } from './find-run.js';
+
+/** Takes a job over in place of a wait for its end, as `--detach` does. */
+export type Detach<Detached> = (job: Job) => Promise<Detached>;
+
+/** Checks that need this process's secrets, or that fail sooner here than in a workflow. */
+export async function checkBeforeRun(job: Job, settings: Settings, { log, signal }: Observer): Promise<void> {
+  const check = async () => {
+    await definitionNamed(job.format)?.check?.(job, settings, log);
+    // On a cluster only the workers may have the stores' credentials, so there this is left to them.
+    if (!(await clusterSettings(settings))) await checkJob({ open: openStore }, job);
+  };
+  await Promise.race([check(), aborted(signal)]);
+}
+
+/** Runs the job to its end, or goes on with the run that it already has. */
+export async function runJob<Detached = never>(
+  job: Job,
+  settings: Settings,
+  observer: Observer,
+  detach?: Detach<Detached>,
+): Promise<Summary | Detached> {
+  const waiting = detach ? observer : whileWaiting(observer, STOPPED_RUN);
+  await checkBeforeRun(job, settings, waiting);
+  if (detach) return detach(job);
+  const options = { queue: identityOf(job).queue, work: 'embedded', log: observer.log } as const;
+  return withSession(settings, options, (session) => recoverIn(session, job, waiting));
+}
+
+/** Starts the job on a cluster, or finds its run there, and leaves it to the cluster's workers. */
+export async function startOnCluster(job: Job, settings: Settings, { log }: Observer): Promise<{ runId: string }> {
+  const options = { queue: identityOf(job).queue, work: 'never', log } as const;
+  const { runId } = await withSession(settings, options, (session) => startOrAttach(session, job));
+  return { runId };
+}
+
+export const recover = async <Detached = never>(settings: Settings, observer: Observer, detach?: Detach<Detached>) =>
+  runJob(await jobOf(settings), settings, observer, detach);
+
+export const sync = async <Detached = never>(settings: Settings, observer: Observer, detach?: Detach<Detached>) =>
+  runJob(await syncJobOf(settings), settings, observer, detach);
+
+export const retryRun = async <Detached = never>(settings: Settings, observer: Observer, detach?: Detach<Detached>) =>
+  runJob((await findRun(settings)).job, settings, observer, detach);

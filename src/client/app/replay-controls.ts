@@ -1,0 +1,114 @@
+// What status, pause, resume and cancel do to a replay.
+
+import { endReplay } from '../../deliver/replay/end.js';
+import type { ReplayRecord } from '../../deliver/replay/record.js';
+import { listReplays } from '../../deliver/replay/record.js';
+import { readExisting } from '../../ledger/destination.js';
+import { UsageError } from '../../model/errors.js';
+import type { ReplayProgress } from '../../model/replay.js';
+import { streamOf } from '../../outputs/registry.js';
+import { openStore } from '../../stores/open.js';
+import { clusterSettings } from '../../worker/connection.js';
+import type { Settings } from '../config/flags.js';
+import type { Observer } from '../temporal/observer.js';
+import { whileWaiting } from '../temporal/observer.js';
+import { driveReplay, followReplay, REPLAY_GOES_ON, replayRefOf, replayWorkflowId } from '../temporal/replay.js';
+import { isWorkedOn } from '../temporal/session.js';
+import type { Steering } from '../temporal/steering.js';
+import { steer, whileWorkedOn } from '../temporal/steering.js';
+import { queryProgress } from '../temporal/workflow-handle.js';
+import { ledgerAt } from './find-run.js';
+import type { ReplayResult } from './replay-result.js';
+import { replayResult } from './replay-result.js';
+
+function reach<T>(
+  settings: Settings,
+  record: ReplayRecord,
+  { log }: Observer,
+  use: (steering: Steering) => Promise<T>,
+): Promise<T> {
+  const workflowId = replayWorkflowId(replayRefOf(settings, record));
+  return steer(settings, { runId: record.runId, workflowId, taskQueue: workflowId }, { work: false, log }, use);
+}
+
+/** The replay that `--run` names, or else the latest open one, unless a later run is the more likely to be meant. */
+export async function findReplay(settings: Settings): Promise<ReplayRecord | undefined> {
+  const ledger = await ledgerAt(settings);
+  const latestRun = (await readExisting(ledger)).runs.at(-1);
+  const replays = await listReplays(ledger.store);
+  if (settings.run !== undefined) return replays.find(({ runId }) => runId === settings.run?.trim());
+  const open = replays.findLast(({ end }) => !end);
+  if (!open || !latestRun || latestRun.runId < open.runId) return open;
+  return latestRun.status === 'running' || open.progress.stopped ? undefined : open;
+}
+
+export async function findOpenReplay(settings: Settings, verb: string): Promise<ReplayRecord | undefined> {
+  const record = await findReplay(settings);
+  if (!record?.end) return record;
+  throw new UsageError(`Replay ${record.runId} is ${record.end.status}, so there is nothing to ${verb}.`);
+}
+
+export async function replayStatus(
+  settings: Settings,
+  record: ReplayRecord,
+  observer: Observer,
+): Promise<ReplayResult> {
+  const ask = async ({ session, handle, stopped }: Steering) => {
+    if (!handle || stopped) return undefined;
+    if (!settings.watch) return (await queryProgress<ReplayProgress>(handle))?.paused ? 'paused' : 'running';
+    await whileWorkedOn(session, handle.workflowId, observer, (watching) => followReplay(session, handle, watching));
+    return undefined;
+  };
+  const live = record.end ? undefined : await reach(settings, record, observer, ask);
+  const ifOpen = live ? undefined : `No process is working on it. ${REPLAY_GOES_ON}`;
+  return replayResult(replayRefOf(settings, record), { live, ifOpen });
+}
+
+export async function pauseReplay(settings: Settings, record: ReplayRecord, observer: Observer): Promise<void> {
+  await reach(settings, record, observer, async ({ handle }) => {
+    if (handle) return handle.signal('pause');
+    throw new UsageError(
+      `This Temporal server does not have replay ${record.runId} open. On a cluster, add --address.`,
+    );
+  });
+}
+
+/** Undefined where another process sends it. Otherwise this one does, until it ends or stops. */
+export async function resumeReplay(
+  settings: Settings,
+  record: ReplayRecord,
+  observer: Observer,
+): Promise<ReplayResult | undefined> {
+  const { target } = record.sending;
+  const replay = replayRefOf(settings, record);
+  const hasWorker = (await clusterSettings(settings)) || (await isWorkedOn(replayWorkflowId(replay)));
+  if (!hasWorker) {
+    if (settings.detach) throw new UsageError('A replay does not run in the background. Leave out --detach.');
+    streamOf(target).asTarget.checkSecrets?.(target, process.env);
+  }
+  const signal = async ({ handle }: Steering) => handle?.signal('resume').then(() => true);
+  if (hasWorker && (await reach(settings, record, observer, signal))) return undefined;
+  await driveReplay(settings, record, observer, { resume: true });
+  return replayResult(replay, { ifOpen: REPLAY_GOES_ON });
+}
+
+export async function cancelReplay(
+  settings: Settings,
+  record: ReplayRecord,
+  observer: Observer,
+): Promise<ReplayResult> {
+  const replay = replayRefOf(settings, record);
+  await reach(settings, record, observer, async ({ session, handle, stopped }) => {
+    if (!handle) return;
+    if (stopped) return void (await handle.terminate('Cancelled while it had no worker'));
+    await handle.cancel();
+    await followReplay(
+      session,
+      handle,
+      whileWaiting(observer, 'Stopped waiting. The replay ends as soon as a worker takes it up.'),
+    );
+  });
+  // Where Temporal did not have the replay, its end in the destination stops any worker that still does.
+  await endReplay({ open: openStore }, { replay, status: 'cancelled' });
+  return replayResult(replay);
+}

@@ -1,0 +1,53 @@
+import { refusalsFolder } from '../../deliver/replay/cursor.js';
+import { refusedPath } from '../../deliver/replay/end.js';
+import { countsOf, recordedReplay } from '../../deliver/replay/record.js';
+import type { ReplayCounts, ReplayRef } from '../../model/replay.js';
+import { openStore } from '../../stores/open.js';
+import { REPLAY_GOES_ON } from '../temporal/replay.js';
+
+export interface ReplayResult extends ReplayCounts {
+  /** Absent where no event was selected, so that no replay began. */
+  runId?: string;
+  kind: 'replay';
+  /** `stopped` waits for a person, and `error` says why. `interrupted` is open, and no worker was seen at it. */
+  status: 'completed' | 'cancelled' | 'stopped' | 'interrupted' | 'running' | 'paused';
+  target: string;
+  /** Where the refused events are listed. */
+  refusals?: string;
+  /** The same replay had ended before, and nothing was sent now. */
+  alreadyEnded?: true;
+  error?: string;
+  notices: string[];
+}
+
+interface Remarks {
+  /** What Temporal says of it. An end or a stop in the destination wins. */
+  live?: 'running' | 'paused';
+  /** Said where the replay is open and not stopped. */
+  ifOpen?: string;
+}
+
+/** How the replay stands now, by the destination. */
+export async function replayResult(replay: ReplayRef, { live, ifOpen }: Remarks = {}): Promise<ReplayResult> {
+  const record = await recordedReplay(await openStore(replay.dest), replay);
+  const { runId, name, end, progress, sending } = record;
+  const counts = countsOf(record);
+  const stopped = end ? undefined : progress.stopped;
+  const refusals = counts.refused > 0 ? `${replay.dest.url}/${(end ? refusedPath : refusalsFolder)(name)}` : undefined;
+  const notices = [
+    ...(stopped ? [stopped.why, stopped.answer && `Its answer began: ${stopped.answer}`, REPLAY_GOES_ON] : []),
+    refusals && `What was refused, and why: ${refusals}`,
+    end || stopped ? undefined : ifOpen,
+  ].filter((notice): notice is string => Boolean(notice));
+  const status = end?.status ?? (stopped ? 'stopped' : (live ?? 'interrupted'));
+  return {
+    runId,
+    kind: 'replay',
+    status,
+    target: sending.target.url,
+    ...counts,
+    ...(refusals && { refusals }),
+    ...(stopped && { error: stopped.why }),
+    notices,
+  };
+}

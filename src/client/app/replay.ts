@@ -1,0 +1,107 @@
+import { endReplay } from '../../deliver/replay/end.js';
+import { freeze } from '../../deliver/replay/frozen.js';
+import { countsOf, listReplays, type ReplayRecord, writeFile } from '../../deliver/replay/record.js';
+import { readExisting } from '../../ledger/destination.js';
+import { plural } from '../../model/counts.js';
+import type { ReplayCounts } from '../../model/replay.js';
+import { iso } from '../../model/time.js';
+import { streamOf } from '../../outputs/registry.js';
+import { openStore } from '../../stores/open.js';
+import { clusterSettings } from '../../worker/connection.js';
+import type { Settings } from '../config/flags.js';
+import { replayRequestOf } from '../config/replay-request.js';
+import type { Observer } from '../temporal/observer.js';
+import { driveReplay, REPLAY_GOES_ON, replayRefOf } from '../temporal/replay.js';
+import { ledgerAt } from './find-run.js';
+import type { ReplayResult } from './replay-result.js';
+import { replayResult } from './replay-result.js';
+import { withSelection } from './selection.js';
+
+const SAMPLES = 3;
+const SAMPLE_LENGTH = 200;
+const AGAIN = 'Add --again to select and send anew.';
+
+/** What a replay would send. */
+export interface ReplayPreview extends ReplayCounts {
+  kind: 'replay';
+  status: 'dryRun';
+  target: string;
+  /** The times of the first and the last event. */
+  span: { from: string; to: string } | null;
+  /** The first events, each with the start of its message. */
+  samples: { id: string; time: string | null; message: string }[];
+  notices: string[];
+}
+
+/** The request, and the latest replay that the same command began. */
+async function lookUp(settings: Settings) {
+  const request = replayRequestOf(settings);
+  const ledger = await ledgerAt(settings);
+  await readExisting(ledger);
+  return { ...request, store: ledger.store, latest: (await listReplays(ledger.store, `${request.key}-`)).at(-1) };
+}
+
+/** Sends the selected events to the target, or goes on with the replay that the same command began. */
+export async function replay(settings: Settings, observer: Observer): Promise<ReplayResult> {
+  const { key, sending, secrets, store, latest } = await lookUp(settings);
+  if (latest?.end) {
+    const ref = replayRefOf(settings, latest);
+    // A crash may have left its frozen events.
+    await endReplay({ open: openStore }, { replay: ref, status: latest.end.status });
+    if (!settings.again) {
+      const result = await replayResult(ref);
+      const notice = `It ended at ${iso(latest.end.endedAt)}, so nothing was sent now. ${AGAIN}`;
+      return { ...result, alreadyEnded: true, notices: [...result.notices, notice] };
+    }
+  }
+
+  const { target } = sending;
+  if (!(await clusterSettings(settings)))
+    streamOf(target).asTarget.checkSecrets?.(target, { ...process.env, ...secrets });
+  let record = latest?.end ? undefined : latest;
+  const isNew = !record;
+  if (record) await writeFile(store, record.name, 'sending', sending);
+  const name = `${key}-${Number(latest?.name.slice(key.length + 1) ?? 0) + 1}`;
+  record ??= await withSelection(settings, observer, async (selection) =>
+    selection.count > 0 ? freeze(store, name, sending, selection.events()) : undefined,
+  );
+  if (!record)
+    return { kind: 'replay', status: 'completed', target: target.url, selected: 0, sent: 0, refused: 0, notices: [] };
+  await driveReplay(settings, record, observer, { isNew, secrets });
+  return replayResult(replayRefOf(settings, record), { ifOpen: REPLAY_GOES_ON });
+}
+
+export async function previewReplay(settings: Settings, observer: Observer): Promise<ReplayPreview> {
+  const { sending, latest } = await lookUp(settings);
+  const samples: ReplayPreview['samples'] = [];
+  let [from, to]: (number | undefined)[] = [];
+  const selected = await withSelection(settings, observer, async (selection) => {
+    for await (const { id, time, message } of selection.events()) {
+      from ??= time ?? undefined;
+      to = time ?? to;
+      if (samples.length === SAMPLES) continue;
+      const start = Buffer.from(message).toString().slice(0, SAMPLE_LENGTH);
+      samples.push({ id, time: time === null ? null : iso(time), message: start });
+    }
+    return selection.count;
+  });
+  const span = from === undefined || to === undefined ? null : { from: iso(from), to: iso(to) };
+  const notices = latest && !(latest.end && settings.again) ? [noticeOf(latest)] : [];
+  return {
+    kind: 'replay',
+    status: 'dryRun',
+    target: sending.target.url,
+    selected,
+    sent: 0,
+    refused: 0,
+    span,
+    samples,
+    notices,
+  };
+}
+
+function noticeOf(record: ReplayRecord): string {
+  const { selected, sent, refused } = countsOf(record);
+  if (record.end) return `Replay ${record.runId} of this command is ${record.end.status}. ${AGAIN}`;
+  return `Replay ${record.runId} is open, so this command would send only its ${plural(selected - sent - refused, 'remaining event')}.`;
+}

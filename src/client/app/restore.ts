@@ -1,0 +1,37 @@
+import { findUndoable, restore as restoreRows } from '../../maintain/rollback/restore.js';
+import type { SinkOutcome } from '../../model/sink.js';
+import type { Settings } from '../config/flags.js';
+import type { Observer } from '../temporal/observer.js';
+import { deliver } from './deliver.js';
+import { ledgerAt } from './find-run.js';
+
+/** What a rollback withdrew. `time` is when. */
+export type Withdrawn = Pick<
+  Awaited<ReturnType<typeof findUndoable>>,
+  'id' | 'objects' | 'rows' | 'days' | 'tables' | 'time'
+>;
+
+export interface Restored extends Withdrawn {
+  status: 'done' | 'dryRun';
+  /** Days with objects that the next run must read again. */
+  reread: string[];
+  sinks: SinkOutcome[];
+}
+
+/** Undoes the latest rollback. `confirm` is shown what would come back, and throws to prevent it. */
+export async function restore(
+  settings: Settings,
+  observer: Observer,
+  confirm?: (withdrawn: Withdrawn) => Promise<void>,
+): Promise<Restored> {
+  const ledger = await ledgerAt(settings);
+  const undoable = await findUndoable(ledger);
+  const { id, objects, rows, days, tables, time } = undoable;
+  const withdrawn = { id, objects, rows, days, tables, time };
+  if (settings.dryRun) return { ...withdrawn, status: 'dryRun', reread: [], sinks: [] };
+  await confirm?.(withdrawn);
+  const reread = await restoreRows(ledger, undoable);
+  // The rows are back by now, so the caller must hear of that whatever its signal says.
+  const { sinks } = await deliver(settings, { log: observer.log });
+  return { ...withdrawn, status: 'done', reread, sinks };
+}

@@ -1,0 +1,36 @@
+import { type Compacted, compact as compactPartitions } from '../../maintain/upkeep/compact.js';
+import { vacuum as deleteGarbage, type Vacuumed } from '../../maintain/upkeep/vacuum.js';
+import { MEGABYTE } from '../../model/limits.js';
+import type { Settings } from '../config/flags.js';
+import type { Observer } from '../temporal/observer.js';
+import { contextOf } from './context.js';
+import { ledgerAt } from './find-run.js';
+
+export interface CompactResult {
+  status: 'done' | 'dryRun';
+  partitions: Compacted[];
+}
+
+export interface VacuumResult extends Vacuumed {
+  status: 'done' | 'dryRun';
+}
+
+/** Merges the small files of each partition. It is safe to cut short anywhere. */
+export async function compact(settings: Settings, observer: Observer): Promise<CompactResult> {
+  const { dryRun, compression, fileMb } = settings;
+  const options = {
+    dryRun,
+    compression,
+    org: settings.org?.trim().toLowerCase(),
+    fileBytes: fileMb && fileMb * MEGABYTE,
+  };
+  const partitions = await compactPartitions(contextOf(observer), await ledgerAt(settings), options);
+  return { status: dryRun ? 'dryRun' : 'done', partitions };
+}
+
+/** Deletes retired files and abandoned work. It is safe to cut short anywhere. */
+export async function vacuum(settings: Settings, observer: Observer): Promise<VacuumResult> {
+  const { dryRun, retainHours } = settings;
+  const deleted = await deleteGarbage(contextOf(observer), await ledgerAt(settings), { dryRun, retainHours });
+  return { status: dryRun ? 'dryRun' : 'done', ...deleted };
+}

@@ -1,0 +1,56 @@
+import type { ReplayProgress } from '../model/replay.js';
+import type { Progress } from '../model/run.js';
+import type { FileSettings, FLAGS, FlagName, Settings } from './config/flags.js';
+import type { FlagOf, VerbName } from './config/verbs.js';
+
+/** These are about printing, asking and processes, which a library leaves to its caller. */
+type CommandLineOnly = 'json' | 'yes' | 'detach' | 'watch' | 'csv';
+type MomentName = { [Name in FlagName]: (typeof FLAGS)[Name] extends { moment: true } ? Name : never }[FlagName];
+
+/** The same options, where a time may also be a `Date`. As `to`, a `Date` is not included. */
+export type WithDates<Given> = { [Name in keyof Given]: Name extends MomentName ? Given[Name] | Date : Given[Name] };
+
+interface Listeners<Shown> {
+  /** Hears what the command line says on stderr. */
+  log?(line: string): void;
+  /** Called about once a second while a workflow runs. */
+  onProgress?(progress: Shown): void;
+  /** Stops the wait and this process's worker. A run or replay stays open, and the same call goes on with it. */
+  signal?: AbortSignal;
+}
+
+/** The command line's flags in camel case, and ways to hear of a run. Nothing is printed, and nothing is asked. */
+export interface Options extends Omit<Settings, CommandLineOnly | keyof FileSettings>, Listeners<Progress> {}
+
+type FlagsOf<Verb extends VerbName> = WithDates<Pick<Settings, Exclude<FlagOf<Verb>, CommandLineOnly>>>;
+type OptionsOf<Verb extends VerbName> = FlagsOf<Verb> & Omit<Listeners<never>, 'onProgress'>;
+
+export interface PlanOptions extends OptionsOf<'plan'> {}
+export interface DoctorOptions extends OptionsOf<'doctor'> {}
+export interface CompactOptions extends OptionsOf<'compact'> {}
+export interface VacuumOptions extends OptionsOf<'vacuum'> {}
+export interface DeliverOptions extends OptionsOf<'deliver'> {}
+export interface ReportOptions extends OptionsOf<'report'> {}
+export interface ReplayOptions extends FlagsOf<'replay'>, Listeners<ReplayProgress> {}
+export interface RetryOptions extends FlagsOf<'retry'>, Listeners<Progress> {}
+export interface ControlOptions extends FlagsOf<'resume'>, Listeners<Progress | ReplayProgress> {}
+
+export interface TraceOptions extends OptionsOf<'trace'> {
+  /** The event's id. Give this or `cid`. */
+  id?: string;
+}
+
+export interface DiffOptions extends OptionsOf<'diff'> {
+  /** Replace the lists at `out`. */
+  yes?: boolean;
+}
+
+export interface ExportOptions extends OptionsOf<'export'> {
+  /** Replace an earlier export at `out`. */
+  yes?: boolean;
+}
+
+export interface LiveStatusOptions extends ControlOptions {
+  /** Wait for the end. */
+  watch?: boolean;
+}

@@ -1,0 +1,29 @@
+import type { Stage } from '../../ledger/context.js';
+import type { ReplayProgress } from '../../model/replay.js';
+import type { Progress } from '../../model/run.js';
+
+/** How a caller hears of the work, and stops it. A progress is undefined while no worker answers. */
+export interface Observer {
+  log(line: string): void;
+  started?(run: { runId: string; workflowId: string; attached: boolean; uiUrl?: string }): void;
+  progress?(progress: Progress | undefined): void;
+  replayProgress?(progress: ReplayProgress | undefined): void;
+  /** Hears of work that is done in this process, without Temporal. */
+  stage?(stage: Stage): void;
+  /** Stops the wait and this process's worker. A run stays open, and the same call goes on with it. */
+  signal?: AbortSignal;
+  /** Gives the signal for a wait that begins now, in place of `signal`. `advice` says what stopping it leaves behind. */
+  stopSignal?(advice: string): AbortSignal;
+}
+
+export const whileWaiting = (observer: Observer, advice: string): Observer => ({
+  ...observer,
+  signal: observer.stopSignal?.(advice) ?? observer.signal,
+});
+
+export const STOPPED_RUN =
+  'Stopped. Nothing is lost and the run stays open: run the same command to go on, or "salvage cancel" to end it.';
+
+/** The Web UI's page of a workflow, on the embedded server. */
+export const workflowLink = (uiUrl: string, workflowId: string) =>
+  `${uiUrl}/namespaces/default/workflows/${workflowId}`;

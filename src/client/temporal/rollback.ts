@@ -1,0 +1,60 @@
+import type { RunRecord } from '../../ledger/state.js';
+import { UsageError } from '../../model/errors.js';
+import type { RollbackOutcome, RollbackRequest } from '../../model/rollback-request.js';
+import type { Summary } from '../../model/run.js';
+import type { Settings } from '../config/flags.js';
+import { identityOf } from './identity.js';
+import type { Observer } from './observer.js';
+import { startOptions } from './recovery.js';
+import { withSession } from './session.js';
+import { follow } from './workflow-handle.js';
+
+export interface RollbackResult extends RollbackOutcome {
+  /** The run that did the rollback and its rerun. Absent where that run is paused, or nothing was done. */
+  run?: Summary;
+}
+
+/** Signals the run if it is open, or else starts one by the signal, and waits for the rollback and its rerun. */
+export async function sendRollback(
+  settings: Settings,
+  { job, ...run }: RunRecord,
+  request: RollbackRequest,
+  observer: Observer,
+): Promise<RollbackResult> {
+  // A scheduled sync has an id of the Schedule's making.
+  const { workflowId, queue } = run.status === 'running' ? { ...run, queue: run.taskQueue } : identityOf(job);
+  return withSession(settings, { queue, work: 'embedded', log: observer.log }, async (session) => {
+    const handle = await session.client.workflow.signalWithStart('recoveryWorkflow', {
+      ...startOptions(session, workflowId, 'rollback', { ...job, modules: request.modules, selected: undefined }),
+      workflowIdConflictPolicy: 'USE_EXISTING',
+      signal: 'rollback',
+      signalArgs: [request],
+    });
+    const ours = (outcomes: RollbackOutcome[] = []) => outcomes.find(({ id }) => id === request.id);
+    // A refusal, or a rollback of a paused run, is the end of the wait though not of the run.
+    const settled = new AbortController();
+    const watcher: Observer = {
+      ...observer,
+      progress(progress) {
+        const outcome = ours(progress?.rollbacks);
+        if (outcome && (progress?.paused || (progress?.kind !== 'rollback' && outcome.status === 'refused')))
+          settled.abort(outcome);
+        else observer.progress?.(progress);
+      },
+    };
+    const ended = follow(session, handle, {
+      ...watcher,
+      signal: AbortSignal.any([settled.signal, observer.signal ?? settled.signal]),
+    });
+    const result: RollbackResult | undefined = await ended.then(
+      ({ rollbacks, earlier: _, ...run }) => {
+        const outcome = ours(rollbacks);
+        return outcome && { ...outcome, run };
+      },
+      (error) => (settled.signal.aborted ? settled.signal.reason : Promise.reject(error)),
+    );
+    if (!result) throw new Error('The run ended before it took the rollback. Send it again.');
+    if (result.status === 'refused') throw new UsageError(result.error);
+    return result;
+  });
+}

@@ -1,0 +1,80 @@
+import type { FlagTable } from '../model/flag.js';
+import type { Location } from '../model/location.js';
+import type { Store } from '../stores/store.js';
+import type { Feed, Sink } from './sinks/sink.js';
+import type { Stream, StreamOptions, StreamSpec } from './streams/stream.js';
+
+// What an output tells the rest of Salvage about itself. Every command loads every definition, `--help` too, so one
+// imports its client library only when it is opened. No message here may quote a URL, which can hold a secret.
+
+/** The settings that every sink may read beside its own. */
+export interface SinkSettings {
+  sinkEndpoint?: string;
+  destEndpoint?: string;
+  destProfile?: string;
+  region?: string;
+}
+
+/** How `--sink` names an output. */
+export interface SinkAddress<Settings = object> {
+  /** How help and messages write it, such as `kinesis://STREAM`. */
+  readonly form: string;
+  /** Taken by each verb that runs a job, and refused unless the job names such a sink. */
+  readonly flags?: FlagTable;
+  /** Matches the text of `--sink` and its canonical URL. The one output without it takes what no other claims. */
+  readonly scheme?: RegExp;
+  /** Where its password goes, since a URL must not hold one. */
+  readonly passwordAdvice?: string;
+  /** One spelling for each place. It is stored in the ledger. */
+  canonical(text: string): string;
+  /** Adds the settings that reach it. */
+  locate(url: string, settings: Settings & SinkSettings): Location;
+  /** For text in a config file: passes a relative path in it through `resolve`. */
+  anchor?(text: string, resolve: (place: string) => string): string;
+}
+
+export interface ParsedTarget {
+  spec: Omit<StreamSpec, 'kind'>;
+  /** The same for the same target, even after its credentials have changed. A replay is found again by it. */
+  identity: string;
+  /** Variables that the worker needs, for the parts of the text that must not be stored. */
+  secrets?: Record<string, string>;
+}
+
+/** How `replay --target` names a stream. */
+export interface TargetAddress<Settings = object> {
+  readonly form: string;
+  /** Taken by `replay`, and refused with any other target. */
+  readonly flags?: FlagTable;
+  /** Asked after all the others, since it would take their URLs too. */
+  readonly isFallback?: boolean;
+  /** Undefined where the text names another kind of stream. */
+  parse(text: string, access: Omit<Location, 'url'>, settings: Settings): ParsedTarget | undefined;
+  /** Throws a UsageError where `env` lacks a secret that sending needs. */
+  checkSecrets?(spec: StreamSpec, env: NodeJS.ProcessEnv): void;
+}
+
+export interface SinkOutput<Settings = object> {
+  readonly kind: 'sink';
+  /** How messages name it, with its article: "a Postgres". */
+  readonly title: string;
+  readonly asSink: SinkAddress<Settings>;
+  /** Its URL is a folder in a store, which must not overlap another, and which can take rejects. */
+  readonly isFolder?: boolean;
+  /** Makes no request. */
+  open(location: Location, feed: Feed, openStore: (location: Location) => Promise<Store>): Promise<Sink>;
+}
+
+export interface StreamOutput<Settings = object> {
+  readonly kind: 'stream';
+  /** Stored with each replay, to find the output again. */
+  readonly name: string;
+  readonly title: string;
+  /** With this, a run can deliver to it too. `refuses` ends "has passed over 3 records …". */
+  readonly asSink?: SinkAddress<Settings> & { refuses?: string };
+  readonly asTarget: TargetAddress<Settings>;
+  /** Makes no request. */
+  open(spec: StreamSpec, options: StreamOptions): Promise<Stream>;
+}
+
+export type Output = SinkOutput | StreamOutput;

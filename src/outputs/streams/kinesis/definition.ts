@@ -1,0 +1,36 @@
+import { UsageError } from '../../../model/errors.js';
+import type { SettingsOf } from '../../../model/flag.js';
+import { flag } from '../../../model/flag.js';
+import { locationAt } from '../../../stores/url.js';
+import type { StreamOutput } from '../../output.js';
+import { awsTarget } from '../aws-target.js';
+
+const scheme = /^kinesis:/i;
+const form = 'kinesis://STREAM';
+const flags = { kinesisEndpoint: flag.text('url', 'endpoint of Kinesis') };
+
+function canonical(text: string): string {
+  const name = /^kinesis:\/\/([\w.-]{1,128})\/*$/i.exec(text)?.[1];
+  if (name) return `kinesis://${name}`;
+  throw new UsageError(
+    `A Kinesis URL is ${form}, where the name has up to 128 letters, digits, "_", "." and "-". ` +
+      'Give its region with --region, and another server with --kinesis-endpoint.',
+  );
+}
+
+export const kinesis = {
+  kind: 'stream',
+  name: 'kinesis',
+  title: 'a Kinesis',
+  asSink: {
+    form,
+    flags,
+    scheme,
+    refuses: 'above its limit of 1 MiB',
+    canonical,
+    locate: (url, { kinesisEndpoint, sinkEndpoint, destProfile, region }) =>
+      locationAt(url, { endpoint: kinesisEndpoint ?? sinkEndpoint, profile: destProfile, region }),
+  },
+  asTarget: { form, parse: (text, access) => (scheme.test(text) ? awsTarget(canonical(text), access) : undefined) },
+  open: async (spec, options) => new (await import('./stream.js')).KinesisStream(spec, options),
+} satisfies StreamOutput<SettingsOf<typeof flags>>;

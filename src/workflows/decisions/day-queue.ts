@@ -1,0 +1,90 @@
+import { compareText } from '../../model/collections.js';
+import { sum } from '../../model/counts.js';
+import { covers, type DayTask, type Failed, type Fence, failedOf, MOST_NAMED } from '../../model/plan.js';
+import { type Amount, addAmount, NO_AMOUNT } from '../../model/run.js';
+import type { DayResult } from './day-plan.js';
+import type { Host } from './host.js';
+
+/** A day is visited again when a commit leaves objects of it to be read again. Some never can be. */
+const MOST_VISITS = 4;
+
+/** It is carried across continue-as-new. */
+export interface DayQueueState {
+  /** In date order. */
+  queue: DayTask[];
+  visited: Record<string, { visits: number; listed: number; failed: number }>;
+  /** The named failures, by day. */
+  named: (Failed['named'][number] & { day: string })[];
+  converted: Amount;
+}
+
+export const queueOf = (queue: DayTask[]): DayQueueState => ({ queue, visited: {}, named: [], converted: NO_AMOUNT });
+
+/** The days that a run has still to visit, and what the visited ones found. */
+export class DayQueue {
+  /** A fault in the configuration, which every other day would meet too. */
+  fatal: { error: unknown } | undefined;
+
+  constructor(
+    private readonly host: Host,
+    readonly state: DayQueueState,
+  ) {}
+
+  get waiting(): readonly DayTask[] {
+    return this.state.queue;
+  }
+
+  enqueue({ day, list }: DayTask): void {
+    const { queue } = this.state;
+    const queued = queue.find((task) => task.day === day);
+    if (queued) queued.list ||= list;
+    else queue.push({ day, list });
+    queue.sort((a, b) => compareText(a.day, b.day));
+  }
+
+  take(task: DayTask): void {
+    this.state.queue = this.state.queue.filter((other) => other !== task);
+  }
+
+  /** Takes the fenced days off the queue, and returns them. */
+  drop(fence: Fence): string[] {
+    const dropped = this.state.queue.filter(({ day }) => covers(fence, day));
+    for (const task of dropped) this.take(task);
+    return dropped.map(({ day }) => day);
+  }
+
+  record({ day, list }: DayTask, { listed, converted, failed, revisit }: DayResult): void {
+    const { state } = this;
+    const before = state.visited[day] ?? { visits: 0, listed: 0, failed: 0 };
+    // A visit without a listing sees only part of the day, so the failures of the last visit still count.
+    const earlier = list ? [] : state.named.filter((failure) => failure.day === day);
+    const fresh = failed.named.filter(({ key }) => !earlier.some((failure) => failure.key === key));
+    const failedNow = (list ? 0 : before.failed) + failed.count - (failed.named.length - fresh.length);
+    state.visited[day] = { visits: before.visits + 1, listed: Math.max(before.listed, listed), failed: failedNow };
+    const others = state.named.filter((failure) => failure.day !== day);
+    state.named = [...others, ...earlier, ...fresh.map((failure) => ({ ...failure, day }))].slice(0, MOST_NAMED);
+    state.converted = addAmount(state.converted, converted);
+    for (const next of revisit) {
+      const visited = state.visited[next];
+      if (!visited || (visited.visits < MOST_VISITS && visited.failed === 0)) this.enqueue({ day: next, list: false });
+    }
+  }
+
+  recordFailure(task: DayTask, error: unknown): void {
+    if (this.host.failedAs(error, 'UsageError')) {
+      this.fatal ??= { error };
+      return;
+    }
+    const failed = failedOf([{ key: task.day, error: `The day did not finish: ${this.host.causeOf(error)}` }]);
+    this.record(task, { listed: 0, converted: NO_AMOUNT, failed, revisit: [] });
+  }
+
+  totals(): { listed: number; failed: Failed } {
+    const visited = Object.values(this.state.visited);
+    const named = this.state.named.map(({ key, error }) => ({ key, error }));
+    return {
+      listed: sum(visited.map(({ listed }) => listed)),
+      failed: { count: sum(visited.map(({ failed }) => failed)), named },
+    };
+  }
+}

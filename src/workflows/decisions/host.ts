@@ -1,0 +1,19 @@
+// The files in this folder decide what a run does next and how it ended. They import nothing from Temporal, so the tests
+// that run without a server take the very same decisions as the workflows.
+
+import type { Activities } from '../../activities/index.js';
+
+export interface StepOptions {
+  retry?: { initialInterval: number; maximumInterval: number; maximumAttempts: number };
+}
+
+/** Whatever carries the decisions out. */
+export interface Host {
+  /** `summary` names the call in the Web UI. A step that rejects has used up its retries. */
+  steps(summary: string, options?: StepOptions): Activities;
+  until(condition: () => boolean): Promise<void>;
+  /** Such an error is nobody's failure, and is passed on by all that catch it. */
+  isCancellation(error: unknown): boolean;
+  failedAs(error: unknown, type: 'UsageError' | 'StalePlan'): boolean;
+  causeOf(error: unknown): string;
+}
