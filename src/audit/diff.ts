@@ -1,5 +1,5 @@
 import { extname } from 'node:path';
-import { checkFree, type Target, writeWhole } from '../deliver/export/out-place.js';
+import { checkFree, type OutPlace, writeWhole } from '../deliver/export/out-place.js';
 import { EVENT_ORDER, type Selection } from '../deliver/selection/selection.js';
 import { csvCell } from '../model/csv.js';
 import { printable } from '../model/printable.js';
@@ -32,7 +32,7 @@ export async function differenceOf({ database, count }: Selection): Promise<Diff
 /** Writes both lists whole, one id a line, and gives their places. */
 export async function writeLists(
   selection: Selection,
-  target: Target,
+  target: OutPlace,
 ): Promise<{ missing: string; notInArchive: string }> {
   const missing = target.file ?? 'missing.txt';
   const extension = extname(missing);

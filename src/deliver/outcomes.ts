@@ -9,20 +9,20 @@ import type { Column } from '../model/columns.js';
 import type { Outcomes } from '../model/outcomes.js';
 import { UNDATED } from '../model/time.js';
 import type { RejectFeed } from '../outputs/sinks/sink.js';
-import { type Reading, rowsOf } from '../table/object-rows.js';
+import { type RowReader, rowsOf } from '../table/object-rows.js';
 import { REJECT_COLUMNS } from '../table/schema.js';
 
 const REASON = REJECT_COLUMNS.filter(({ name }) => name === 'reason');
 
 /** How many rejects of these objects have the outcome. Only their `reason` column is read. */
 export async function countRejects(
-  reading: Omit<Reading, 'columns'>,
+  reader: Omit<RowReader, 'columns'>,
   partition: Partition,
   objects: readonly ObjectRecord[],
   { outcome, rules }: RejectFeed,
 ): Promise<number> {
   let count = 0;
-  for await (const { batch, start, end } of rowsOf({ ...reading, columns: REASON }, partition, objects, 'rejects')) {
+  for await (const { batch, start, end } of rowsOf({ ...reader, columns: REASON }, partition, objects, 'rejects')) {
     for (let row = start; row < end; row++) {
       if (rules.ofReason(String(cellValue({ type: 'text' }, batch.columns[0] as Column, row))) === outcome) count++;
     }
@@ -39,7 +39,7 @@ export async function outcomesOf(
   rules: OutcomeRules,
 ): Promise<Outcomes> {
   const { written: recovered, rejected } = run.tally;
-  const reading = { signal: context.signal, report: context.report, store: ledger.store };
+  const reader = { signal: context.signal, report: context.report, store: ledger.store };
   let unrecoverable = 0;
   for (const { org, day, totals } of rejected > 0 ? Object.values(state.partitions) : []) {
     if (totals.rejected === 0 || !(day === UNDATED || day in run.writtenByDate)) continue;
@@ -47,7 +47,7 @@ export async function outcomesOf(
     const own = [...partition.objects.values()].filter(
       ({ state, runId }) => state === 'committed' && runId === run.runId,
     );
-    unrecoverable += await countRejects(reading, partition, own, { outcome: 'unrecoverable', rules });
+    unrecoverable += await countRejects(reader, partition, own, { outcome: 'unrecoverable', rules });
   }
   return { recovered, failed: Math.max(0, rejected - unrecoverable), unrecoverable };
 }

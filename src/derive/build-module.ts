@@ -18,7 +18,7 @@ import { DAY, startOf, type Window } from '../model/time.js';
 import { type Made, makeParts } from './make-parts.js';
 import { definitionOf, Pipeline } from './pipeline.js';
 
-type Verdict = Pick<Build, 'status' | 'error' | 'tables'>;
+type BuildDecision = Pick<Build, 'status' | 'error' | 'tables'>;
 
 /**
  * Brings some of a module's parts up to date, and commits them. All is judged again at the commit, so a part whose
@@ -40,7 +40,7 @@ export async function buildModule(
   const idle = planned.obstacle(module, runId) !== undefined || planned.backlog(module).current;
   const made: Made = idle ? { parts: [] } : await makeParts(context, ledger, run, planned, module);
 
-  const seen: { verdict?: Verdict } = {};
+  const seen: { verdict?: BuildDecision } = {};
   const state = await ledger.transact(async (state) => {
     context.signal.throwIfAborted();
     const pipeline = await pipelineAt(state);
@@ -68,7 +68,7 @@ export async function buildModule(
 }
 
 /** Undefined where the work has been overtaken, and must be done again. */
-function judge(pipeline: Pipeline, module: BuiltInModule, made: Made, runId: string): Verdict | undefined {
+function judge(pipeline: Pipeline, module: BuiltInModule, made: Made, runId: string): BuildDecision | undefined {
   const latest = pipeline.module(module.name);
   if (!latest || definitionOf(latest) !== definitionOf(module)) return undefined;
   const obstacle = pipeline.obstacle(module, runId);

@@ -12,7 +12,7 @@ import { LocalFiles } from '../sql/local-files.js';
 import { ModuleQuery, withoutValues } from '../sql/module-query.js';
 import { moduleView, type Scope, tableView } from '../sql/table-views.js';
 import { stagePartFile } from '../table/part-files.js';
-import { type BodyFindings, describeFindings, surveyBodies } from './bodies/infer-columns.js';
+import { type BodyFindings, describeFindings, profileBodies } from './bodies/infer-columns.js';
 import { stageBodyRows } from './bodies/rows.js';
 import { definitionOf, type Pipeline, shortDigest } from './pipeline.js';
 
@@ -87,7 +87,7 @@ class PartMaker {
   async make(): Promise<void> {
     const { context, module, pipeline } = this;
     const { wanted, due } = pipeline.backlog(module);
-    await this.survey();
+    await this.profile();
     const deadline = Date.now() + MOST_MS;
     if (due.length === 0) await this.prepare(NO_DAY);
     for (const key of due.slice(0, MOST_DAYS)) {
@@ -163,11 +163,11 @@ class PartMaker {
     return files;
   }
 
-  private async survey(): Promise<void> {
+  private async profile(): Promise<void> {
     const { context, module, database, ledger, pipeline } = this;
     if (!module.bodies) return;
     const [{ state }, definition] = [pipeline, definitionOf(module)];
-    this.findings = await surveyBodies({ context, ledger, state, database, definition, source: module.bodies });
+    this.findings = await profileBodies({ context, ledger, state, database, definition, source: module.bodies });
     const lines = describeFindings(this.findings);
     if (lines.length > 0) this.made.notice = `${lines.join(' ')} See "salvage schema".`;
   }

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import type { Limits } from './limits.js';
 import type { Location } from './location.js';
-import { bodiesSettingSchema, moduleSchema, selectionSchema } from './module.js';
+import { bodiesSettingSchema, moduleChoiceSchema, moduleSchema } from './module.js';
 import { REJECT_OUTCOMES } from './outcomes.js';
 import type { SinkLocation } from './sink.js';
 
@@ -78,7 +78,7 @@ export const jobSchema = z.object({
   modules: z.array(moduleSchema).optional(),
   /** Without it, a run takes the setting that the ledger last saw. */
   bodies: bodiesSettingSchema.optional(),
-  selected: selectionSchema.optional(),
+  selected: moduleChoiceSchema.optional(),
   sync: syncSchema.optional(),
   /** They join the sinks that the ledger knows, all of which a run delivers to. */
   sinks: z.array(sinkLocationSchema).optional(),

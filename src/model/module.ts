@@ -41,17 +41,19 @@ export interface BuiltInModule extends Module {
 }
 
 /** The part of a pipeline that a run takes: whatever either list names. */
-export const selectionSchema = z.object({ layers: z.array(z.enum(LAYERS)), modules: z.array(z.string()) });
+export const moduleChoiceSchema = z.object({ layers: z.array(z.enum(LAYERS)), modules: z.array(z.string()) });
 
-export type Selection = z.infer<typeof selectionSchema>;
+export type ModuleChoice = z.infer<typeof moduleChoiceSchema>;
 
 export const isBronze = (name: string) => name === EVENTS || name === 'bronze';
 
-export const isSelected = ({ selected }: { selected?: Selection }, { name, layer }: Pick<Module, 'name' | 'layer'>) =>
-  !selected || selected.layers.includes(layer) || selected.modules.includes(name);
+export const isSelected = (
+  { selected }: { selected?: ModuleChoice },
+  { name, layer }: Pick<Module, 'name' | 'layer'>,
+) => !selected || selected.layers.includes(layer) || selected.modules.includes(name);
 
 /** Whether the job reads the source at all. */
-export const isBronzeSelected = ({ selected }: { selected?: Selection }) =>
+export const isBronzeSelected = ({ selected }: { selected?: ModuleChoice }) =>
   !selected || selected.layers.includes('bronze') || selected.modules.some(isBronze);
 
 /** `EMPTY` had nothing to write. `BLOCKED` did not run, since a module that it reads failed or is behind. */

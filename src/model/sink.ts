@@ -34,7 +34,7 @@ export interface Delivered {
   more: boolean;
 }
 
-export const allLevel = (sinks: readonly SinkOutcome[] = []) => sinks.every(({ error }) => error === undefined);
+export const allDelivered = (sinks: readonly SinkOutcome[] = []) => sinks.every(({ error }) => error === undefined);
 
 /** Takes steps until the sink is level. A failure that `explain` does not throw on becomes part of the outcome. */
 export async function deliverInSteps(

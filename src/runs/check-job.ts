@@ -1,6 +1,6 @@
 import { checkSinks } from '../deliver/sinks/check-sinks.js';
 import { formatOf } from '../formats/registry.js';
-import { isLitter } from '../ingest/plan/key-time.js';
+import { isIgnoredKey } from '../ingest/plan/key-time.js';
 import { daysOf, type Survey } from '../ingest/plan/survey.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { checkDestination } from '../ledger/destination.js';
@@ -62,7 +62,7 @@ export async function checkReadable(source: Source, survey: Survey): Promise<voi
   let denial: Error | undefined;
   let probes = 0;
   for await (const { key, size, archived } of someObjects(source, survey)) {
-    if (size === 0 || archived || isLitter(key)) continue;
+    if (size === 0 || archived || isIgnoredKey(key)) continue;
     try {
       await source.read(key, { offset: 0, length: 1 });
       return;

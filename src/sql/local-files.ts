@@ -6,12 +6,12 @@ import { pipeline } from 'node:stream/promises';
 import type { PartFile } from '../ledger/derived.js';
 import type { Source } from '../stores/store.js';
 import { schemeOf } from '../stores/url.js';
-import { placesOf } from '../table/committed-file.js';
+import { pathsOf } from '../table/committed-file.js';
 import { UnreadableFile } from './database.js';
 
 /** A file is in one of three places: its entry may be unpublished, or a later one may have retired it. */
-export async function placeOf(store: Source, file: PartFile): Promise<string> {
-  for (const path of placesOf(file)) if (await store.stat(path)) return path;
+export async function currentPathOf(store: Source, file: PartFile): Promise<string> {
+  for (const path of pathsOf(file)) if (await store.stat(path)) return path;
   throw new UnreadableFile(
     `${store.url}/${file.path} is in the ledger but not in the destination. Run "salvage verify".`,
   );
@@ -30,7 +30,7 @@ export class LocalFiles {
   async pathOf(file: PartFile & { date?: string }): Promise<string> {
     const copy = this.copies.get(file.id);
     if (copy) return copy;
-    const key = await placeOf(this.store, file);
+    const key = await currentPathOf(this.store, file);
     if (schemeOf(this.store.url) === 'file') return join(this.store.url, key);
     this.folder ??= mkdtemp(join(tmpdir(), 'salvage-'));
     const folder = join(await this.folder, file.date ? `date=${file.date}` : 'whole');

@@ -5,12 +5,12 @@ import type { ParquetFile } from '../parquet/file.js';
 import type { Source } from '../stores/store.js';
 
 /** In the order in which a writer moves a file, so one that moves while it is sought is still found. */
-export const placesOf = (file: PartFile) => [file.path, file.staged, file.path, retiredPath(file)];
+export const pathsOf = (file: PartFile) => [file.path, file.staged, file.path, retiredPath(file)];
 
 /** A committed file, wherever a writer moves it between two reads. */
 export function followed(store: Source, file: PartFile): ParquetFile {
   const read = async (offset: number, length: number) => {
-    for (const place of placesOf(file)) {
+    for (const place of pathsOf(file)) {
       const bytes = await unlessMissing(store.read(place, { offset, length }));
       if (bytes) return bytes;
     }

@@ -10,7 +10,7 @@ import type { Source } from '../stores/store.js';
 import { followed } from './committed-file.js';
 
 /** Rows `start` up to `end` of a batch, all from one version of one source object. */
-export interface Rows {
+export interface ObjectRows {
   batch: Batch;
   start: number;
   end: number;
@@ -28,7 +28,7 @@ export function versionOf({ org, day }: Partition, { id, sha256: hash, written, 
   return sha256(`${org}/${day}/${id} ${hash} ${written} ${committedAt}`).slice(0, 32);
 }
 
-export interface Reading extends Pick<Context, 'signal' | 'report'> {
+export interface RowReader extends Pick<Context, 'signal' | 'report'> {
   store: Source;
   columns: readonly ColumnSpec[];
 }
@@ -38,14 +38,14 @@ export const rowCount = ({ written, rejected, conflicts }: ObjectRecord, table: 
 
 /** The rows of some committed objects. Only the row groups that hold them are read. */
 export async function* rowsOf(
-  reading: Reading,
+  reader: RowReader,
   partition: Partition,
   objects: readonly ObjectRecord[],
   table: Table = 'events',
-): AsyncIterable<Rows> {
-  const { store, columns, signal, report } = reading;
+): AsyncIterable<ObjectRows> {
+  const { store, columns, signal, report } = reader;
   const wanted = new Map(objects.map((object) => [object.id, object]));
-  let owed = objects.reduce((rows, object) => rows + rowCount(object, table), 0);
+  let rowsLeft = objects.reduce((rows, object) => rows + rowCount(object, table), 0);
   for (const file of partition.files.values()) {
     const spans = file.table === table ? spansOf(file).filter(({ objectId }) => wanted.has(objectId)) : [];
     if (spans.length === 0) continue;
@@ -63,13 +63,13 @@ export async function* rowsOf(
         const object = wanted.get(span.objectId) as ObjectRecord;
         const [start, end] = [Math.max(span.start, first) - first, Math.min(span.end, last) - first];
         report({ stage: 'deliver', object: object.key });
-        owed -= end - start;
+        rowsLeft -= end - start;
         const version = versionOf(partition, object);
         yield { batch, start, end, version, org: partition.org, date: file.date, objectTime: object.firstTime };
       }
     }
   }
-  if (owed === 0) return;
+  if (rowsLeft === 0) return;
   throw new UsageError(
     `The files of ${partition.day} do not hold the rows that the ledger counts. Run "salvage verify".`,
   );

@@ -14,7 +14,7 @@ import { keysOfRows } from './keys.js';
 import { columnsOf } from './schema.js';
 
 /** Some rows of a Parquet file, bound for one table and date. */
-export interface Rows {
+export interface FileRows {
   table: Table;
   date: string;
   file: ParquetFile;
@@ -63,7 +63,7 @@ export class TableWriter {
     }
   }
 
-  async add({ table, date, file, spans, keys }: Rows): Promise<void> {
+  async add({ table, date, file, spans, keys }: FileRows): Promise<void> {
     if (spans.length === 0) return;
     const place = `${table}/${date}`;
     const [oldest] = this.open.keys();

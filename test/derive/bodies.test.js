@@ -7,7 +7,7 @@ import { run as schemaCommand } from '../../dist/client/cli/commands/schema.js';
 import { problemLines } from '../../dist/client/cli/summary-lines.js';
 import { Body } from '../../dist/derive/bodies/body.js';
 import { structOf } from '../../dist/derive/bodies/fit.js';
-import { Survey } from '../../dist/derive/bodies/inference.js';
+import { BodyProfile } from '../../dist/derive/bodies/inference.js';
 import { stageBodyRows } from '../../dist/derive/bodies/rows.js';
 import { parseBodySchema } from '../../dist/derive/bodies/schema.js';
 import { Database } from '../../dist/sql/database.js';
@@ -48,9 +48,9 @@ async function printedSchema({ dest }) {
 }
 
 function surveyOf(texts) {
-  const [body, survey] = [new Body(), new Survey()];
-  for (const text of texts) for (const node of body.read(text).nodes ?? []) survey.observe(body, node);
-  return survey;
+  const [body, profile] = [new Body(), new BodyProfile()];
+  for (const text of texts) for (const node of body.read(text).nodes ?? []) profile.observe(body, node);
+  return profile;
 }
 
 const keyed = (count) => JSON.stringify(Object.fromEntries(Array.from({ length: count }, (_, n) => [`k${n}`, n])));
@@ -161,7 +161,7 @@ test('the schema depends on neither the order of bodies nor their days, even pas
     .map((parts) => parts.flat())
     .chain((texts) => fc.tuple(fc.constant(texts), fc.shuffledSubarray(texts, { minLength: texts.length })));
   const check = ([texts, shuffled]) => {
-    const merged = new Survey();
+    const merged = new BodyProfile();
     for (const text of shuffled) merged.merge(JSON.parse(JSON.stringify(surveyOf([text]).save())));
     expect(JSON.stringify(merged.infer())).toBe(JSON.stringify(surveyOf(texts).infer()));
   };
@@ -176,7 +176,7 @@ test('types widen across runs and organisations, and only changed days are surve
   await recoverDirectly({ ...a, bodies: true });
   putDay(b, 2, '[{"secret":2,"t":1.5},{"t":2,"t":3}]');
   const surveyed = [];
-  const report = ({ stage, object }) => stage === 'survey the bodies' && surveyed.push(object);
+  const report = ({ stage, object }) => stage === 'profile the bodies' && surveyed.push(object);
   const summary = await recoverDirectly(b, contextWith({ report }));
   expect(surveyed).toEqual(['b/2024-04-02']);
   expect(await select(a, 'select org_id, _index, secret, t, body_event_id id, _rest from t order by 1, 2')).toEqual([

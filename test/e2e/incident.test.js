@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SAVE_EVERY_EVENTS } from '../../dist/deliver/replay/cursor.js';
+import { SAVE_EVERY_EVENTS } from '../../dist/deliver/replay/progress.js';
 import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder, startSalvage } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { isLitter } from '../../ingest/plan/key-time.js';
+import { isIgnoredKey } from '../../ingest/plan/key-time.js';
 import { provePutIfAbsent } from '../../ledger/destination.js';
 import { isFault, messageOf, UsageError } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
@@ -42,7 +42,7 @@ export function checkSourceRead(list: Checklist, location: Location): Promise<vo
     let listed = 0;
     for await (const { key, size, archived } of source.list('')) {
       if (++listed > MOST_LISTED || faults.length === PROBED_OBJECTS) break;
-      if (size === 0 || archived || isLitter(key)) continue;
+      if (size === 0 || archived || isIgnoredKey(key)) continue;
       try {
         await source.read(key, { offset: 0, length: 1 });
         return `Read one byte of ${key}.`;

@@ -8,7 +8,7 @@ import { ledgerOf } from '../../ledger/ledger.js';
 import { daysToReread, EMPTY_STATE } from '../../ledger/state.js';
 import { compareText, sortedSet } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
-import type { Failure } from '../../model/run.js';
+import type { Amount, Failure } from '../../model/run.js';
 import { HOUR, hourOf, iso } from '../../model/time.js';
 import { checkDayCount, checkJob } from '../../runs/check-job.js';
 import type { ObjectInfo } from '../../stores/store.js';
@@ -17,11 +17,6 @@ import { type Estimate, estimate } from './estimate.js';
 import { findGaps, type Hours } from './gaps.js';
 
 const NAMED_ARCHIVED = 20;
-
-export interface Amount {
-  objects: number;
-  bytes: number;
-}
 
 /** All objects are `done` or `toRead`. `archived` and `onTrial` are parts of `toRead`. */
 export interface Share extends Amount {

@@ -16,7 +16,7 @@ import { columnsOf } from '../../table/schema.js';
 import { nameOf } from './counts.js';
 import { sameJson } from './history.js';
 import type { Inspection } from './inspection.js';
-import { joinPrints, Matcher, type Prints, printsOf } from './prints.js';
+import { joinPrints, type Prints, printsOf, RowPairing } from './prints.js';
 import { READ_AGAIN, REBUILD } from './report.js';
 import type { Present } from './sources.js';
 import type { StoredDay } from './stored-rows.js';
@@ -39,8 +39,8 @@ class ComparingSink implements RecordSink {
   readonly columns: readonly ColumnBuilder[];
   readonly counts = { events: 0, rejected: 0, skipped: 0 };
   readonly dropped: Dropped;
-  readonly storedEvents: Matcher;
-  readonly storedRejects: Matcher;
+  readonly storedEvents: RowPairing;
+  readonly storedRejects: RowPairing;
   readonly lostRejects: number[] = [];
   private readonly rejectOffsets: Set<number>;
   private readonly possibleConflicts: Prints[] = [];
@@ -58,8 +58,8 @@ class ComparingSink implements RecordSink {
     }
     const rejects = stored.rejects.get(object.id) ?? joinPrints([]);
     this.columns = buffers.events.builders.slice(0, format.columns.length);
-    this.storedEvents = new Matcher(stored.events.get(object.id) ?? joinPrints([]));
-    this.storedRejects = new Matcher(rejects);
+    this.storedEvents = new RowPairing(stored.events.get(object.id) ?? joinPrints([]));
+    this.storedRejects = new RowPairing(rejects);
     this.rejectOffsets = new Set(object.conflicts > 0 ? rejects.offsets : []);
     this.dropped = { object, keys: [], offsets: [], conflicts: new Set() };
   }

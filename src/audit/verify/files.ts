@@ -8,7 +8,7 @@ import { grouped, plural } from '../../model/counts.js';
 import { isFault, messageOf, StoreError } from '../../model/errors.js';
 import { columnIndexes, openFile } from '../../parquet/footer.js';
 import type { Source } from '../../stores/store.js';
-import { followed, placesOf } from '../../table/committed-file.js';
+import { followed, pathsOf } from '../../table/committed-file.js';
 import { hashOf } from '../../table/file-hash.js';
 import { columnsOf } from '../../table/schema.js';
 import type { Inspection } from './inspection.js';
@@ -105,7 +105,7 @@ export class FileCheck {
   }
 
   private async find(file: PartFile) {
-    for (const place of placesOf(file)) {
+    for (const place of pathsOf(file)) {
       const size = (await this.store.stat(place))?.size;
       const hash = size === undefined ? undefined : await this.hashAt(place);
       if (size !== undefined && hash) return { place, size, hash };

@@ -10,7 +10,7 @@ import { sha256 } from '../../model/hash.js';
 import type { Source } from '../../stores/store.js';
 import { REBUILD, type Report } from './report.js';
 
-export interface History {
+export interface LedgerHistory {
   /** Made from the entries alone, so partitions loaded through it use no snapshot. */
   state: State;
   /** When the last entry was written. */
@@ -26,7 +26,11 @@ export const sameJson = (a: unknown, b: unknown) =>
   isDeepStrictEqual(JSON.parse(JSON.stringify(a)), JSON.parse(JSON.stringify(b)));
 
 /** Replays every entry and holds the checkpoint to the result. Undefined where the chain is broken. */
-export async function checkHistory(ledger: Ledger, report: Report, signal: AbortSignal): Promise<History | undefined> {
+export async function checkHistory(
+  ledger: Ledger,
+  report: Report,
+  signal: AbortSignal,
+): Promise<LedgerHistory | undefined> {
   const { store } = ledger;
   // Read before the listing, so that a checkpoint made meanwhile cannot seem to be ahead of the entries.
   const stored = await unlessMissing(store.read(CHECKPOINT_PATH));
@@ -34,7 +38,7 @@ export async function checkHistory(ledger: Ledger, report: Report, signal: Abort
   if (stored && !saved) report.add('checkpoint', CHECKPOINT_PATH, `It is damaged. ${DELETE_CHECKPOINTS}`);
   const listed = await listEntries(store);
 
-  const history: History = { state: EMPTY_STATE, time: 0, starts: new Map() };
+  const history: LedgerHistory = { state: EMPTY_STATE, time: 0, starts: new Map() };
   let atCheckpoint: State | undefined;
   // A listing can miss an entry that is being written and show the next, so only its end is used.
   const reads = prefetch(upTo(listed.at(-1) ?? 0), 8, (number) => unlessMissing(store.read(entryPath(number))));
@@ -68,7 +72,7 @@ async function listEntries(store: Source): Promise<number[]> {
   return objects.flatMap(({ key }) => Number(/^ledger\/(\d{20})\.json$/.exec(key)?.[1]) || []).sort((a, b) => a - b);
 }
 
-function follow(history: History, bytes: Uint8Array, report: Report): boolean {
+function follow(history: LedgerHistory, bytes: Uint8Array, report: Report): boolean {
   const { state } = history;
   const path = entryPath(state.version + 1);
   try {

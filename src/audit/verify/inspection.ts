@@ -1,11 +1,11 @@
 import type { Format } from '../../formats/format.js';
 import type { Context } from '../../ledger/context.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import type { History } from './history.js';
+import type { LedgerHistory } from './history.js';
 import type { Report } from './report.js';
 
 /** What every check is given. All of them look at the one version of the ledger that `history` ends in. */
-export interface Inspection extends History {
+export interface Inspection extends LedgerHistory {
   context: Context;
   ledger: Ledger;
   format: Format;

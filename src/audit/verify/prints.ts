@@ -63,7 +63,7 @@ export function sameKey(a: Int32Array, rowA: number, b: Int32Array, rowB: number
 }
 
 /** Pairs an object's stored rows with its records, which must be offered in the order of their offsets. */
-export class Matcher {
+export class RowPairing {
   private readonly order: Uint32Array;
   private readonly taken: Uint8Array;
   private cursor = 0;

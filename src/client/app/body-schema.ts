@@ -1,5 +1,5 @@
 import type { BodyFindings } from '../../derive/bodies/infer-columns.js';
-import { surveyBodies } from '../../derive/bodies/infer-columns.js';
+import { profileBodies } from '../../derive/bodies/infer-columns.js';
 import { BODIES } from '../../derive/bodies/module.js';
 import { definitionOf, modulesOf } from '../../derive/pipeline.js';
 import { readExisting } from '../../ledger/destination.js';
@@ -19,7 +19,7 @@ export async function bodySchema(settings: Settings, observer: Observer): Promis
   const database = await Database.open([]);
   try {
     const task = { ledger, state, database, definition: definitionOf(module), source: module.bodies };
-    return await surveyBodies({ ...task, context: contextOf(observer), readOnly: true });
+    return await profileBodies({ ...task, context: contextOf(observer), readOnly: true });
   } finally {
     database.close();
   }

@@ -1,6 +1,6 @@
 import { deliverAll } from '../../deliver/sinks/deliver.js';
 import type { SinkOutcome } from '../../model/sink.js';
-import { allLevel } from '../../model/sink.js';
+import { allDelivered } from '../../model/sink.js';
 import type { Settings } from '../config/flags.js';
 import { destOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
@@ -15,5 +15,5 @@ export interface DeliverResult {
 export async function deliver(settings: Settings, observer: Observer): Promise<DeliverResult> {
   const sinks = await deliverAll(contextOf(observer), destOf(settings));
   observer.signal?.throwIfAborted();
-  return { status: allLevel(sinks) ? 'completed' : 'incomplete', sinks };
+  return { status: allDelivered(sinks) ? 'completed' : 'incomplete', sinks };
 }

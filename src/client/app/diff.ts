@@ -4,7 +4,7 @@ import type { IdList } from '../../deliver/selection/id-list.js';
 import { UsageError } from '../../model/errors.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
-import { targetOf, withSelection } from './selection.js';
+import { outPlaceOf, withSelection } from './selection.js';
 
 export interface DiffResult extends Difference {
   /** How the list of `have` was read. */
@@ -21,7 +21,7 @@ export async function diff(settings: Settings, observer: Observer): Promise<Diff
       'diff writes ids to a folder or a .txt, .csv or .jsonl file. For the events, use export --have.',
     );
   }
-  const target = settings.out ? await targetOf(settings, settings.out, /\.(txt|csv|jsonl|ndjson)$/i) : undefined;
+  const target = settings.out ? await outPlaceOf(settings, settings.out, /\.(txt|csv|jsonl|ndjson)$/i) : undefined;
   return withSelection(settings, observer, async (selection) => ({
     ...(await differenceOf(selection)),
     list: selection.list,

@@ -6,7 +6,7 @@ import { oneOf } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
-import { targetOf, withSelection } from './selection.js';
+import { outPlaceOf, withSelection } from './selection.js';
 
 export interface ExportResult {
   exported: number;
@@ -58,7 +58,7 @@ export async function exportEvents(settings: Settings, observer: Observer): Prom
   if (/\.(gz|zip|zst|xlsx?|tsv)$/i.test(settings.out)) {
     throw new UsageError(`export cannot write ${extname(settings.out)}. End --out in .parquet, .jsonl or .csv.`);
   }
-  const target = await targetOf(settings, settings.out, FILE_NAME);
+  const target = await outPlaceOf(settings, settings.out, FILE_NAME);
   const form = formOf(settings, target.file);
   const asked = layoutAskedFor(settings, form, target.file);
   return withSelection(settings, observer, async (selection) => {

@@ -1,5 +1,5 @@
-import { refusalsFolder } from '../../deliver/replay/cursor.js';
 import { refusedPath } from '../../deliver/replay/end.js';
+import { refusalsFolder } from '../../deliver/replay/progress.js';
 import { countsOf, recordedReplay } from '../../deliver/replay/record.js';
 import type { ReplayCounts, ReplayRef } from '../../model/replay.js';
 import { openStore } from '../../stores/open.js';

@@ -4,7 +4,7 @@ import type { Figures } from '../../audit/report/page/figures.js';
 import { readFigures } from '../../audit/report/page/figures.js';
 import { renderPage } from '../../audit/report/page/page.js';
 import { type Verdict, verdictOf } from '../../audit/report/page/verdict.js';
-import { openTarget } from '../../deliver/export/out-place.js';
+import { openOutPlace } from '../../deliver/export/out-place.js';
 import { messageOf, UsageError } from '../../model/errors.js';
 import { parseWindow } from '../../model/time.js';
 import { schemeOf } from '../../stores/url.js';
@@ -39,7 +39,7 @@ export async function reportPage(
 async function save(settings: Settings, file: string, page: string, sources: string[]): Promise<void> {
   const place = destOf({ ...settings, dest: file });
   const guarded = { dest: destOf(settings), sources: sources.map((url) => ({ ...place, url })) };
-  const { store, file: name } = await openTarget(place, /./, true, guarded);
+  const { store, file: name } = await openOutPlace(place, /./, true, guarded);
   if (!name || file.endsWith('/')) throw new UsageError(`${file} is a folder. Name a file in it for the page.`);
   try {
     if (schemeOf(store.url) !== 'file') return void (await store.put(name, Buffer.from(page)));

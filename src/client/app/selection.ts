@@ -1,4 +1,4 @@
-import { openTarget, type Target } from '../../deliver/export/out-place.js';
+import { type OutPlace, openOutPlace } from '../../deliver/export/out-place.js';
 import type { IdList } from '../../deliver/selection/id-list.js';
 import { Selection } from '../../deliver/selection/selection.js';
 import { readExisting } from '../../ledger/destination.js';
@@ -58,11 +58,11 @@ function describeList({ ids, column, chosenBy, headings }: IdList): string {
 }
 
 /** The place of `--out`, which is reached as the destination is. It is a file where it matches `fileName`. */
-export async function targetOf(settings: Settings, out: string, fileName: RegExp): Promise<Target> {
+export async function outPlaceOf(settings: Settings, out: string, fileName: RegExp): Promise<OutPlace> {
   const { runs } = await readExisting(await ledgerAt(settings));
   const guarded = { dest: destOf(settings), sources: runs.map(({ job }) => job.source) };
   const place = destOf({ ...settings, dest: out });
-  return openTarget(
+  return openOutPlace(
     { ...place, url: place.url + (out.endsWith('/') ? '/' : '') },
     fileName,
     settings.yes ?? false,

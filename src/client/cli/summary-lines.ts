@@ -1,7 +1,7 @@
 import { grouped, plural } from '../../model/counts.js';
 import type { RollbackOutcome } from '../../model/rollback-request.js';
 import type { Summary } from '../../model/run.js';
-import { allLevel, type SinkOutcome } from '../../model/sink.js';
+import { allDelivered, type SinkOutcome } from '../../model/sink.js';
 import { describeDays, describeWindow } from '../../model/time.js';
 import { isStream, sinkAt } from '../../outputs/registry.js';
 import { bytesText } from '../app/progress-text.js';
@@ -40,7 +40,7 @@ export function summaryLines(summary: Omit<Summary, 'status'> & { status: string
     ),
     ...(summary.sinks ?? []).map(sinkLine),
     ...problemLines(summary),
-    !allLevel(summary.sinks) && catchUpLine(dest),
+    !allDelivered(summary.sinks) && catchUpLine(dest),
     objects.failed > 0 && `To read what failed: salvage retry --dest ${shellWord(dest)}`,
     summary.rejected + summary.conflicts > 0 &&
       `To see the rejects: salvage query --dest ${shellWord(dest)} ${rejectsQuery}`,
@@ -97,7 +97,7 @@ const catchUpLine = (dest: string) =>
 
 /** For a command that prints no run's summary. */
 export function sinkReport(sinks: readonly SinkOutcome[], dest: string): string[] {
-  return [...sinks.map(sinkLine), ...sinkProblems(sinks), ...(allLevel(sinks) ? [] : [catchUpLine(dest)])];
+  return [...sinks.map(sinkLine), ...sinkProblems(sinks), ...(allDelivered(sinks) ? [] : [catchUpLine(dest)])];
 }
 
 export function withdrawnText({ rows, objects, days, tables = [] }: Omit<RollbackOutcome, 'id' | 'status'>): string {

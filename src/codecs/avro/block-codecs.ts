@@ -6,7 +6,7 @@ import { readBlock } from '../compression/snappy-block.js';
 import { zstd } from '../compression/zstd.js';
 import { StreamDamage } from '../refusal.js';
 import { once } from '../wrappers/text-encodings.js';
-import { AvroDamage } from './cursor.js';
+import { AvroDamage } from './decoder.js';
 
 /** A block is larger than the limit allows. */
 export class TooLarge extends AvroDamage {

@@ -3,7 +3,7 @@ import { ByteWindow } from '../json/byte-window.js';
 import type { ByteAccount, RecordSink } from '../record-sink.js';
 import { type Refusal, sizeInWords } from '../refusal.js';
 import { BLOCK_CODECS, type BlockCodec, TooLarge } from './block-codecs.js';
-import { AvroDamage, Cursor } from './cursor.js';
+import { AvroDamage, AvroDecoder } from './decoder.js';
 import { type Header, MAGIC, parseHeader, SYNC_BYTES } from './header.js';
 import type { Type } from './schema.js';
 import { skipValue, TooDeep } from './values.js';
@@ -125,7 +125,7 @@ class Container {
     const { window } = this;
     const start = window.kept;
     await window.readTo(start + BLOCK_HEAD_BYTES);
-    const head = new Cursor(window.view(start, Math.min(window.end, start + BLOCK_HEAD_BYTES)));
+    const head = new AvroDecoder(window.view(start, Math.min(window.end, start + BLOCK_HEAD_BYTES)));
     const [count, length] = [head.size(), head.size()];
     if (length > this.blockLimit) throw new TooLarge();
     const [dataStart, dataEnd] = [start + head.at, start + head.at + length];
@@ -202,7 +202,7 @@ class Container {
 
 /** Where each record ends. Exactly `count` records must take exactly the block's bytes. */
 function recordEnds(schema: Type, data: Buffer, count: number, nesting: number): number[] {
-  const cursor = new Cursor(data);
+  const cursor = new AvroDecoder(data);
   if (count > data.length) throw new AvroDamage('it counts more records than it has bytes');
   const ends: number[] = [];
   while (ends.length < count) {

@@ -1,4 +1,4 @@
-import { AvroDamage, Cursor } from './cursor.js';
+import { AvroDamage, AvroDecoder } from './decoder.js';
 import { parseSchema, type Type } from './schema.js';
 
 export const MAGIC = Buffer.from('Obj\x01', 'latin1');
@@ -14,7 +14,7 @@ export interface Header {
 
 /** `bytes` start with the magic bytes. */
 export function parseHeader(bytes: Buffer): Header {
-  const cursor = new Cursor(bytes, MAGIC.length);
+  const cursor = new AvroDecoder(bytes, MAGIC.length);
   const text = () => bytes.toString('utf8', cursor.span(), cursor.at);
   const metadata = new Map<string, string>();
   for (let count = cursor.blockCount(); count > 0; count = cursor.blockCount()) {

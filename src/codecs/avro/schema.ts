@@ -1,4 +1,4 @@
-import { AvroDamage } from './cursor.js';
+import { AvroDamage } from './decoder.js';
 
 const PRIMITIVES = ['null', 'boolean', 'int', 'long', 'float', 'double', 'bytes', 'string'] as const;
 

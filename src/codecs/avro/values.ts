@@ -1,25 +1,25 @@
 import { isUtf8 } from 'node:buffer';
-import { AvroDamage, type Cursor } from './cursor.js';
+import { AvroDamage, type AvroDecoder } from './decoder.js';
 import type { Type } from './schema.js';
 
 /** A value is nested past the limit. */
 export class TooDeep extends AvroDamage {}
 
-function pick<T>(choices: readonly T[], cursor: Cursor): T {
+function pick<T>(choices: readonly T[], cursor: AvroDecoder): T {
   const choice = choices[cursor.size()];
   if (choice === undefined) throw new AvroDamage('a union or enum index is out of range');
   return choice;
 }
 
 /** The type of the value that comes next, with a union's index passed. */
-export function branchOf(type: Type, cursor: Cursor): Exclude<Type, { kind: 'union' }> {
+export function branchOf(type: Type, cursor: AvroDecoder): Exclude<Type, { kind: 'union' }> {
   let branch = type;
   while (branch.kind === 'union') branch = pick(branch.branches, cursor);
   return branch;
 }
 
 /** Passes one value, and throws unless it fits the type. `room` is the nesting that is left. */
-export function skipValue(declared: Type, cursor: Cursor, room: number): void {
+export function skipValue(declared: Type, cursor: AvroDecoder, room: number): void {
   const type = branchOf(declared, cursor);
   if (type.kind === 'string' || type.kind === 'bytes') cursor.span();
   else if (type.kind === 'long' || type.kind === 'int') cursor.long();
@@ -40,7 +40,7 @@ export function skipValue(declared: Type, cursor: Cursor, room: number): void {
   else cursor.advance(type.kind === 'fixed' ? type.size : { null: 0, boolean: 1, float: 4, double: 8 }[type.kind]);
 }
 
-function textOf(cursor: Cursor): string {
+function textOf(cursor: AvroDecoder): string {
   const start = cursor.span();
   const text = cursor.bytes.toString('utf8', start, cursor.at);
   if (text.includes('\ufffd') && !isUtf8(cursor.bytes.subarray(start, cursor.at)))
@@ -53,7 +53,7 @@ const numberJson = (value: number) =>
   Number.isFinite(value) ? (Object.is(value, -0) ? '-0.0' : String(value)) : `"${value}"`;
 
 /** A value that `skipValue` has passed before, as JSON: unions bare, longs with every digit, bytes as base64. */
-export function valueJson(declared: Type, cursor: Cursor): string {
+export function valueJson(declared: Type, cursor: AvroDecoder): string {
   const type = branchOf(declared, cursor);
   const { bytes } = cursor;
   switch (type.kind) {

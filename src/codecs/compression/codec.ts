@@ -11,7 +11,7 @@ export interface Codec {
 }
 
 /** Holds several streams, each of which may be compressed in a way of its own. */
-export interface Container extends Omit<Codec, 'decode'> {
+export interface MultiStreamCodec extends Omit<Codec, 'decode'> {
   /** Each entry must be read to its end before the next is asked for. All that is decoded goes through `metered`. */
   entries(input: ByteReader, metered: (stream: Chunks) => Chunks): AsyncIterable<Chunks>;
 }

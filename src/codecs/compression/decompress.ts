@@ -2,14 +2,14 @@ import type { Limits } from '../../model/limits.js';
 import { ByteReader } from '../byte-reader.js';
 import { SAMPLE_BYTES } from '../foreign-formats.js';
 import { StreamDamage, sizeInWords } from '../refusal.js';
-import type { Chunks, Codec, Container } from './codec.js';
+import type { Chunks, Codec, MultiStreamCodec } from './codec.js';
 import { gzip } from './gzip.js';
 import { framedSnappy, hadoopSnappy, javaSnappy } from './snappy.js';
 import { zip } from './zip.js';
 import { zstd } from './zstd.js';
 
 /** Hadoop's snappy has no mark, so it comes last. */
-const CODECS: readonly (Codec | Container)[] = [gzip, zstd, zip, framedSnappy, javaSnappy, hadoopSnappy];
+const CODECS: readonly (Codec | MultiStreamCodec)[] = [gzip, zstd, zip, framedSnappy, javaSnappy, hadoopSnappy];
 
 /** The bytes that have passed, in all the streams that share it. */
 interface Meter {

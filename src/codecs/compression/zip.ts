@@ -1,9 +1,9 @@
 import { crc32 } from 'node:zlib';
 import type { ByteReader } from '../byte-reader.js';
 import {
-  type Container,
   corrupt,
   cutShort,
+  type MultiStreamCodec,
   passOver,
   skipUntil,
   startsWith,
@@ -33,7 +33,7 @@ interface Entry {
 }
 
 /** Read from the front, by the entries' own headers, so that a cut archive gives what it still holds. */
-export const zip: Container = {
+export const zip: MultiStreamCodec = {
   name: NAME,
   recognises: (head) => startsWith(head, ENTRY) || startsWith(head, END),
 

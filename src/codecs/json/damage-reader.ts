@@ -3,7 +3,7 @@ import { type Refusal, sizeInWords } from '../refusal.js';
 import type { ByteWindow } from './byte-window.js';
 import { DamageOutline } from './damage-outline.js';
 import type { ObjectProbe } from './object-probe.js';
-import { RunJudge } from './object-run.js';
+import { ObjectRunDecider } from './object-run.js';
 import { isSpace, OPEN_OBJECT, QUOTE } from './syntax.js';
 
 /** Longer damage is split over several rejects. */
@@ -25,7 +25,7 @@ const REPAIR = 'Repair the raw bytes and add them to the source as a new object.
 /** Rejects the bytes from a point of damage up to the next record. */
 export class DamageReader {
   private readonly outline = new DamageOutline();
-  private readonly judge: RunJudge;
+  private readonly judge: ObjectRunDecider;
 
   constructor(
     private readonly window: ByteWindow,
@@ -33,7 +33,7 @@ export class DamageReader {
     private readonly limits: Limits,
     private readonly sink: DamageSink,
   ) {
-    this.judge = new RunJudge(window, probe, limits.recordBytes);
+    this.judge = new ObjectRunDecider(window, probe, limits.recordBytes);
   }
 
   /** The last damage was stray text that opened a top-level array. */

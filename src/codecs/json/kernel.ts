@@ -25,10 +25,10 @@ export const FIELD_SLOTS = 5;
  * - `invalid`: a record breaks JSON's grammar.
  * - `deep`: a record is nested too deeply.
  */
-export type Stop = 'paused' | 'cut' | 'invalid' | 'deep';
+export type ScanStop = 'paused' | 'cut' | 'invalid' | 'deep';
 
 export interface Scan {
-  stop: Stop;
+  stop: ScanStop;
   /** Holds until the next scan. */
   spans: Int32Array;
   /** How many slots of `spans` the whole records fill. */

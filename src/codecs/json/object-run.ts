@@ -4,7 +4,7 @@ import type { ObjectProbe } from './object-probe.js';
 import { CLOSE_ARRAY, CLOSE_OBJECT, COMMA, LINE_FEED, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './syntax.js';
 
 /** A whole event found in damage: either the next record, or a part of the damaged one. */
-export interface Candidate {
+export interface FoundObject {
   start: number;
   end: number;
   place: Place;
@@ -13,7 +13,7 @@ export interface Candidate {
 }
 
 /** `resume`: records start again at `at`. Otherwise everything before `at` is part of the damage. */
-export interface Verdict {
+export interface RunDecision {
   resume: boolean;
   at: number;
 }
@@ -32,14 +32,14 @@ interface Run {
 const VALUE_AFTER_COMMA = /^(?:[[\d-]|true|fals|null)/;
 
 /** Tells a record from a nested object by what comes before it, and by how the objects after it are joined and end. */
-export class RunJudge {
+export class ObjectRunDecider {
   constructor(
     private readonly window: ByteWindow,
     private readonly probe: ObjectProbe,
     private readonly lookAhead: number,
   ) {}
 
-  async judge(candidate: Candidate): Promise<Verdict> {
+  async judge(candidate: FoundObject): Promise<RunDecision> {
     const { start, place } = candidate;
     const run = await this.follow(candidate);
     const at = run.closedBy === 'inner' ? undefined : place === 'free' ? start : this.firstRecordOf(run, candidate);
@@ -47,7 +47,7 @@ export class RunJudge {
   }
 
   /** For a run that starts where the damaged record expects a value. */
-  private firstRecordOf(run: Run, { start, end, place, inArray }: Candidate): number | undefined {
+  private firstRecordOf(run: Run, { start, end, place, inArray }: FoundObject): number | undefined {
     if (run.firstUnjoined !== undefined) return run.firstUnjoined;
     // In an object a key follows a comma, so these commas are between records. A single one may be the cut record's.
     if (place === 'member' && run.count > 1) return run.count > 2 || inArray ? start : run.secondStart;
@@ -57,7 +57,7 @@ export class RunJudge {
     return isLastLine && !window.view(start, end).includes(LINE_FEED) ? start : undefined;
   }
 
-  private async follow(candidate: Candidate): Promise<Run> {
+  private async follow(candidate: FoundObject): Promise<Run> {
     const { window } = this;
     const bound = candidate.end + this.lookAhead;
     const run: Run = { end: candidate.end, count: 1, secondStart: 0, firstUnjoined: undefined, closedBy: 'other' };

@@ -91,7 +91,7 @@ export class PlainKernel implements layout.Kernel {
     bytes[end] = 0;
     this.slots = 0;
     this.depth = 0;
-    let stop: layout.Stop = 'paused';
+    let stop: layout.ScanStop = 'paused';
     let next = start;
     let space = 0;
     let faultAt = -1;

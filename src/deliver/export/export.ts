@@ -10,7 +10,7 @@ import { encoderOf, unbroken } from '../../table/row-json.js';
 import { columnsOf } from '../../table/schema.js';
 import { jsonMaker } from '../selection/message.js';
 import { EVENT_ORDER, type Selection } from '../selection/selection.js';
-import { checkFree, refuseToReplace, type Target, writeWhole } from './out-place.js';
+import { checkFree, type OutPlace, refuseToReplace, writeWhole } from './out-place.js';
 
 export type Form = 'parquet' | 'jsonl' | 'csv';
 
@@ -64,7 +64,7 @@ const WRITERS: Record<Form, (selection: Selection) => AsyncIterable<Uint8Array |
 };
 
 /** Writes one file, in event-time order, and gives its place. */
-export async function exportFile(selection: Selection, target: Target, form: Form): Promise<string[]> {
+export async function exportFile(selection: Selection, target: OutPlace, form: Form): Promise<string[]> {
   const key = target.file ?? `events.${form}`;
   await checkFree(target, [key]);
   return [await writeWhole(target, key, WRITERS[form](selection))];
@@ -73,7 +73,7 @@ export async function exportFile(selection: Selection, target: Target, form: For
 /** Writes a run in one of its format's layouts, a file for each organisation and day, and gives their places. */
 export async function exportInLayout(
   selection: Selection,
-  target: Target,
+  target: OutPlace,
   layout: ExportLayout,
   runId: string,
 ): Promise<string[]> {

@@ -8,7 +8,7 @@ import { canonicalUrl, contains } from '../../stores/url.js';
 const OWN_FOLDERS = [...TABLE_FOLDERS, 'ledger/', 'work/'];
 
 /** Where results go: a folder, and the name in it where one file was asked for. */
-export interface Target {
+export interface OutPlace {
   store: Store;
   file?: string;
   replace: boolean;
@@ -20,12 +20,12 @@ export interface Guarded {
 }
 
 /** `out` names a file where it matches `fileName`. */
-export async function openTarget(
+export async function openOutPlace(
   out: Location,
   fileName: RegExp,
   replace: boolean,
   { dest, sources }: Guarded,
-): Promise<Target> {
+): Promise<OutPlace> {
   const url = canonicalUrl(out.url);
   const refuse = (place: string) => new UsageError(`--out ${url} is ${place}. Give a place of its own.`);
   for (const folder of OWN_FOLDERS) {
@@ -39,19 +39,19 @@ export async function openTarget(
   return { store: await openStore({ ...out, url: url.slice(0, cut) || '/' }), file: url.slice(cut + 1), replace };
 }
 
-export function refuseToReplace({ store, replace }: Target, key: string | undefined): void {
+export function refuseToReplace({ store, replace }: OutPlace, key: string | undefined): void {
   if (key !== undefined && !replace) {
     throw new UsageError(`${store.url}/${key} is there already. Add --yes to replace it, or give another --out.`);
   }
 }
 
-export async function checkFree(target: Target, keys: string[]): Promise<void> {
+export async function checkFree(target: OutPlace, keys: string[]): Promise<void> {
   for (const key of keys) if (await target.store.stat(key)) refuseToReplace(target, key);
 }
 
 /** Nothing is visible under the key unless all of it was written. */
 export async function writeWhole(
-  { store }: Target,
+  { store }: OutPlace,
   key: string,
   chunks: AsyncIterable<Uint8Array | string>,
 ): Promise<string> {

@@ -2,7 +2,7 @@ import type { Context } from '../../ledger/context.js';
 import { compareText } from '../../model/collections.js';
 import type { ReplayEnding, ReplayRef } from '../../model/replay.js';
 import type { Store } from '../../stores/store.js';
-import { refusalsFolder, unsavedRefusalsPath } from './cursor.js';
+import { refusalsFolder, unsavedRefusalsPath } from './progress.js';
 import { frozenFolder, type ReplayRecord, recordedReplay, replayPath, writeOnce } from './record.js';
 
 export const refusedPath = (name: string) => replayPath(name, 'refused.jsonl');

@@ -52,7 +52,7 @@ const FILES = {
 };
 
 export type ReplayFile<Name extends keyof typeof FILES> = z.infer<(typeof FILES)[Name]>;
-export type Refusal = z.infer<typeof refusalSchema>;
+export type RefusedEvent = z.infer<typeof refusalSchema>;
 export type Sending = ReplayFile<'sending'>;
 
 export interface ReplayRecord extends ReplayFile<'replay'> {

@@ -8,9 +8,9 @@ import { streamOf } from '../../outputs/registry.js';
 import type { Answered, SendListener } from '../../outputs/streams/sender.js';
 import { Sender } from '../../outputs/streams/sender.js';
 import type { Receipt } from '../../outputs/streams/stream.js';
-import { Cursor, unsavedRefusalsPath } from './cursor.js';
 import type { FrozenEvent } from './frozen.js';
 import { frozenEvents } from './frozen.js';
+import { SavedProgress, unsavedRefusalsPath } from './progress.js';
 import { countsOf, type ReplayRecord, recordedReplay } from './record.js';
 
 /** A pause takes effect between stretches, and a longer wait is the workflow's timer. */
@@ -27,7 +27,7 @@ export async function sendEvents(context: Context, replay: ReplayRef): Promise<S
   const { progress } = record;
   progress.stopped = undefined;
   await store.remove([unsavedRefusalsPath(record)]);
-  const cursor = new Cursor(store, record);
+  const cursor = new SavedProgress(store, record);
   const { target } = record.sending;
   const stream = await streamOf(target).open(target, { runId: record.runId, signal: context.signal });
   try {
@@ -54,7 +54,7 @@ class Stretch implements SendListener<FrozenEvent> {
   constructor(
     private readonly context: Context,
     private readonly record: ReplayRecord,
-    private readonly cursor: Cursor,
+    private readonly cursor: SavedProgress,
     private readonly sender: Sender,
   ) {}
 

@@ -30,13 +30,13 @@ export async function deliver(context: Context, { dest, url }: { dest: Location;
     );
   }
   const feed = await feedOf(first.destination, first, dest, known.location, context.signal);
-  const reading = { signal: context.signal, report: context.report, store: ledger.store, columns: feed.columns };
+  const reader = { signal: context.signal, report: context.report, store: ledger.store, columns: feed.columns };
   const { location } = known;
   const output = sinkAt(url);
   if (output.kind === 'stream') {
     const format = await formatOf(first.destination);
     const stream = await output.open({ kind: output.name, ...location }, { signal: context.signal });
-    return sendSome({ ledger, location, stream, format, feed, reading }).finally(() => stream.close());
+    return sendSome({ ledger, location, stream, format, feed, reader }).finally(() => stream.close());
   }
   const sink = await output.open(location, feed, context.open);
   try {
@@ -47,7 +47,7 @@ export async function deliver(context: Context, { dest, url }: { dest: Location;
         state = await ledger.read();
         if (state.destination?.id !== feed.destinationId) throw new UsageError(`${dest.url} was deleted or replaced.`);
         held = cursor.rows;
-        return nextUpdate(ledger, state, cursor, reading, feed.rejects);
+        return nextUpdate(ledger, state, cursor, reader, feed.rejects);
       });
       if (!update)
         return { ...done, rows: held ?? sum(Object.values(state.partitions).map(({ totals }) => totals.written)) };

@@ -4,7 +4,7 @@ import { compareText } from '../../model/collections.js';
 import { sha256 } from '../../model/hash.js';
 import { MEGABYTE } from '../../model/limits.js';
 import type { Cursor, RejectFeed, Update } from '../../outputs/sinks/sink.js';
-import { type Reading, rowCount, rowsOf, versionOf } from '../../table/object-rows.js';
+import { type RowReader, rowCount, rowsOf, versionOf } from '../../table/object-rows.js';
 import { countRejects } from '../outcomes.js';
 
 /** An update stops taking objects at either. It takes an object whole, however large. */
@@ -35,7 +35,7 @@ export async function nextUpdate(
   ledger: Ledger,
   state: State,
   cursor: Cursor,
-  reading: Reading,
+  reader: RowReader,
   rejects?: RejectFeed,
 ): Promise<Update | undefined> {
   const table = rejects ? 'rejects' : 'events';
@@ -79,10 +79,10 @@ export async function nextUpdate(
         ? [
             {
               versions: add.map(([version]) => version),
-              rows: await countRejects(reading, partition, objects, rejects),
+              rows: await countRejects(reader, partition, objects, rejects),
             },
           ]
         : add.map(([version, { written }]) => ({ versions: [version], rows: written })),
-    rows: () => rowsOf(reading, partition, objects, table),
+    rows: () => rowsOf(reader, partition, objects, table),
   };
 }

@@ -13,7 +13,7 @@ import type { Feed } from '../../outputs/sinks/sink.js';
 import type { Answered } from '../../outputs/streams/sender.js';
 import { Sender } from '../../outputs/streams/sender.js';
 import type { Message, Stream } from '../../outputs/streams/stream.js';
-import { type Reading, rowsOf, versionOf } from '../../table/object-rows.js';
+import { type RowReader, rowsOf, versionOf } from '../../table/object-rows.js';
 import { markOf, PARTIAL } from './next-update.js';
 import { NAMED, Overtaken, StreamCursor } from './stream-cursor.js';
 import { bodyMaker, messageKeyOf, rowNamer } from './stream-messages.js';
@@ -37,7 +37,7 @@ export interface StreamDelivery {
   stream: Stream;
   format: Format;
   feed: Feed;
-  reading: Reading;
+  reader: RowReader;
 }
 
 /** It stays through a rollback and a second reading, and changes with the object's bytes. */
@@ -112,7 +112,7 @@ class PartitionSender {
       const version = versionOf(partition, record);
       if (!cursor.isDone(contentOf(record), version)) unsentObjects.set(version, { record, unread: record.written });
     }
-    const { feed, format, reading } = this.delivery;
+    const { feed, format, reader } = this.delivery;
     const own = format.columns.map(({ name }) => name);
     const nameOf = rowNamer(feed, feed.message ? [] : format.identity.length > 0 ? format.identity : own);
     const bodyOf = bodyMaker(feed);
@@ -126,7 +126,7 @@ class PartitionSender {
     };
 
     for await (const rows of rowsOf(
-      reading,
+      reader,
       partition,
       [...unsentObjects.values()].map(({ record }) => record),
     )) {

@@ -2,11 +2,11 @@ import { createHash, hash } from 'node:crypto';
 import { bytesOf, type Column, type Int64Column } from '../../model/columns.js';
 import { bufferOf } from '../../model/spans.js';
 import type { Feed } from '../../outputs/sinks/sink.js';
-import type { Rows } from '../../table/object-rows.js';
+import type { ObjectRows } from '../../table/object-rows.js';
 import { rowToJson, valuesOf } from '../../table/row-json.js';
 
 /** Returns a function that gives a row's body: the format's message, or else the row as a line of JSON. */
-export function bodyMaker({ columns, message }: Feed): (rows: Rows, row: number) => Buffer {
+export function bodyMaker({ columns, message }: Feed): (rows: ObjectRows, row: number) => Buffer {
   const messageAt = columns.findIndex(({ name }) => name === message);
   if (messageAt >= 0) return ({ batch }, row) => bufferOf(bytesOf(batch.columns[messageAt] as Column, row, row + 1));
   const toJson = rowToJson(columns);
@@ -21,7 +21,7 @@ export function rowNamer({ columns }: Feed, telling: readonly string[]) {
   const indexOf = (wanted: string) => columns.findIndex(({ name }) => name === wanted);
   const [offsetAt, tellingAt] = [indexOf('_source_offset'), telling.map(indexOf)];
   const seen = new Map<string, Map<string, number>>();
-  return ({ batch, version }: Rows, row: number): { name: string; offset: number } => {
+  return ({ batch, version }: ObjectRows, row: number): { name: string; offset: number } => {
     const offset = Number((batch.columns[offsetAt] as Int64Column).values[row]);
     let name = offset.toString(36);
     if (tellingAt.length > 0) {

@@ -1,7 +1,7 @@
 import { loadWork, saveWork } from '../../ingest/work-files.js';
 import type { Context } from '../../ledger/context.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { surveyedBodiesPath } from '../../ledger/paths.js';
+import { bodyProfilePath } from '../../ledger/paths.js';
 import type { State } from '../../ledger/state.js';
 import { mapAhead, sortedSet } from '../../model/collections.js';
 import { grouped, plural } from '../../model/counts.js';
@@ -13,7 +13,7 @@ import { tableView } from '../../sql/table-views.js';
 import { Pipeline, shortDigest } from '../pipeline.js';
 import { Body } from './body.js';
 import { fitRow, structOf } from './fit.js';
-import { type Conflict, type SavedSurvey, Survey } from './inference.js';
+import { BodyProfile, type Conflict, type SavedProfile } from './inference.js';
 import { type Fields, parseBodySchema } from './schema.js';
 
 const noCounts = () => ({ typed: 0, absent: 0, notJson: 0, scalar: 0, emptyArray: 0, misfits: 0 });
@@ -29,11 +29,11 @@ export interface BodyFindings {
 
 interface SurveyedDay {
   basis: string;
-  survey: SavedSurvey;
+  profile: SavedProfile;
   counts: BodyCounts;
 }
 
-export interface Surveying {
+export interface Profiling {
   context: Pick<Context, 'signal' | 'report'>;
   ledger: Ledger;
   state: State;
@@ -45,31 +45,31 @@ export interface Surveying {
 }
 
 /** The columns for the bodies of every organisation. Only the days that changed since their last survey are read. */
-export async function surveyBodies(task: Surveying): Promise<BodyFindings> {
+export async function profileBodies(task: Profiling): Promise<BodyFindings> {
   const { ledger, state, definition, source } = task;
   const pinned = source.pinned === undefined ? undefined : parseBodySchema(source.pinned, 'The pinned schema');
-  const [whole, counts] = [new Survey(), noCounts()];
+  const [whole, counts] = [new BodyProfile(), noCounts()];
   for (const org of sortedSet(Object.values(state.partitions).map(({ org }) => org))) {
     const days = [...(await Pipeline.at(ledger, state, org)).events];
-    const saved = await mapAhead(days, ([date]) => loadWork<SurveyedDay>(ledger.store, surveyedBodiesPath(org, date)));
+    const saved = await mapAhead(days, ([date]) => loadWork<SurveyedDay>(ledger.store, bodyProfilePath(org, date)));
     for (const [index, [date, content]] of days.entries()) {
       const basis = shortDigest([definition, content]);
       let day = saved[index];
       if (day?.basis !== basis) {
         day = { basis, ...(await surveyDay(task, org, date, pinned)) };
-        if (!task.readOnly) await saveWork(ledger.store, surveyedBodiesPath(org, date), day);
+        if (!task.readOnly) await saveWork(ledger.store, bodyProfilePath(org, date), day);
       }
-      whole.merge(day.survey);
+      whole.merge(day.profile);
       for (const name of Object.keys(counts) as (keyof BodyCounts)[]) counts[name] += day.counts[name];
     }
   }
   return { ...(pinned ? { columns: pinned, conflicts: [] } : whole.infer()), counts };
 }
 
-async function surveyDay(task: Surveying, org: string, date: string, pinned: Fields | undefined) {
+async function surveyDay(task: Profiling, org: string, date: string, pinned: Fields | undefined) {
   const { context, ledger, state, database, source } = task;
-  context.report({ stage: 'survey the bodies', object: `${org}/${date}` });
-  const [body, survey, counts, struct] = [new Body(), new Survey(), noCounts(), pinned && structOf(pinned)];
+  context.report({ stage: 'profile the bodies', object: `${org}/${date}` });
+  const [body, profile, counts, struct] = [new Body(), new BodyProfile(), noCounts(), pinned && structOf(pinned)];
   const local = new LocalFiles(ledger.store, context.signal);
   try {
     await database.addView(await tableView(ledger, state, local, EVENTS, {}, { org, date }));
@@ -78,7 +78,7 @@ async function surveyDay(task: Surveying, org: string, date: string, pinned: Fie
         const read = body.read(text);
         counts[typeof read === 'string' ? read : 'typed']++;
         for (const node of typeof read === 'string' ? [] : read.nodes) {
-          if (!struct) survey.observe(body, node);
+          if (!struct) profile.observe(body, node);
           else if (fitRow(body, node, struct).rest !== null) counts.misfits++;
         }
       }
@@ -86,7 +86,7 @@ async function surveyDay(task: Surveying, org: string, date: string, pinned: Fie
   } finally {
     await local.close();
   }
-  return { survey: survey.save(), counts };
+  return { profile: profile.save(), counts };
 }
 
 /** Columns of the present view of events, as text, a batch of rows at a time. */

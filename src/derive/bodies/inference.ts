@@ -19,7 +19,7 @@ interface Column extends Seen {
 }
 
 type SavedSeen = [kinds: number, children: [string | null, SavedSeen][]];
-export interface SavedSurvey {
+export interface SavedProfile {
   crowded: boolean;
   columns: [key: string, wide: boolean, seen: SavedSeen][];
 }
@@ -43,7 +43,7 @@ const CAUSES: [number, string][] = [
 ];
 
 /** The paths and kinds in some bodies. Every bound depends on the set of paths alone, so order never matters. */
-export class Survey {
+export class BodyProfile {
   private readonly columns = new Map<string, Column>();
   /** Once there are too many keys, the least of those that get no column. */
   private cutoff: string | undefined;
@@ -66,7 +66,7 @@ export class Survey {
     }
   }
 
-  merge({ crowded, columns }: SavedSurvey): void {
+  merge({ crowded, columns }: SavedProfile): void {
     const add = (column: Column, seen: Seen | undefined, [kinds, children]: SavedSeen) => {
       if (!seen) return;
       seen.kinds |= kinds;
@@ -80,7 +80,7 @@ export class Survey {
     }
   }
 
-  save(): SavedSurvey {
+  save(): SavedProfile {
     const saved = ({ kinds, children }: Seen): SavedSeen => [kinds, [...children].map(([key, c]) => [key, saved(c)])];
     const columns = this.trim();
     return { crowded: this.crowded, columns: columns.map(([key, c]) => [key, c.paths > MOST_PATHS, saved(c)]) };

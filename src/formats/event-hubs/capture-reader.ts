@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { gunzipSync } from 'node:zlib';
 import type { TakeRecord } from '../../codecs/avro/container.js';
-import { AvroDamage, Cursor } from '../../codecs/avro/cursor.js';
+import { AvroDamage, AvroDecoder } from '../../codecs/avro/decoder.js';
 import type { Field, Type } from '../../codecs/avro/schema.js';
 import { branchOf, valueJson } from '../../codecs/avro/values.js';
 import type { RecordSink } from '../../codecs/record-sink.js';
@@ -10,7 +10,7 @@ import type { BytesBuilder, Int64Builder } from '../../model/column-builders.js'
 import type { ColumnSpec } from '../../model/columns.js';
 import type { Limits } from '../../model/limits.js';
 import { EnqueuedTimes } from './enqueued-time.js';
-import type { Origin } from './origin.js';
+import type { CaptureOrigin } from './origin.js';
 import { Properties } from './properties.js';
 
 export const COLUMNS: readonly ColumnSpec[] = [
@@ -58,7 +58,7 @@ export class CaptureReader {
 
   constructor(
     private readonly schema: Type,
-    { namespace, eventHub, partition }: Origin,
+    { namespace, eventHub, partition }: CaptureOrigin,
     private readonly limits: Limits,
     private readonly sink: RecordSink,
   ) {
@@ -77,8 +77,8 @@ export class CaptureReader {
   readonly take: TakeRecord = (bytes, start, end, offset) => {
     try {
       const time = this.fields
-        ? this.addCaptured(this.fields, new Cursor(bytes, start, end))
-        : this.addOther(new Cursor(bytes, start, end));
+        ? this.addCaptured(this.fields, new AvroDecoder(bytes, start, end))
+        : this.addOther(new AvroDecoder(bytes, start, end));
       this.sink.event(offset, time, bytes, start, end);
       return undefined;
     } catch (error) {
@@ -88,7 +88,7 @@ export class CaptureReader {
   };
 
   /** Reads every field before it adds any, since a builder cannot take a value back. Returns the event's time. */
-  private addCaptured(fields: NonNullable<CaptureReader['fields']>, cursor: Cursor): number {
+  private addCaptured(fields: NonNullable<CaptureReader['fields']>, cursor: AvroDecoder): number {
     const { bytes } = cursor;
     let sequence: number | bigint | undefined;
     let time: number | undefined;
@@ -142,7 +142,7 @@ export class CaptureReader {
   }
 
   /** A record of another schema has no envelope, so all of it is the body. */
-  private addOther(cursor: Cursor): number {
+  private addOther(cursor: AvroDecoder): number {
     const json = valueJson(this.schema, cursor);
     for (const [index, builder] of this.builders.entries()) {
       if (COLUMNS[index]?.name === 'body') (builder as Text).addText(json);

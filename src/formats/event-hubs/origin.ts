@@ -1,7 +1,7 @@
 import { layoutOf, NO_LAYOUT } from '../../model/layout.js';
 
 /** What only a file's name says of its events. */
-export interface Origin {
+export interface CaptureOrigin {
   namespace?: string;
   eventHub?: string;
   partition?: string;
@@ -15,7 +15,7 @@ const DEFAULT_NAME = new RegExp(
     String.raw`${folder(String.raw`\d{4}`)}(?:${folder(String.raw`\d\d`)}){4}(?:\w+=)?\d\d(?:\.avro)?(?:\.\w+)?$`,
 );
 
-export function originOf(source: string, key: string, layout?: string): Origin {
+export function originOf(source: string, key: string, layout?: string): CaptureOrigin {
   if (layout === NO_LAYOUT) return {};
   const pattern = layout === undefined ? DEFAULT_NAME : layoutOf(layout).key;
   const { namespace, eventhub, partitionid } = (pattern.exec(key) ?? pattern.exec(`${source}/${key}`))?.groups ?? {};

@@ -1,4 +1,4 @@
-import type { Cursor } from '../../codecs/avro/cursor.js';
+import type { AvroDecoder } from '../../codecs/avro/decoder.js';
 import type { Type } from '../../codecs/avro/schema.js';
 import { branchOf, valueJson } from '../../codecs/avro/values.js';
 import { BACKSLASH, CLOSE_OBJECT, COLON, COMMA, OPEN_OBJECT, QUOTE } from '../../codecs/json/syntax.js';
@@ -14,7 +14,7 @@ export class Properties {
   private length = 0;
   private general: string | undefined;
 
-  read(type: Type, cursor: Cursor): void {
+  read(type: Type, cursor: AvroDecoder): void {
     const start = cursor.at;
     this.general = undefined;
     if (this.readUsual(branchOf(type, cursor), cursor)) return;
@@ -29,7 +29,7 @@ export class Properties {
     else builder.addText(this.general);
   }
 
-  private readUsual(type: Type, cursor: Cursor): boolean {
+  private readUsual(type: Type, cursor: AvroDecoder): boolean {
     if (type.kind !== 'map') return false;
     const { scratch } = this;
     scratch[0] = OPEN_OBJECT;
@@ -48,7 +48,7 @@ export class Properties {
     return true;
   }
 
-  private copyPlainText(cursor: Cursor): boolean {
+  private copyPlainText(cursor: AvroDecoder): boolean {
     const { scratch } = this;
     const { bytes } = cursor;
     const start = cursor.span();

@@ -4,7 +4,7 @@ import { isNumber, type Json, jsonText, parseJson, sameJson } from './exact-json
 import { ConfigFault } from './faults.js';
 import { finds, javaRegex } from './java-regex.js';
 import { lookUp, type Path, parsePath } from './path.js';
-import { adding, CAST_TYPES, type Change, casting, replacing } from './steps.js';
+import { adding, CAST_TYPES, casting, replacing, type Transform } from './steps.js';
 
 const json = z.custom<Json>((value) => value !== undefined, { error: 'is missing' });
 const path = z.string();
@@ -51,7 +51,7 @@ const ROW_SCHEMA = /^iglu:[\w.-]+\/[\w-]+\/[\w-]+\/(?:\d+|\*)-(?:\d+|\*)-(?:\d+|
 export interface Step {
   op: string;
   path: Path;
-  change: Change;
+  change: Transform;
 }
 
 export interface Flow {
@@ -62,14 +62,14 @@ export interface Flow {
   steps: Step[];
 }
 
-export const placeOf = (keys: readonly PropertyKey[]) =>
+export const configPathText = (keys: readonly PropertyKey[]) =>
   keys
     .map((key) => (typeof key === 'string' && /^\w+$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`))
     .join('')
     .replace(/^\./, '');
 
 export const refusal = (keys: readonly PropertyKey[], cause: string) =>
-  new UsageError(`The recovery config is wrong${keys.length > 0 ? ` at ${placeOf(keys)}` : ''}: ${cause}.`);
+  new UsageError(`The recovery config is wrong${keys.length > 0 ? ` at ${configPathText(keys)}` : ''}: ${cause}.`);
 
 function at<T>(keys: readonly PropertyKey[], make: () => T): T {
   try {

@@ -5,7 +5,7 @@ import * as z from 'zod';
 import { UsageError } from '../../model/errors.js';
 import { jsonIn, readDocument } from '../../model/json-document.js';
 import { decodeText } from '../../model/text-file.js';
-import { placeOf } from './config.js';
+import { configPathText } from './config.js';
 
 const REQUEST_MS = 10_000;
 
@@ -56,7 +56,7 @@ export function readResolver(given: string): Repository[] {
   if (!resolver) {
     const [issue] = error.issues;
     throw new UsageError(
-      `The resolver config is wrong at ${placeOf(issue?.path ?? []) || 'its top'}: ${issue?.message}.`,
+      `The resolver config is wrong at ${configPathText(issue?.path ?? []) || 'its top'}: ${issue?.message}.`,
     );
   }
   const base = jsonIn(given) === undefined ? dirname(given) : '.';

@@ -12,7 +12,7 @@ import {
 import { RowFault } from './faults.js';
 import { finds, javaRegex, replacerOf } from './java-regex.js';
 
-export type Change = (target: Json) => Json;
+export type Transform = (target: Json) => Json;
 
 export const CAST_TYPES = ['String', 'Numeric', 'Boolean', 'Array'] as const;
 export type CastType = (typeof CAST_TYPES)[number];
@@ -31,7 +31,7 @@ function reparsed(text: string, like: Json): Json {
   return value;
 }
 
-export function replacing(value: Json, match: string | undefined): Change {
+export function replacing(value: Json, match: string | undefined): Transform {
   const regex = match === undefined ? undefined : javaRegex(match);
   const whole = typeof value === 'string' ? value : jsonText(value);
   const onText = regex && typeof value === 'string' ? replacerOf(regex, value) : () => whole;
@@ -48,7 +48,7 @@ export function replacing(value: Json, match: string | undefined): Change {
   };
 }
 
-export function adding(value: Json): Change {
+export function adding(value: Json): Transform {
   return (target) => {
     if (target === null) return value;
     if (typeof target === 'string' && typeof value === 'string') return target + value;
@@ -63,7 +63,7 @@ export function adding(value: Json): Change {
 
 const NUMBER = /^\s*(?:\+|(-))?0*(\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*$/;
 
-export function casting(from: CastType, to: CastType): Change {
+export function casting(from: CastType, to: CastType): Transform {
   return (target) => {
     if (to === 'Array') return Array.isArray(target) ? target : [target];
     if (to === 'String') return typeof target === 'string' ? target : jsonText(target);

@@ -10,7 +10,7 @@ import type { Failure } from '../../model/run.js';
 import type { Store } from '../../stores/store.js';
 import { loadWork, type Pack, type PackResult, packPath, resultPath } from '../work-files.js';
 import { fingerprint } from './neighbours.js';
-import { type Delivery, type Prepared, prepareCommit, readSet } from './prepare.js';
+import { type PendingCommit, type Prepared, prepareCommit, readSet } from './prepare.js';
 import { creditFor } from './records.js';
 
 /** These bound a commit's memory and the size of its entry. A larger day takes several commits. */
@@ -24,7 +24,7 @@ export async function commitPacks(context: Context, request: CommitRequest): Pro
   const { packs, failures, next } = await gather(ledger.store, request);
   let state: State | undefined;
   for (const [org, ofOrg] of groupBy(packs, (pack) => pack.org)) {
-    state = await commitDelivery(context, { ledger, format, plan, org, packs: ofOrg });
+    state = await commitOrg(context, { ledger, format, plan, org, packs: ofOrg });
   }
   // Results stay until the run ends, for a repeat of this commit to read.
   await ledger.store.remove(packs.map(({ blob }) => blob)).catch(() => {});
@@ -64,14 +64,14 @@ async function gather(store: Store, { plan, first, end, lost }: CommitRequest) {
   return { packs, failures, next };
 }
 
-function commitDelivery(context: Context, delivery: Delivery): Promise<State> {
-  const { ledger, plan } = delivery;
+function commitOrg(context: Context, pending: PendingCommit): Promise<State> {
+  const { ledger, plan } = pending;
   let done: { basis: string; prepared?: Prepared } | undefined;
   return ledger.transact(async (state) => {
     const run = openRun(state, plan.run);
     checkFences(state, plan);
-    const basis = fingerprint(readSet(state, delivery));
-    if (done?.basis !== basis) done = { basis, prepared: await prepareCommit(context, state, delivery) };
+    const basis = fingerprint(readSet(state, pending));
+    if (done?.basis !== basis) done = { basis, prepared: await prepareCommit(context, state, pending) };
     if (!done.prepared) return undefined;
     context.signal.throwIfAborted();
     context.report({ stage: 'commit' });

@@ -10,14 +10,14 @@ import type { TableWriter } from '../../table/table-writer.js';
 import { readObject } from '../convert/read-object.js';
 import { RejectBuffer } from '../convert/row-buffer.js';
 import { ROW_GROUP_BYTES } from '../convert/staging.js';
-import type { Judged } from './judge.js';
+import type { Deduped } from './dedupe-objects.js';
 
 /** Stores an object's conflicting copies as rejects. Staged rows lack the raw bytes, so it is read once more. */
 export async function writeConflicts(
   context: Context,
   { runId, job }: RunRef,
   format: Format,
-  { id, pack, object, conflicts }: Judged,
+  { id, pack, object, conflicts }: Deduped,
   writer: TableWriter,
 ): Promise<void> {
   const { key, etag, date } = object;

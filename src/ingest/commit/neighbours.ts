@@ -44,7 +44,7 @@ export function neighboursOfObjects(
 }
 
 /** The partitions with an object that dropped a duplicate in favour of an object of `day`. */
-export function yieldingTo(state: State, org: string, day: string): PartitionIndex[] {
+export function partitionsWithDuplicatesOf(state: State, org: string, day: string): PartitionIndex[] {
   return Object.values(state.partitions).filter((index) => index.org === org && index.totals.yieldsTo.includes(day));
 }
 

@@ -11,13 +11,13 @@ import { filesHolding, TableWriter } from '../../table/table-writer.js';
 import type { PackResult } from '../work-files.js';
 import { sortArrivals } from './arrivals.js';
 import { writeConflicts } from './conflicts.js';
-import { judge, keepAll, loadPackKeys } from './judge.js';
-import { neighboursOfObjects, yieldingTo } from './neighbours.js';
+import { dedupeObjects, keepAll, loadPackKeys } from './dedupe-objects.js';
+import { neighboursOfObjects, partitionsWithDuplicatesOf } from './neighbours.js';
 import { recordOf } from './records.js';
 import { stitchPacks } from './stitch-packs.js';
 
 /** Converted packs of one organisation, to be committed in one entry. */
-export interface Delivery {
+export interface PendingCommit {
   ledger: Ledger;
   format: Format;
   plan: PlanRef;
@@ -31,20 +31,28 @@ export interface Prepared {
   lost: ObjectRecord[];
 }
 
-function neighbours(state: State, { plan, org, packs }: Delivery): PartitionIndex[] {
+function neighbours(state: State, { plan, org, packs }: PendingCommit): PartitionIndex[] {
   const objects = packs.flatMap((pack) => pack.objects);
   return neighboursOfObjects(state, { org, day: plan.day }, objects, plan.run.job.dedupeDays);
 }
 
 /** Every partition that `prepareCommit` reads. */
-export function readSet(state: State, delivery: Delivery): PartitionIndex[] {
-  const own = state.partitions[partitionKey(delivery.org, delivery.plan.day)];
-  return [...(own ? [own] : []), ...neighbours(state, delivery), ...yieldingTo(state, delivery.org, delivery.plan.day)];
+export function readSet(state: State, pending: PendingCommit): PartitionIndex[] {
+  const own = state.partitions[partitionKey(pending.org, pending.plan.day)];
+  return [
+    ...(own ? [own] : []),
+    ...neighbours(state, pending),
+    ...partitionsWithDuplicatesOf(state, pending.org, pending.plan.day),
+  ];
 }
 
 /** Dedupes and stitches the delivery against `state`, and returns the changes that would commit it. */
-export async function prepareCommit(context: Context, state: State, delivery: Delivery): Promise<Prepared | undefined> {
-  const { ledger, format, plan, org, packs } = delivery;
+export async function prepareCommit(
+  context: Context,
+  state: State,
+  pending: PendingCommit,
+): Promise<Prepared | undefined> {
+  const { ledger, format, plan, org, packs } = pending;
   const { run, day } = plan;
   const partition = await ledger.partition(state, org, day);
   const recipe = recipeOf(run.job);
@@ -53,9 +61,9 @@ export async function prepareCommit(context: Context, state: State, delivery: De
 
   context.report({ stage: 'dedupe' });
   const packKeys = await loadPackKeys(ledger, incoming);
-  const judged =
+  const deduped =
     run.job.dedupe && format.identity.length > 0
-      ? await judge({ ledger, state, format, day, neighbours: neighbours(state, delivery) }, incoming, packKeys)
+      ? await dedupeObjects({ ledger, state, format, day, neighbours: neighbours(state, pending) }, incoming, packKeys)
       : incoming.map(keepAll);
 
   const replaced = new Set(incoming.map(({ id }) => id));
@@ -63,11 +71,11 @@ export async function prepareCommit(context: Context, state: State, delivery: De
   const settings = { ...run.job, store: ledger.store, format, runId: run.runId, org };
   const added = await TableWriter.write(settings, async (writer) => {
     for (const file of retired) await writer.copy(file, (id) => !replaced.has(id));
-    await stitchPacks(context, ledger.store, judged, packKeys, writer);
-    for (const each of judged) if (each.conflicts.size > 0) await writeConflicts(context, run, format, each, writer);
+    await stitchPacks(context, ledger.store, deduped, packKeys, writer);
+    for (const each of deduped) if (each.conflicts.size > 0) await writeConflicts(context, run, format, each, writer);
   });
 
-  const gained = [...judged, ...outside.map(keepAll)].map((each) => ({
+  const gained = [...deduped, ...outside.map(keepAll)].map((each) => ({
     ...recordOf(each, run.runId),
     recipe,
     ...readingsAfter(run.job, each.object.earlier),
@@ -78,20 +86,21 @@ export async function prepareCommit(context: Context, state: State, delivery: De
   const alteredRefs = new Set(altered.map(({ id }) => objectRef(day, id)));
   // Marks come first, so that the new record of an object that is in this commit too replaces its mark.
   const relinkedNow = new Map(relinked.map((record) => [record.id, record]));
-  const marked = owing(
+  const marked = markedForReread(
     [...partition.objects.values()].map((each) => relinkedNow.get(each.id) ?? each),
     alteredRefs,
   );
   const objects = new Map([...relinked, ...marked, ...gained].map((record) => [record.id, record]));
   const changes = [changeTo(partition, { objects: [...objects.values()], added, retired })];
-  for (const other of altered.length > 0 ? yieldingTo(state, org, day) : []) {
-    if (other.day !== day) changes.push(...markOwing(await ledger.partition(state, org, other.day), alteredRefs));
+  for (const other of altered.length > 0 ? partitionsWithDuplicatesOf(state, org, day) : []) {
+    if (other.day !== day)
+      changes.push(...changeForRereads(await ledger.partition(state, org, other.day), alteredRefs));
   }
   return { changes, gained, lost: incoming.flatMap(({ previous }) => previous ?? []) };
 }
 
 /** An object that changed may have lost events that others dropped in its favour, so those must be read again. */
-export function owing(objects: Iterable<ObjectRecord>, alteredRefs: ReadonlySet<string>): ObjectRecord[] {
+export function markedForReread(objects: Iterable<ObjectRecord>, alteredRefs: ReadonlySet<string>): ObjectRecord[] {
   return [...objects]
     .filter(
       ({ state, reread, yieldedTo }) =>
@@ -100,7 +109,7 @@ export function owing(objects: Iterable<ObjectRecord>, alteredRefs: ReadonlySet<
     .map((object) => ({ ...object, reread: true }));
 }
 
-function markOwing(partition: Partition, alteredRefs: ReadonlySet<string>): Change[] {
-  const objects = owing(partition.objects.values(), alteredRefs);
+function changeForRereads(partition: Partition, alteredRefs: ReadonlySet<string>): Change[] {
+  const objects = markedForReread(partition.objects.values(), alteredRefs);
   return objects.length > 0 ? [changeTo(partition, { objects, added: [], retired: [] })] : [];
 }

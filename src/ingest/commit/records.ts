@@ -3,7 +3,7 @@ import { tallyOf } from '../../ledger/partition.js';
 import type { RunRecord } from '../../ledger/state.js';
 import type { RowRange } from '../../model/columns.js';
 import { addTally, sum } from '../../model/counts.js';
-import type { Judged } from './judge.js';
+import type { Deduped } from './dedupe-objects.js';
 
 const lengthOf = ([start, end]: RowRange) => end - start;
 
@@ -19,7 +19,7 @@ function rowsInBoth(left: readonly RowRange[], right: readonly RowRange[]): numb
   return rows;
 }
 
-export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Judged, runId: string): ObjectRecord {
+export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Deduped, runId: string): ObjectRecord {
   const { key, etag, size, sha256, date, firstTime, lastTime, skipped, account } = object;
   const written = sum(kept.map(lengthOf));
   const rejected = lengthOf(object.rejects);
@@ -52,8 +52,8 @@ export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Judge
 export function creditFor(run: RunRecord, gained: readonly ObjectRecord[], lost: readonly ObjectRecord[]): Credit {
   const stamped = lost.filter(({ runId }) => runId === run.runId);
   // A restore gives objects back without credit, so an interrupted run that lives on can lose the same ones twice.
-  const affordable = Object.values(addTally(run.tally, tallyOf(stamped), -1)).every((count) => count >= 0);
-  const own = affordable ? stamped : [];
+  const staysPositive = Object.values(addTally(run.tally, tallyOf(stamped), -1)).every((count) => count >= 0);
+  const own = staysPositive ? stamped : [];
   const writtenByDate: Credit['writtenByDate'] = {};
   for (const [objects, sign] of [
     [gained, 1],

@@ -8,9 +8,9 @@ import { keysOfRows } from '../../table/keys.js';
 import type { TableWriter } from '../../table/table-writer.js';
 import { readExtent } from '../convert/staging.js';
 import type { PackResult, Segment } from '../work-files.js';
-import type { Judged, PackKeys } from './judge.js';
+import type { Deduped, PackKeys } from './dedupe-objects.js';
 
-interface Piece {
+interface KeptSegment {
   table: Table;
   pack: PackResult;
   segment: Segment;
@@ -22,17 +22,17 @@ interface Piece {
 export async function stitchPacks(
   context: Context,
   store: Source,
-  judged: readonly Judged[],
+  deduped: readonly Deduped[],
   packKeys: PackKeys,
   writer: TableWriter,
 ): Promise<void> {
-  const pieces = [...groupBy(judged, ({ pack }) => pack.blob).values()].flatMap((objects) => [
+  const pieces = [...groupBy(deduped, ({ pack }) => pack.blob).values()].flatMap((objects) => [
     ...piecesOf('events', objects),
     ...piecesOf('rejects', objects),
   ]);
   const bytesTotal = pieces.reduce((bytes, { segment }) => bytes + segment.parquet.length, 0);
   let bytesDone = 0;
-  const load = async (piece: Piece) => ({
+  const load = async (piece: KeptSegment) => ({
     piece,
     bytes: await readExtent(store, piece.pack.blob, piece.segment.parquet),
   });
@@ -49,15 +49,15 @@ export async function stitchPacks(
 }
 
 /** Cuts the kept ranges of one pack's objects at the edges of its segments. Both are in order. */
-function piecesOf(table: Table, objects: readonly Judged[]): Piece[] {
-  const { pack } = objects[0] as Judged;
-  const pieces: Piece[] = pack[table].map((segment) => ({ table, pack, segment, spans: [] }));
+function piecesOf(table: Table, objects: readonly Deduped[]): KeptSegment[] {
+  const { pack } = objects[0] as Deduped;
+  const pieces: KeptSegment[] = pack[table].map((segment) => ({ table, pack, segment, spans: [] }));
   let at = 0;
   for (const { id, object, kept } of objects) {
     for (const [first, end] of table === 'events' ? kept : [object.rejects]) {
       for (let start = first; start < end; ) {
-        while ((pieces[at] as Piece).segment.rows[1] <= start) at++;
-        const { segment, spans } = pieces[at] as Piece;
+        while ((pieces[at] as KeptSegment).segment.rows[1] <= start) at++;
+        const { segment, spans } = pieces[at] as KeptSegment;
         const [base, limit] = segment.rows;
         spans.push({ objectId: id, date: object.date, start: start - base, end: Math.min(end, limit) - base });
         start = limit;

@@ -78,5 +78,5 @@ function usualKeyTime(key: string): KeyTime | undefined {
 }
 
 /** Folder markers and the litter of other tools: they hold no events and are not counted. */
-export const isLitter = (key: string): boolean =>
+export const isIgnoredKey = (key: string): boolean =>
   /(?:\/|_\$folder\$|(?:^|\/)(?:_SUCCESS|\.DS_Store|Thumbs\.db|desktop\.ini))$|(?:^|\/)_salvage\//.test(key);

@@ -109,8 +109,8 @@ async function planOrg(context: Pick<Context, 'open'>, { ledger, state, job, org
 
   const locationOf = (url: string) => (url === job.source.url ? job.source : (state.jobs[url]?.source ?? { url }));
   const failures: Failure[] = [];
-  const owed = [...known.values()].filter((record) => record.reread);
-  await mapAhead(owed, async ({ source, key, etag }) => {
+  const toReread = [...known.values()].filter((record) => record.reread);
+  await mapAhead(toReread, async ({ source, key, etag }) => {
     const object = await (await context.open(locationOf(source))).stat(key);
     if (object) toRead.push({ ...object, onTrial: false, knownEtag: etag, source });
     else failures.push({ key, error: `It must be read again, but is gone from ${source}. Put it back and run again.` });
@@ -127,16 +127,16 @@ async function planOrg(context: Pick<Context, 'open'>, { ledger, state, job, org
       objects: some.map(({ source: _, ...object }) => object),
     })),
   );
-  return { packs, failures, listed: listed + owed.length };
+  return { packs, failures, listed: listed + toReread.length };
 }
 
 /** A withdrawn object starts afresh. One that may have moved here from another source keeps what it had there. */
 function addEarlierReadings(planned: (PlannedObject & { source: string })[], records: Iterable<ObjectRecord>): void {
   const byKey = groupBy([...records], ({ key }) => key);
   for (const object of planned) {
-    const namesakes = byKey.get(object.key) ?? [];
-    const own = namesakes.find(({ source }) => source === object.source);
-    const previous = own ? [own] : namesakes.filter(({ size }) => size === object.size);
+    const withSameKey = byKey.get(object.key) ?? [];
+    const own = withSameKey.find(({ source }) => source === object.source);
+    const previous = own ? [own] : withSameKey.filter(({ size }) => size === object.size);
     const ids = previous.flatMap(({ state, readings = [] }) => (state === 'committed' ? readings : []));
     if (ids.length > 0) object.earlier = [...new Set(ids)];
   }

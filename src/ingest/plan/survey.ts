@@ -2,7 +2,7 @@ import { groupBy, mapAhead, sortedSet } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
 import { DAY, MINUTE, overlaps, startOf, UNDATED, type Window } from '../../model/time.js';
 import type { ObjectInfo, Source } from '../../stores/store.js';
-import { dayOfFolder, isLitter, keyTime, monthSpan } from './key-time.js';
+import { dayOfFolder, isIgnoredKey, keyTime, monthSpan } from './key-time.js';
 
 /** Where one day's objects are: below some folders, which are not listed yet, and loose among other days'. */
 export interface DaySurvey {
@@ -34,7 +34,7 @@ export async function surveySource(
   for (let level = ['']; level.length > 0; ) {
     signal?.throwIfAborted();
     const listings = await mapAhead(level, (folder) => source.listFolder(folder));
-    const objects = listings.flatMap((listing) => listing.objects).filter(({ key }) => !isLitter(key));
+    const objects = listings.flatMap((listing) => listing.objects).filter(({ key }) => !isIgnoredKey(key));
     for (const [day, loose] of groupBy(objects, ({ key }) => keyTime(key, layout)?.day ?? UNDATED)) add(day, { loose });
     level = [];
     for (const folder of listings.flatMap((listing) => listing.folders)) {
@@ -52,7 +52,7 @@ export const daysOf = (survey: Survey): string[] => sortedSet(survey.keys());
 export async function listDay(source: Source, { folders, loose }: DaySurvey): Promise<ObjectInfo[]> {
   const objects = [...loose];
   await mapAhead(folders, async (folder) => {
-    for await (const object of source.list(folder)) if (!isLitter(object.key)) objects.push(object);
+    for await (const object of source.list(folder)) if (!isIgnoredKey(object.key)) objects.push(object);
   });
   return objects;
 }

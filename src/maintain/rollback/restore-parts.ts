@@ -2,7 +2,7 @@ import { layoutOf, type Part, partKey, partsOf, type TableChange, tableKey } fro
 import type { State } from '../../ledger/state.js';
 import { mapAhead } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
-import { placeOf } from '../../sql/local-files.js';
+import { currentPathOf } from '../../sql/local-files.js';
 import type { Store } from '../../stores/store.js';
 import { type PartPlace, stagePartFile } from '../../table/part-files.js';
 
@@ -45,7 +45,7 @@ export async function restoreParts(
 async function copyOf(store: Store, place: PartPlace, part: Part): Promise<Part> {
   const files = [];
   for (const file of part.files) {
-    const chunks = store.stream(await placeOf(store, file));
+    const chunks = store.stream(await currentPathOf(store, file));
     const copy = await stagePartFile(store, { ...place, date: part.date }, file.rows, chunks);
     if (copy.sha256 !== file.sha256) throw new UsageError(`The rollback cannot be undone: ${file.path} was altered.`);
     files.push(copy);

@@ -1,8 +1,8 @@
 import type { Format } from '../../formats/format.js';
 import { formatOf } from '../../formats/registry.js';
-import { Deduper } from '../../ingest/commit/dedupe.js';
-import { committedKeys, neighboursOfObjects, yieldingTo } from '../../ingest/commit/neighbours.js';
-import { owing } from '../../ingest/commit/prepare.js';
+import { Deduper } from '../../ingest/commit/deduper.js';
+import { committedKeys, neighboursOfObjects, partitionsWithDuplicatesOf } from '../../ingest/commit/neighbours.js';
+import { markedForReread } from '../../ingest/commit/prepare.js';
 import { filesOfParts, type TableChange } from '../../ledger/derived.js';
 import { readExisting } from '../../ledger/destination.js';
 import type { Change, FileRecord, ObjectRecord } from '../../ledger/entry.js';
@@ -172,8 +172,8 @@ class Restoration {
 
       const altered = objects.filter(({ id, sha256 }) => edit.partition.objects.get(id)?.sha256 !== sha256);
       const alteredRefs = new Set(altered.map(({ id }) => objectRef(day, id)));
-      for (const other of altered.length > 0 ? yieldingTo(this.state, org, day) : []) {
-        for (const object of owing((await this.partition(org, other.day)).objects.values(), alteredRefs)) {
+      for (const other of altered.length > 0 ? partitionsWithDuplicatesOf(this.state, org, day) : []) {
+        for (const object of markedForReread((await this.partition(org, other.day)).objects.values(), alteredRefs)) {
           if (!this.returning.has(`${org}/${objectRef(other.day, object.id)}`))
             (await editOf(org, other.day)).objects.push(object);
         }
@@ -218,13 +218,13 @@ class Restoration {
     const keys = joinKeys(parts.flat());
     const deduper = new Deduper(keys, new Int32Array(keys.length / KEY_WORDS));
     const neighbours = neighboursOfObjects(this.state, { org, day }, [...objects.values()], dedupeDays);
-    const rivals: string[] = [];
+    const doubling: string[] = [];
     for await (const { ref, sourceKey, keys } of committedKeys(this.ledger, this.state, this.format, neighbours)) {
-      if (!this.returning.has(`${org}/${ref}`) && deduper.meetCommitted(keys, 0) > 0) rivals.push(sourceKey);
+      if (!this.returning.has(`${org}/${ref}`) && deduper.compareCommitted(keys, 0) > 0) doubling.push(sourceKey);
     }
-    if (rivals.length === 0) return;
+    if (doubling.length === 0) return;
     throw new UsageError(
-      `The restore is refused: since the rollback, ${someOf(sortedSet(rivals))} brought some of the same events, which ` +
+      `The restore is refused: since the rollback, ${someOf(sortedSet(doubling))} brought some of the same events, which ` +
         'would double. Run "salvage recover" to read the withdrawn objects from the source.',
     );
   }

@@ -1,4 +1,4 @@
-import { yieldingTo } from '../../ingest/commit/neighbours.js';
+import { partitionsWithDuplicatesOf } from '../../ingest/commit/neighbours.js';
 import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
@@ -52,11 +52,13 @@ export async function selectObjects(
       ),
     );
   };
-  const yieldersOf = async (holders: Found[]) => {
+  const withDuplicatesOf = async (holders: Found[]) => {
     const found: Found[][] = [];
     for (const [org, ofOrg] of groupBy(holders, ({ partition }) => partition.org)) {
       const refs = new Set(ofOrg.map(({ partition, object }) => objectRef(partition.day, object.id)));
-      const indexes = new Set(sortedSet([...refs].map(dayOfRef)).flatMap((day) => yieldingTo(state, org, day)));
+      const indexes = new Set(
+        sortedSet([...refs].map(dayOfRef)).flatMap((day) => partitionsWithDuplicatesOf(state, org, day)),
+      );
       found.push(await find([...indexes], ({ yieldedTo }) => yieldedTo.some((ref) => refs.has(ref))));
     }
     return found.flat();
@@ -76,14 +78,14 @@ export async function selectObjects(
   const selected = new Map<string, Selected>();
   const keyOf = ({ partition, object }: Found) => `${partitionKey(partition.org, partition.day)}/${object.id}`;
   // A yielder comes back with the rows that it had, so its own yielders need nothing, unless it cannot come back.
-  for (let wave = [...named, ...(await yieldersOf(named))]; wave.length > 0; ) {
+  for (let wave = [...named, ...(await withDuplicatesOf(named))]; wave.length > 0; ) {
     const fresh = [...new Map(wave.map((each) => [keyOf(each), each]))].filter(([key]) => !selected.has(key));
     const checked = await mapAhead(fresh, async ([, each]) => ({
       ...each,
       gone: await isGone(context, state, each.object),
     }));
     for (const each of checked) selected.set(keyOf(each), each);
-    wave = await yieldersOf(checked.filter(({ gone }) => gone));
+    wave = await withDuplicatesOf(checked.filter(({ gone }) => gone));
   }
   if (!request.force) refuseGone([...selected.values()]);
   return [...selected.values()];

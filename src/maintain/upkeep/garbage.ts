@@ -28,7 +28,7 @@ export interface Garbage {
   heldFor: string[];
 }
 
-export interface Survey {
+export interface VacuumView {
   ledger: Ledger;
   /** Read after the inventory was taken, so it knows the owner and the fate of all that is in there. */
   state: State;
@@ -43,10 +43,10 @@ const idOf = ({ key }: ObjectInfo) => key.slice(key.lastIndexOf('/') + 1).replac
 /** A file's id starts with that of the run that wrote it. */
 const ownerOf = (id: string) => id.slice(0, id.lastIndexOf('-'));
 
-export async function findGarbage(survey: Survey): Promise<Garbage> {
-  const { state, inventory, now, cutoff } = survey;
-  const { through, needed, heldFor } = await retained(survey);
-  for await (const id of liveFiles(survey)) needed.add(id);
+export async function findGarbage(view: VacuumView): Promise<Garbage> {
+  const { state, inventory, now, cutoff } = view;
+  const { through, needed, heldFor } = await retained(view);
+  for await (const id of liveFiles(view)) needed.add(id);
 
   const open = state.runs.filter(isOpen);
   const isOpenRun = (id: string) => open.some(({ runId }) => runId === id);
@@ -65,20 +65,20 @@ export async function findGarbage(survey: Survey): Promise<Garbage> {
     heldFor,
     folders: left.filter(([id, files]) => isDeserted(id, files)).map(([id]) => runFolder(id)),
     files: {
-      lateCopies: await lateCopies(survey, needed, through),
+      lateCopies: await lateCopies(view, needed, through),
       retired: inventory.retired.filter((file) => !needed.has(idOf(file))),
       work: [
         ...left.flatMap(([, files]) => files).filter((file) => !needed.has(idOf(file))),
         ...inventory.scratch.filter(({ modified }) => modified <= scratchCutoff),
       ],
       keys: inventory.keys.filter((file) => isOld(file) && !needed.has(idOf(file)) && !isOpenRun(ownerOf(idOf(file)))),
-      snapshots: (await supersededSnapshots(survey)).filter(isOld),
+      snapshots: (await supersededSnapshots(view)).filter(isOld),
     },
   };
 }
 
 /** Reads on from where the last vacuum stopped, so the cost depends on the retention and not on the history. */
-async function retained({ ledger, state, inventory, now, cutoff, signal }: Survey) {
+async function retained({ ledger, state, inventory, now, cutoff, signal }: VacuumView) {
   // A step may still be reading what was in the table when it began. None lasts more than a day.
   const working = state.runs.filter((run) => run.status === 'running' && lastSignOfLife(run, inventory) > now - DAY);
   const needed = new Set<string>();
@@ -96,7 +96,7 @@ async function retained({ ledger, state, inventory, now, cutoff, signal }: Surve
   return { through, needed, heldFor: [...heldFor] };
 }
 
-async function* liveFiles({ ledger, state, signal }: Survey): AsyncIterable<string> {
+async function* liveFiles({ ledger, state, signal }: VacuumView): AsyncIterable<string> {
   for (const { org, day } of Object.values(state.partitions)) {
     signal.throwIfAborted();
     yield* (await ledger.partition(state, org, day)).files.keys();
@@ -108,7 +108,11 @@ async function* liveFiles({ ledger, state, signal }: Survey): AsyncIterable<stri
  * Copies that landed in a table after their file was vacuumed, so that work/retired/ no longer tells of them. They
  * are rare, and the history is read to prove each: a file that the ledger never had is somebody else's.
  */
-async function lateCopies({ ledger, inventory }: Survey, needed: Set<string>, through: number): Promise<ObjectInfo[]> {
+async function lateCopies(
+  { ledger, inventory }: VacuumView,
+  needed: Set<string>,
+  through: number,
+): Promise<ObjectInfo[]> {
   const suspects = inventory.tables.filter(({ key }) => {
     const id = idOfTablePath(key);
     return id && !needed.has(id) && !Number.isNaN(runTimeOf(id));
@@ -120,7 +124,7 @@ async function lateCopies({ ledger, inventory }: Survey, needed: Set<string>, th
 }
 
 /** Another process may still go by the snapshot before a partition's newest, so that one stays too. */
-async function supersededSnapshots({ ledger, state, inventory }: Survey): Promise<ObjectInfo[]> {
+async function supersededSnapshots({ ledger, state, inventory }: VacuumView): Promise<ObjectInfo[]> {
   const saved = decodeCheckpoint(await unlessMissing(ledger.store.read(CHECKPOINT_PATH)));
   const indexes = [state, saved].flatMap((each) => Object.values(each?.partitions ?? {}));
   const inUse = new Set(indexes.map(({ org, day, snapshot }) => snapshotPath(org, day, snapshot)));

@@ -2,7 +2,7 @@ import type { OutcomeRules } from '../../formats/format.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import { UsageError } from '../../model/errors.js';
 import type { RejectOutcome } from '../../model/outcomes.js';
-import type { Rows } from '../../table/object-rows.js';
+import type { ObjectRows } from '../../table/object-rows.js';
 
 /** The rejects that a sink takes in place of the events. */
 export interface RejectFeed {
@@ -26,7 +26,7 @@ export interface Feed {
 }
 
 /** Object versions that a sink can only remove together. */
-export interface Parcel {
+export interface VersionGroup {
   versions: string[];
   rows: number;
 }
@@ -37,17 +37,17 @@ export interface Cursor {
   marks: ReadonlyMap<string, string>;
   /** How many rows it holds in all, where it keeps count. */
   rows?: number;
-  parcels(partition: string): Promise<Parcel[]>;
+  parcels(partition: string): Promise<VersionGroup[]>;
 }
 
 export interface Update {
   partition: string;
   mark: string;
   /** Some of the very parcels that the cursor gave. */
-  remove: ReadonlySet<Parcel>;
+  remove: ReadonlySet<VersionGroup>;
   /** They cover the objects in `rows`. */
-  add: Parcel[];
-  rows(): AsyncIterable<Rows>;
+  add: VersionGroup[];
+  rows(): AsyncIterable<ObjectRows>;
 }
 
 /** An output that mirrors the table. It can remove rows, and stores its cursor together with them. */

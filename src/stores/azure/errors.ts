@@ -5,7 +5,7 @@ import type { Operation } from '../remote/requests.js';
 export type Identity = { kind: 'key' | 'SAS'; from: string } | { kind: 'token' | 'anonymous' };
 
 /** What is safe to keep of an SDK error. The original holds the request with its SAS, so it is never passed on. */
-export interface Failure {
+export interface AzureFailure {
   code: string;
   message: string;
   /** Absent where no reply came. */
@@ -22,7 +22,7 @@ interface SdkError {
 const SAS_LETTERS = { list: 'list (l)', read: 'read (r)', write: 'write (w)', remove: 'delete (d)' };
 const NO_TOKEN = /^(?:(?:Aggregate)?Authentication(?:Required)?|CredentialUnavailable)Error$/;
 
-export function failureOf(error: unknown): Failure {
+export function failureOf(error: unknown): AzureFailure {
   const { name, code, statusCode, details } = (error ?? {}) as SdkError;
   const firstLine = (messageOf(error).split('\n')[0] ?? '').replace(/\S*sig(?:=|%3D)\S*/gi, '(a URL)');
   return {
@@ -32,7 +32,7 @@ export function failureOf(error: unknown): Failure {
   };
 }
 
-export function mayPass({ status }: Failure): boolean {
+export function mayPass({ status }: AzureFailure): boolean {
   return status === undefined || status < 300 || (status >= 500 && status !== 501) || status === 408 || status === 429;
 }
 
@@ -54,7 +54,7 @@ function remedy(identity: Identity | undefined, verb: Operation['verb']): string
   }
 }
 
-export function explain(failure: Failure, { verb, place }: Operation, server: string, identity?: Identity): Error {
+export function explain(failure: AzureFailure, { verb, place }: Operation, server: string, identity?: Identity): Error {
   const { code, message, status } = failure;
   const failed = `Cannot ${verb} ${printable(place)}`;
   const usage = (text: string) => new UsageError(`${failed}: ${text}`);

@@ -15,7 +15,7 @@ export async function withFolder<T>(path: string, action: () => Promise<T>): Pro
 }
 
 /** A file under a temporary name in `work/tmp/`, where a crash can leave it without harm. */
-export class Draft {
+export class TempFile {
   readonly path: string;
   private handle?: Promise<FileHandle>;
 

@@ -6,7 +6,7 @@ import { isFault, StoreError, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
 import { checkRemovable } from '../keys.js';
 import type { ObjectWriter, Store, WriteOptions } from '../store.js';
-import { Draft, withFolder } from './draft.js';
+import { TempFile, withFolder } from './draft.js';
 import { fileError, hasCode, isAbsent } from './errors.js';
 import { LocalSource } from './source.js';
 
@@ -19,7 +19,7 @@ export class LocalStore extends LocalSource implements Store {
 
   async putIfAbsent(key: string, bytes: Uint8Array, { scratch }: WriteOptions = {}): Promise<boolean> {
     const path = this.pathOf(key);
-    const draft = new Draft(this.url);
+    const draft = new TempFile(this.url);
     try {
       await draft.append(bytes);
       await draft.finish(!scratch);
@@ -36,7 +36,7 @@ export class LocalStore extends LocalSource implements Store {
 
   openWriter(key: string, { scratch }: WriteOptions = {}): ObjectWriter {
     const path = this.pathOf(key);
-    const draft = new Draft(this.url);
+    const draft = new TempFile(this.url);
     let steps = Promise.resolve();
     // Steps run in order, and none runs after a failure, so a file with a hole is never published.
     const step = (action: () => Promise<void>) => {

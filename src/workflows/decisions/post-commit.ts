@@ -1,7 +1,7 @@
 import type { Begun } from '../../activities/index.js';
 import type { ModuleOutcome, ModuleTask } from '../../model/module.js';
 import type { Progress, RunRef } from '../../model/run.js';
-import { allLevel, type Delivered, deliverInSteps, type SinkOutcome } from '../../model/sink.js';
+import { allDelivered, type Delivered, deliverInSteps, type SinkOutcome } from '../../model/sink.js';
 import type { Host } from './host.js';
 
 /** What the user has asked of a run while it works, and where the run says what it is doing. */
@@ -27,7 +27,7 @@ export class PostCommit {
     private readonly controls: Controls,
   ) {}
 
-  allSucceeded = () => allLevel(this.sinks) && this.modules.every(({ error }) => error === undefined);
+  allSucceeded = () => allDelivered(this.sinks) && this.modules.every(({ error }) => error === undefined);
 
   /** False where a rollback cut it short, so that there may be days to read again. */
   async deliverAndBuild({ sinks = [], derives }: Pick<Begun, 'sinks' | 'derives'>): Promise<boolean> {

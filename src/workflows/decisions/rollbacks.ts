@@ -1,20 +1,16 @@
+import type { Activities } from '../../activities/index.js';
 import { sortedSet } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
 import type { Fence } from '../../model/plan.js';
 import type { RollbackOutcome } from '../../model/rollback-request.js';
-import type { RunRef } from '../../model/run.js';
 import { describeDays } from '../../model/time.js';
 import type { DayQueue } from './day-queue.js';
 import type { Host } from './host.js';
 
 const KEPT_OUTCOMES = 20;
 
-export interface RollbackOrder {
-  run: RunRef;
-  id: string;
-  /** It is checked in an activity. Whatever it holds, the worst that it can do here is to be refused. */
-  payload: unknown;
-}
+/** Its payload is checked in an activity, so a malformed one is refused and cannot fail the workflow. */
+type RollbackOrder = Parameters<Activities['fenceDays']>[0];
 
 /** The rollbacks that a run has taken. Both fields are carried across continue-as-new. */
 export class Rollbacks {

@@ -5,7 +5,7 @@ import { compareText } from '../../../model/collections.js';
 import { balances, NO_COUNTS } from '../../../model/counts.js';
 import { overlaps, type Window } from '../../../model/time.js';
 
-export interface Selection {
+export interface ReportScope {
   org?: string;
   window: Window;
 }
@@ -42,7 +42,7 @@ function sumsOf(object: ObjectRecord): Sums {
 }
 
 /** An object that reaches into the window counts whole, since its bytes balance only as a whole. */
-export async function readBalance(ledger: Ledger, state: State, selection: Selection) {
+export async function readBalance(ledger: Ledger, state: State, selection: ReportScope) {
   const days = new Map<string, Sums>();
   const withRejects: Origin[] = [];
   let withdrawn = 0;

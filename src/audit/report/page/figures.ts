@@ -6,7 +6,7 @@ import { iso } from '../../../model/time.js';
 import { LocalFiles } from '../../../sql/local-files.js';
 import { tableView } from '../../../sql/table-views.js';
 import { type Verification, type VerifyOptions, verifyDestination } from '../../verify/verify.js';
-import { type Balance, readBalance, type Selection } from './balance.js';
+import { type Balance, type ReportScope, readBalance } from './balance.js';
 import { type Coverage, countHours, coverageOf } from './coverage.js';
 import { type History, readHistory } from './history.js';
 import { type Reason, readReasons } from './rejects.js';
@@ -30,7 +30,7 @@ export interface Figures extends Partial<History> {
 export async function readFigures(
   context: Context,
   dest: Location,
-  selection: Selection,
+  selection: ReportScope,
   options: VerifyOptions = {},
 ): Promise<Figures> {
   const verify = { ...(await verifyDestination(context, dest, options)), deep: options.deep ?? false };

@@ -4,7 +4,7 @@ import type { State } from '../../../ledger/state.js';
 import { iso, overlaps, type Window } from '../../../model/time.js';
 import { reportRows } from '../report.js';
 import type { ReportRow } from '../row.js';
-import type { Selection } from './balance.js';
+import type { ReportScope } from './balance.js';
 
 export type Run = Pick<
   ReportRow,
@@ -31,7 +31,7 @@ export interface History {
 const timeOf = (time: number | null) => (time === null ? null : iso(time));
 
 /** `asked` spans the windows that the recoveries were given. */
-export async function readHistory(ledger: Ledger, state: State, selection: Selection) {
+export async function readHistory(ledger: Ledger, state: State, selection: ReportScope) {
   const history: History = { runs: [], failures: [], rollbacks: [] };
   const asked: Window = {};
   for await (const row of reportRows(ledger, state)) {
@@ -56,7 +56,7 @@ export async function readHistory(ledger: Ledger, state: State, selection: Selec
   return { history, asked };
 }
 
-function touches(entry: Entry, { org, window }: Selection): boolean {
+function touches(entry: Entry, { org, window }: ReportScope): boolean {
   const changes = changesOf(entry).filter((change) => change.org === (org ?? change.org));
   if (changesOf(entry).length === 0) return !org || tableChangesOf(entry).some((table) => table.org === org);
   return changes.some(({ objects }) => objects.some((object) => overlaps(window, object.firstTime, object.lastTime)));

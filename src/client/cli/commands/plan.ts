@@ -1,6 +1,7 @@
-import type { Amount, Forecast } from '../../../audit/forecast/forecast.js';
+import type { Forecast } from '../../../audit/forecast/forecast.js';
 import { compareText, someOf } from '../../../model/collections.js';
 import { grouped, plural } from '../../../model/counts.js';
+import type { Amount } from '../../../model/run.js';
 import { EXIT } from '../../../model/run.js';
 import { describeWindow, parseWindow } from '../../../model/time.js';
 import { plan } from '../../app/plan.js';

@@ -1,5 +1,5 @@
 import { EXIT } from '../../../model/run.js';
-import { allLevel } from '../../../model/sink.js';
+import { allDelivered } from '../../../model/sink.js';
 import { describeDays, iso } from '../../../model/time.js';
 import { restore, type Withdrawn } from '../../app/restore.js';
 import { destOf } from '../../config/job.js';
@@ -27,5 +27,5 @@ export const run: Command = async (settings) => {
     ...sinkReport(sinks, destOf(settings).url),
     ...(reread.length > 0 ? [`Some objects of ${describeDays(reread)} must be read again. Run "salvage retry".`] : []),
   ]);
-  return allLevel(sinks) ? EXIT.complete : EXIT.failed;
+  return allDelivered(sinks) ? EXIT.complete : EXIT.failed;
 };

@@ -1,5 +1,5 @@
 import { EXIT, exitCodeOf } from '../../../model/run.js';
-import { allLevel } from '../../../model/sink.js';
+import { allDelivered } from '../../../model/sink.js';
 import { type RollbackPreview, rollback } from '../../app/rollback.js';
 import { destOf } from '../../config/job.js';
 import type { Command } from '../command.js';
@@ -32,6 +32,6 @@ export const run: Command = async (settings) => {
       ? summaryLines({ ...result.run, notices: [] }, url)
       : sinkReport(result.run?.sinks ?? [], url)),
   ]);
-  if (!allLevel(result.run?.sinks)) return EXIT.failed;
+  if (!allDelivered(result.run?.sinks)) return EXIT.failed;
   return result.run && reruns ? exitCodeOf(result.run) : EXIT.complete;
 };

@@ -1,6 +1,6 @@
 import type { CellValue } from '../../../model/cell-value.js';
 import { HOUR } from '../../../model/time.js';
-import type { Rows } from '../../../table/object-rows.js';
+import type { ObjectRows } from '../../../table/object-rows.js';
 import { MOST_DATE_MS, rowToJson, valuesOf } from '../../../table/row-json.js';
 import type { Feed, RejectFeed } from '../sink.js';
 
@@ -20,7 +20,7 @@ function hourFolder(hour: number): string {
   return `year=${String(time.getUTCFullYear()).padStart(4, '0')}/month=${month}/day=${day}/hour=${hours}/`;
 }
 
-type Lines = (rows: Rows) => Iterable<[folder: string, line: string]>;
+type Lines = (rows: ObjectRows) => Iterable<[folder: string, line: string]>;
 
 /** Returns a function that gives each row's folder and line. */
 export const lineMaker = (feed: Feed): Lines => (feed.rejects ? rejectLines(feed, feed.rejects) : eventLines(feed));

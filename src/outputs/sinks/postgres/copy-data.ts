@@ -3,7 +3,7 @@ import { cellValue } from '../../../model/cell-value.js';
 import { type BytesColumn, bytesOf, type Column, type ColumnSpec, type Int64Column } from '../../../model/columns.js';
 import { bufferOf, copySpan, viewOf } from '../../../model/spans.js';
 import { DAY } from '../../../model/time.js';
-import type { Rows } from '../../../table/object-rows.js';
+import type { ObjectRows } from '../../../table/object-rows.js';
 import { mayBeUnstorableJsonb, storableJson, storableJsonb, storableText } from './storable.js';
 import { type TableColumn, VERSION_COLUMN } from './table.js';
 
@@ -77,7 +77,7 @@ function listWriter(out: Output, spec: ColumnSpec, column: Column): CellWriter {
   };
 }
 
-function bytesWriter(out: Output, spec: ColumnSpec, type: string, column: BytesColumn, rows: Rows): CellWriter {
+function bytesWriter(out: Output, spec: ColumnSpec, type: string, column: BytesColumn, rows: ObjectRows): CellWriter {
   const [bytes, view, { offsets }] = [bufferOf(column.bytes), viewOf(column.bytes), column];
   const all = bufferOf(bytesOf(column, rows.start, rows.end));
   const isSound = spec.type === 'bytes' || (!all.includes(0) && isUtf8(all));
@@ -101,7 +101,7 @@ function bytesWriter(out: Output, spec: ColumnSpec, type: string, column: BytesC
   };
 }
 
-function constantsOf({ org, date, version }: Rows, columns: readonly TableColumn[]): Buffer {
+function constantsOf({ org, date, version }: ObjectRows, columns: readonly TableColumn[]): Buffer {
   const values: Record<string, Buffer> = {
     org_id: Buffer.from(org),
     date: int32s((Date.parse(date) - EPOCH) / DAY),
@@ -119,7 +119,7 @@ export interface CopyShape {
 
 export async function* copyData(
   { specs, columns, types }: CopyShape,
-  source: AsyncIterable<Rows>,
+  source: AsyncIterable<ObjectRows>,
 ): AsyncIterable<Buffer> {
   const out = new Output();
   const count = Uint8Array.of(columns.length >> 8, columns.length & 255);

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { sum } from '../../../model/counts.js';
 import { UsageError } from '../../../model/errors.js';
-import { type Cursor, checkOwner, type Feed, ownerOf, type Parcel, type Sink, type Update } from '../sink.js';
+import { type Cursor, checkOwner, type Feed, ownerOf, type Sink, type Update, type VersionGroup } from '../sink.js';
 import { Connection, explained } from './connection.js';
 import { copyData } from './copy-data.js';
 import {
@@ -23,7 +23,7 @@ const BEGIN = `begin isolation level read committed; set local statement_timeout
 
 const lockKey = (name: string) => createHash('sha256').update(`salvage ${name}`).digest().readBigInt64BE().toString();
 
-interface Session {
+interface PostgresSession {
   connection: Connection;
   /** These three are quoted. */
   schema: string;
@@ -37,7 +37,7 @@ export class PostgresSink implements Sink {
   private readonly name: string;
   private readonly columns: TableColumn[];
   private connection?: Connection;
-  private session?: Session;
+  private session?: PostgresSession;
 
   constructor(
     private readonly url: string,
@@ -71,9 +71,9 @@ export class PostgresSink implements Sink {
         await ensureIndex(connection, table);
         await connection.query(`delete from ${cursors} where sink_table = $1`, this.name);
       }
-      const held = new Map<string, Parcel[]>();
+      const held = new Map<string, VersionGroup[]>();
       const parcels = async (partition: string) => {
-        held.set(partition, held.get(partition) ?? (await this.readParcels(session, partition)));
+        held.set(partition, held.get(partition) ?? (await this.readVersionGroups(session, partition)));
         return held.get(partition) ?? [];
       };
       const update = await plan({ marks: found.marks ?? new Map(), parcels });
@@ -88,7 +88,7 @@ export class PostgresSink implements Sink {
     [this.connection, this.session] = [undefined, undefined];
   }
 
-  private async inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
+  private async inSession<T>(work: (session: PostgresSession) => Promise<T>): Promise<T> {
     try {
       this.session ??= await this.connect();
       return await work(this.session);
@@ -99,7 +99,7 @@ export class PostgresSink implements Sink {
     }
   }
 
-  private async connect(): Promise<Session> {
+  private async connect(): Promise<PostgresSession> {
     const connection = new Connection(this.target, this.feed.signal);
     this.connection = connection;
     await connection.open();
@@ -116,7 +116,7 @@ export class PostgresSink implements Sink {
   }
 
   /** Refuses a table that is not ours to fill. There are no `marks` where it must be filled from the start. */
-  private async inspect({ connection, table, cursors }: Session) {
+  private async inspect({ connection, table, cursors }: PostgresSession) {
     const types = await describeTable(connection, table, this.columns);
     const hasCursors = (await connection.query('select where to_regclass($1) is not null', cursors)).length > 0;
     if (!types) return { hasCursors };
@@ -141,7 +141,7 @@ export class PostgresSink implements Sink {
     return { types, hasCursors, marks: new Map(stored.map(({ partition, mark }) => [partition, mark])) };
   }
 
-  private async checkMayCreate({ connection, schema }: Session): Promise<void> {
+  private async checkMayCreate({ connection, schema }: PostgresSession): Promise<void> {
     const allowed = await connection.query(
       `select where coalesce(has_schema_privilege(to_regnamespace($1)::oid, 'create'),
                              has_database_privilege(current_database(), 'create'))`,
@@ -153,7 +153,7 @@ export class PostgresSink implements Sink {
     );
   }
 
-  private async create({ connection, schema, table, cursors }: Session, withTable: boolean) {
+  private async create({ connection, schema, table, cursors }: PostgresSession, withTable: boolean) {
     // "If not exists" alone loses a race with the sink of another table, and needs a right even where nothing is made.
     const isAbsent = async (lookup: string, name: string) =>
       (await connection.query(`select where ${lookup}($1) is null`, name)).length > 0;
@@ -170,7 +170,10 @@ export class PostgresSink implements Sink {
     return (await describeTable(connection, table, this.columns)) ?? new Map<string, string>();
   }
 
-  private async readParcels({ connection, cursors }: Session, partition: string): Promise<Parcel[]> {
+  private async readVersionGroups(
+    { connection, cursors }: PostgresSession,
+    partition: string,
+  ): Promise<VersionGroup[]> {
     const [stored] = await connection.query<{ objects: string }>(
       `select objects from ${cursors} where sink_table = $1 and partition = $2`,
       this.name,
@@ -179,7 +182,12 @@ export class PostgresSink implements Sink {
     return JSON.parse(stored?.objects ?? '[]');
   }
 
-  private async apply(session: Session, types: Map<string, string>, update: Update, held: Parcel[]): Promise<void> {
+  private async apply(
+    session: PostgresSession,
+    types: Map<string, string>,
+    update: Update,
+    held: VersionGroup[],
+  ): Promise<void> {
     const { connection, table, cursors } = session;
     const { columns, feed } = this;
     if (update.remove.size > 0) {

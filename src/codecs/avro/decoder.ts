@@ -13,7 +13,7 @@ const SHORT_VARINT = 7;
 const LONGEST_VARINT = 10;
 
 /** Reads Avro's primitives, and never past `end`. */
-export class Cursor {
+export class AvroDecoder {
   /** Items of no size cost no bytes, so their number is bounded apart. */
   private items: number;
 

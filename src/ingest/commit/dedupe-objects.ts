@@ -8,11 +8,11 @@ import { joinKeys, KEY_WORDS, keysFromBytes, keysOfRows } from '../../table/keys
 import { readExtent } from '../convert/staging.js';
 import type { PackResult } from '../work-files.js';
 import type { Arrival } from './arrivals.js';
-import { Deduper } from './dedupe.js';
+import { Deduper } from './deduper.js';
 import { committedKeys } from './neighbours.js';
 
 /** Which of an object's events stay. Rows are numbered through its pack. */
-export interface Judged extends Arrival {
+export interface Deduped extends Arrival {
   kept: RowRange[];
   /** For each copy that differs from the kept one: its place among the object's events, and the kept one's object. */
   conflicts: Map<number, string>;
@@ -30,14 +30,14 @@ export async function loadPackKeys({ store }: Ledger, arrivals: readonly Arrival
   return new Map(await mapAhead(new Set(arrivals.map(({ pack }) => pack)), loadPack));
 }
 
-export const keepAll = (arrival: Arrival): Judged => ({
+export const keepAll = (arrival: Arrival): Deduped => ({
   ...arrival,
   kept: [arrival.object.events],
   conflicts: new Map(),
   yieldedTo: [],
 });
 
-export interface Court {
+export interface DedupeContext {
   ledger: Ledger;
   state: State;
   format: Format;
@@ -46,8 +46,12 @@ export interface Court {
 }
 
 /** Judges the incoming events against each other and against the committed rows that they do not replace. */
-export async function judge(court: Court, incoming: readonly Arrival[], packKeys: PackKeys): Promise<Judged[]> {
-  const holders = incoming.map(({ id, object }) => ({ ref: objectRef(court.day, id), sourceKey: object.key }));
+export async function dedupeObjects(
+  context: DedupeContext,
+  incoming: readonly Arrival[],
+  packKeys: PackKeys,
+): Promise<Deduped[]> {
+  const holders = incoming.map(({ id, object }) => ({ ref: objectRef(context.day, id), sourceKey: object.key }));
   const parts = incoming.map(({ pack, object }) => keysOfRows(packKeys.get(pack) as Int32Array, ...object.events));
   const keys = joinKeys(parts);
   const owners = new Int32Array(keys.length / KEY_WORDS);
@@ -62,12 +66,12 @@ export async function judge(court: Court, incoming: readonly Arrival[], packKeys
   const deduper = new Deduper(keys, owners);
   const replaced = new Set(holders.map(({ ref }) => ref));
   for await (const { ref, sourceKey, keys } of committedKeys(
-    court.ledger,
-    court.state,
-    court.format,
-    court.neighbours,
+    context.ledger,
+    context.state,
+    context.format,
+    context.neighbours,
   )) {
-    if (!replaced.has(ref) && deduper.meetCommitted(keys, holders.length) > 0) holders.push({ ref, sourceKey });
+    if (!replaced.has(ref) && deduper.compareCommitted(keys, holders.length) > 0) holders.push({ ref, sourceKey });
   }
 
   return incoming.map((arrival, owner) => {
@@ -77,7 +81,7 @@ export async function judge(court: Court, incoming: readonly Arrival[], packKeys
     const yieldedTo = new Set<string>();
     let keptFrom = start;
     for (let row = start; row < end; row++) {
-      const duplicate = deduper.verdict((firstRows[owner] as number) + row - start);
+      const duplicate = deduper.duplicateOf((firstRows[owner] as number) + row - start);
       if (!duplicate) continue;
       const holder = holders[duplicate.holder] as (typeof holders)[number];
       if (duplicate.holder !== owner) yieldedTo.add(holder.ref);

@@ -19,7 +19,7 @@ export class Deduper {
   /** For each first row, the object that holds the kept copy: a committed one, or the row's own. */
   private readonly holders: Int32Array;
   /** For each first row, 1 where a committed copy beats it, and 2 where that copy's content differs too. */
-  private readonly beaten: Uint8Array;
+  private readonly duplicateOfCommitted: Uint8Array;
   private readonly otherContent = new Map<number, [number, number]>();
 
   /** `owners` gives the number of each row's object, and is taken over. */
@@ -31,7 +31,7 @@ export class Deduper {
     this.slots = new Int32Array(2 ** Math.ceil(Math.log2(2 * rows + 2))).fill(NONE);
     this.firsts = new Int32Array(rows);
     this.holders = owners;
-    this.beaten = new Uint8Array(rows);
+    this.duplicateOfCommitted = new Uint8Array(rows);
     for (let row = 0; row < rows; row++) {
       this.firsts[row] = row;
       if (lacksIdentity(keys, KEY_WORDS * row)) continue;
@@ -42,25 +42,25 @@ export class Deduper {
   }
 
   /** Shows the keys of a committed object's rows. Returns how many of them are among the new rows. */
-  meetCommitted(committed: Int32Array, holder: number): number {
+  compareCommitted(committed: Int32Array, holder: number): number {
     let met = 0;
     for (let at = 0; at < committed.length; at += KEY_WORDS) {
       const first = this.slots[this.slotOf(committed, at)] as number;
       if (first === NONE) continue;
       met++;
-      if (this.beaten[first]) continue;
+      if (this.duplicateOfCommitted[first]) continue;
       const content: [number, number] = [committed[at + 4] as number, committed[at + 5] as number];
       this.holders[first] = holder;
-      this.beaten[first] = this.hasContent(first, ...content) ? 1 : 2;
-      if (this.beaten[first] === 2) this.otherContent.set(first, content);
+      this.duplicateOfCommitted[first] = this.hasContent(first, ...content) ? 1 : 2;
+      if (this.duplicateOfCommitted[first] === 2) this.otherContent.set(first, content);
     }
     return met;
   }
 
   /** Undefined for a row that is kept. */
-  verdict(row: number): Duplicate | undefined {
+  duplicateOf(row: number): Duplicate | undefined {
     const first = this.firsts[row] as number;
-    if (first === row && !this.beaten[first]) return undefined;
+    if (first === row && !this.duplicateOfCommitted[first]) return undefined;
     const at = KEY_WORDS * first;
     const kept = this.otherContent.get(first) ?? [this.keys[at + 4] as number, this.keys[at + 5] as number];
     return { holder: this.holders[first] as number, conflict: !this.hasContent(row, kept[0], kept[1]) };

@@ -1,5 +1,5 @@
 import type { Store } from '../../stores/store.js';
-import { jsonLines, padded, type Refusal, type ReplayRecord, replayPath, writeFile } from './record.js';
+import { jsonLines, padded, type RefusedEvent, type ReplayRecord, replayPath, writeFile } from './record.js';
 
 /** The most that a crash repeats. */
 export const SAVE_EVERY_EVENTS = 25;
@@ -11,8 +11,8 @@ export const unsavedRefusalsPath = ({ name, progress }: ReplayRecord) =>
   `${refusalsFolder(name)}${padded(progress.sent + progress.refused)}.jsonl`;
 
 /** A replay's place in its events. It changes the record's progress, and saves it. */
-export class Cursor {
-  private readonly refusals: Refusal[] = [];
+export class SavedProgress {
+  private readonly refusals: RefusedEvent[] = [];
   private saved: { position: number; at: number; refusalsPath: string };
 
   constructor(
