@@ -44,7 +44,7 @@ export interface Segment {
 
 export interface ConvertedObject extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier'> {
   sha256: string;
-  /** False for an object on trial that holds no event of the window. */
+  /** False for a boundary object that holds no event of the window. */
   taken: boolean;
   date: string;
   firstTime: number;

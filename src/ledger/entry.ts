@@ -38,7 +38,7 @@ export const objectSchema = z.object({
   reread: z.literal(true).optional(),
   runId: name,
   committedAt: time,
-  /** Stands for the limits and the format's settings that it was read with. */
+  /** A hash of the limits and the format's settings that it was read with. */
   recipe: z.string().optional(),
   /** Of a cumulative job: the ids of the readings that it was committed with, oldest first. */
   readings: z.array(z.string()).optional(),

@@ -33,7 +33,7 @@ const editsTo = ({ org, day }: Pick<Partition, 'org' | 'day'>, entry: Entry): Ed
 type AppendListener = (entry: Entry, before: State) => void;
 const appendListeners: AppendListener[] = [];
 
-/** Hears, once each, of the entries that this thread appends to any ledger. */
+/** Calls `listener` once for each entry that this thread appends to any ledger. */
 export const onAppend = (listener: AppendListener): void => void appendListeners.push(listener);
 
 /** A destination's log of entries. One instance can serve many tasks at once: it hands out immutable views. */

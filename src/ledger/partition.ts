@@ -66,7 +66,7 @@ export function totalsOf(partition: Partition): Totals {
   };
 }
 
-/** An object's rows are fixed when it is committed, so these fields stand for them. */
+/** An object's rows are fixed when it is committed, so a hash of these fields changes whenever they do. */
 export function digestsOf(objects: Iterable<ObjectRecord>): Record<string, string> {
   const withRows = [...objects].filter(({ state, written }) => state === 'committed' && written > 0);
   return Object.fromEntries(

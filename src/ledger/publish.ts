@@ -22,7 +22,7 @@ export async function publish(store: Store, { version, moves }: State): Promise<
 /** Once a file is vacuumed, only the entries say that it was retired. */
 async function removeVacuumedCopies(store: Store, version: number, published: ReadonlySet<string>): Promise<void> {
   const late: string[] = [];
-  // An entry with a successor is published, so what it retired has left the table once already.
+  // An entry with a successor is published, so a file that it retired and that is in the table is a late copy.
   for (let number = version + 1; await store.stat(entryPath(number + 1)); number++) {
     const entry = decodeEntry(await store.read(entryPath(number)), entryPath(number));
     for (const { path } of retiredBy(entry)) if (published.has(path)) late.push(path);

@@ -6,7 +6,7 @@ import { sha256 } from '../model/hash.js';
 import type { Store } from '../stores/store.js';
 import { fromJsonBytes, LedgerDamage, toJsonBytes } from './codec.js';
 
-// What went to a stream. docs/ledger.md specifies it. It lies beside the entries, which a note a batch would swamp.
+// What went to a stream. docs/ledger.md specifies it. It is kept apart from the entries, since it changes with every batch.
 
 /** Row names with spaces between, by object. */
 const namesSchema = z.record(z.string(), z.string());

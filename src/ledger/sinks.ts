@@ -6,7 +6,7 @@ import type { Entry } from './entry.js';
 export const knownSinksSchema = z.record(z.string(), z.object({ location: sinkLocationSchema, dest: z.string() }));
 export type KnownSinks = z.infer<typeof knownSinksSchema>;
 
-/** A sink stays until a job drops it, so that no rollback can pass it by. */
+/** A sink is known until a job drops it, so that every rollback reaches it. */
 export function applyToSinks(known: KnownSinks | undefined, entry: Entry): KnownSinks | undefined {
   // A rollback run borrows the job of an earlier run, whose sinks may have been dropped since.
   if (entry.kind !== 'start' || entry.run.kind === 'rollback') return known;

@@ -20,7 +20,7 @@ export function readDocument(flag: string, given: string): string {
     const text = decodeText(readFileSync(given.replace(/^~(?=\/)/, homedir())));
     return jsonIn(text) ?? text;
   } catch (error) {
-    // What is no file name may be a damaged resolver, with its keys.
+    // Text that does not look like a file name may be damaged JSON with a secret in it, so it is not quoted.
     const shown = /\.(?:json|txt|b64)$/i.test(given) && !given.includes('"') ? ` ${given}` : '';
     const { code } = error as NodeJS.ErrnoException;
     throw new UsageError(`${flag}${shown} is not JSON, base64 of JSON or a file that can be read (${code}).`);

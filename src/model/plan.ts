@@ -45,7 +45,7 @@ export interface CommitRequest {
 export interface Committed {
   /** The first pack that is left. */
   next: number;
-  /** Objects read on trial that held no event of the window. */
+  /** Boundary objects that held no event of the window. */
   outside: number;
   failed: Failed;
   /** Days that hold objects to be read again. */

@@ -77,7 +77,7 @@ export function exitCodeOf({ status, rejected, conflicts }: Summary): number {
   return rejected + conflicts > 0 ? EXIT.rejects : EXIT.complete;
 }
 
-/** Such as `20240402-101500123456`: the time to the millisecond, then three digits that tell apart runs born in it. */
+/** Such as `20240402-101500123456`: the time to the millisecond, then three digits that tell apart runs started in the same one. */
 export function newRunId(now = Date.now(), random = Math.random()): string {
   const digits = new Date(now).toISOString().replace(/\D/g, '');
   return `${digits.slice(0, 8)}-${digits.slice(8)}${String(Math.floor(random * 1000)).padStart(3, '0')}`;

@@ -17,7 +17,7 @@ export interface PassedOver {
 /** How a run's delivery to one sink went. */
 export interface SinkOutcome {
   url: string;
-  /** The rows that the sink holds. Absent where it is not level with the ledger. */
+  /** The rows that the sink holds. Absent where the delivery did not finish. */
   rows?: number;
   added: number;
   removed: number;
@@ -36,7 +36,7 @@ export interface Delivered {
 
 export const allDelivered = (sinks: readonly SinkOutcome[] = []) => sinks.every(({ error }) => error === undefined);
 
-/** Takes steps until the sink is level. A failure that `explain` does not throw on becomes part of the outcome. */
+/** Takes steps until the sink lacks nothing. `explain` words a failure for the outcome, or throws it on. */
 export async function deliverInSteps(
   url: string,
   step: () => Promise<Delivered>,

@@ -43,7 +43,7 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
   // It throws where the format has no bodies, which must be known before the ledger keeps the setting.
   if (asked.job.bodies) builtInModules(await formatOf(asked.job), asked.job.bodies);
   const ledger = await openLedger(context, asked.job.dest);
-  // Two runs that are born in one millisecond can draw the same id, and one must not pass for a retry of the other.
+  // Two runs that start in one millisecond can draw the same id, and one must not pass for a retry of the other.
   const ownRecord = (state: State) => {
     const record = runIn(state, runId);
     if (!record || record.workflowId === asked.workflowId) return record;
@@ -70,9 +70,9 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
 async function surveyChecked(context: Context, job: Job, state: State): Promise<Survey> {
   const source = await context.open(job.source);
   const survey = await surveySource(source, job, context.signal);
-  // One day more than the window holds its margin, and one the undated objects.
+  // Two of the days are not the window's own: that of its margin, and `undated`.
   checkDayCount(survey.size - 2, job);
-  // A sync with nothing new must read no object, and one that has gone before has shown that it can.
+  // A sync with nothing new must read no object, and an earlier sync has already shown that reading is allowed.
   if (!(job.sync && state.cursors[cursorKey(job)])) await checkReadable(source, survey);
   return survey;
 }

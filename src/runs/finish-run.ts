@@ -41,9 +41,9 @@ export async function finishRun(
     if (ours && rules) await addOutcomes(context, ours, () => outcomesOf(context, ledger, state, record, rules));
     return ours && { kind: 'finish', runId, outcome: ours };
   });
-  // Winning the run's one `finish` entry is the claim to send its counters, so no retry can send them again.
+  // Only the attempt that wrote the run's `finish` entry sends its counters, so no retry can send them again.
   const unsent = kind === 'rollback' ? undefined : await sendOutcomes(job, ours?.outcomes, rules);
-  // A publisher that died cannot clear up after a copy that it left under way.
+  // A process that died while publishing may have left a copy under way, which can land after its file is retired.
   await removeLateCopies(ledger.store);
   const summary = summaryOf(recordedRun(state, run));
   if (unsent) summary.notices.push(unsent);

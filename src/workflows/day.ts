@@ -17,7 +17,7 @@ import { type DayPlan, workOnDay } from './decisions/day-plan.js';
 import { commitTurnSignal, dayProgressSignal, pauseSignal, resumeSignal, rollbackSignal } from './messages.js';
 import { historyIsLong, hostAt, steps } from './steps.js';
 
-/** The recovery hears of a day at most this often and in steps of this share, which bounds its history. */
+/** A day reports its progress at most this often and in steps of this share, which bounds its parent's history. */
 const REPORT_EVERY_MS = 1500;
 const REPORT_SHARE = 0.02;
 
@@ -40,7 +40,7 @@ export async function dayWorkflow(input: DayInput): Promise<DayResult> {
   setHandler(commitTurnSignal, () => void Object.assign(gates, { turn: true }));
   setHandler(pauseSignal, () => void Object.assign(gates, { paused: true }));
   setHandler(resumeSignal, () => void Object.assign(gates, { paused: false }));
-  setHandler(rollbackSignal, (payload) => tellRecovery(rollbackSignal, payload ?? null), {
+  setHandler(rollbackSignal, (payload) => signalRecovery(rollbackSignal, payload ?? null), {
     description: 'Passed on to the recovery',
   });
 
@@ -51,8 +51,8 @@ export async function dayWorkflow(input: DayInput): Promise<DayResult> {
     : continueAsNew<typeof dayWorkflow>({ ...input, ...gates, course: plan.state });
 }
 
-/** A recovery that cannot hear has ended, and its days end with it. */
-function tellRecovery<Payload>(signal: SignalDefinition<[Payload]>, payload: Payload): void {
+/** The signal fails only where the recovery has ended, and then this day is being cancelled. */
+function signalRecovery<Payload>(signal: SignalDefinition<[Payload]>, payload: Payload): void {
   const { parent } = workflowInfo();
   if (!parent) return;
   getExternalWorkflowHandle(parent.workflowId)
@@ -149,7 +149,7 @@ class PlanDriver {
   private report(): void {
     const { plan, converted, started } = this.state;
     this.reported = { at: Date.now(), packs: started - this.converting.size };
-    tellRecovery(dayProgressSignal, { day: this.input.day, planned: plan.toRead, converted });
+    signalRecovery(dayProgressSignal, { day: this.input.day, planned: plan.toRead, converted });
   }
 
   private details(): string {

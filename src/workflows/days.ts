@@ -24,7 +24,7 @@ interface Child {
   turn: boolean;
   progress?: DayProgress;
   /** Settles when the last signal sent to it has arrived. */
-  told?: Promise<void>;
+  lastSignal?: Promise<void>;
 }
 
 /** The sliding window of day children. The earliest day that is left holds the turn to commit. */
@@ -56,15 +56,15 @@ export class Days {
     const next = this.nextInTurn();
     if (next) {
       next.turn = true;
-      tell(next, commitTurnSignal);
+      signalChild(next, commitTurnSignal);
     }
   }
 
-  tellAll(signal: SignalDefinition): void {
-    for (const child of this.children.values()) tell(child, signal);
+  signalAll(signal: SignalDefinition): void {
+    for (const child of this.children.values()) signalChild(child, signal);
   }
 
-  hear(progress: DayProgress): void {
+  noteProgress(progress: DayProgress): void {
     const child = this.children.get(progress?.day);
     // Anyone can send this signal from the Web UI, and a fault in workflow code would stop the run for good.
     if (child && isAmount(progress.planned) && isAmount(progress.converted)) child.progress = progress;
@@ -78,17 +78,17 @@ export class Days {
   }
 
   progress(): Pick<Progress, 'days' | 'planned' | 'converted'> {
-    const heard = [...this.children.values()].flatMap(({ progress }) => progress ?? []);
+    const reported = [...this.children.values()].flatMap(({ progress }) => progress ?? []);
     const left = new Set([...this.children.keys(), ...this.queue.waiting.map(({ day }) => day)]);
     const done = Object.keys(this.queue.state.visited).filter((day) => !left.has(day)).length;
     return {
-      days: { total: done + left.size, planned: done + heard.length, done },
-      planned: heard.map(({ planned }) => planned).reduce(addAmount, this.queue.state.converted),
-      converted: heard.map(({ converted }) => converted).reduce(addAmount, this.queue.state.converted),
+      days: { total: done + left.size, planned: done + reported.length, done },
+      planned: reported.map(({ planned }) => planned).reduce(addAmount, this.queue.state.converted),
+      converted: reported.map(({ converted }) => converted).reduce(addAmount, this.queue.state.converted),
     };
   }
 
-  /** A day before all that are running starts whatever the window, since they wait for its commit. */
+  /** A day that is earlier than all running days starts even where the window is full, since they wait for its commit. */
   private nextToStart(startMore: boolean): DayTask | undefined {
     const task = this.queue.waiting.find(({ day }) => !this.children.has(day));
     if (!task) return undefined;
@@ -121,7 +121,7 @@ export class Days {
           cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
           parentClosePolicy: ParentClosePolicy.REQUEST_CANCEL,
         });
-        if (isPaused() !== paused) tell(child, isPaused() ? pauseSignal : resumeSignal);
+        if (isPaused() !== paused) signalChild(child, isPaused() ? pauseSignal : resumeSignal);
         return child.handle.result();
       });
       this.queue.record(task, result);
@@ -140,7 +140,7 @@ const isAmount = (amount: Amount | undefined) => Number.isFinite(amount?.objects
  * One signal at a time: Temporal may deliver two in either order, and a pause that overtook its resume would hold the
  * day for ever. A child that has just ended takes no signal, and needs none.
  */
-function tell(child: Child, signal: SignalDefinition): void {
-  const { handle, told = Promise.resolve() } = child;
-  if (handle) child.told = told.then(() => handle.signal(signal)).catch(() => {});
+function signalChild(child: Child, signal: SignalDefinition): void {
+  const { handle, lastSignal = Promise.resolve() } = child;
+  if (handle) child.lastSignal = lastSignal.then(() => handle.signal(signal)).catch(() => {});
 }

@@ -53,7 +53,7 @@ class Recovery {
     });
     setHandler(pauseSignal, () => this.setPaused(true), { description: 'Start no more work' });
     setHandler(resumeSignal, () => this.setPaused(false), { description: 'Go on after a pause' });
-    setHandler(dayProgressSignal, (progress) => this.days?.hear(progress));
+    setHandler(dayProgressSignal, (progress) => this.days?.noteProgress(progress));
   }
 
   async run(): Promise<RecoveryResult> {
@@ -133,7 +133,7 @@ class Recovery {
 
   private setPaused(paused: boolean): void {
     this.paused = paused;
-    this.days?.tellAll(paused ? pauseSignal : resumeSignal);
+    this.days?.signalAll(paused ? pauseSignal : resumeSignal);
     this.show();
   }
 

@@ -52,7 +52,7 @@ export const hostAt = (pace: Pace): Host => ({
 });
 
 /**
- * Workflow ids are shared by a whole namespace, and runs that are born in one millisecond can draw the same run id. So a
+ * Workflow ids are shared by a whole namespace, and runs that start in one millisecond can draw the same run id. So a
  * child's id also has the random end of its parent's own id in Temporal.
  */
 export const childId = (name: string) =>

@@ -18,7 +18,7 @@ export interface Arrival {
 export interface Arrivals {
   /** Objects whose rows go into the table, in key order. */
   incoming: Arrival[];
-  /** Objects on trial that held no event of the window. */
+  /** Boundary objects that held no event of the window. */
   outside: Arrival[];
   /** Committed objects met again with the same bytes, under a new ETag or in a new source. Their rows stay. */
   relinked: ObjectRecord[];
@@ -62,7 +62,7 @@ export function sortArrivals(partition: Partition, packs: readonly PackResult[],
   return arrivals;
 }
 
-/** The natural id can be taken, by an object that has since moved to another source. */
+/** The hash of the source and key, hashed again while it is the id of an object that has since moved to another source. */
 function freshId(partition: Partition, source: string, key: string): string {
   let id = sourceKey(source, key);
   do id = sha256(id).slice(0, 16);

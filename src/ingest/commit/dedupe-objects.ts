@@ -45,7 +45,7 @@ export interface DedupeContext {
   neighbours: PartitionIndex[];
 }
 
-/** Judges the incoming events against each other and against the committed rows that they do not replace. */
+/** Dedupes the incoming events against each other and against the committed rows that they do not replace. */
 export async function dedupeObjects(
   context: DedupeContext,
   incoming: readonly Arrival[],

@@ -18,7 +18,7 @@ export class Deduper {
   private readonly firsts: Int32Array;
   /** For each first row, the object that holds the kept copy: a committed one, or the row's own. */
   private readonly holders: Int32Array;
-  /** For each first row, 1 where a committed copy beats it, and 2 where that copy's content differs too. */
+  /** For each first row, 1 where it duplicates a committed row, and 2 where that row's content differs. */
   private readonly duplicateOfCommitted: Uint8Array;
   private readonly otherContent = new Map<number, [number, number]>();
 
@@ -41,7 +41,7 @@ export class Deduper {
     }
   }
 
-  /** Shows the keys of a committed object's rows. Returns how many of them are among the new rows. */
+  /** Compares the keys of a committed object's rows with the new rows, and returns how many match. */
   compareCommitted(committed: Int32Array, holder: number): number {
     let met = 0;
     for (let at = 0; at < committed.length; at += KEY_WORDS) {

@@ -18,8 +18,8 @@ export function neighboursOf(state: State, org: string, dates: Iterable<string>,
 }
 
 /**
- * The neighbours of some objects of a partition. Every day looks at the undated objects, so these must look back at
- * every day that their events span: otherwise a rerun would drop a copy that the first run kept.
+ * The partitions to dedupe some objects against. Every day is deduped against the undated objects, so an undated object
+ * is deduped against every day that its events span. Otherwise a rerun would drop a copy that the first run kept.
  */
 export function neighboursOfObjects(
   state: State,
@@ -43,12 +43,12 @@ export function neighboursOfObjects(
     .sort((a, b) => compareText(a.day, b.day));
 }
 
-/** The partitions with an object that dropped a duplicate in favour of an object of `day`. */
+/** The partitions with an object that dropped a duplicate whose kept copy is in an object of `day`. */
 export function partitionsWithDuplicatesOf(state: State, org: string, day: string): PartitionIndex[] {
   return Object.values(state.partitions).filter((index) => index.org === org && index.totals.yieldsTo.includes(day));
 }
 
-/** Changes whenever one of the partitions does, so work that read only them can outlive a lost race. */
+/** Changes whenever one of the partitions does, so work that read only them need not be repeated after a lost race. */
 export function fingerprint(indexes: readonly PartitionIndex[]): string {
   return sortedSet(indexes.map(({ org, day, version }) => `${partitionKey(org, day)}@${version}`)).join();
 }

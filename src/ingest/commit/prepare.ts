@@ -46,7 +46,7 @@ export function readSet(state: State, pending: PendingCommit): PartitionIndex[] 
   ];
 }
 
-/** Dedupes and stitches the delivery against `state`, and returns the changes that would commit it. */
+/** Dedupes and stitches the packs against `state`, and returns the changes that would commit it. */
 export async function prepareCommit(
   context: Context,
   state: State,
@@ -84,7 +84,7 @@ export async function prepareCommit(
     ({ previous, object }) => previous && (previous.sha256 !== object.sha256 || (previous.recipe ?? recipe) !== recipe),
   );
   const alteredRefs = new Set(altered.map(({ id }) => objectRef(day, id)));
-  // Marks come first, so that the new record of an object that is in this commit too replaces its mark.
+  // An object that is marked for a re-read and is also in this commit needs none, so its new record goes in last.
   const relinkedNow = new Map(relinked.map((record) => [record.id, record]));
   const marked = markedForReread(
     [...partition.objects.values()].map((each) => relinkedNow.get(each.id) ?? each),
@@ -99,7 +99,7 @@ export async function prepareCommit(
   return { changes, gained, lost: incoming.flatMap(({ previous }) => previous ?? []) };
 }
 
-/** An object that changed may have lost events that others dropped in its favour, so those must be read again. */
+/** A changed object may no longer hold the kept copy of other objects' duplicates. Returns those objects, marked. */
 export function markedForReread(objects: Iterable<ObjectRecord>, alteredRefs: ReadonlySet<string>): ObjectRecord[] {
   return [...objects]
     .filter(

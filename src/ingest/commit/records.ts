@@ -48,10 +48,10 @@ export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Dedup
   };
 }
 
-/** A run's counts once it has gained some objects and lost others. Losing another run's object costs it nothing. */
+/** A run's counts once it has gained some objects and lost others. Another run's object does not count as lost. */
 export function creditFor(run: RunRecord, gained: readonly ObjectRecord[], lost: readonly ObjectRecord[]): Credit {
   const stamped = lost.filter(({ runId }) => runId === run.runId);
-  // A restore gives objects back without credit, so an interrupted run that lives on can lose the same ones twice.
+  // A restore does not add objects back to their run's tally, so a second rollback could take it below zero.
   const staysPositive = Object.values(addTally(run.tally, tallyOf(stamped), -1)).every((count) => count >= 0);
   const own = staysPositive ? stamped : [];
   const writtenByDate: Credit['writtenByDate'] = {};

@@ -27,8 +27,8 @@ import { Staging } from './staging.js';
 
 const READS_OF_ONE_OBJECT = 3;
 /** From this attempt on, an object whose fault has not passed is given up, so that the others can commit. */
-const LAST_PATIENT_ATTEMPT = 3;
-/** A format may hold a chunk until the object ends, so only then can it go back to the source. This many wait for that. */
+const GIVE_UP_ATTEMPT = 3;
+/** Up to this many buffers are handed back to the source for reuse, once the object has ended and no format holds them. */
 const RECYCLED_CHUNKS = 12;
 
 /** A fault of the source, as opposed to one of the destination, which is no reason to give an object up. */
@@ -102,11 +102,11 @@ async function convertAll(conversion: Conversion, planned: PlannedObject[]) {
   try {
     for (const [index, object] of planned.entries()) {
       try {
-        objects.push(await convertPersistently(conversion, object, fetcher.chunksOf(index)));
+        objects.push(await convertLatestVersion(conversion, object, fetcher.chunksOf(index)));
       } catch (error) {
         context.signal.throwIfAborted();
         if (!(error instanceof SourceFault)) throw error;
-        if (isFault(error.cause, 'transient') && context.attempt < LAST_PATIENT_ATTEMPT) throw error.cause;
+        if (isFault(error.cause, 'transient') && context.attempt < GIVE_UP_ATTEMPT) throw error.cause;
         failures.push({ key: object.key, error: error.message });
       }
       conversion.bytesDone += object.size;
@@ -118,7 +118,7 @@ async function convertAll(conversion: Conversion, planned: PlannedObject[]) {
 }
 
 /** An object that changed since it was listed is read as it is now. */
-async function convertPersistently(conversion: Conversion, listed: PlannedObject, opened: AsyncIterable<Uint8Array>) {
+async function convertLatestVersion(conversion: Conversion, listed: PlannedObject, opened: AsyncIterable<Uint8Array>) {
   const { source, context } = conversion;
   let [object, chunks] = [listed, opened];
   for (let read = 1; ; read++) {

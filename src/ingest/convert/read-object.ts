@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { ByteAccount, ReadContext, RecordSink } from '../../codecs/record-sink.js';
 import type { Format } from '../../formats/format.js';
 
-/** Runs an object's bytes through its format, hashes them, and holds the format to its account of them. */
+/** Runs an object's bytes through its format, hashes them, and checks that the format accounted for every byte. */
 export async function readObject(
   { format, ...context }: ReadContext & { format: Format },
   chunks: AsyncIterable<Uint8Array>,
@@ -16,7 +16,7 @@ export async function readObject(
     return step;
   };
   try {
-    // Lent without `return`, so that a format that stops early leaves the rest to be hashed.
+    // The format gets an iterator that it cannot close, so the rest can be hashed if it stops early.
     const account = await format.read({ [Symbol.asyncIterator]: () => ({ next }) }, context, sink);
     while (!(await next()).done);
     if (account.total !== account.records + account.space + account.rejects) {

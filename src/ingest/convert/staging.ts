@@ -15,7 +15,7 @@ import { RejectBuffer, RowBuffer } from './row-buffer.js';
 /** A row group is closed at this size before compression. It bounds the memory of a conversion. */
 export const ROW_GROUP_BYTES = 8 * MEGABYTE;
 
-/** Empty, and grown to size already. There are as many as this thread has had conversions at once. */
+/** The emptied buffers of finished conversions, kept so that the next one need not grow its own. */
 const spareBuffers = new WeakMap<Format, { events: RowBuffer; spool: Spool }[]>();
 
 /** Writes a pack's rows into one blob, a row group at a time. */

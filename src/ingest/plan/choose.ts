@@ -7,11 +7,11 @@ import { keyTime } from './key-time.js';
 import { withMargin } from './survey.js';
 
 export interface Candidate extends ObjectInfo {
-  /** Its key does not place it inside the window, so it is taken only if it holds an event of the window. */
+  /** A boundary object: its key does not place it inside the window, so it is committed only if it holds an event of it. */
   onTrial: boolean;
 }
 
-/** The objects of one day that may hold events of the window. It errs towards taking one on trial. */
+/** The objects of one day that may hold events of the window. In doubt, an object is a boundary object. */
 export function candidatesAmong(
   objects: readonly ObjectInfo[],
   job: Pick<Job, 'window' | 'marginMinutes' | 'sync' | 'layout'>,

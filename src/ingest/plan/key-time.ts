@@ -77,6 +77,6 @@ function usualKeyTime(key: string): KeyTime | undefined {
   return { day: dayOf(start), earliest: start, begun: agrees ? [named, named] : [start, start + length - 1] };
 }
 
-/** Folder markers and the litter of other tools: they hold no events and are not counted. */
+/** Folder markers and the housekeeping files of other tools: they hold no events and are not counted. */
 export const isIgnoredKey = (key: string): boolean =>
   /(?:\/|_\$folder\$|(?:^|\/)(?:_SUCCESS|\.DS_Store|Thumbs\.db|desktop\.ini))$|(?:^|\/)_salvage\//.test(key);

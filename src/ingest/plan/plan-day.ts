@@ -130,7 +130,7 @@ async function planOrg(context: Pick<Context, 'open'>, { ledger, state, job, org
   return { packs, failures, listed: listed + toReread.length };
 }
 
-/** A withdrawn object starts afresh. One that may have moved here from another source keeps what it had there. */
+/** Gives each object the readings that its committed rows came from, also where it moved here from another source. */
 function addEarlierReadings(planned: (PlannedObject & { source: string })[], records: Iterable<ObjectRecord>): void {
   const byKey = groupBy([...records], ({ key }) => key);
   for (const object of planned) {

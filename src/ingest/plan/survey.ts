@@ -4,7 +4,7 @@ import { DAY, MINUTE, overlaps, startOf, UNDATED, type Window } from '../../mode
 import type { ObjectInfo, Source } from '../../stores/store.js';
 import { dayOfFolder, isIgnoredKey, keyTime, monthSpan } from './key-time.js';
 
-/** Where one day's objects are: below some folders, which are not listed yet, and loose among other days'. */
+/** Where one day's objects are: in `folders`, which are not listed yet, or `loose` in a folder with other days' objects. */
 export interface DaySurvey {
   folders: string[];
   loose: ObjectInfo[];

@@ -9,7 +9,7 @@ import { moduleNamed } from '../../model/rollback-request.js';
 import { dayOf } from '../../model/time.js';
 import type { Selected } from './select.js';
 
-/** A table that is built whole holds every day. */
+/** A part without a date holds every day, so any time matches it. */
 function matches({ date, runId, builtAt }: Part, selector: Selector): boolean {
   if (selector.by === 'run') return runId === selector.runId;
   if (selector.by === 'commitTime') return builtAt >= selector.since;

@@ -45,7 +45,7 @@ export interface Undoable {
   tables?: RollbackOutcome['tables'];
   /** The parts that it took out of the modules' tables. */
   withdrawn: TableChange[];
-  /** It brought definitions, which go with it. */
+  /** The rollback brought new module definitions, which the restore takes back too. */
   redefined: boolean;
 }
 

@@ -51,7 +51,7 @@ export async function fenceRollback(context: Context, { run, id, payload }: Roll
   const selected = await selectObjects(context, ledger, state, order);
   const tables = selectParts(state, order, selected);
   if (order.request.dryRun) return { outcome: outcomeOf(id, 'dryRun', selected, tables) };
-  // No day's events are touched. A build under way is judged again at its commit.
+  // No day's events are touched. A build under way checks its inputs again at its commit.
   if (moduleNamed(order.request)) return { fence: NO_DAYS, rerun: true };
   const fence = fenceFor(order.selector, selected, run.job.dedupeDays);
   await ledger.transact((state) => ({ kind: 'fence', runId: openRun(state, run).runId, fence }));

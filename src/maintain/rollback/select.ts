@@ -34,8 +34,8 @@ function matches(object: ObjectRecord, selector: Selector): boolean {
 }
 
 /**
- * The objects that the selector names, and those that dropped duplicates in their favour. Objects withdrawn before
- * are among them, so that the same rollback sent again finishes a rerun that was cut short.
+ * The objects that the selector names, and those whose duplicates have their kept copies there. Objects withdrawn
+ * before are among them, so that the same rollback sent again finishes a rerun that was cut short.
  */
 export async function selectObjects(
   context: Pick<Context, 'open'>,
@@ -77,7 +77,8 @@ export async function selectObjects(
 
   const selected = new Map<string, Selected>();
   const keyOf = ({ partition, object }: Found) => `${partitionKey(partition.org, partition.day)}/${object.id}`;
-  // A yielder comes back with the rows that it had, so its own yielders need nothing, unless it cannot come back.
+  // An object that is selected only for its duplicates gives the same kept copies when it is read again, so the objects
+  // that depend on those can stay. If the source has lost it, they are selected too.
   for (let wave = [...named, ...(await withDuplicatesOf(named))]; wave.length > 0; ) {
     const fresh = [...new Map(wave.map((each) => [keyOf(each), each]))].filter(([key]) => !selected.has(key));
     const checked = await mapAhead(fresh, async ([, each]) => ({

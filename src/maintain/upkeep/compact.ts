@@ -20,7 +20,7 @@ const DUE_AFTER_FILES = 16;
 
 export interface CompactOptions extends Partial<Pick<Job, 'compression' | 'fileBytes' | 'org'>> {
   dryRun?: boolean;
-  /** Takes only the partitions that are due, and spares a file that outweighs all that it would be merged with. */
+  /** Takes only the partitions that are due, and leaves out a file that is larger than all the smaller ones together. */
   routine?: boolean;
 }
 
@@ -76,15 +76,15 @@ async function planFor(ledger: Ledger, state: State, { org, day }: PartitionInde
 }
 
 /** Groups of two or more small files, each of one table and date. */
-function chooseFiles({ files }: Partition, fileBytes: number, sparing = false): FileRecord[][] {
+function chooseFiles({ files }: Partition, fileBytes: number, routine = false): FileRecord[][] {
   const small = [...files.values()].filter(({ size }) => size < Math.min(fileBytes / 2, LARGEST_SMALL_FILE));
   return [...groupBy(small, ({ table, date }) => `${table}/${date}`).values()]
-    .map((group) => (sparing ? withoutHeavy(group) : group))
+    .map((group) => (routine ? withoutLargest(group) : group))
     .filter((group) => group.length > 1);
 }
 
 /** A row is then written again only when its file doubles, however often a watch adds to the day. */
-function withoutHeavy(files: readonly FileRecord[]): FileRecord[] {
+function withoutLargest(files: readonly FileRecord[]): FileRecord[] {
   let rest = sum(files.map(({ size }) => size));
   for (const { size } of [...files].sort((a, b) => b.size - a.size)) {
     rest -= size;
@@ -99,7 +99,7 @@ async function compactPartition(signal: AbortSignal, ledger: Ledger, index: Part
   let staged: { retired: FileRecord[]; added: FileRecord[]; vacuum?: number } | undefined;
   await ledger.transact(async (state) => {
     const partition = await ledger.partition(state, org, day);
-    // The work outlives a lost race while its inputs are in the table, unless a vacuum took it for abandoned.
+    // After a lost race the merged files are still good, unless an input has left the table or a vacuum may have deleted them.
     if (!staged?.retired.every(({ id }) => partition.files.has(id)) || staged.vacuum !== state.vacuum?.entry) {
       const { groups, ...sizes } = await planFor(ledger, state, index, options);
       const format = await formatOf(state.destination);

@@ -30,7 +30,7 @@ export interface Garbage {
 
 export interface VacuumView {
   ledger: Ledger;
-  /** Read after the inventory was taken, so it knows the owner and the fate of all that is in there. */
+  /** Read after the inventory was taken, so it has every entry that concerns a listed file. */
   state: State;
   inventory: Inventory;
   now: number;
@@ -58,12 +58,12 @@ export async function findGarbage(view: VacuumView): Promise<Garbage> {
   );
   const left = [...inventory.runs].filter(([id, files]) => !isOpenRun(id) && files.every(isOld));
   // A folder without a run may be that of a live compaction or restore, which stages again after a vacuum's entry.
-  const isDeserted = (id: string, files: ObjectInfo[]) =>
+  const isAbandoned = (id: string, files: ObjectInfo[]) =>
     runIn(state, id) || files.reduce((last, { modified }) => Math.max(last, modified), runTimeOf(id) || 0) < now - DAY;
   return {
     through,
     heldFor,
-    folders: left.filter(([id, files]) => isDeserted(id, files)).map(([id]) => runFolder(id)),
+    folders: left.filter(([id, files]) => isAbandoned(id, files)).map(([id]) => runFolder(id)),
     files: {
       lateCopies: await lateCopies(view, needed, through),
       retired: inventory.retired.filter((file) => !needed.has(idOf(file))),
@@ -105,8 +105,8 @@ async function* liveFiles({ ledger, state, signal }: VacuumView): AsyncIterable<
 }
 
 /**
- * Copies that landed in a table after their file was vacuumed, so that work/retired/ no longer tells of them. They
- * are rare, and the history is read to prove each: a file that the ledger never had is somebody else's.
+ * Copies that landed in a table after their file was vacuumed, so that work/retired/ no longer names them. They are
+ * rare. Each is looked up in the history, since a file that the ledger never had is somebody else's and must stay.
  */
 async function lateCopies(
   { ledger, inventory }: VacuumView,

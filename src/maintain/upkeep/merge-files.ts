@@ -25,7 +25,7 @@ const clipped = (spans: readonly Span[], first: number, limit: number): Span[] =
     .map(({ objectId, start, end }) => ({ objectId, start: Math.max(start, first), end: Math.min(end, limit) }));
 
 /** Small row groups on their way into a large one. */
-class Gathering {
+class PendingGroup {
   rows = 0;
   bytes = 0;
   readonly batches: Batch[] = [];
@@ -52,11 +52,11 @@ export async function mergeFiles(
 ): Promise<void> {
   const { table, date } = files[0] as FileRecord;
   const specs = columnsOf(table, settings.format);
-  let gathering = new Gathering();
+  let pending = new PendingGroup();
   const flush = async () => {
-    const { rows, batches, spans, keys } = gathering;
+    const { rows, batches, spans, keys } = pending;
     if (rows === 0) return;
-    gathering = new Gathering();
+    pending = new PendingGroup();
     const file = inMemory(await encodeBatch(specs, joinBatches(batches), settings.compression));
     await writer.add({ table, date, file, spans, keys: table === 'events' ? joinKeys(keys) : undefined });
   };
@@ -75,8 +75,8 @@ export async function mergeFiles(
         await writer.add({ table, date, file, spans: inGroup, keys });
         continue;
       }
-      gathering.add(await decodeGroup(opened, group, specs, indexes), inGroup, keys && keysOfRows(keys, start, end));
-      if (gathering.bytes >= ROW_GROUP_BYTES) await flush();
+      pending.add(await decodeGroup(opened, group, specs, indexes), inGroup, keys && keysOfRows(keys, start, end));
+      if (pending.bytes >= ROW_GROUP_BYTES) await flush();
     }
   }
   await flush();

@@ -11,7 +11,7 @@ export async function upkeep(context: Context, { run: { job } }: { run: RunRef }
   const ledger = await openLedger(context, job.dest);
   const state = await ledger.readPublished();
   const notices: string[] = [];
-  // The rows are in, so a fault that no retry can mend is told of and does not fail the run.
+  // The rows are in, so a fault that no retry can mend is a notice and does not fail the run.
   const attempt = (name: string, work: () => Promise<string[]>) =>
     work().catch((error) => {
       if (!(error instanceof UsageError || isFault(error, 'denied', 'missing'))) throw error;

@@ -5,7 +5,7 @@ import { type Amount, addAmount, NO_AMOUNT } from '../../model/run.js';
 import type { DayResult } from './day-plan.js';
 import type { Host } from './host.js';
 
-/** A day is visited again when a commit leaves objects of it to be read again. Some never can be. */
+/** A day is visited again when a commit marks objects of it for a re-read. The limit ends a loop of such marks. */
 const MOST_VISITS = 4;
 
 /** It is carried across continue-as-new. */

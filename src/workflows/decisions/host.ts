@@ -12,7 +12,7 @@ export interface Host {
   /** `summary` names the call in the Web UI. A step that rejects has used up its retries. */
   steps(summary: string, options?: StepOptions): Activities;
   until(condition: () => boolean): Promise<void>;
-  /** Such an error is nobody's failure, and is passed on by all that catch it. */
+  /** A cancellation is not a failure. Whoever catches one throws it on. */
   isCancellation(error: unknown): boolean;
   failedAs(error: unknown, type: 'UsageError' | 'StalePlan'): boolean;
   causeOf(error: unknown): string;

@@ -16,7 +16,7 @@ export async function begin(host: Host, start: Parameters<Activities['beginRun']
   return { ...begun, book: queueOf(days) };
 }
 
-/** The order of a run's work after its start, and how the run is judged at its end. */
+/** The order of a run's work after its start, and the status that it ends with. */
 export class Run {
   readonly ref: RunRef;
   readonly queue: DayQueue;
