@@ -46,7 +46,7 @@ describe('after a recovery', () => {
   test.each([
     ['2024-04-02', 'abd'],
     ['2024-04-01', 'ad'],
-  ])('--day %s withdraws that day and its yielders, and leaves %s', async (day, left) => {
+  ])('--day %s withdraws that day and the objects that hold duplicates of it, and leaves %s', async (day, left) => {
     await rollback({ from: TIMES[1], day, rerun: false });
     expect(await ids()).toBe(left);
   });
@@ -56,7 +56,7 @@ describe('after a recovery', () => {
     expect(await runIds()).toEqual([first, first, first, first]);
   });
 
-  test('an object that the source lost stops the rollback; with force its yielder takes its event over', async () => {
+  test('an object that the source lost stops the rollback; with force the object that held a duplicate keeps the event', async () => {
     rmSync(join(settings.source, KEYS[1]));
     await expect(rollback({ from: TIMES[1] })).rejects.toThrow(KEYS[1]);
     expect(await runIds()).toEqual([first, first, first, first]);
