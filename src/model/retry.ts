@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Enough to ride out a blip. Longer outages are Temporal's to retry. */
-export const BRIEFLY_MS = 2500;
+const BRIEFLY_MS = 2500;
 const [FIRST_WAIT_MS, LONGEST_WAIT_MS] = [100, 30_000];
 /** One slow failure, such as a stalled connection, must not use up all the time. */
 const FEWEST_TRIES = 3;
