@@ -5,7 +5,7 @@ import { csvCell } from '../model/csv.js';
 import { printable } from '../model/printable.js';
 
 export interface Difference {
-  /** In the window, before the list is taken away. */
+  /** The events in the window, whether or not the id list has them. */
   events: number;
   missing: number;
   notInArchive: number;
@@ -16,7 +16,7 @@ const SAMPLE = 20;
 const MISSING = `SELECT _id FROM selected ${EVENT_ORDER}`;
 const NOT_IN_ARCHIVE = 'SELECT id FROM have WHERE NOT known ORDER BY id';
 
-/** The selection must have a list. */
+/** The selection must have an id list (`--have`). */
 export async function differenceOf({ database, count }: Selection): Promise<Difference> {
   const countOf = async (rows: string) => Number((await database.readAll(`SELECT count(*) FROM ${rows}`)).value(0, 0));
   const sampleOf = async (sql: string) =>
@@ -29,7 +29,7 @@ export async function differenceOf({ database, count }: Selection): Promise<Diff
   };
 }
 
-/** Writes both lists whole, one id a line, and gives their places. */
+/** Writes all the missing ids and all the unknown ids, one a line, and returns the two files' URLs. */
 export async function writeLists(
   selection: Selection,
   target: OutPlace,

@@ -57,79 +57,80 @@ interface Given {
   signal?: AbortSignal;
 }
 
-/** Takes any setting, whether or not the verb has a use for it. */
-async function prepared(verb: VerbName, { log = () => {}, onProgress, signal, ...given }: Given) {
+/** Loads the settings and makes the observer. It accepts any setting, even one that the verb ignores. */
+async function prepare(verb: VerbName, { log = () => {}, onProgress, signal, ...given }: Given) {
   signal?.throwIfAborted();
   const progress = onProgress && ((latest: Progress | ReplayProgress | undefined) => latest && onProgress(latest));
   const observer: Observer = { log, signal, progress, replayProgress: progress };
   return [await loadSettings(given, verb), observer] as const;
 }
 
-/** Refuses a setting that the verb would ignore, as the command line does: `org` must not seem to narrow a vacuum. */
-async function strictly(verb: VerbName, options: Given) {
+/**
+ * The same, but refuses a setting that the verb would ignore, as the command line does. Otherwise a caller could think
+ * that `org` narrows a vacuum.
+ */
+async function prepareStrictly(verb: VerbName, options: Given) {
   const taken: string[] = [...VERBS[verb].flags, ...ALWAYS, ...ACCEPTED, 'log', 'onProgress', 'signal'];
-  const [stranger] =
-    Object.entries(options).find(([name, value]) => value !== undefined && !taken.includes(name)) ?? [];
-  if (stranger)
-    throw new UsageError(`${verb} takes no option "${stranger}". "salvage ${verb} --help" lists its flags.`);
-  return prepared(verb, options);
+  const [unknown] = Object.entries(options).find(([name, value]) => value !== undefined && !taken.includes(name)) ?? [];
+  if (unknown) throw new UsageError(`${verb} takes no option "${unknown}". "salvage ${verb} --help" lists its flags.`);
+  return prepare(verb, options);
 }
 
 /** Checks the access to the source, the destination, the sinks and Temporal. A check that fails is in the result. */
 export async function doctor(options: DoctorOptions): Promise<app.DoctorResult> {
-  const [settings] = await strictly('doctor', options);
+  const [settings] = await prepareStrictly('doctor', options);
   return app.doctor(settings);
 }
 
 /** What `recover` would read, by hour and with the gaps. It writes nothing. */
 export async function plan(options: PlanOptions): Promise<app.PlanResult> {
-  return app.plan(...(await strictly('plan', options)));
+  return app.plan(...(await prepareStrictly('plan', options)));
 }
 
 /** Rejects with a UsageError for settings that cannot work. Damage and failed objects are in the summary. */
 export async function recover(options: WithDates<Options>): Promise<Summary> {
   if (options.dryRun) throw new UsageError('dryRun belongs to the command line. Run "salvage recover --dry-run".');
-  return app.recover(...(await prepared('recover', options)));
+  return app.recover(...(await prepare('recover', options)));
 }
 
 export async function sync(options: WithDates<Options>): Promise<Summary> {
-  return app.sync(...(await prepared('sync', options)));
+  return app.sync(...(await prepare('sync', options)));
 }
 
 /** Starts a run's job again. It reads only what is missing. */
 export async function retry(options: RetryOptions): Promise<Summary> {
-  return app.retryRun(...(await strictly('retry', options)));
+  return app.retryRun(...(await prepareStrictly('retry', options)));
 }
 
 /** A run as the ledger has it: the one that `run` names, or the latest. */
 export async function status(options: WithDates<Options>): Promise<Summary> {
-  const [settings] = await prepared('status', options);
+  const [settings] = await prepare('status', options);
   return app.recordedStatus(settings);
 }
 
-/** What the command `status` gives. It knows replays too, and asks Temporal how an open run stands. */
+/** What the command `status` gives. It covers replays too, and asks Temporal for the progress of an open run. */
 export async function liveStatus(options: LiveStatusOptions): Promise<Summary | app.OpenRun | app.ReplayResult> {
-  return app.liveStatus(...(await strictly('status', options)));
+  return app.liveStatus(...(await prepareStrictly('status', options)));
 }
 
-/** Lets the work under way end, and starts no more. */
+/** Lets the work in progress finish, and starts no more. */
 export async function pause(options: ControlOptions): Promise<app.Signalled> {
-  return app.pause(...(await strictly('pause', options)));
+  return app.pause(...(await prepareStrictly('pause', options)));
 }
 
-/** Where nothing works on the run or replay, this process does, and resolves to its result. */
+/** If no process is working on the run or replay, this one does the work, and the call resolves to its result. */
 export async function resume(options: ControlOptions): Promise<app.Signalled | Summary | app.ReplayResult> {
-  return app.resume(...(await strictly('resume', options)));
+  return app.resume(...(await prepareStrictly('resume', options)));
 }
 
 /** Ends a run or a replay. What was committed or sent stays. */
 export async function cancel(options: ControlOptions): Promise<Summary | app.ReplayResult> {
-  return app.cancel(...(await strictly('cancel', options)));
+  return app.cancel(...(await prepareStrictly('cancel', options)));
 }
 
 /** Resolves once the rerun has ended. */
 export async function rollback(options: WithDates<Options>): Promise<RollbackResult> {
-  return app.rollback(...(await prepared('rollback', options)));
+  return app.rollback(...(await prepare('rollback', options)));
 }
 
 export interface RestoreResult {
@@ -143,17 +144,17 @@ export interface RestoreResult {
 
 /** Undoes the latest rollback. */
 export async function restore(options: WithDates<Options>): Promise<RestoreResult> {
-  const { objects, rows, days, reread, sinks } = await app.restore(...(await prepared('restore', options)));
+  const { objects, rows, days, reread, sinks } = await app.restore(...(await prepare('restore', options)));
   return { objects, rows, days, reread, sinks };
 }
 
 export async function verify(options: WithDates<Options>): Promise<Verification> {
-  return app.verify(...(await prepared('verify', options)));
+  return app.verify(...(await prepare('verify', options)));
 }
 
 /** Holds all the rows in memory. 64-bit integers are bigints. */
 export async function query(sql: string, options: WithDates<Options>): Promise<Record<string, Cell>[]> {
-  const [settings] = await prepared('query', options);
+  const [settings] = await prepare('query', options);
   return app.withQuery(settings, sql, async ({ columns, rows }) => {
     const records: Record<string, Cell>[] = [];
     for await (const row of rows)
@@ -164,19 +165,19 @@ export async function query(sql: string, options: WithDates<Options>): Promise<R
 
 /** Every copy of an event, and what became of it. */
 export async function trace({ id, ...options }: TraceOptions): Promise<app.TraceResult> {
-  const [settings, observer] = await strictly('trace', options);
+  const [settings, observer] = await prepareStrictly('trace', options);
   if (id !== undefined && typeof id !== 'string') throw new UsageError('id must be text.');
   return app.trace(settings, id, observer);
 }
 
 /** Compares the ids in the file `have` with the events. */
 export async function diff(options: DiffOptions): Promise<app.DiffResult> {
-  return app.diff(...(await strictly('diff', options)));
+  return app.diff(...(await prepareStrictly('diff', options)));
 }
 
 /** The command `export`: writes a selection of events as Parquet, JSON lines or CSV. */
 export async function exportEvents(options: ExportOptions): Promise<app.ExportResult> {
-  return app.exportEvents(...(await strictly('export', options)));
+  return app.exportEvents(...(await prepareStrictly('export', options)));
 }
 
 /** Sends a selection of events to `target`. A replay that stops resolves too: look at `status` and `refused`. */
@@ -184,7 +185,7 @@ export function replay(options: ReplayOptions & { dryRun: true }): Promise<app.R
 export function replay(options: ReplayOptions & { dryRun?: false }): Promise<app.ReplayResult>;
 export function replay(options: ReplayOptions): Promise<app.ReplayResult | app.ReplayPreview>;
 export async function replay(options: ReplayOptions): Promise<app.ReplayResult | app.ReplayPreview> {
-  const [settings, observer] = await strictly('replay', options);
+  const [settings, observer] = await prepareStrictly('replay', options);
   return (settings.dryRun ? app.previewReplay : app.replay)(settings, observer);
 }
 
@@ -193,7 +194,7 @@ export function report(options: ReportOptions & { html: string }): Promise<app.R
 export function report(options: ReportOptions & { html?: undefined }): Promise<ReportRecord[]>;
 export function report(options: ReportOptions): Promise<app.ReportPage | ReportRecord[]>;
 export async function report(options: ReportOptions): Promise<app.ReportPage | ReportRecord[]> {
-  const [settings, observer] = await strictly('report', options);
+  const [settings, observer] = await prepareStrictly('report', options);
   if (settings.html === '-' && !settings.out)
     throw new UsageError('The library prints nothing. Give html a file or a URL.');
   if (settings.html !== undefined) return (await app.reportPage(settings, observer)).figures;
@@ -204,15 +205,15 @@ export async function report(options: ReportOptions): Promise<app.ReportPage | R
 
 /** Sends the sinks what they lack, without reading the source. */
 export async function deliver(options: DeliverOptions): Promise<app.DeliverResult> {
-  return app.deliver(...(await strictly('deliver', options)));
+  return app.deliver(...(await prepareStrictly('deliver', options)));
 }
 
 /** Merges the small files of each partition. */
 export async function compact(options: CompactOptions): Promise<app.CompactResult> {
-  return app.compact(...(await strictly('compact', options)));
+  return app.compact(...(await prepareStrictly('compact', options)));
 }
 
 /** Deletes retired files and abandoned work. */
 export async function vacuum(options: VacuumOptions): Promise<app.VacuumResult> {
-  return app.vacuum(...(await strictly('vacuum', options)));
+  return app.vacuum(...(await prepareStrictly('vacuum', options)));
 }

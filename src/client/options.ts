@@ -11,7 +11,7 @@ type MomentName = { [Name in FlagName]: (typeof FLAGS)[Name] extends { moment: t
 export type WithDates<Given> = { [Name in keyof Given]: Name extends MomentName ? Given[Name] | Date : Given[Name] };
 
 interface Listeners<Shown> {
-  /** Hears what the command line says on stderr. */
+  /** Called with each line that the command line would write to stderr. */
   log?(line: string): void;
   /** Called about once a second while a workflow runs. */
   onProgress?(progress: Shown): void;
@@ -19,7 +19,7 @@ interface Listeners<Shown> {
   signal?: AbortSignal;
 }
 
-/** The command line's flags in camel case, and ways to hear of a run. Nothing is printed, and nothing is asked. */
+/** The command line's flags in camel case, and callbacks for a run. Nothing is printed, and nothing is asked. */
 export interface Options extends Omit<Settings, CommandLineOnly | keyof FileSettings>, Listeners<Progress> {}
 
 type FlagsOf<Verb extends VerbName> = WithDates<Pick<Settings, Exclude<FlagOf<Verb>, CommandLineOnly>>>;

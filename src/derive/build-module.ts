@@ -21,7 +21,7 @@ import { definitionOf, Pipeline } from './pipeline.js';
 type BuildDecision = Pick<Build, 'status' | 'error' | 'tables'>;
 
 /**
- * Brings some of a module's parts up to date, and commits them. All is judged again at the commit, so a part whose
+ * Brings some of a module's parts up to date, and commits them. The parts are checked again at the commit: one whose
  * inputs changed meanwhile, or that another attempt has committed, is thrown away.
  */
 export async function buildModule(
@@ -37,42 +37,42 @@ export async function buildModule(
   const planned = await pipelineAt(await ledger.readPublished());
   const module = planned.module(name);
   if (!module) return { module: name, org, status: 'EMPTY', rows: 0, more: false };
-  const idle = planned.obstacle(module, runId) !== undefined || planned.backlog(module).current;
+  const idle = planned.blockedBy(module, runId) !== undefined || planned.backlog(module).current;
   const made: Made = idle ? { parts: [] } : await makeParts(context, ledger, run, planned, module);
 
-  const seen: { verdict?: BuildDecision } = {};
+  const seen: { decision?: BuildDecision } = {};
   const state = await ledger.transact(async (state) => {
     context.signal.throwIfAborted();
     const pipeline = await pipelineAt(state);
-    seen.verdict = judge(pipeline, module, made, runId);
-    if (!seen.verdict) return undefined;
-    const { status, error, tables } = seen.verdict;
+    seen.decision = decideBuild(pipeline, module, made, runId);
+    if (!seen.decision) return undefined;
+    const { status, error, tables } = seen.decision;
     const { build } = pipeline.table(name) ?? {};
     if (tables.length === 0 && build?.runId === runId && build.status === status && build.error === error) {
       return undefined;
     }
     const added = tables.flatMap((change) => change.added);
     const [rows, window] = [sum(added.map(({ rows }) => rows)), windowOf(added) ?? job.window];
-    return { kind: 'build', runId, module: name, org, startedAt, window, rows, ...seen.verdict };
+    return { kind: 'build', runId, module: name, org, startedAt, window, rows, ...seen.decision };
   });
 
-  const committed = seen.verdict?.tables.flatMap(({ added }) => added) ?? [];
+  const committed = seen.decision?.tables.flatMap(({ added }) => added) ?? [];
   const unused = filesOfParts(made.parts.filter((part) => !committed.includes(part)));
   if (unused.length > 0) await ledger.store.remove(unused.map(({ staged }) => staged));
   const after = await pipelineAt(state);
   const { build } = after.table(name) ?? {};
-  const { status = 'EMPTY', error } = seen.verdict ?? {};
-  const more = !seen.verdict || (error === undefined && !after.backlog(module).current);
+  const { status = 'EMPTY', error } = seen.decision ?? {};
+  const more = !seen.decision || (error === undefined && !after.backlog(module).current);
   const [rows, { notice }] = [build?.runId === runId ? build.rows : 0, made];
   return { module: name, org, status, rows, ...(error && { error }), ...(notice && { notice }), more };
 }
 
-/** Undefined where the work has been overtaken, and must be done again. */
-function judge(pipeline: Pipeline, module: BuiltInModule, made: Made, runId: string): BuildDecision | undefined {
+/** What to commit. Undefined where the definition or the inputs changed during the build, which must be done again. */
+function decideBuild(pipeline: Pipeline, module: BuiltInModule, made: Made, runId: string): BuildDecision | undefined {
   const latest = pipeline.module(module.name);
   if (!latest || definitionOf(latest) !== definitionOf(module)) return undefined;
-  const obstacle = pipeline.obstacle(module, runId);
-  if (obstacle) return { status: 'BLOCKED', error: obstacle, tables: [] };
+  const blocker = pipeline.blockedBy(module, runId);
+  if (blocker) return { status: 'BLOCKED', error: blocker, tables: [] };
 
   const table = pipeline.table(module.name);
   const { wanted, due, current } = pipeline.backlog(module);
@@ -88,13 +88,13 @@ function judge(pipeline: Pipeline, module: BuiltInModule, made: Made, runId: str
   const fits = layoutOf(table?.shape) === layoutOf(shape);
   const retired = partsOf(table).filter((part) => !fits || replaced.has(partKey(part)) || !wanted.has(partKey(part)));
   const change = { module: module.name, org: pipeline.org, shape, added, retired };
-  const tables = [change, ...misfits(pipeline.state, module.name, shape, [pipeline.org])];
+  const tables = [change, ...retireOtherSchemas(pipeline.state, module.name, shape, [pipeline.org])];
   if (error !== undefined) return { status: 'FAILED', error, tables };
   return { status: wroteBefore || filesOfParts([...added, ...retired]).length > 0 ? 'SUCCESS' : 'EMPTY', tables };
 }
 
 /** Retires the other organisations' parts that have other columns, so that a table's folder never mixes schemas. */
-function misfits(state: State, module: string, shape: Shape, except: readonly string[]): TableChange[] {
+function retireOtherSchemas(state: State, module: string, shape: Shape, except: readonly string[]): TableChange[] {
   return Object.values(state.tables ?? {})
     .filter((table) => table.module === module && !except.includes(table.org))
     .filter((table) => layoutOf(table.shape) !== layoutOf(shape) && partsOf(table).length > 0)

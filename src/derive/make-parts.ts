@@ -16,7 +16,7 @@ import { type BodyFindings, describeFindings, profileBodies } from './bodies/inf
 import { stageBodyRows } from './bodies/rows.js';
 import { definitionOf, type Pipeline, shortDigest } from './pipeline.js';
 
-/** A call begins no further day after either, so that a crash loses little. */
+/** A call starts no further day once it reaches either limit, so that a crash loses little. */
 const MOST_DAYS = 31;
 const MOST_MS = 30_000;
 /** A day that no ledger has, for learning the columns of a table that has no days. */
@@ -69,8 +69,8 @@ class PartMaker {
   date: string | undefined;
   private findings: BodyFindings | undefined;
   /** Copies of remote files: those that every day reads, and those of one day. */
-  private readonly lasting: LocalFiles;
-  private readonly passing: LocalFiles;
+  private readonly sharedFiles: LocalFiles;
+  private readonly dayFiles: LocalFiles;
 
   constructor(
     private readonly context: Context,
@@ -80,8 +80,8 @@ class PartMaker {
     private readonly module: BuiltInModule,
     private readonly database: Database,
   ) {
-    this.lasting = new LocalFiles(ledger.store, context.signal);
-    this.passing = new LocalFiles(ledger.store, context.signal);
+    this.sharedFiles = new LocalFiles(ledger.store, context.signal);
+    this.dayFiles = new LocalFiles(ledger.store, context.signal);
   }
 
   async make(): Promise<void> {
@@ -97,13 +97,13 @@ class PartMaker {
       const files = await this.write(await this.prepare(this.date));
       const [basis, rows] = [wanted.get(key) as string, sum(files.map(({ rows }) => rows))];
       this.made.parts.push({ date: this.date, basis, runId: this.run.runId, builtAt: Date.now(), rows, files });
-      await this.passing.close();
+      await this.dayFiles.close();
       if (Date.now() > deadline) break;
     }
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.lasting.close(), this.passing.close()]);
+    await Promise.all([this.sharedFiles.close(), this.dayFiles.close()]);
   }
 
   private async prepare(date: string | undefined): Promise<ModuleQuery> {
@@ -123,7 +123,7 @@ class PartMaker {
       columns: query.columns,
       ...(findings && { variant: shortDigest(findings.columns) }),
     };
-    const settled = this.made.shape ?? this.standingShape();
+    const settled = this.made.shape ?? this.shapeOfKeptParts();
     if (settled && layoutOf(settled) !== layoutOf(shape)) {
       throw new UsageError('The SQL gives other columns than it gave for other days. Cast them, or use per: table.');
     }
@@ -131,8 +131,11 @@ class PartMaker {
     return query;
   }
 
-  /** That of the parts that stay. Were it replaced, days with different columns would retire each other for ever. */
-  private standingShape(): Shape | undefined {
+  /**
+   * The shape of the parts that are not rebuilt. New parts must match it, or days with different columns would retire
+   * each other for ever.
+   */
+  private shapeOfKeptParts(): Shape | undefined {
     const table = this.pipeline.table(this.module.name);
     const { wanted } = this.pipeline.backlog(this.module);
     const stays = partsOf(table).some(({ date = WHOLE, basis }) => wanted.get(date) === basis);
@@ -142,7 +145,7 @@ class PartMaker {
   private async addViews(scope: Scope): Promise<void> {
     const { state } = this.pipeline;
     for (const name of this.module.dependsOn) {
-      const local = this.pipeline.table(name)?.shape?.per === 'table' ? this.lasting : this.passing;
+      const local = this.pipeline.table(name)?.shape?.per === 'table' ? this.sharedFiles : this.dayFiles;
       const view =
         name === EVENTS
           ? await tableView(this.ledger, state, local, EVENTS, {}, scope)

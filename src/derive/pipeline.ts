@@ -26,13 +26,13 @@ export async function modulesOf(state: State, own?: Job['modules']): Promise<Bui
 export const definitionOf = ({ sql, per, dependsOn }: BuiltInModule) =>
   shortDigest([sql.replace(/\r\n?/g, '\n').trim(), per, sortedSet(dependsOn)]);
 
-/** What stands between a table and its inputs. */
+/** The work that would bring a module's table up to date with its inputs. */
 export interface Backlog {
-  /** The basis that each part should have, by `partKey`. */
+  /** The `basis` (the hash of definition and inputs) that each part should have, by `partKey`. */
   wanted: Map<string, string>;
   /** The keys of the parts that are missing or stale, oldest first. */
   due: string[];
-  /** Also false where a part has lost its day, or the table has not met this definition. */
+  /** Whether the table is up to date. Also false where a part's day has no input left, or the definition changed. */
   current: boolean;
 }
 
@@ -80,7 +80,7 @@ export class Pipeline {
   }
 
   /** Why the module must not run: the first module upstream, however far, that failed or is behind. */
-  obstacle(module: BuiltInModule, runId: string): string | undefined {
+  blockedBy(module: BuiltInModule, runId: string): string | undefined {
     const upstream = new Set(module.dependsOn);
     for (const { name, dependsOn } of [...this.modules].reverse()) {
       if (upstream.has(name)) for (const input of dependsOn) upstream.add(input);
@@ -89,7 +89,7 @@ export class Pipeline {
       if (!upstream.has(input.name) || this.backlog(input).current) continue;
       const { build } = this.table(input.name) ?? {};
       if (build?.status === 'FAILED') return `It needs ${input.name}, which failed: ${build.error}`;
-      // This run has built it, and what has come in since is the next run's.
+      // This run has built the input. Data that arrived since is left to the next run.
       if (build?.runId === runId && build.status !== 'BLOCKED') continue;
       return `It needs ${input.name}, which is not up to date. Add that to --modules, or run every layer.`;
     }

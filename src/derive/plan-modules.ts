@@ -16,9 +16,9 @@ export async function planModules(context: Context, { run }: { run: RunRef }): P
   const { kind } = openRun(state, run);
   const everything = kind === 'rollback';
   const known = await modulesOf(state, everything ? undefined : job.modules);
-  const stranger = job.selected?.modules.find((name) => !isBronze(name) && !known.some((each) => each.name === name));
-  if (stranger && !everything) {
-    throw new UsageError(`--modules: there is no module "${stranger}". Give the --config that defines it.`);
+  const unknown = job.selected?.modules.find((name) => !isBronze(name) && !known.some((each) => each.name === name));
+  if (unknown && !everything) {
+    throw new UsageError(`--modules: there is no module "${unknown}". Give the --config that defines it.`);
   }
   const modules = known.filter((module) => everything || isSelected(job, module));
   // A table has one definition, so a change to it also reaches the organisations that the job does not name.
@@ -31,11 +31,11 @@ export async function planModules(context: Context, { run }: { run: RunRef }): P
     ({ org }) => everything || bodies || org === (job.org ?? org),
   );
   const orgs = sortedSet([...concerned, ...outdated].map(({ org }) => org));
-  const settled = new Set<string>();
+  const upToDate = new Set<string>();
   for (const org of orgs)
-    if (bodies && (await Pipeline.at(ledger, state, org)).backlog(bodies).current) settled.add(org);
-  // Those go last, since it is the build of another that shows their columns to be outdated.
-  orgs.sort((a, b) => Number(settled.has(a)) - Number(settled.has(b)));
+    if (bodies && (await Pipeline.at(ledger, state, org)).backlog(bodies).current) upToDate.add(org);
+  // Organisations whose bodies look up to date go last, since another's build may show that their columns are outdated.
+  orgs.sort((a, b) => Number(upToDate.has(a)) - Number(upToDate.has(b)));
   return modules
     .flatMap(({ name }) => orgs.map((org) => ({ module: name, org })))
     .filter(({ module, org }) => state.tables?.[tableKey(module, org)]?.heldBy !== runId);

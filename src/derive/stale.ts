@@ -5,7 +5,7 @@ import { sortedSet } from '../model/collections.js';
 import { describeDays } from '../model/time.js';
 import { modulesOf, Pipeline } from './pipeline.js';
 
-/** A line for each table that its inputs or its definition have left behind. */
+/** A notice for each table whose inputs or definition have changed since it was built. */
 export async function staleNotices(ledger: Ledger, state: State): Promise<string[]> {
   if ((await modulesOf(state)).length === 0) return [];
   const notices: string[] = [];
@@ -13,7 +13,7 @@ export async function staleNotices(ledger: Ledger, state: State): Promise<string
     const pipeline = await Pipeline.at(ledger, state, org);
     for (const module of pipeline.modules) {
       const { current, due } = pipeline.backlog(module);
-      if (current && !pipeline.obstacle(module, '')) continue;
+      if (current && !pipeline.blockedBy(module, '')) continue;
       const days = due.length > 0 && due[0] !== WHOLE ? ` for ${describeDays(due)}` : '';
       notices.push(`The table ${module.name} of ${org} is stale${days}. The next run that selects it builds it.`);
     }

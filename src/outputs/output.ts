@@ -4,8 +4,8 @@ import type { Store } from '../stores/store.js';
 import type { Feed, Sink } from './sinks/sink.js';
 import type { Stream, StreamOptions, StreamSpec } from './streams/stream.js';
 
-// What an output tells the rest of Salvage about itself. Every command loads every definition, `--help` too, so one
-// imports its client library only when it is opened. No message here may quote a URL, which can hold a secret.
+// What an output tells the rest of Salvage about itself. Every command loads every definition, `--help` too, so a
+// definition imports its client library only in `open`. No message here may quote a URL, which can hold a secret.
 
 /** The settings that every sink may read beside its own. */
 export interface SinkSettings {
@@ -21,13 +21,13 @@ export interface SinkAddress<Settings = object> {
   readonly form: string;
   /** Taken by each verb that runs a job, and refused unless the job names such a sink. */
   readonly flags?: FlagTable;
-  /** Matches the text of `--sink` and its canonical URL. The one output without it takes what no other claims. */
+  /** Matches the text of `--sink` and its canonical URL. The one output without a scheme gets all other text. */
   readonly scheme?: RegExp;
-  /** Where its password goes, since a URL must not hold one. */
+  /** Tells the user where to put the password, since a URL must not hold one. */
   readonly passwordAdvice?: string;
-  /** One spelling for each place. It is stored in the ledger. */
+  /** The canonical URL, which is the same for every spelling of one place. It is stored in the ledger. */
   canonical(text: string): string;
-  /** Adds the settings that reach it. */
+  /** Adds the endpoint, profile and region that are needed to connect. */
   locate(url: string, settings: Settings & SinkSettings): Location;
   /** For text in a config file: passes a relative path in it through `resolve`. */
   anchor?(text: string, resolve: (place: string) => string): string;
@@ -46,7 +46,7 @@ export interface TargetAddress<Settings = object> {
   readonly form: string;
   /** Taken by `replay`, and refused with any other target. */
   readonly flags?: FlagTable;
-  /** Asked after all the others, since it would take their URLs too. */
+  /** Tried after all other targets, since its `parse` would accept their URLs too. */
   readonly isFallback?: boolean;
   /** Undefined where the text names another kind of stream. */
   parse(text: string, access: Omit<Location, 'url'>, settings: Settings): ParsedTarget | undefined;
@@ -70,7 +70,7 @@ export interface StreamOutput<Settings = object> {
   /** Stored with each replay, to find the output again. */
   readonly name: string;
   readonly title: string;
-  /** With this, a run can deliver to it too. `refuses` ends "has passed over 3 records …". */
+  /** With this, `--sink` can name it too. `refuses` completes the message "has passed over 3 records …". */
   readonly asSink?: SinkAddress<Settings> & { refuses?: string };
   readonly asTarget: TargetAddress<Settings>;
   /** Makes no request. */

@@ -8,7 +8,7 @@ import { type TimeBounds, type View, ViewMaker } from './views.js';
 
 export type DuckDB = typeof import('@duckdb/node-api');
 
-// DuckDB's client gives an error no code, so `explain` reads its message and gives it a class. Nothing else reads it.
+// DuckDB's client gives an error no code, so `explain` reads its message and gives it a class. Callers use the class.
 const ENGINE_FAILED = /(^|: )(Out of Memory|INTERNAL) Error: /;
 const NOT_A_MISTAKE = /(^|: )(FATAL|INTERRUPT) Error: |No space left on device/;
 const EMPTY_SQL = 'The SQL is empty. Try: SELECT count(*) FROM events';
@@ -43,7 +43,7 @@ export class Database {
   ): Promise<Database> {
     const duckdb = await import('@duckdb/node-api');
     const scratch = await mkdtemp(join(tmpdir(), 'salvage-sql-'));
-    // Spilled rows are users' data, so they go even where the process exits in the middle of a query.
+    // Spilled rows are users' data, so they are deleted even if the process exits in the middle of a query.
     const removeScratch = () => rmSync(scratch, { recursive: true, force: true });
     process.once('exit', removeScratch);
     const cleanUps = [() => void process.off('exit', removeScratch), removeScratch];
@@ -62,7 +62,7 @@ export class Database {
       cleanUps.push(() => instance.closeSync());
       const connection = await instance.connect();
       cleanUps.push(() => connection.closeSync());
-      // Both otherwise follow the machine: the calendar by its locale.
+      // Otherwise the time zone would be the machine's, and the calendar would follow its locale.
       await connection.run(`SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; SET lock_configuration = true`);
       const database = new Database(duckdb, connection, scratch, close);
       for (const view of views) await database.addView(view, bounds);

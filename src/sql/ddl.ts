@@ -8,13 +8,13 @@ export interface TableShape {
   name: string;
   /** The URL of its folder. */
   location: string;
-  /** Those in its files, with DuckDB's names for their types. */
+  /** The columns in its files, with DuckDB's names for their types. */
   columns: readonly { name: string; type: string }[];
   /** Whether it has `date=` folders below its `org_id=` ones. */
   dated: boolean;
 }
 
-/** DuckDB's types, as they lie in Parquet, in Hive's names and in Snowflake's. Any other is stored as text. */
+/** The Hive and Snowflake types for each DuckDB type, as Parquet stores it. Any other type is stored as text. */
 const SCALARS: [RegExp, hive: string, snowflake: string][] = [
   [/^BOOLEAN$/, 'boolean', 'BOOLEAN'],
   [/^(?:U?TINYINT|U?SMALLINT|INTEGER)$/, 'int', 'NUMBER'],
@@ -53,7 +53,7 @@ const hiveColumns = ({ columns }: TableShape) =>
   columns.map(({ name, type }) => `${backticked(name)} ${hiveType(parseSqlType(type))}`);
 const hivePartitions = ({ dated }: TableShape) => ['`org_id` string', ...(dated ? ['`date` date'] : [])];
 
-/** Each gives lines. The engines read the folders, not the ledger, so they need telling of new partitions. */
+/** Each returns lines of SQL. The engines read the folders, not the ledger, so they must be told of new partitions. */
 const WRITERS: Record<Engine, (table: TableShape) => string[]> = {
   athena: (table) => [
     `CREATE EXTERNAL TABLE IF NOT EXISTS ${backticked(table.name)} (`,

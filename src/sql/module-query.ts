@@ -30,7 +30,7 @@ export function withoutValues(message: string): string {
   );
 }
 
-/** A module's SELECT over the database's present views, made fit for a table's files. */
+/** A module's SELECT over the database's current views, with its columns prepared for storing in Parquet. */
 export class ModuleQuery {
   private constructor(
     private readonly database: Database,
@@ -73,7 +73,7 @@ export class ModuleQuery {
   }
 }
 
-/** The column is left to the folder's name, which would silently replace any other value. */
+/** Checks that the column holds its folder's value. It is not stored, so any other value would be silently lost. */
 function mustHold(name: string, value: string): string {
   const message = `The column ${name} must hold ${value}, as its folder does. Give other values another name.`;
   return `CASE WHEN ${quoteName(name)}::VARCHAR = ${quoteText(value)} THEN true ELSE error(${quoteText(message)}) END`;

@@ -24,8 +24,8 @@ function commentEnd(sql: string, start: number): number {
 }
 
 /**
- * The statement without its closing semicolon. It is told by its tokens alone, so that a start need not load DuckDB;
- * DuckDB then takes it only as the body of a view. `place` names the SQL in a refusal.
+ * The statement without its closing semicolon. Only its tokens are checked, so that starting a command need not load
+ * DuckDB. DuckDB later runs it only as the body of a view. `place` names the SQL in an error message.
  */
 export function oneSelect(sql: string, place: string): string {
   const refuse = (cause: string) =>

@@ -69,7 +69,7 @@ const GLOB_CHARACTERS = /[*?[]/g;
 
 /** Makes the views of one connection. `scratch` is a folder that lasts as long as the connection. */
 export class ViewMaker {
-  /** Each path that DuckDB was given, with that of the file it leads to. */
+  /** Maps each path that DuckDB was given, which may be a link, to the file's own path. */
   private readonly paths = new Map<string, string>();
   private serial = 0;
 
@@ -122,7 +122,10 @@ export class ViewMaker {
     return scans.join(' UNION ALL ');
   }
 
-  /** A path to the file whose folder is `date=<its date>`: its own, else a link, also where DuckDB would see a glob. */
+  /**
+   * A path to the file in a folder named `date=<its date>`. It is a link where the file's own path is in another
+   * folder, or has characters that DuckDB would read as a glob.
+   */
   private async datedPath({ path, date }: ViewFile): Promise<string> {
     if (date !== undefined && !/^\d{4}-\d\d-\d\d$/.test(date))
       throw new Error(`The date of ${path} is not YYYY-MM-DD: ${date}`);

@@ -3,7 +3,7 @@ import { messageOf } from '../../model/errors.js';
 export interface Check {
   name: string;
   status: 'ok' | 'failed' | 'skipped';
-  /** Of a failure: its cause and its fix. */
+  /** For a failure, this gives the cause and the fix. */
   detail: string;
 }
 

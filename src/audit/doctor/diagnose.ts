@@ -12,7 +12,7 @@ import { checkAccess, checkSourceRead, checkWriting } from './store-checks.js';
 
 const context = { open: openStore };
 
-/** `job` is there with a destination. Without `source`, the job's own stands for nothing and is not used. */
+/** `job` is given only with a destination. Without `source`, `job.source` is a placeholder and is not used. */
 export async function diagnoseStores(list: Checklist, source?: Location, job?: Job): Promise<void> {
   if (source) {
     await checkAccess(list, 'source', source);
@@ -28,12 +28,12 @@ export async function diagnoseStores(list: Checklist, source?: Location, job?: J
     await checkDestination(ledger, destination ?? job);
     return destination
       ? `Read up to entry ${version}; it holds ${destination.format} events.`
-      : 'The first run makes it.';
+      : 'There is none yet. The first run creates it.';
   });
   if (source) {
     await list.run('settings', ['source list', 'dest place', 'ledger'], async () => {
       await checkJob(context, { ...job, sinks: undefined });
-      return 'The format, layout and places fit the destination.';
+      return 'The format, layout and locations fit the destination.';
     });
   }
   for (const location of job.sinks ?? []) {
@@ -42,7 +42,7 @@ export async function diagnoseStores(list: Checklist, source?: Location, job?: J
       const state = await (await openLedger(context, job.dest)).read();
       const feed = await feedOf(state.destination ?? job, state, job.dest, location, new AbortController().signal);
       await checkSink(context, location, feed);
-      return 'Reached, and free for this destination.';
+      return 'Reached, and no other destination uses it.';
     });
     if (isFolderSink(location.url)) await checkWriting(list, side, location, source);
   }

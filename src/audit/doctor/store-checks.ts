@@ -13,7 +13,7 @@ import type { Checklist } from './checklist.js';
 const PROBED_OBJECTS = 3;
 const MOST_LISTED = 5000;
 
-/** Adds the checks up to `<side> list`. Other stores than S3 prove their credentials by listing. */
+/** Checks the credentials, the role and a listing. On stores other than S3, the listing tests the credentials. */
 export async function checkAccess(list: Checklist, side: string, location: Location): Promise<void> {
   const { url, role, profile, region = process.env.AWS_REGION || 'us-east-1' } = location;
   if (schemeOf(url) === 's3') {
@@ -55,7 +55,7 @@ export function checkSourceRead(list: Checklist, location: Location): Promise<vo
   });
 }
 
-/** Probes below `work/probes/`, and takes away what it made. */
+/** Tries each kind of write on test files in `work/probes/`, and then removes them. */
 export async function checkWriting(list: Checklist, side: string, location: Location, source?: Location) {
   const named = (...checks: string[]) => checks.map((check) => `${side} ${check}`);
   const run = (check: string, needs: string[], probe: () => Promise<string>) =>

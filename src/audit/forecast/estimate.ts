@@ -10,7 +10,7 @@ const PART_MEGABYTES = 8;
 const DEST_REQUESTS = { run: 25, day: 20, pack: 10 };
 
 export interface Workload {
-  /** The objects that are listed, and the listings that it takes at least. */
+  /** How many objects are listed, and how many folders. Each folder takes at least one request. */
   listed: number;
   folders: number;
   /** What is to be read. */
@@ -24,7 +24,7 @@ export interface Workload {
 
 export interface Estimate {
   seconds: number;
-  /** A folder takes none. */
+  /** Zero for a local folder. */
   requests: { sourceList: number; sourceRead: number; dest: number };
   assumption: string;
 }

@@ -18,7 +18,7 @@ import { findGaps, type Hours } from './gaps.js';
 
 const NAMED_ARCHIVED = 20;
 
-/** All objects are `done` or `toRead`. `archived` and `onTrial` are parts of `toRead`. */
+/** Each object is `done` or `toRead`. `archived` and `onTrial` (boundary objects) are parts of `toRead`. */
 export interface Share extends Amount {
   done: Amount;
   toRead: Amount;
@@ -50,7 +50,7 @@ export async function forecast(
   // Checking a sink may write to it.
   if (hasDest) await checkJob(context, { ...job, sinks: undefined });
   else await Promise.all([formatOf(job), source.check({ mustExist: true })]);
-  // An empty state sends the planner to no store.
+  // With an empty state the planner never reads the ledger's store, so the source can stand in for it.
   const ledger = hasDest ? await openLedger(context, job.dest) : ledgerOf(source);
   const state = hasDest ? await ledger.read() : EMPTY_STATE;
   const survey = await surveySource(source, job, context.signal);

@@ -3,12 +3,12 @@ import { HOUR, hourOf, type Window } from '../../model/time.js';
 /** Whole hours, from `from` up to and not including `to`. */
 export type Hours = Required<Window>;
 
-/** Fewer steps than this show no rhythm, and objects are then expected every hour. */
+/** With fewer intervals between objects than this, no usual one can be found, and one hour is assumed. */
 const LEAST_STEPS = 3;
 /** A pause is a gap once it is this many usual steps long: one missed delivery is, a late one is not. */
 const TOLERANCE = 1.5;
 
-/** The runs of hours inside the window that have no object, where the archive's own rhythm would give one. */
+/** The spans of hours in the window that have no object, although the archive's usual interval would give one. */
 export function findGaps(occupied: readonly Hours[], window: Window, now: number) {
   const pauses: Hours[] = [];
   let end = -Infinity;
@@ -23,7 +23,7 @@ export function findGaps(occupied: readonly Hours[], window: Window, now: number
     .sort((a, b) => a - b);
   const usualStepHours = steps.length < LEAST_STEPS ? 1 : (steps[(steps.length - 1) >> 1] as number);
 
-  // An open end stops at the archive's own, and an hour that is not over is not missing.
+  // An open end of the window stops at the archive's first or last object. An hour that is not over is not missing.
   const first = window.from === undefined ? (pauses[0]?.to ?? Infinity) : hourOf(window.from + HOUR - 1);
   const last = Math.min(window.to === undefined ? end : hourOf(window.to), hourOf(now));
   const inside = ({ from, to }: Hours) => ({ from: Math.max(from, first), to: Math.min(to, last) });

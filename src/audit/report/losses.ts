@@ -11,30 +11,30 @@ type Rollback = Extract<Entry, { kind: 'rollback' }>;
 
 interface Loss {
   rows: number;
-  /** Objects or parts. Some of them have no rows. */
+  /** How many objects or module parts were withdrawn. Some of them have no rows. */
   pieces: number;
-  /** The pieces that the run did not withdraw itself. */
+  /** How many of the `pieces` were withdrawn by another run. */
   toOthers: number;
 }
 
-/** How far a rollback that stands went, for the rows that had nothing to lose. */
-interface Reach {
+/** What a rollback that was not restored selected. It decides the status of `EMPTY` report rows, which lost no rows. */
+interface RollbackScope {
   entry: number;
   runId: string;
   selector: Selector;
   org?: string;
-  /** Absent where it began at bronze, and so reached all. */
+  /** Absent where the rollback withdrew events, which affects every module. */
   modules?: Set<string>;
 }
 
 const keyOf = ({ module, org, runId }: RowKey) => `${module}/${org}/${runId}`;
 
-/** What rollbacks and restores took from each run. It grows with what they touched, and not with the history. */
+/** What rollbacks and restores took from each run. Memory grows with what they changed, not with the ledger. */
 export class Losses {
   private readonly losses = new Map<string, Loss>();
-  private readonly reaches: Reach[] = [];
+  private readonly scopes: RollbackScope[] = [];
   /** For each rollback whose restore is still to come, the latest record of each object that it withdrew. */
-  private readonly awaited = new Map<number, Map<string, { org: string; object: ObjectRecord }>>();
+  private readonly awaitingRestore = new Map<number, Map<string, { org: string; object: ObjectRecord }>>();
 
   static async at(ledger: Ledger, state: State): Promise<Losses> {
     const losses = new Losses();
@@ -42,14 +42,14 @@ export class Losses {
     for (const { entry: number } of state.rollbacks) {
       if (number < next) continue;
       // Between rollbacks only the entries that a restore will undo matter.
-      for (next = number; next === number || (losses.awaited.size > 0 && next <= state.version); next++) {
-        losses.hear(await ledger.entry(next), state);
+      for (next = number; next === number || (losses.awaitingRestore.size > 0 && next <= state.version); next++) {
+        losses.addEntry(await ledger.entry(next), state);
       }
     }
     return losses;
   }
 
-  /** The row as the rollbacks leave it. `since` is the entry that began it. */
+  /** The report row after the rollbacks. `since` is the number of its run's start entry. */
   applyTo(row: ReportRow, since: number): ReportRow {
     const { rows = 0, pieces = 0, toOthers = 0 } = this.losses.get(keyOf(row)) ?? {};
     const rolledBack = Math.max(0, Math.min(rows, row.written));
@@ -57,23 +57,23 @@ export class Losses {
     const lost = toOthers > 0 || (pieces > 0 && rolledBack === row.written);
     const undone =
       (lost && (row.status === 'SUCCESS' || row.status === 'EMPTY')) ||
-      (row.status === 'EMPTY' && this.reaches.some((reach) => reach.entry > since && reaches(reach, row)));
+      (row.status === 'EMPTY' && this.scopes.some((scope) => scope.entry > since && covers(scope, row)));
     return { ...row, rolledBack, status: undone ? 'ROLLED_BACK' : row.status };
   }
 
-  private hear(entry: Entry, { rollbacks }: State): void {
+  private addEntry(entry: Entry, { rollbacks }: State): void {
     if (entry.kind === 'rollback') {
       const restored = rollbacks.some((rollback) => rollback.entry === entry.number && rollback.restored);
-      if (restored) this.awaited.set(entry.number, new Map());
-      else this.stand(entry);
+      if (restored) this.awaitingRestore.set(entry.number, new Map());
+      else this.addRollback(entry);
     }
     if (entry.kind === 'restore') {
       // The rows that come back take the place of the rerun's.
-      for (const { org, object } of this.awaited.get(entry.undoes)?.values() ?? []) {
+      for (const { org, object } of this.awaitingRestore.get(entry.undoes)?.values() ?? []) {
         if (object.state !== 'committed') continue;
         this.add({ module: EVENTS, org, runId: object.runId }, object.written, entry);
       }
-      this.awaited.delete(entry.undoes);
+      this.awaitingRestore.delete(entry.undoes);
     }
     if (entry.kind === 'rollback' || entry.kind === 'restore') {
       for (const { module, org, added, retired } of tableChangesOf(entry)) {
@@ -81,7 +81,7 @@ export class Losses {
         for (const { runId, rows } of added) this.add({ module, org, runId }, rows, entry, -1);
       }
     }
-    for (const [number, records] of this.awaited) {
+    for (const [number, records] of this.awaitingRestore) {
       for (const { org, day, objects } of changesOf(entry)) {
         for (const object of objects) {
           const key = `${org}/${day}/${object.id}`;
@@ -91,16 +91,16 @@ export class Losses {
     }
   }
 
-  private stand(entry: Rollback): void {
+  private addRollback(entry: Rollback): void {
     for (const { org, objects, retired } of entry.objects > 0 ? entry.changes : []) {
-      // The entry also names objects that were withdrawn before, and no file held their rows.
+      // The entry also names objects that were withdrawn earlier. No retired file holds rows of those.
       const held = new Set(retired.flatMap(({ spans }) => spans.map(([id]) => id)));
       for (const { id, runId, written } of objects) {
         if (held.has(id) || written === 0) this.add({ module: EVENTS, org, runId }, written, entry);
       }
     }
     const module = moduleNamed(entry.request);
-    this.reaches.push({
+    this.scopes.push({
       entry: entry.number,
       runId: entry.runId,
       selector: parseRollback(entry.request).selector,
@@ -120,7 +120,7 @@ export class Losses {
   }
 }
 
-function reaches({ runId, selector, org, modules }: Reach, row: ReportRow): boolean {
+function covers({ runId, selector, org, modules }: RollbackScope, row: ReportRow): boolean {
   // A rollback's own run has no window.
   if (runId === row.runId || (row.kind === 'rollback' && selector.by === 'eventTime')) return false;
   if ((org !== undefined && org !== row.org) || modules?.has(row.module) === false) return false;

@@ -5,7 +5,10 @@ import { Losses } from './losses.js';
 import type { ReportRow } from './row.js';
 import { RunRows } from './run-rows.js';
 
-/** The report at `state`, in the order in which the runs ended, then those that have not. It holds only open runs. */
+/**
+ * The report at `state`: ended runs in the order in which they ended, then open ones. Only open runs are kept in
+ * memory.
+ */
 export async function* reportRows(ledger: Ledger, state: State): AsyncIterable<ReportRow> {
   const losses = await Losses.at(ledger, state);
   const layers = new Map((await modulesOf(state)).map(({ name, layer }) => [name, layer]));
@@ -25,7 +28,7 @@ export async function* reportRows(ledger: Ledger, state: State): AsyncIterable<R
         orgsOfSource.set(source, (orgsOfSource.get(source) ?? new Set<string>()).add(org));
     }
     const run = open.get(entry.runId);
-    run?.hear(entry, (module) => layers.get(module) ?? null);
+    run?.addEntry(entry, (module) => layers.get(module) ?? null);
     if (!run || entry.kind !== 'finish') continue;
     open.delete(entry.runId);
     yield* rowsOf(run);

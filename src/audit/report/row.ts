@@ -7,7 +7,7 @@ export type ReportStatus = BuildStatus | 'ROLLED_BACK' | 'RUNNING' | 'INTERRUPTE
 
 /** What one run did to one module of one organisation. Times are milliseconds since the epoch. */
 export interface ReportRow {
-  /** Null where the run named none and met none. */
+  /** Null where the run named no organisation and found none. */
   org: string | null;
   module: string;
   layer: string | null;

@@ -12,7 +12,7 @@ const NO_BRONZE_COUNTS = {
   ...{ conflicts: null, rejected: null, skipped: null, failed: null },
 };
 
-/** Gathers one run's entries into its rows. */
+/** Builds one run's report rows from its ledger entries. */
 export class RunRows {
   /** The same job was started anew, and this run has written nothing since. */
   interrupted = false;
@@ -24,7 +24,7 @@ export class RunRows {
 
   constructor(readonly start: Start) {}
 
-  hear(entry: Entry, layerOf: (module: string) => string | null): void {
+  addEntry(entry: Entry, layerOf: (module: string) => string | null): void {
     this.interrupted = false;
     if (entry.kind === 'finish') this.end = entry;
     if (entry.kind === 'commit' || entry.kind === 'rollback') {
@@ -42,7 +42,7 @@ export class RunRows {
     }
   }
 
-  /** `knownOrgs` are those that the run's source has given so far: where it names none, it looked for them all. */
+  /** `knownOrgs` are the organisations seen in the run's source so far. A run without `--org` gets a row for each. */
   rows(knownOrgs: Iterable<string>): ReportRow[] {
     const { kind, job } = this.start.run;
     const builds = [...this.builds.values()];
@@ -86,7 +86,7 @@ export class RunRows {
     return status === 'cancelled' ? 'CANCELLED' : status === 'interrupted' ? 'INTERRUPTED' : 'FAILED';
   }
 
-  /** A long build takes several entries. Its window is that of the days that it built, or else the run's. */
+  /** A long build takes several entries. The row's window spans the days that were built, or else is the run's. */
   private addBuild(entry: Extract<Entry, { kind: 'build' }>, layer: string | null): void {
     const { org, module, status, error = null, rows, window, tables } = entry;
     const earlier = this.builds.get(`${module}/${org}`);

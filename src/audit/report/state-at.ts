@@ -15,7 +15,7 @@ export async function stateAt(ledger: Ledger, latest: State, runId: string): Pro
   throw new UsageError(`${ledger.store.url} has no run "${runId}". "salvage report" lists the runs.`);
 }
 
-/** A file that is missing from an earlier state is no damage where a vacuum has been past that state. */
+/** A file of an earlier state may be missing because a later vacuum deleted it. The error then says so. */
 export function explainMissing(error: unknown, latest: State, then: State, runId: string | undefined): unknown {
   if (!(error instanceof UnreadableFile) || (latest.vacuum?.through ?? 0) <= then.version) return error;
   return new UsageError(

@@ -12,7 +12,7 @@ import type { Location } from '../../model/location.js';
 import { overlaps, type Window } from '../../model/time.js';
 import { ORIGIN_COLUMNS, REJECT_COLUMNS } from '../../table/schema.js';
 import { matcherFor, type Row, type Wanted } from './matcher.js';
-import { printOf, readAgain, type Sighting, scanFile } from './sightings.js';
+import { fingerprintOf, type Occurrence, readAgain, scanFile } from './occurrences.js';
 
 export interface Copy {
   /** Null where only a reject's raw bytes hold the text. */
@@ -81,7 +81,7 @@ export async function findCopies(
 
   const { copies, unread }: Trace = { copies: written.map(({ copy }) => copy), unread: [] };
   const override = Object.fromEntries(Object.entries(source).filter(([, value]) => value !== undefined));
-  const sightingsIn = async (object: ObjectRecord): Promise<Sighting[] | undefined> => {
+  const occurrencesIn = async (object: ObjectRecord): Promise<Occurrence[] | undefined> => {
     const latest = state.jobs[object.source] as Job;
     const applies = Object.keys(state.jobs).length === 1 || (source.url ?? object.source) === object.source;
     try {
@@ -96,35 +96,37 @@ export async function findCopies(
 
   for (const index of indexes) {
     const { org, day, objects, scan } = await load(index);
-    const holders = written.filter((holder) => holder.org === org);
-    const heldFor = ({ id, yieldedTo }: ObjectRecord) =>
-      holders.filter(({ ref }) => ref === objectRef(day, id) || yieldedTo.includes(ref));
+    const keptCopies = written.filter((each) => each.org === org);
+    const keptCopiesFor = ({ id, yieldedTo }: ObjectRecord) =>
+      keptCopies.filter(({ ref }) => ref === objectRef(day, id) || yieldedTo.includes(ref));
     const conflicts = new Set<string>();
-    // Conflicts whose bytes hold the text. They are reported as they are only if their object cannot be read.
+    // Conflicts whose bytes hold the text. They are reported without an id, and only if their object cannot be re-read.
     const mentions: Copy[] = [];
     await scan('rejects', REJECT_COLUMNS, (row, object) => {
       const [raw, offset] = [(row('raw') ?? new Uint8Array()) as Uint8Array, Number(row('_source_offset'))];
       const isConflict = row('reason') === 'conflict';
       const isMentioned = matcher.isIn(raw);
-      if (isConflict && (isMentioned || heldFor(object).length > 0)) conflicts.add(object.id + printOf(offset, raw));
+      if (isConflict && (isMentioned || keptCopiesFor(object).length > 0))
+        conflicts.add(object.id + fingerprintOf(offset, raw));
       if (!isMentioned) return;
       const copy = copyOf(object, offset, null, isConflict ? 'conflict' : 'rejected');
       (isConflict ? mentions : copies).push({ ...copy, detail: `${row('reason')}: ${row('detail')}` });
     });
 
     for (const object of objects.values()) {
-      const held = heldFor(object);
+      const related = keptCopiesFor(object);
       const mentioned = mentions.filter(({ key, source }) => key === object.key && source === object.source);
       const isWithdrawn = object.state === 'withdrawn';
-      if (!isWithdrawn && !(object.duplicates > 0 && (held.length + mentioned.length > 0 || object.reread))) continue;
-      const sightings = await sightingsIn(object);
-      if (!sightings) copies.push(...mentioned);
-      const own = new Set(held.filter(({ ref }) => ref === objectRef(day, object.id)));
-      for (const { offset, id, identity, print } of sightings ?? []) {
-        const itself = [...own].find((holder) => holder.identity === identity && holder.copy.offset === offset);
+      if (!isWithdrawn && !(object.duplicates > 0 && (related.length + mentioned.length > 0 || object.reread)))
+        continue;
+      const occurrences = await occurrencesIn(object);
+      if (!occurrences) copies.push(...mentioned);
+      const own = new Set(related.filter(({ ref }) => ref === objectRef(day, object.id)));
+      for (const { offset, id, identity, fingerprint } of occurrences ?? []) {
+        const itself = [...own].find((each) => each.identity === identity && each.copy.offset === offset);
         if (itself && own.delete(itself)) continue;
-        const kept = held.find((holder) => holder.identity === identity)?.copy;
-        const fate = isWithdrawn ? 'rolled-back' : conflicts.has(object.id + print) ? 'conflict' : 'duplicate';
+        const kept = related.find((each) => each.identity === identity)?.copy;
+        const fate = isWithdrawn ? 'rolled-back' : conflicts.has(object.id + fingerprint) ? 'conflict' : 'duplicate';
         copies.push({
           ...copyOf(object, offset, id, fate),
           ...(kept && !isWithdrawn && { kept: { key: kept.key, offset: kept.offset } }),

@@ -13,12 +13,12 @@ import type { Inspection } from './inspection.js';
 import { REBUILD } from './report.js';
 import type { Sources } from './sources.js';
 
-/** Shows one organisation's rows to the format's own check. `indexes` are in the order of their days. */
+/** Runs the format's own check on one organisation's rows. `indexes` are in the order of their days. */
 export async function runAudit(
   inspection: Inspection,
   sources: Sources,
   indexes: readonly PartitionIndex[],
-  unsound: ReadonlySet<string>,
+  damaged: ReadonlySet<string>,
 ): Promise<void> {
   const { format, ledger, state, report, context } = inspection;
   const { audit } = format;
@@ -28,7 +28,7 @@ export async function runAudit(
   );
   for (const { org, day } of indexes) {
     for (const file of (await ledger.partition(state, org, day)).files.values()) {
-      if (file.table !== 'events' || unsound.has(file.id)) continue;
+      if (file.table !== 'events' || damaged.has(file.id)) continue;
       context.signal.throwIfAborted();
       for await (const batch of wantedBatches(inspection, audit, file)) await auditor.take(batch);
     }

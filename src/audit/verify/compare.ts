@@ -16,7 +16,7 @@ import { columnsOf } from '../../table/schema.js';
 import { nameOf } from './counts.js';
 import { sameJson } from './history.js';
 import type { Inspection } from './inspection.js';
-import { joinPrints, type Prints, printsOf, RowPairing } from './prints.js';
+import { type Fingerprints, joinFingerprints, printsOf, RowPairing } from './prints.js';
 import { READ_AGAIN, REBUILD } from './report.js';
 import type { Present } from './sources.js';
 import type { StoredDay } from './stored-rows.js';
@@ -34,7 +34,7 @@ export interface Dropped {
 export const atOffsets = (offsets: readonly number[]) =>
   `at offset${offsets.length === 1 ? '' : 's'} ${someOf(offsets.map(String))}`;
 
-/** Makes each record's row again, and looks for it among the stored ones. */
+/** Converts each record to a row again, and looks for that row among the stored ones. */
 class ComparingSink implements RecordSink {
   readonly columns: readonly ColumnBuilder[];
   readonly counts = { events: 0, rejected: 0, skipped: 0 };
@@ -43,7 +43,7 @@ class ComparingSink implements RecordSink {
   readonly storedRejects: RowPairing;
   readonly lostRejects: number[] = [];
   private readonly rejectOffsets: Set<number>;
-  private readonly possibleConflicts: Prints[] = [];
+  private readonly possibleConflicts: Fingerprints[] = [];
 
   constructor(
     private readonly format: Format,
@@ -56,9 +56,9 @@ class ComparingSink implements RecordSink {
       buffer.reset();
       buffer.beginObject(object.key, stamp);
     }
-    const rejects = stored.rejects.get(object.id) ?? joinPrints([]);
+    const rejects = stored.rejects.get(object.id) ?? joinFingerprints([]);
     this.columns = buffers.events.builders.slice(0, format.columns.length);
-    this.storedEvents = new RowPairing(stored.events.get(object.id) ?? joinPrints([]));
+    this.storedEvents = new RowPairing(stored.events.get(object.id) ?? joinFingerprints([]));
     this.storedRejects = new RowPairing(rejects);
     this.rejectOffsets = new Set(object.conflicts > 0 ? rejects.offsets : []);
     this.dropped = { object, keys: [], offsets: [], conflicts: new Set() };
@@ -104,7 +104,7 @@ class ComparingSink implements RecordSink {
 
   async close(): Promise<void> {
     await this.drain();
-    const conflicts = joinPrints(this.possibleConflicts);
+    const conflicts = joinFingerprints(this.possibleConflicts);
     this.storedRejects.rewind();
     conflicts.offsets.forEach((offset, row) => {
       if (this.storedRejects.take(conflicts, row)) this.dropped.conflicts.add(offset);
@@ -120,7 +120,10 @@ export const buffersFor = (format: Format) => ({
 });
 type Buffers = ReturnType<typeof buffersFor>;
 
-/** Reads an object again with its run's settings. Returns its dropped events, unless its rows are already a finding. */
+/**
+ * Re-reads an object with its run's settings. Returns its events that have no row, or undefined where a finding already
+ * covers its rows.
+ */
 export async function compareObject(
   { context, report, starts, state }: Inspection,
   { object, store, etag }: Present,
@@ -171,6 +174,6 @@ export async function compareObject(
   if (rejects.length > 0) add('rejects-differ', `Its rejects differ from the source ${atOffsets(rejects)}.`);
   const rows = sink.storedEvents.leftOver();
   if (rows.length === 0) return sink.dropped;
-  add('rows-differ', `The source does not give ${plural(rows.length, 'row')} of it, ${atOffsets(rows)}.`);
+  add('rows-differ', `No record of the source matches ${plural(rows.length, 'stored row')} of it, ${atOffsets(rows)}.`);
   return undefined;
 }

@@ -7,7 +7,7 @@ import { joinKeys, KEY_WORDS } from '../../table/keys.js';
 import { atOffsets, type Dropped } from './compare.js';
 import { nameOf } from './counts.js';
 import type { Inspection } from './inspection.js';
-import { IdentityIndex, type Prints, sameKey } from './prints.js';
+import { type Fingerprints, IdentityIndex, sameKey } from './prints.js';
 import { REBUILD } from './report.js';
 import type { StoredDay, StoredRows } from './stored-rows.js';
 
@@ -17,20 +17,20 @@ function rangeOf({ starts, format }: Inspection, { runId }: ObjectRecord): numbe
   return job?.dedupe && format.identity.length > 0 ? job.dedupeDays : undefined;
 }
 
-/** No identity may stand twice where the run that wrote the later copy was to look for the earlier. */
-export async function checkDoubles(inspection: Inspection, rows: StoredRows, own: StoredDay): Promise<void> {
+/** Reports an event with two rows, where the run that wrote the later row should have found the earlier one. */
+export async function checkDoubled(inspection: Inspection, rows: StoredRows, own: StoredDay): Promise<void> {
   const { org, objects } = own.partition;
-  const deduped = [...own.events].flatMap(([id, prints]) => {
+  const deduped = [...own.events].flatMap(([id, fingerprints]) => {
     const object = objects.get(id);
     const range = object && rangeOf(inspection, object);
-    return object && range !== undefined ? { object, prints, range, first: 0 } : [];
+    return object && range !== undefined ? { object, fingerprints, range, first: 0 } : [];
   });
-  const keys = joinKeys(deduped.map(({ prints }) => prints.keys));
+  const keys = joinKeys(deduped.map(({ fingerprints }) => fingerprints.keys));
   const owners = new Int32Array(keys.length / KEY_WORDS);
   let [end, widest] = [0, 0];
   for (const [owner, each] of deduped.entries()) {
     each.first = end;
-    end += each.prints.offsets.length;
+    end += each.fingerprints.offsets.length;
     owners.fill(owner, each.first, end);
     widest = Math.max(widest, each.range);
   }
@@ -44,12 +44,15 @@ export async function checkDoubles(inspection: Inspection, rows: StoredRows, own
       const other = partition.objects.get(id);
       if (!other) continue;
       const doubled = new Map<ObjectRecord, Set<number>>();
-      index.meet(others.keys, (row, otherRow) => {
-        const { object, prints, range, first } = deduped[owners[row] as number] as (typeof deduped)[number];
+      index.forEachMatch(others.keys, (row, otherRow) => {
+        const { object, fingerprints, range, first } = deduped[owners[row] as number] as (typeof deduped)[number];
         const itself = day === own.partition.day && id === object.id;
         if (itself ? otherRow >= row - first : other.committedAt > object.committedAt) return;
         if (day !== UNDATED && Math.abs(startOf(day) - startOf(object.date)) > range * DAY) return;
-        doubled.set(object, (doubled.get(object) ?? new Set<number>()).add(prints.offsets[row - first] as number));
+        doubled.set(
+          object,
+          (doubled.get(object) ?? new Set<number>()).add(fingerprints.offsets[row - first] as number),
+        );
       });
       for (const [object, offsets] of doubled) {
         const cause = `${other.key} also has a row for ${plural(offsets.size, 'event')} of it, ${atOffsets([...offsets])}.`;
@@ -61,18 +64,21 @@ export async function checkDoubles(inspection: Inspection, rows: StoredRows, own
 
 const [NO_COPY, OTHER_CONTENT, SAME_CONTENT] = [0, 1, 2];
 
-/** An event without a row needs an equal row nearby, or a row with its identity and its own bytes in rejects/. */
+/**
+ * An event that has no row must be a duplicate or a conflict: either a nearby day has an equal row, or it has a row
+ * with the same identity and the event's bytes are in rejects/.
+ */
 export async function checkDropped(inspection: Inspection, rows: StoredRows, org: string, all: Dropped[]) {
   const dropped: Dropped[] = [];
   for (const each of all) {
-    if (each.offsets.length > 0 && !(await awaitsHolder(rows, org, each.object))) dropped.push(each);
+    if (each.offsets.length > 0 && !(await keptCopiesMayBeMissing(rows, org, each.object))) dropped.push(each);
   }
   if (dropped.length === 0) return;
   const keys = joinKeys(dropped.map((each) => Int32Array.from(each.keys)));
   const found = new Uint8Array(keys.length / KEY_WORDS);
   const index = new IdentityIndex(keys);
-  const meet = (others: Prints) =>
-    index.meet(others.keys, (row, other) => {
+  const matchAgainst = (others: Fingerprints) =>
+    index.forEachMatch(others.keys, (row, other) => {
       if (found[row] !== SAME_CONTENT)
         found[row] = sameKey(keys, row, others.keys, other) ? SAME_CONTENT : OTHER_CONTENT;
     });
@@ -80,13 +86,14 @@ export async function checkDropped(inspection: Inspection, rows: StoredRows, org
   const dates = dropped.map(({ object }) => object.date);
   const range = dropped.reduce((most, { object }) => Math.max(most, rangeOf(inspection, object) ?? 0), 0);
   const searched = new Set<string>();
-  // A holder that was read again may itself have yielded since, to an object as far beyond it.
+  // The object with the kept copy may have been re-read since, and its copy dropped for one in a third object. That one
+  // can be as far away again, so twice the range is searched too.
   for (const days of [range, 2 * range]) {
     if (!found.includes(NO_COPY)) break;
     for (const { day } of neighboursOf(inspection.state, org, dates, days)) {
       if (searched.has(day)) continue;
       searched.add(day);
-      for (const others of (await rows.of(org, day)).events.values()) meet(others);
+      for (const others of (await rows.of(org, day)).events.values()) matchAgainst(others);
     }
   }
 
@@ -105,8 +112,12 @@ export async function checkDropped(inspection: Inspection, rows: StoredRows, org
   }
 }
 
-/** Whether its kept copies may be away for a reason that is a finding of its own. */
-async function awaitsHolder(rows: StoredRows, org: string, { reread, yieldedTo }: ObjectRecord): Promise<boolean> {
+/** Whether the kept copies of the object's duplicates may be missing for a reason that another finding reports. */
+async function keptCopiesMayBeMissing(
+  rows: StoredRows,
+  org: string,
+  { reread, yieldedTo }: ObjectRecord,
+): Promise<boolean> {
   if (reread) return true;
   for (const ref of yieldedTo) {
     const day = dayOfRef(ref);

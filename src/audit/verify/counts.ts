@@ -8,7 +8,7 @@ import { REBUILD } from './report.js';
 
 export const nameOf = ({ source, key }: Pick<ObjectRecord, 'source' | 'key'>) => `${source}/${key}`;
 
-/** Holds a partition's numbers to each other. It reads nothing. */
+/** Checks that a partition's counts in the ledger agree with each other. It reads no file. */
 export function checkCounts({ report, starts }: Inspection, partition: Partition, totals: Totals): void {
   const add = (kind: string, subject: string, cause: string) => report.add(kind, subject, `${cause} ${REBUILD}`);
   const actual = totalsOf(partition);
@@ -17,7 +17,7 @@ export function checkCounts({ report, starts }: Inspection, partition: Partition
   const wrong = (Object.keys(actual) as (keyof Totals)[]).filter((name) => !sameJson(actual[name], totals[name]));
   if (wrong.length > 0) {
     const figures = wrong
-      .map((name) => `${name} ${JSON.stringify(totals[name])} for ${JSON.stringify(actual[name])}`)
+      .map((name) => `${name} ${JSON.stringify(totals[name])} instead of ${JSON.stringify(actual[name])}`)
       .join(', ');
     add('totals', partitionKey(partition.org, partition.day), `Its totals disagree with its objects: ${figures}.`);
   }
@@ -27,7 +27,7 @@ export function checkCounts({ report, starts }: Inspection, partition: Partition
     const spanned = sum(spans.map(([, count]) => count));
     if (spanned !== rows) add('spans', path, `It has ${plural(rows, 'row')}, and its spans cover ${spanned}.`);
     for (const [id, count] of spans) {
-      if (!partition.objects.has(id)) add('spans', path, `It holds rows of ${id}, which is no object of its day.`);
+      if (!partition.objects.has(id)) add('spans', path, `It holds rows of ${id}, which is not an object of its day.`);
       held[table].set(id, (held[table].get(id) ?? 0) + count);
     }
   }

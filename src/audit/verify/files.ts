@@ -24,7 +24,7 @@ export async function listTables(store: Source): Promise<Set<string>> {
 
 export class FileCheck {
   /** The ids of files whose rows cannot be trusted or read. */
-  readonly unsound = new Set<string>();
+  readonly damaged = new Set<string>();
   private readonly store: Source;
 
   /** `unclaimed` was listed before the ledger was read, so it holds no file of a later entry. */
@@ -43,7 +43,7 @@ export class FileCheck {
     await mapAhead(derivedFiles(this.inspection.state), (file) => this.checkFile(file), 3);
   }
 
-  /** Call it last. It gives a live writer until its entry is `publishMs` old to finish publishing. */
+  /** Call it last. A running writer may still be publishing, so it waits until the last entry is `publishMs` old. */
   async checkFolders(publishMs: number): Promise<void> {
     const { state, time, report, context } = this.inspection;
     const { retire, add } = state.moves;
@@ -83,7 +83,7 @@ export class FileCheck {
     report.checked.files++;
     if ('table' in file) report.checked.rows += file.rows;
     const refuse = (kind: string, message: string, about?: string) => {
-      this.unsound.add(file.id);
+      this.damaged.add(file.id);
       report.add(kind, file.path, message, about);
     };
     const found = await this.find(file);
@@ -94,7 +94,7 @@ export class FileCheck {
     if (!found) return refuse('file-missing', `It is in the ledger but not in the destination. ${putBack}`, file.id);
     const awaited = found.place === file.staged && state.moves.add.some(({ to }) => to === file.path);
     if (found.place !== file.path && !awaited) {
-      report.add('file-missing', file.path, `It lies at ${found.place} instead. Move it back.`, file.id);
+      report.add('file-missing', file.path, `It is at ${found.place} instead. Move it back.`, file.id);
     }
     if (found.size !== file.size) {
       return refuse('file-altered', `It has ${grouped(found.size)} bytes, not ${grouped(file.size)}. ${putBack}`);

@@ -21,11 +21,11 @@ export interface LedgerHistory {
 
 const DELETE_CHECKPOINTS = 'Delete ledger/checkpoints/, which only saves time and is made again.';
 
-/** As stored, where an undefined field and an absent one are the same. */
+/** Compares two values as JSON, in which an undefined field and an absent one are the same. */
 export const sameJson = (a: unknown, b: unknown) =>
   isDeepStrictEqual(JSON.parse(JSON.stringify(a)), JSON.parse(JSON.stringify(b)));
 
-/** Replays every entry and holds the checkpoint to the result. Undefined where the chain is broken. */
+/** Replays every entry and compares the checkpoint with the result. Undefined where the hash chain is broken. */
 export async function checkHistory(
   ledger: Ledger,
   report: Report,
@@ -40,7 +40,7 @@ export async function checkHistory(
 
   const history: LedgerHistory = { state: EMPTY_STATE, time: 0, starts: new Map() };
   let atCheckpoint: State | undefined;
-  // A listing can miss an entry that is being written and show the next, so only its end is used.
+  // A listing can miss an entry that is being written and show the next, so only its highest number is used.
   const reads = prefetch(upTo(listed.at(-1) ?? 0), 8, (number) => unlessMissing(store.read(entryPath(number))));
   for await (const bytes of reads) {
     signal.throwIfAborted();

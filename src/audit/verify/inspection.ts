@@ -4,7 +4,7 @@ import type { Ledger } from '../../ledger/ledger.js';
 import type { LedgerHistory } from './history.js';
 import type { Report } from './report.js';
 
-/** What every check is given. All of them look at the one version of the ledger that `history` ends in. */
+/** What every check is given. All checks use the same version of the ledger, `state`. */
 export interface Inspection extends LedgerHistory {
   context: Context;
   ledger: Ledger;

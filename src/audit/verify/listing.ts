@@ -38,7 +38,7 @@ export async function listSourceDay(source: OpenSource, day: string): Promise<Da
   return { source, objects: new Map(objects.map((object) => [object.key, object])), wanted };
 }
 
-/** Reports the objects that the table lacks whatever the source holds. */
+/** Reports objects that are withdrawn or need a re-read, and sources of committed objects that cannot be reached. */
 export function checkStates({ report }: Inspection, { unreachable }: Sources, partition: Partition): void {
   for (const object of partition.objects.values()) {
     const { state, reread, source, key } = object;
@@ -75,7 +75,7 @@ export async function checkListing(inspection: Inspection, listing: DayListing, 
   for (const { job, candidates } of listing.wanted.filter(({ org }) => org === partition.org)) {
     await mapAhead(candidates, async (candidate) => {
       if (!(await isNew(inspection, source, job, candidate, byKey.get(candidate.key) ?? []))) return;
-      add('source-new', candidate.key, `A run's window reaches it, and the table lacks it. ${READ_AGAIN}`);
+      add('source-new', candidate.key, `It is in the window of a run, and the table lacks it. ${READ_AGAIN}`);
     });
   }
   return present.flat();
@@ -98,22 +98,25 @@ async function isNew(
   source: OpenSource,
   job: Job,
   candidate: Candidate,
-  namesakes: ObjectRecord[],
+  sameKeyRecords: ObjectRecord[],
 ): Promise<boolean> {
-  const own = namesakes.find((record) => record.source === source.url);
+  const own = sameKeyRecords.find((record) => record.source === source.url);
   if (own && own.state !== 'outside') return false;
   // As in a commit, the same key and bytes in another source are the same object.
-  for (const record of own ? [own] : namesakes) {
+  for (const record of own ? [own] : sameKeyRecords) {
     if (!(await hasSameBytes(source, candidate, record))) continue;
     if (record.state !== 'outside') return false;
     if (!needsReading({ ...record, etag: candidate.etag }, candidate, job.window)) return false;
-    return !candidate.onTrial || holdsWindow(inspection, source, job, candidate);
+    return !candidate.onTrial || hasEventInWindow(inspection, source, job, candidate);
   }
   return true;
 }
 
-/** An object's events can lie on both sides of a window with none inside it, and the ledger has only their span. */
-async function holdsWindow({ context }: Inspection, { store }: OpenSource, job: Job, { key }: Candidate) {
+/**
+ * Reads a boundary object. The ledger has only its first and last event time, and those can lie on both sides of a
+ * window that holds none of its events.
+ */
+async function hasEventInWindow({ context }: Inspection, { store }: OpenSource, job: Job, { key }: Candidate) {
   const format = await formatOf(job);
   const columns = format.columns.map(builderFor);
   let [timed, holds] = [false, false];

@@ -5,7 +5,7 @@ import { joinKeys, KEY_WORDS, keysOf, keysOfRows, lacksIdentity } from '../../ta
 import { columnsOf } from '../../table/schema.js';
 
 /** Hashes that stand in for rows, so that a day of them fits in memory. */
-export interface Prints {
+export interface Fingerprints {
   /** Of an event's own columns, as for dedupe, or of a reject's bytes and reason. */
   keys: Int32Array;
   /** Of the columns that the pipeline adds, and of `_extra` with its wrappers. */
@@ -14,7 +14,7 @@ export interface Prints {
 }
 
 /** `batch` has all the table's columns. A reject's `detail` is left out, since a release may word it otherwise. */
-export function printsOf(format: Format, table: Table, { rows, columns }: Batch): Prints {
+export function printsOf(format: Format, table: Table, { rows, columns }: Batch): Fingerprints {
   const specs = columnsOf(table, format);
   const hash = (takes: (index: number) => boolean, rules: Pick<Format, 'identity' | 'incidental'>) =>
     keysOf(
@@ -24,7 +24,7 @@ export function printsOf(format: Format, table: Table, { rows, columns }: Batch)
   const at = (name: string) => specs.findIndex((spec) => spec.name === name);
   const [ownEnd, addedStart] =
     table === 'events' ? [format.columns.length, format.columns.length - 1] : [at('detail'), at('_source_key')];
-  // Dedupe looks past these, and verify must not.
+  // Dedupe ignores these columns, but verify must compare them.
   const incidental = new Set(table === 'events' ? format.incidental?.map(at) : []);
   return {
     keys: hash((index) => index < ownEnd, table === 'events' ? format : { identity: ['raw'] }),
@@ -36,14 +36,18 @@ export function printsOf(format: Format, table: Table, { rows, columns }: Batch)
   };
 }
 
-export const printsOfRows = ({ keys, stamps, offsets }: Prints, start: number, end: number): Prints => ({
+export const sliceFingerprints = (
+  { keys, stamps, offsets }: Fingerprints,
+  start: number,
+  end: number,
+): Fingerprints => ({
   keys: keysOfRows(keys, start, end),
   stamps: keysOfRows(stamps, start, end),
   offsets: offsets.subarray(start, end),
 });
 
-export function joinPrints(parts: readonly Prints[]): Prints {
-  if (parts.length === 1) return parts[0] as Prints;
+export function joinFingerprints(parts: readonly Fingerprints[]): Fingerprints {
+  if (parts.length === 1) return parts[0] as Fingerprints;
   const keys = joinKeys(parts.map((part) => part.keys));
   const offsets = new Float64Array(keys.length / KEY_WORDS);
   let at = 0;
@@ -68,7 +72,7 @@ export class RowPairing {
   private readonly taken: Uint8Array;
   private cursor = 0;
 
-  constructor(private readonly stored: Prints) {
+  constructor(private readonly stored: Fingerprints) {
     const { offsets } = stored;
     this.order = Uint32Array.from(offsets, (_, row) => row).sort(
       (a, b) => (offsets[a] as number) - (offsets[b] as number) || a - b,
@@ -81,7 +85,7 @@ export class RowPairing {
   }
 
   /** Whether a stored row, not taken before, equals this one. Several rows can share an offset. */
-  take(read: Prints, row: number): boolean {
+  take(read: Fingerprints, row: number): boolean {
     const { order, taken, stored } = this;
     const offset = read.offsets[row] as number;
     for (let at = this.cursor; at < order.length; at++) {
@@ -125,7 +129,7 @@ export class IdentityIndex {
   }
 
   /** Calls `visit` for each pair of an indexed row and a row of `others` with one identity. */
-  meet(others: Int32Array, visit: (row: number, otherRow: number) => void): void {
+  forEachMatch(others: Int32Array, visit: (row: number, otherRow: number) => void): void {
     const { heads, next, keys } = this;
     for (let other = 0; other < others.length / KEY_WORDS; other++) {
       const slot = (others[KEY_WORDS * other] as number) & (heads.length - 1);

@@ -17,7 +17,10 @@ export class Report {
   readonly notices = new Set<string>();
   private found: { finding: Finding; about?: string }[] = [];
 
-  /** `about` names a file by its id or an object by its `sourceKey`, where a later entry could settle the finding. */
+  /**
+   * `about` is a file's id or an object's `sourceKey`. The finding is dropped if a later entry changes that file or
+   * object.
+   */
   add(kind: string, subject: string, message: string, about?: string): void {
     this.found.push({ finding: { kind, subject, message }, about });
   }

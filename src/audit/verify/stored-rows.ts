@@ -6,26 +6,26 @@ import { readBatches } from '../../parquet/read.js';
 import { followed } from '../../table/committed-file.js';
 import { columnsOf } from '../../table/schema.js';
 import type { Inspection } from './inspection.js';
-import { joinPrints, type Prints, printsOf, printsOfRows } from './prints.js';
+import { type Fingerprints, joinFingerprints, printsOf, sliceFingerprints } from './prints.js';
 import { REBUILD } from './report.js';
 
 const MOST_CACHED_DAYS = 6;
 
 /** A partition's rows as its Parquet files have them, by object id. Key files play no part. */
-export interface StoredDay extends Record<Table, Map<string, Prints>> {
+export interface StoredDay extends Record<Table, Map<string, Fingerprints>> {
   partition: Partition;
-  /** The objects with rows in a file that is already a finding. */
+  /** The objects with rows in a file that was already reported as missing or damaged. */
   unknown: Set<string>;
 }
 
-/** Keeps the last few partitions, since each is also its neighbours' neighbour. */
+/** Caches the last few partitions, since each is needed again when a neighbouring day is checked. */
 export class StoredRows {
   private readonly cache = new Map<string, StoredDay>();
 
-  /** `unsound` must be complete: the ids of the files not to read. */
+  /** `damaged` holds the ids of the files not to read. It must be complete before the first call. */
   constructor(
     private readonly inspection: Inspection,
-    private readonly unsound: ReadonlySet<string>,
+    private readonly damaged: ReadonlySet<string>,
   ) {}
 
   async of(org: string, day: string): Promise<StoredDay> {
@@ -42,22 +42,25 @@ export class StoredRows {
     const partition = await ledger.partition(state, org, day);
     const stored: StoredDay = { partition, events: new Map(), rejects: new Map(), unknown: new Set() };
     for (const file of partition.files.values()) {
-      const prints = this.unsound.has(file.id) ? undefined : await this.read(file);
+      const fingerprints = this.damaged.has(file.id) ? undefined : await this.read(file);
       for (const { objectId, start, end } of spansOf(file)) {
-        if (!prints) {
+        if (!fingerprints) {
           stored.unknown.add(objectId);
           continue;
         }
         const earlier = stored[file.table].get(objectId);
-        stored[file.table].set(objectId, joinPrints([...(earlier ? [earlier] : []), printsOfRows(prints, start, end)]));
+        stored[file.table].set(
+          objectId,
+          joinFingerprints([...(earlier ? [earlier] : []), sliceFingerprints(fingerprints, start, end)]),
+        );
       }
     }
     return stored;
   }
 
-  private async read(file: FileRecord): Promise<Prints | undefined> {
+  private async read(file: FileRecord): Promise<Fingerprints | undefined> {
     const { ledger, format, context, report } = this.inspection;
-    const parts: Prints[] = [];
+    const parts: Fingerprints[] = [];
     try {
       for await (const batch of readBatches(followed(ledger.store, file), columnsOf(file.table, format))) {
         context.signal.throwIfAborted();
@@ -68,6 +71,6 @@ export class StoredRows {
       report.add('file-altered', file.path, `Its rows cannot be decoded (${messageOf(error)}). ${REBUILD}`);
       return undefined;
     }
-    return joinPrints(parts);
+    return joinFingerprints(parts);
   }
 }

@@ -14,7 +14,7 @@ import { UsageError, unlessMissing } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import { runAudit } from './audit.js';
 import { buffersFor, compareObject, type Dropped } from './compare.js';
-import { checkDoubles, checkDropped } from './copies.js';
+import { checkDoubled, checkDropped } from './copies.js';
 import { checkCounts } from './counts.js';
 import { FileCheck, listTables } from './files.js';
 import { checkHistory } from './history.js';
@@ -29,7 +29,7 @@ export type { Finding, Verification } from './report.js';
 export interface VerifyOptions {
   /** Also read the source again and compare every row. */
   deep?: boolean;
-  /** Laid over the location that the ledger has. With a `url`, the source has moved there. */
+  /** Overrides the source's location in the ledger. A `url` says that the source has moved there. */
   source?: Partial<Location>;
   /** How old the last entry must be before an unfinished publish counts as abandoned. */
   publishMs?: number;
@@ -41,7 +41,7 @@ export async function verifyDestination(
   dest: Location,
   { deep = false, source, publishMs = 10_000 }: VerifyOptions = {},
 ): Promise<Verification> {
-  // Not the store's shared ledger, which remembers what it took from checkpoints.
+  // A new Ledger, since the store's shared one caches what it read from checkpoints, which must not be trusted here.
   const ledger = new Ledger(await context.open(dest));
   await ledger.store.check({ mustExist: false });
   const report = new Report();
@@ -64,7 +64,7 @@ export async function verifyDestination(
   const sources = await openSources(inspection, source);
   for (const [url, cause] of sources.unreachable) report.notices.add(`${url} was not checked. ${cause}`);
   for (const { runId, status } of runs) {
-    if (status === 'running') report.notices.add(`Run ${runId} has not ended. "salvage status" shows how it stands.`);
+    if (status === 'running') report.notices.add(`Run ${runId} has not ended. "salvage status" shows its progress.`);
   }
 
   const files = new FileCheck(inspection, paths);
@@ -78,9 +78,9 @@ export async function verifyDestination(
   }
   await files.checkDerived();
   for (const notice of await staleNotices(ledger, history.state)) report.notices.add(notice);
-  await checkSources(inspection, sources, deep ? new StoredRows(inspection, files.unsound) : undefined);
+  await checkSources(inspection, sources, deep ? new StoredRows(inspection, files.damaged) : undefined);
   for (const ofOrg of groupBy(indexes, ({ org }) => org).values()) {
-    await runAudit(inspection, sources, ofOrg, files.unsound);
+    await runAudit(inspection, sources, ofOrg, files.damaged);
   }
   await files.checkFolders(publishMs);
   await allowForLaterEntries(inspection);
@@ -115,10 +115,10 @@ async function checkRows(inspection: Inspection, rows: StoredRows, { org, day }:
     if (ofObject?.offsets.length) dropped.push(ofObject);
   }
   await checkDropped(inspection, rows, org, dropped);
-  await checkDoubles(inspection, rows, stored);
+  await checkDoubled(inspection, rows, stored);
 }
 
-/** What a writer did during the check is no fault of the version that was checked. */
+/** Drops the findings that are explained by entries written during the check. */
 async function allowForLaterEntries({ ledger, state, report }: Inspection): Promise<void> {
   const settled = new Set<string>();
   for (let number = state.version + 1; ; number++) {

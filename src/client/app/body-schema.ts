@@ -10,7 +10,7 @@ import type { Observer } from '../temporal/observer.js';
 import { contextOf } from './context.js';
 import { ledgerAt } from './find-run.js';
 
-/** The columns of the table `bodies`, and where the events disagree on them. It writes nothing. */
+/** The columns of the table `bodies`, and the paths at which the events' types conflict. It writes nothing. */
 export async function bodySchema(settings: Settings, observer: Observer): Promise<BodyFindings> {
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);

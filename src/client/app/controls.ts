@@ -17,7 +17,7 @@ import { runJob } from './recover.js';
 import { cancelReplay, findOpenReplay, pauseReplay, resumeReplay } from './replay-controls.js';
 import type { ReplayResult } from './replay-result.js';
 
-/** The run or replay has been told, and goes on or waits in its own process. */
+/** The signal was sent. The run or replay continues or pauses in the process that works on it. */
 export interface Signalled {
   runId: string;
   kind?: 'replay';
@@ -39,7 +39,7 @@ export async function pause(settings: Settings, observer: Observer): Promise<Sig
   return { runId: record.runId, status: 'paused' };
 }
 
-/** Where nothing works on the run or replay, this process does, and gives its result. */
+/** If no process is working on the run or replay, this one does the work and returns its result. */
 export async function resume<Detached = never>(
   settings: Settings,
   observer: Observer,
@@ -87,7 +87,7 @@ export async function cancel(settings: Settings, observer: Observer): Promise<Su
     const { signal } = whileWaiting(observer, 'Stopped waiting. The run ends as soon as a worker takes it up.');
     await followRun(session, { handle, runId, job }, { log, signal });
   });
-  // Where Temporal did not have the run, its end in the ledger is what stops any worker that still does.
+  // Record the end in the ledger, even if Temporal did not have the run. That stops any worker that is still on it.
   const outcome = { status: 'cancelled' as const, listed: 0, failed: 0, failures: [], notices: [] };
   const state = await (await ledgerAt(settings)).transact((state) => {
     const now = runIn(state, runId);

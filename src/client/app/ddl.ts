@@ -10,7 +10,7 @@ import { columnsOf } from '../../table/schema.js';
 import type { Settings } from '../config/flags.js';
 import { ledgerAt } from './find-run.js';
 
-/** For each table, the lines of SQL that show it to the engine. */
+/** For each table, the lines of SQL that define it in the engine. */
 export async function ddl(
   settings: Settings,
   engineName = settings.dialect ?? '',

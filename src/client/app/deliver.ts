@@ -11,7 +11,7 @@ export interface DeliverResult {
   sinks: SinkOutcome[];
 }
 
-/** Sends the destination's sinks what they lack, from this process. It is safe to cut short anywhere. */
+/** Sends the destination's sinks what they lack, from this process. It is safe to interrupt at any point. */
 export async function deliver(settings: Settings, observer: Observer): Promise<DeliverResult> {
   const sinks = await deliverAll(contextOf(observer), destOf(settings));
   observer.signal?.throwIfAborted();

@@ -9,7 +9,7 @@ export interface DoctorResult {
   checks: Checklist['checks'];
 }
 
-/** Checks the access to the source, the destination, the sinks and Temporal. A check that fails is a result. */
+/** Checks the access to the source, the destination, the sinks and Temporal. A check that fails is in the result. */
 export async function doctor(settings: Settings): Promise<DoctorResult> {
   const source = settings.source || settings.org ? sourceOf(settings) : undefined;
   const job = settings.dest ? await jobOf(source ? settings : { ...settings, source: settings.dest }) : undefined;

@@ -31,7 +31,8 @@ function formOf({ as, format }: Settings, file = ''): Form {
   if (forms.size > 1) {
     throw new UsageError(`--as, --format and the name of --out ask for ${[...forms].join(' and ')}. Choose one.`);
   }
-  if (file && forms.size === 0) throw new UsageError(`${file} does not tell the form. Add --as jsonl or --as csv.`);
+  if (file && forms.size === 0)
+    throw new UsageError(`${file} does not say which file format to write. Add --as jsonl or --as csv.`);
   return [...forms][0] ?? 'parquet';
 }
 

@@ -20,7 +20,7 @@ export async function findRun(settings: Pick<Settings, 'run' | 'dest'>): Promise
       if (entry.runId === runId) runs = applyToRuns(runs, entry);
     [run] = runs;
   }
-  // The destination may have been copied or moved since, and it is the one given that counts.
+  // The destination may have been copied or moved since the run, so `--dest` replaces the one in its job.
   if (run) return { ...run, job: { ...run.job, dest: destOf(settings) } };
   const latest = state.runs.at(-1);
   throw new UsageError(

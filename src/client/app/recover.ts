@@ -14,14 +14,14 @@ import { withSession } from '../temporal/session.js';
 import { aborted } from '../temporal/workflow-handle.js';
 import { findRun } from './find-run.js';
 
-/** Takes a job over in place of a wait for its end, as `--detach` does. */
+/** Called instead of waiting for the job to end. It hands the job to another process, as `--detach` does. */
 export type Detach<Detached> = (job: Job) => Promise<Detached>;
 
 /** Checks that need this process's secrets, or that fail sooner here than in a workflow. */
 export async function checkBeforeRun(job: Job, settings: Settings, { log, signal }: Observer): Promise<void> {
   const check = async () => {
     await definitionNamed(job.format)?.check?.(job, settings, log);
-    // On a cluster only the workers may have the stores' credentials, so there this is left to them.
+    // On a cluster, the workers may be the only ones with the stores' credentials, so they do this check.
     if (!(await clusterSettings(settings))) await checkJob({ open: openStore }, job);
   };
   await Promise.race([check(), aborted(signal)]);

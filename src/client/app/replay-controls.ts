@@ -21,7 +21,7 @@ import { ledgerAt } from './find-run.js';
 import type { ReplayResult } from './replay-result.js';
 import { replayResult } from './replay-result.js';
 
-function reach<T>(
+function withReplayWorkflow<T>(
   settings: Settings,
   record: ReplayRecord,
   { log }: Observer,
@@ -31,7 +31,10 @@ function reach<T>(
   return steer(settings, { runId: record.runId, workflowId, taskQueue: workflowId }, { work: false, log }, use);
 }
 
-/** The replay that `--run` names, or else the latest open one, unless a later run is the more likely to be meant. */
+/**
+ * The replay that `--run` names, or else the latest open one. Undefined where a run began after that replay, and either
+ * the run is open or the replay has stopped: the user then more likely means the run.
+ */
 export async function findReplay(settings: Settings): Promise<ReplayRecord | undefined> {
   const ledger = await ledgerAt(settings);
   const latestRun = (await readExisting(ledger)).runs.at(-1);
@@ -59,13 +62,13 @@ export async function replayStatus(
     await whileWorkedOn(session, handle.workflowId, observer, (watching) => followReplay(session, handle, watching));
     return undefined;
   };
-  const live = record.end ? undefined : await reach(settings, record, observer, ask);
+  const live = record.end ? undefined : await withReplayWorkflow(settings, record, observer, ask);
   const ifOpen = live ? undefined : `No process is working on it. ${REPLAY_GOES_ON}`;
   return replayResult(replayRefOf(settings, record), { live, ifOpen });
 }
 
 export async function pauseReplay(settings: Settings, record: ReplayRecord, observer: Observer): Promise<void> {
-  await reach(settings, record, observer, async ({ handle }) => {
+  await withReplayWorkflow(settings, record, observer, async ({ handle }) => {
     if (handle) return handle.signal('pause');
     throw new UsageError(
       `This Temporal server does not have replay ${record.runId} open. On a cluster, add --address.`,
@@ -73,7 +76,7 @@ export async function pauseReplay(settings: Settings, record: ReplayRecord, obse
   });
 }
 
-/** Undefined where another process sends it. Otherwise this one does, until it ends or stops. */
+/** Returns undefined where another process sends the replay. Otherwise this one sends it, until it ends or stops. */
 export async function resumeReplay(
   settings: Settings,
   record: ReplayRecord,
@@ -87,7 +90,7 @@ export async function resumeReplay(
     streamOf(target).asTarget.checkSecrets?.(target, process.env);
   }
   const signal = async ({ handle }: Steering) => handle?.signal('resume').then(() => true);
-  if (hasWorker && (await reach(settings, record, observer, signal))) return undefined;
+  if (hasWorker && (await withReplayWorkflow(settings, record, observer, signal))) return undefined;
   await driveReplay(settings, record, observer, { resume: true });
   return replayResult(replay, { ifOpen: REPLAY_GOES_ON });
 }
@@ -98,7 +101,7 @@ export async function cancelReplay(
   observer: Observer,
 ): Promise<ReplayResult> {
   const replay = replayRefOf(settings, record);
-  await reach(settings, record, observer, async ({ session, handle, stopped }) => {
+  await withReplayWorkflow(settings, record, observer, async ({ session, handle, stopped }) => {
     if (!handle) return;
     if (stopped) return void (await handle.terminate('Cancelled while it had no worker'));
     await handle.cancel();
@@ -108,7 +111,7 @@ export async function cancelReplay(
       whileWaiting(observer, 'Stopped waiting. The replay ends as soon as a worker takes it up.'),
     );
   });
-  // Where Temporal did not have the replay, its end in the destination stops any worker that still does.
+  // Record the end in the destination, even if Temporal did not have the replay. That stops any worker still on it.
   await endReplay({ open: openStore }, { replay, status: 'cancelled' });
   return replayResult(replay);
 }

@@ -9,7 +9,7 @@ export interface ReplayResult extends ReplayCounts {
   /** Absent where no event was selected, so that no replay began. */
   runId?: string;
   kind: 'replay';
-  /** `stopped` waits for a person, and `error` says why. `interrupted` is open, and no worker was seen at it. */
+  /** `stopped` needs a person to act, and `error` says why. `interrupted` is open, but no worker was found for it. */
   status: 'completed' | 'cancelled' | 'stopped' | 'interrupted' | 'running' | 'paused';
   target: string;
   /** Where the refused events are listed. */
@@ -21,13 +21,13 @@ export interface ReplayResult extends ReplayCounts {
 }
 
 interface Remarks {
-  /** What Temporal says of it. An end or a stop in the destination wins. */
+  /** The status in Temporal. An end or a stop that the destination records takes precedence. */
   live?: 'running' | 'paused';
-  /** Said where the replay is open and not stopped. */
+  /** A notice to add where the replay is open and not stopped. */
   ifOpen?: string;
 }
 
-/** How the replay stands now, by the destination. */
+/** The replay's status and counts, as the destination records them. */
 export async function replayResult(replay: ReplayRef, { live, ifOpen }: Remarks = {}): Promise<ReplayResult> {
   const record = await recordedReplay(await openStore(replay.dest), replay);
   const { runId, name, end, progress, sending } = record;

@@ -46,7 +46,7 @@ export async function replay(settings: Settings, observer: Observer): Promise<Re
   const { key, sending, secrets, store, latest } = await lookUp(settings);
   if (latest?.end) {
     const ref = replayRefOf(settings, latest);
-    // A crash may have left its frozen events.
+    // A crash may have left its frozen events behind. Ending it again removes them.
     await endReplay({ open: openStore }, { replay: ref, status: latest.end.status });
     if (!settings.again) {
       const result = await replayResult(ref);

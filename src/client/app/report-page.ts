@@ -18,7 +18,7 @@ export interface ReportPage extends Figures {
   verdict: Verdict;
 }
 
-/** The page for the incident review. It is made whatever verify finds, and saved where the settings name a `file`. */
+/** The page for the incident review. It is made even if verify has findings, and saved if the settings name a file. */
 export async function reportPage(
   settings: Settings,
   observer: Observer,

@@ -5,7 +5,7 @@ import { UsageError } from '../../model/errors.js';
 import type { Settings } from '../config/flags.js';
 import { findRun, ledgerAt } from './find-run.js';
 
-/** What each run did, by organisation and module. The rows are read from the ledger as they are taken. */
+/** What each run did, by organisation and module. The rows are read from the ledger as the caller iterates. */
 export async function report(settings: Settings): Promise<AsyncIterable<ReportRow>> {
   if (settings.from || settings.to || settings.out)
     throw new UsageError('--from, --to and --out are for the page. Add --html, or leave them out.');

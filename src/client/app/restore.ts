@@ -5,7 +5,7 @@ import type { Observer } from '../temporal/observer.js';
 import { deliver } from './deliver.js';
 import { ledgerAt } from './find-run.js';
 
-/** What a rollback withdrew. `time` is when. */
+/** What a rollback withdrew, and the `time` of that rollback. */
 export type Withdrawn = Pick<
   Awaited<ReturnType<typeof findUndoable>>,
   'id' | 'objects' | 'rows' | 'days' | 'tables' | 'time'
@@ -31,7 +31,7 @@ export async function restore(
   if (settings.dryRun) return { ...withdrawn, status: 'dryRun', reread: [], sinks: [] };
   await confirm?.(withdrawn);
   const reread = await restoreRows(ledger, undoable);
-  // The rows are back by now, so the caller must hear of that whatever its signal says.
+  // The restore is committed by now and the caller must get its result, so the abort signal is not passed on.
   const { sinks } = await deliver(settings, { log: observer.log });
   return { ...withdrawn, status: 'done', reread, sinks };
 }

@@ -66,14 +66,17 @@ const cannotUnsend = (url: string, { rerun }: RollbackRequest) =>
   `A rollback cannot unsend: what went to ${url} stays there. ${rerun === false ? 'A later run' : 'The rerun'} ` +
   'does not send those rows again, unless the bytes of their source object have changed.';
 
-/** A run under way must hear of the rollback, even where a later one has ended. */
+/** An open run must get the rollback signal, even where a later run has ended. */
 async function runToSignal(settings: Settings): Promise<RunRecord> {
   const { runs } = await readExisting(await ledgerAt(settings));
   const run = runs.findLast(({ status, kind }) => status === 'running' && kind !== 'rollback')?.runId;
   return findRun({ ...settings, run });
 }
 
-/** The run, with the job that the rerun is to have. A run under way reads again with its own. */
+/**
+ * The run, with the format's rollback flags applied to its job for the rerun. An open run re-reads with the job that it
+ * already has, so there a change is refused.
+ */
 async function withNewReading(run: RunRecord, settings: Settings, { log }: Observer): Promise<RunRecord> {
   for (const definition of FORMATS) {
     const reading = await definition.reconfigure?.(settings);

@@ -28,7 +28,7 @@ function specOf({ every, cron }: Settings): ScheduleSpec {
   return { intervals: [{ every: interval }] };
 }
 
-/** `taskQueue` is that of a cluster, which a worker must serve. Without it, the embedded server must be up. */
+/** Returns `taskQueue` only on a cluster, where a worker must serve it. Otherwise the embedded server must be up. */
 export async function scheduleSync(
   settings: Settings,
   observer: Observer,

@@ -10,7 +10,7 @@ import { destOf, orgOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import { findRun, ledgerAt } from './find-run.js';
 
-/** Offers the events that the settings choose, as `count` and `events()`, until `use` has ended. */
+/** Calls `use` with the events that the settings select, and closes the selection afterwards. */
 export async function withSelection<T>(
   settings: Settings,
   { log, signal }: Observer,
@@ -57,7 +57,7 @@ function describeList({ ids, column, chosenBy, headings }: IdList): string {
   return `Read ${ids.toLocaleString('en')} distinct ids from column ${column}, ${CHOICES[chosenBy]}.${ignored}`;
 }
 
-/** The place of `--out`, which is reached as the destination is. It is a file where it matches `fileName`. */
+/** Opens `--out` with the destination's endpoint and credentials. It is a file if it matches `fileName`. */
 export async function outPlaceOf(settings: Settings, out: string, fileName: RegExp): Promise<OutPlace> {
   const { runs } = await readExisting(await ledgerAt(settings));
   const guarded = { dest: destOf(settings), sources: runs.map(({ job }) => job.source) };

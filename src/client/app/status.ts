@@ -14,7 +14,7 @@ import type { ReplayResult } from './replay-result.js';
 
 const STOPPED = 'No process is working on it. Go on with "salvage resume" or the command that started it.';
 
-/** A run that has not ended. `interrupted` says that no worker was seen at it. */
+/** A run that has not ended. `interrupted` says that no worker was found for it. */
 export interface OpenRun extends Omit<Summary, 'status'> {
   status: 'running' | 'paused' | 'interrupted';
   progress: Progress | undefined;
@@ -23,7 +23,7 @@ export interface OpenRun extends Omit<Summary, 'status'> {
 /** A run as the ledger has it. Temporal is not asked. */
 export const recordedStatus = async (settings: Settings): Promise<Summary> => summaryOf(await findRun(settings));
 
-/** How a run or a replay stands, by the destination and by Temporal. With `watch`, it waits for the end first. */
+/** The status of a run or a replay, from the destination and Temporal. With `watch`, it waits for the end first. */
 export async function liveStatus(settings: Settings, observer: Observer): Promise<Summary | OpenRun | ReplayResult> {
   const replay = await findReplay(settings);
   if (replay) return replayStatus(settings, replay, observer);

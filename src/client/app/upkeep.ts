@@ -15,7 +15,7 @@ export interface VacuumResult extends Vacuumed {
   status: 'done' | 'dryRun';
 }
 
-/** Merges the small files of each partition. It is safe to cut short anywhere. */
+/** Merges the small files of each partition. It is safe to interrupt at any point. */
 export async function compact(settings: Settings, observer: Observer): Promise<CompactResult> {
   const { dryRun, compression, fileMb } = settings;
   const options = {
@@ -28,7 +28,7 @@ export async function compact(settings: Settings, observer: Observer): Promise<C
   return { status: dryRun ? 'dryRun' : 'done', partitions };
 }
 
-/** Deletes retired files and abandoned work. It is safe to cut short anywhere. */
+/** Deletes retired files and abandoned work. It is safe to interrupt at any point. */
 export async function vacuum(settings: Settings, observer: Observer): Promise<VacuumResult> {
   const { dryRun, retainHours } = settings;
   const deleted = await deleteGarbage(contextOf(observer), await ledgerAt(settings), { dryRun, retainHours });

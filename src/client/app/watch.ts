@@ -17,7 +17,7 @@ import { recoverIn } from '../temporal/recovery.js';
 import { withSession } from '../temporal/session.js';
 import { checkBeforeRun } from './recover.js';
 
-/** With nothing new a sync still runs this often, so that the cursor moves, upkeep is done and the report shows life. */
+/** With nothing new a sync still runs this often, to move the cursor, do the upkeep and add a row to the report. */
 const IDLE_SYNC_MS = HOUR;
 /** Once the watch is stopped, a sync under way gets this long to end. A longer one stays open for the next watch. */
 const GRACE_MS = 5000;
@@ -48,7 +48,8 @@ export async function watch(
           synced(summary);
         } catch (error) {
           if (stopping.aborted) return log('A sync is still open. The same command goes on with it.');
-          // A setting that never worked is a mistake. One that did may work again, such as a source that is remounted.
+          // A usage error in the first sync is a wrong setting. A later one may be temporary, such as an unmounted
+          // source.
           if (error instanceof UsageError && runs === 0) throw error;
           failures++;
           log(`The sync failed, and will be tried again: ${messageOf(error)}`);
@@ -61,6 +62,6 @@ export async function watch(
   return { status: 'stopped', runs, ...total };
 }
 
-/** Where this process cannot list the stores, as beside a cluster, only a sync can tell. */
+/** True also where this process cannot list the stores, as when only a cluster's workers have access. */
 const mayHaveNewObjects = (job: Job, signal: AbortSignal) =>
   hasNewObjects({ open: openStore, signal }, job).catch(() => !signal.aborted);

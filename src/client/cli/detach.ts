@@ -27,7 +27,10 @@ export interface DetachedRun {
   status: 'running';
 }
 
-/** Undefined unless the run is to be handed over. The process that it is handed to has the same flags, and keeps it. */
+/**
+ * Undefined without `--detach`. Also undefined in the background process, which has the same flags and must do the run
+ * itself.
+ */
 export function detacher(settings: Settings): ((job: Job) => Promise<DetachedRun>) | undefined {
   if (!settings.detach || process.env[BACKGROUND]) return undefined;
   return async (job) => {
@@ -41,7 +44,7 @@ export function tellParent(runId: string): void {
   if (process.env[BACKGROUND] && process.connected) process.send?.(runId, () => {});
 }
 
-/** The embedded server has no workers but ours, so this same command goes on in a process of its own. */
+/** The embedded server has no separate workers, so the same command is started again in a background process. */
 async function runInBackground(job: Job): Promise<DetachedRun> {
   const folder = join(salvageHome(), 'logs');
   mkdirSync(folder, { recursive: true });

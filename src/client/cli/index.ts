@@ -25,7 +25,7 @@ async function main(): Promise<number> {
   }
 }
 
-// A reader such as `head` may leave early, and a run must not die of it.
+// A reader such as `head` may close the pipe early, and that must not end a run.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 const code = await main();
 await flushOutput();

@@ -27,7 +27,7 @@ export function printResult({ json }: Settings, result: unknown, lines: string[]
   else print(...lines);
 }
 
-/** Prints a line of a long result, and waits while the reader is behind. False once the reader has left. */
+/** Prints a line of a long result, and waits while the pipe is full. False once the reader has closed it. */
 export async function printStreamed(line: string): Promise<boolean> {
   print(line);
   if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(() => {});
@@ -53,7 +53,8 @@ export async function flushOutput(): Promise<void> {
 /** Asks on a terminal. Elsewhere nobody can answer, so `--yes` is needed. */
 export async function confirm({ yes }: Settings, question: string): Promise<boolean> {
   if (yes) return true;
-  if (!process.stdin.isTTY) throw new UsageError('This is no terminal, so nobody can be asked. Add --yes to go ahead.');
+  if (!process.stdin.isTTY)
+    throw new UsageError('Cannot ask for confirmation without a terminal. Add --yes to go ahead.');
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   try {
     // Ctrl-C and Ctrl-D close the interface, and may leave the question unanswered.

@@ -40,7 +40,7 @@ export function buildProgram(action: Action): Command {
       command.addOption(optionFor(name, help?.[name]).hideHelp(!shown.includes(name)));
     }
     command.action(() => {
-      // A default must not pass for a flag, or it would win over the config file.
+      // Only flags that were typed are passed on. A default would otherwise override the config file.
       const given = Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === 'cli');
       return action(verb, Object.fromEntries(given), command.args);
     });

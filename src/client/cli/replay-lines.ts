@@ -35,7 +35,7 @@ export function replayPrinter(): (progress: ReplayProgress | undefined) => void 
   let first: { at: number; done: number } | undefined;
   let printedAt = -Infinity;
   return (progress) => {
-    // The workflow learns the counts from its first stretch.
+    // The workflow has no counts until its first `sendEvents` step returns.
     if (progress?.selected === 0 && !progress.paused) return;
     const [at, done] = [performance.now(), progress ? progress.sent + progress.refused : 0];
     first = progress && !progress.paused ? (first ?? { at, done }) : undefined;

@@ -47,7 +47,7 @@ export function summaryLines(summary: Omit<Summary, 'status'> & { status: string
   ].filter((line) => line !== false);
 }
 
-/** What a person must hear of a run beside its counts. */
+/** A run's failures, errors and notices. */
 export function problemLines({
   objects,
   failures,
@@ -93,7 +93,7 @@ const sinkProblems = (sinks: readonly SinkOutcome[]) =>
 
 const catchUpLine = (dest: string) =>
   `Nothing is lost. The next run catches up, as does: salvage deliver --dest ${shellWord(dest)}. ` +
-  'To give a sink up, run with --drop-sink URL.';
+  'To stop delivering to a sink, run with --drop-sink URL.';
 
 /** For a command that prints no run's summary. */
 export function sinkReport(sinks: readonly SinkOutcome[], dest: string): string[] {

@@ -40,7 +40,7 @@ export function terminalObserver(): Observer {
   };
 }
 
-/** Also shows how far a check of the destination is. */
+/** Shows the progress of verify on a terminal. */
 export const verifyingObserver = (): Observer => ({
   log: note,
   stage({ stage, object = '' }) {

@@ -26,8 +26,8 @@ export function readConfig(path: string): Settings {
       given[fileKey] = reader.read(value, path);
       continue;
     }
-    const denied = NAMES.find((name) => folded(key) === `no${folded(name)}` && FLAGS[name].kind === 'switch');
-    const name = denied ?? NAMES.find((name) => folded(key).replace(/sinks$/, 'sink') === folded(name));
+    const negated = NAMES.find((name) => folded(key) === `no${folded(name)}` && FLAGS[name].kind === 'switch');
+    const name = negated ?? NAMES.find((name) => folded(key).replace(/sinks$/, 'sink') === folded(name));
     if (!name)
       throw new UsageError(
         `${path}: unknown key "${key}". Did you mean "${closest(kebab(key), [...NAMES, ...Object.keys(FILE_KEYS)].map(kebab))}"?`,
@@ -37,7 +37,7 @@ export function readConfig(path: string): Settings {
     if (defines) given.definitions = readModules(value, path);
     if (defines || isNull(value)) continue;
     const checked = checkSettings({ [name]: value }, placeOf)[name];
-    given[name] = denied ? !checked : anchored(FLAGS[name], checked, dirname(path));
+    given[name] = negated ? !checked : anchored(FLAGS[name], checked, dirname(path));
   }
   return given;
 }

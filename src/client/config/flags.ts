@@ -1,4 +1,4 @@
-// Every setting that belongs to no format or output, joined with those that do.
+// The general settings, joined with those that the formats and outputs define.
 
 import type { FormatDefinition } from '../../formats/definition.js';
 import { DEFAULT_FORMAT, FORMATS, type FormatFileKeys, type FormatFlags } from '../../formats/registry.js';
@@ -55,7 +55,7 @@ const OWN_FLAGS = {
   targetEndpoint: text('url', "endpoint of the target's AWS service"),
   targetProfile: text('name', 'AWS profile for the target'),
   maxRefusals: count('stop after more refusals in a row (default: 20, and 200 once an event was accepted)'),
-  again: toggle('select and send anew, though the same replay has ended'),
+  again: toggle('select and send the events again, even if the same replay has ended'),
 
   maxRecordMb: count('largest record (default: 16)', 1),
   maxNesting: count('deepest nesting (default: 512)', 1),
@@ -105,7 +105,10 @@ const OWN_FLAGS = {
   idColumn: text('name', 'the column of --have that holds the ids, by name or number (default: found by itself)'),
   where: text('sql', 'only the events for which this SQL expression is true'),
   out: place('where to write: a folder, a file or a URL'),
-  as: choice(['parquet', 'jsonl', 'csv'], 'the form to write (default: by the extension of --out, else parquet)'),
+  as: choice(
+    ['parquet', 'jsonl', 'csv'],
+    'the file format to write (default: by the extension of --out, else parquet)',
+  ),
   csv: toggle('print CSV'),
   html: { ...path('write one page for the incident review, with a verify run now; - is stdout'), preset: '-' },
   at: text('run', 'read the tables as they were at the end of this run'),
@@ -113,7 +116,7 @@ const OWN_FLAGS = {
   deep: toggle('also read the source again and compare every row'),
 } as const satisfies FlagTable;
 
-/** The help of each starts with its format's name. */
+/** The settings of all formats, with the format's name put before each help text. */
 function ofFormats<Setting extends { help: string }>(
   tableOf: (format: FormatDefinition) => Readonly<Record<string, Setting>> | undefined,
 ) {
@@ -124,7 +127,7 @@ function ofFormats<Setting extends { help: string }>(
   );
 }
 
-/** Of two settings with one name, one would silently hide the other. */
+/** Throws if two settings have the same name, since one would silently hide the other. */
 function tableOf<Table>(entries: (readonly [string, unknown])[]): Table {
   const twice = entries.find(([name], index) => entries.findIndex(([other]) => other === name) < index);
   if (twice) throw new Error(`The setting "${twice[0]}" is defined twice.`);

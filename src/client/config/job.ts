@@ -108,7 +108,7 @@ export async function syncJobOf(settings: Settings): Promise<Job> {
   return { ...job, sync };
 }
 
-/** What the flags change of a source that the ledger has. */
+/** The flags that override a source's location in the ledger. */
 export function sourceOverride(settings: Settings): Partial<Location> {
   const { source, sourceEndpoint, sourceProfile: profile, sourceRole: role, externalId, requesterPays } = settings;
   if (externalId && !role) throw new UsageError('--external-id belongs to a role. Add --source-role.');

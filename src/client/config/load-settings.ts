@@ -2,7 +2,7 @@ import type { Settings } from './flags.js';
 import { checkSettings } from './settings.js';
 import { VERBS, type VerbName } from './verbs.js';
 
-/** The settings of the config file that are meant for the verb, with the given ones over them. */
+/** The config file's settings that apply to the verb, overridden by the `given` ones. */
 export async function loadSettings(given: Record<string, unknown>, verb: VerbName = 'recover'): Promise<Settings> {
   const settings = checkSettings(given);
   if (!settings.config && !settings.modules && !settings.layers) return settings;
@@ -11,9 +11,9 @@ export async function loadSettings(given: Record<string, unknown>, verb: VerbNam
   const { flags, notFromFile = [] } = VERBS[verb];
   const fromFile = settings.config === undefined ? {} : readConfig(settings.config);
   for (const name of notFromFile) delete fromFile[name];
-  // The two flags make one choice, so either replaces the file's.
+  // `--modules` and `--layers` form one selection, so either flag replaces both keys of the file.
   if (settings.modules || settings.layers) for (const name of ['modules', 'layers'] as const) delete fromFile[name];
   const all = { ...fromFile, ...settings };
-  // The check needs the archive's format, which `format` does not name for every verb.
+  // Only verbs that take modules are checked. The check reads `format`, which for export is not the archive's format.
   return flags.includes('modules') || flags.includes('module') ? withModulesChecked(all) : all;
 }

@@ -82,18 +82,18 @@ function readModule(key: string | undefined, value: unknown, config: string, ind
 const unknown = (what: string, name: string, known: readonly string[]) =>
   `there is no ${what} "${name}". Did you mean "${closest(name, known)}"?`;
 
-/** Puts the definitions in dependency order, and refuses a name that means nothing. */
+/** Puts the definitions in dependency order, and refuses an unknown layer or module. */
 export async function withModulesChecked(settings: Settings): Promise<Settings> {
   const { definitions, layers = [], modules = [], config, format } = settings;
   const layer = layers.find((layer) => !LAYERS.some((known) => known === layer));
   if (layer) throw new UsageError(`--layers: ${unknown('layer', layer, LAYERS)}`);
-  // Without definitions, the names are held to the ledger's when the run plans its modules.
+  // Without definitions, the names are checked against the ledger's modules when the run plans them.
   if (!definitions) return settings;
   const builtIn = builtInModules(await formatNamed(formatName(format)), bodiesSetting(settings).bodies);
   const ordered = inOrder(definitions, builtIn, `${config}`);
   const names = [EVENTS, 'bronze', ...[...builtIn, ...ordered].map(({ name }) => name)];
-  const stranger = modules.find((name) => !names.includes(name));
-  if (stranger) throw new UsageError(`--modules: ${unknown('module', stranger, names)}`);
+  const unknownName = modules.find((name) => !names.includes(name));
+  if (unknownName) throw new UsageError(`--modules: ${unknown('module', unknownName, names)}`);
   return { ...settings, definitions: ordered };
 }
 

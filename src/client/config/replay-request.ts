@@ -12,7 +12,7 @@ export interface ReplayRequest {
   /** The same for the same selection flags and target, which is how the same command finds its replay again. */
   key: string;
   sending: Sending;
-  /** Variables for the worker, with what `sending` must not store. */
+  /** Environment variables for the worker. They hold the secrets that `sending` must not store. */
   secrets: Record<string, string>;
 }
 

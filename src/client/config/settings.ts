@@ -59,7 +59,7 @@ export function checkSettings(
         flag.moment && isDate(value) ? dateText(value, flag, placeOf(name)) : value,
       );
       if (parsed.success) return [name, parsed.data];
-      // What was meant as a sink or a resolver may hold a password.
+      // The value of a sink or a JSON document may hold a password, so it is not quoted.
       const shown = ['sinks', 'document'].includes(flag.kind) ? '' : `, and is ${JSON.stringify(value)}`;
       throw new UsageError(`${placeOf(name)} ${parsed.error.issues[0]?.message}${shown}.`);
     }),

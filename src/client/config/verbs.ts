@@ -44,7 +44,10 @@ const WORKER = ['threads', 'metricsAddress'] as const;
 const STEER = [...DEST, 'run', ...TEMPORAL] as const;
 const LATEST_RUN = { run: 'the run or replay (default: an open replay, or the latest run)' };
 
-/** Every verb takes these. The others in `ACCEPTED` do nothing where a verb does not list them, and are not shown. */
+/**
+ * Every verb takes the flags in `ALWAYS`. It also takes those in `ACCEPTED`, but ignores and hides any that it does not
+ * list.
+ */
 export const ALWAYS = ['config', 'json'] as const;
 export const ACCEPTED = [...SOURCE_ACCESS, ...DEST_ACCESS, ...TEMPORAL, 'yes', ...WORKER] as const;
 
@@ -153,12 +156,12 @@ const TABLE_OF_VERBS = {
     notFromFile: ['html', 'from', 'to', 'out'],
   },
   status: {
-    summary: 'Show how a run stands',
+    summary: 'Show the status of a run or a replay',
     flags: [...STEER, 'watch'],
     help: LATEST_RUN,
   },
   pause: {
-    summary: 'Let the work under way end, and start no more',
+    summary: 'Let the work in progress finish, and start no more',
     flags: STEER,
     help: LATEST_RUN,
   },
@@ -243,7 +246,7 @@ const TABLE_OF_VERBS = {
   },
   ddl: {
     operands: '[engine]',
-    summary: 'Print the SQL that shows the tables to athena, spark, duckdb or snowflake',
+    summary: 'Print the SQL that defines the tables in athena, spark, duckdb or snowflake',
     flags: [...DEST, 'dialect'],
   },
   completion: {

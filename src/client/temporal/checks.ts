@@ -9,7 +9,7 @@ import { temporalProgram } from '../../worker/embedded/program.js';
 import type { Settings } from '../config/flags.js';
 import { DEFAULT_TASK_QUEUE } from './session.js';
 
-const PATIENCE_MS = 8000;
+const TIMEOUT_MS = 8000;
 const QUEUE_TYPES = { workflow: 1, activity: 2 };
 
 export async function diagnoseTemporal(list: Checklist, settings: Settings): Promise<void> {
@@ -22,37 +22,37 @@ export async function diagnoseTemporal(list: Checklist, settings: Settings): Pro
   else await list.run('temporal program', ['temporal settings'], checkProgram);
 }
 
-const advising = (problem: string, fix: string) => (cause: unknown) => {
+const failWith = (problem: string, fix: string) => (cause: unknown) => {
   throw new UsageError(`${problem} (${messageOf(cause).trim()}). ${fix}`, { cause });
 };
 
 async function checkProgram(): Promise<string> {
   const fix = 'Put `temporal` on PATH, set SALVAGE_TEMPORAL_BIN, or name a cluster with --address.';
-  // Only without that variable would `temporalProgram` install one.
+  // Without that variable `temporalProgram` would install the CLI, which doctor must not do.
   const path = process.env.SALVAGE_TEMPORAL_BIN
     ? await temporalProgram(() => {})
     : (findProgram('temporal') ?? findCached('temporal'));
   if (!path) throw new UsageError(`The Temporal CLI is not installed; the first run will try to download it. ${fix}`);
-  const { stdout } = await promisify(execFile)(path, ['--version'], { timeout: PATIENCE_MS }).catch(
-    advising(`${path} does not run`, fix),
+  const { stdout } = await promisify(execFile)(path, ['--version'], { timeout: TIMEOUT_MS }).catch(
+    failWith(`${path} does not run`, fix),
   );
   return `${path}: ${stdout.trim()}`;
 }
 
 async function checkCluster(list: Checklist, { namespace, ...server }: ClusterSettings, queue: string): Promise<void> {
   const { Connection } = (await import('../../worker/sdk.js')).clientSdk;
-  const connection = Connection.lazy({ ...server, connectTimeout: PATIENCE_MS });
+  const connection = Connection.lazy({ ...server, connectTimeout: TIMEOUT_MS });
   const service = connection.workflowService;
-  const ask = <T>(request: () => Promise<T>) => connection.withDeadline(Date.now() + PATIENCE_MS, request);
+  const ask = <T>(request: () => Promise<T>) => connection.withDeadline(Date.now() + TIMEOUT_MS, request);
   await list.run('temporal cluster', [], async () => {
     await connection
       .ensureConnected()
-      .catch(advising(`Cannot reach ${server.address}`, 'Check --address, the TLS flags and the API key.'));
+      .catch(failWith(`Cannot reach ${server.address}`, 'Check --address, the TLS flags and the API key.'));
     return 'Reached.';
   });
   await list.run('temporal namespace', ['temporal cluster'], async () => {
     await ask(() => service.describeNamespace({ namespace })).catch(
-      advising(
+      failWith(
         `Cannot use the namespace ${namespace}`,
         'Check --namespace, or run "temporal operator namespace create".',
       ),

@@ -2,17 +2,20 @@ import type { Stage } from '../../ledger/context.js';
 import type { ReplayProgress } from '../../model/replay.js';
 import type { Progress } from '../../model/run.js';
 
-/** How a caller hears of the work, and stops it. A progress is undefined while no worker answers. */
+/** A caller's callbacks and abort signal. A progress is undefined while no worker answers. */
 export interface Observer {
   log(line: string): void;
   started?(run: { runId: string; workflowId: string; attached: boolean; uiUrl?: string }): void;
   progress?(progress: Progress | undefined): void;
   replayProgress?(progress: ReplayProgress | undefined): void;
-  /** Hears of work that is done in this process, without Temporal. */
+  /** Called with the progress of work that is done in this process, without Temporal. */
   stage?(stage: Stage): void;
   /** Stops the wait and this process's worker. A run stays open, and the same call goes on with it. */
   signal?: AbortSignal;
-  /** Gives the signal for a wait that begins now, in place of `signal`. `advice` says what stopping it leaves behind. */
+  /**
+   * Returns the abort signal for a wait that begins now, in place of `signal`. `advice` is the message to show if the
+   * wait is stopped.
+   */
   stopSignal?(advice: string): AbortSignal;
 }
 

@@ -62,10 +62,10 @@ export async function recoverIn(session: Session, job: Job, observer: Observer):
     const { runId, kind, handle, attached } = await startOrAttach(session, job);
     observer.started?.({ runId, workflowId: handle.workflowId, attached, uiUrl: session.uiUrl });
     try {
-      // A run finds out for itself that its destination is gone, but only if it is not paused.
+      // A run notices that its destination is gone only while it is not paused, so it is resumed.
       if (attached && (await recordOf(job, runId)) === 'absent') await handle.signal('resume');
       const summary = await followRun(session, { handle, runId, job }, observer);
-      // An unfinished rollback held the workflow id. With that done, the job itself is still to do.
+      // If an unfinished rollback had the workflow id, that is done now, and the job itself must still be started.
       if (kind !== 'rollback') return summary;
     } catch (error) {
       const code = error instanceof UsageError ? error.code : undefined;
@@ -85,7 +85,7 @@ export async function followRun(
   try {
     const { earlier, rollbacks: _, ...summary } = await follow(session, run.handle, observer);
     if (earlier?.runId !== run.runId) return summary;
-    // A rollback came as the run was ending. The table is whole only if its rerun is, too.
+    // A rollback came as the run was ending. The result is complete only if the rollback's rerun is complete too.
     return {
       ...earlier,
       status: summary.status === 'completed' ? earlier.status : summary.status,

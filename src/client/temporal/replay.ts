@@ -21,7 +21,7 @@ export const replayRefOf = (settings: Settings, { name, runId }: ReplayRecord): 
 /** Also its task queue on the embedded server, so that it runs in the process that has its secrets. */
 export const replayWorkflowId = ({ dest, runId }: ReplayRef) => `replay-${runId}-${shortHash(dest.url)}`;
 
-/** Waits until the workflow closes. Only the destination says how the replay then stands. */
+/** Waits until the workflow closes. The caller then reads the replay's status from the destination. */
 export async function followReplay(session: Session, handle: WorkflowHandle, observer: Observer): Promise<void> {
   const { log, signal, replayProgress: progress } = observer;
   await follow(session, handle, { log, signal, progress }).catch((error) => {

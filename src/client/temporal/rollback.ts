@@ -21,7 +21,7 @@ export async function sendRollback(
   request: RollbackRequest,
   observer: Observer,
 ): Promise<RollbackResult> {
-  // A scheduled sync has an id of the Schedule's making.
+  // An open run's id comes from the ledger, since a scheduled sync's id is made by the Schedule and not from the job.
   const { workflowId, queue } = run.status === 'running' ? { ...run, queue: run.taskQueue } : identityOf(job);
   return withSession(settings, { queue, work: 'embedded', log: observer.log }, async (session) => {
     const handle = await session.client.workflow.signalWithStart('recoveryWorkflow', {
@@ -31,7 +31,7 @@ export async function sendRollback(
       signalArgs: [request],
     });
     const ours = (outcomes: RollbackOutcome[] = []) => outcomes.find(({ id }) => id === request.id);
-    // A refusal, or a rollback of a paused run, is the end of the wait though not of the run.
+    // After a refusal, or a rollback of a paused run, the wait ends although the run stays open.
     const settled = new AbortController();
     const watcher: Observer = {
       ...observer,

@@ -32,7 +32,7 @@ export async function createSchedule(
     await client.schedule.create({
       scheduleId: id,
       spec,
-      // A sync covers all the time since the last, so one that is missed or skipped needs no making up.
+      // A sync covers all the time since the last one, so a missed or skipped sync need not be run later.
       policies: { overlap: 'SKIP', catchupWindow: MINUTE },
       action: { type: 'startWorkflow', workflowType: 'syncWorkflow', workflowId: id, taskQueue, args: [{ job, pace }] },
       memo: { salvage: { when, source: job.source.url, dest: job.dest.url } },

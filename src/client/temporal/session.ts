@@ -8,7 +8,7 @@ import { acquireServer, liveTags } from '../../worker/embedded/index.js';
 import type { ThreadPool } from '../../worker/pool.js';
 import type { Settings } from '../config/flags.js';
 
-/** Past this the one ledger, not conversion, sets the pace of one machine, and each thread costs memory. */
+/** With more threads, commits to the single ledger limit one machine's speed, and each thread costs memory. */
 const MOST_DEFAULT_THREADS = 8;
 /** Loading the SDK blocks this thread, so the server's process is given time to be spawned first. */
 const HEAD_START_MS = 40;
@@ -87,17 +87,17 @@ export async function withSession<T>(
       broken,
     });
   } finally {
-    for (const cleanUp of cleanUps.reverse()) await patiently(cleanUp());
+    for (const cleanUp of cleanUps.reverse()) await awaitWithTimeout(cleanUp());
   }
 }
 
-const CLEAN_UP_PATIENCE_MS = 2000;
+const CLEAN_UP_TIMEOUT_MS = 2000;
 
 /** A worker whose server is gone never finishes stopping, and nothing is lost by not waiting for it. */
-async function patiently(cleaning: Promise<unknown>): Promise<void> {
+async function awaitWithTimeout(cleaning: Promise<unknown>): Promise<void> {
   let timer: NodeJS.Timeout | undefined;
   const timeout = new Promise((done) => {
-    timer = setTimeout(done, CLEAN_UP_PATIENCE_MS);
+    timer = setTimeout(done, CLEAN_UP_TIMEOUT_MS);
   });
   await Promise.race([cleaning.catch(() => {}), timeout]);
   clearTimeout(timer);

@@ -17,7 +17,7 @@ export interface Steering {
   stopped: boolean;
 }
 
-/** Reaches a run's workflow. With `work`, this process becomes its worker if it has none. */
+/** Calls `use` with a run's workflow. With `work`, this process becomes the run's worker if it has none. */
 export async function steer<T>(
   settings: Settings,
   run: Pick<RunRecord, 'runId' | 'workflowId' | 'taskQueue'>,
@@ -33,7 +33,10 @@ export async function steer<T>(
   });
 }
 
-/** Undefined once no process works on the queue, since the end of its workflow would then never come. */
+/**
+ * Runs `watch`. Gives up and returns undefined once no process works on the queue, since the workflow would then never
+ * end.
+ */
 export async function whileWorkedOn<T>(
   session: Session,
   queue: string,

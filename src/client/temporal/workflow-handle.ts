@@ -8,7 +8,7 @@ import type { Observer } from './observer.js';
 import type { Session } from './session.js';
 
 const PROGRESS_EVERY_MS = 1000;
-const QUERY_PATIENCE_MS = 5000;
+const QUERY_TIMEOUT_MS = 5000;
 
 /** The run was cancelled or terminated. */
 export class RunStopped extends Error {}
@@ -32,7 +32,7 @@ export async function openWorkflow({ client }: Session, workflowId: string) {
 /** Undefined where no worker answers in time. */
 export function queryProgress<Shown = Progress>(handle: WorkflowHandle): Promise<Shown | undefined> {
   const asking = handle.query<Shown>('progress').catch(() => undefined);
-  return Promise.race([asking, sleep(QUERY_PATIENCE_MS, undefined, { ref: false })]);
+  return Promise.race([asking, sleep(QUERY_TIMEOUT_MS, undefined, { ref: false })]);
 }
 
 export function aborted(signal: AbortSignal | undefined): Promise<never> {
@@ -62,7 +62,7 @@ export async function follow<Result = RecoveryResult, Shown = Progress>(
       } catch (error) {
         if (isNamed(error, 'WorkflowFailedError')) throw explain(error);
         if (isUnknownWorkflow(error) || over.signal.aborted) throw error;
-        observer.log(`Temporal does not answer, and is asked again: ${messageOf(error)}`);
+        observer.log(`Temporal does not answer; trying again: ${messageOf(error)}`);
         await sleep(PROGRESS_EVERY_MS);
       }
     }

@@ -31,7 +31,7 @@ function cellWriter(spec: ColumnSpec): (row: StoredRow) => string {
   return ({ [spec.name]: value = null }) => {
     if (value === null) return '';
     if (spec.type === 'text' || spec.type === 'textList') return csvCell(value);
-    // Numbers, times and truth values are ours, and no formula; base64 may start with a plus.
+    // We format numbers, times and booleans ourselves, so they are not formulas. Base64 may start with a plus.
     const text = encode(value).replaceAll('"', '');
     return spec.type === 'bytes' || text === '-Infinity' ? csvCell(text) : text;
   };
@@ -63,14 +63,14 @@ const WRITERS: Record<Form, (selection: Selection) => AsyncIterable<Uint8Array |
   csv,
 };
 
-/** Writes one file, in event-time order, and gives its place. */
+/** Writes one file, in event-time order, and returns its URL. */
 export async function exportFile(selection: Selection, target: OutPlace, form: Form): Promise<string[]> {
   const key = target.file ?? `events.${form}`;
   await checkFree(target, [key]);
   return [await writeWhole(target, key, WRITERS[form](selection))];
 }
 
-/** Writes a run in one of its format's layouts, a file for each organisation and day, and gives their places. */
+/** Writes a run in one of its format's layouts, a file for each organisation and day, and returns their URLs. */
 export async function exportInLayout(
   selection: Selection,
   target: OutPlace,
@@ -92,7 +92,7 @@ export async function exportInLayout(
     files.push(await writeWhole(target, key, parquet(selection, `SELECT ${columns} FROM (${rows}) ${EVENT_ORDER}`)));
     earlier.delete(key);
   }
-  // Days of a wider export would pass for part of this one.
+  // Remove the days that only an earlier export wrote, since they would look like part of this one.
   await target.store.remove([...earlier]);
   return files;
 }

@@ -14,7 +14,7 @@ export interface OutPlace {
   replace: boolean;
 }
 
-export interface Guarded {
+export interface ProtectedPlaces {
   dest: Location;
   sources: Location[];
 }
@@ -24,7 +24,7 @@ export async function openOutPlace(
   out: Location,
   fileName: RegExp,
   replace: boolean,
-  { dest, sources }: Guarded,
+  { dest, sources }: ProtectedPlaces,
 ): Promise<OutPlace> {
   const url = canonicalUrl(out.url);
   const refuse = (place: string) => new UsageError(`--out ${url} is ${place}. Give a place of its own.`);

@@ -21,7 +21,7 @@ export async function endReplay(
   await store.removeFolder(frozenFolder(record.name));
 }
 
-/** The parts stay, since another attempt may be joining them too. */
+/** The part files are not removed, since another attempt may be joining them too. */
 async function joinRefusals(store: Store, record: ReplayRecord): Promise<void> {
   const { objects } = await store.listFolder(refusalsFolder(record.name));
   const parts = objects.map(({ key }) => key).filter((key) => key < unsavedRefusalsPath(record));

@@ -18,11 +18,14 @@ export type FrozenEvent = Required<Message>;
 const chunkPath = (name: string, runId: string, first: number) =>
   `${frozenFolder(name)}${runId}/${padded(first)}.jsonl`;
 
-/** The body counts too, since two organisations may use one id. */
+/** The idempotency key. It includes the body, since two organisations may use the same id. */
 const keyOf = (id: string, body: Buffer) =>
   createHash('sha256').update(JSON.stringify(id)).update(body).digest('hex').slice(0, 32);
 
-/** Copies the events into the destination, and then records the replay. Of two that race, both get the winner. */
+/**
+ * Copies the events into the destination, and then records the replay. If two calls race, both return the winner's
+ * record.
+ */
 export async function freeze(
   store: Store,
   name: string,

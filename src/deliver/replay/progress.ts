@@ -1,16 +1,19 @@
 import type { Store } from '../../stores/store.js';
 import { jsonLines, padded, type RefusedEvent, type ReplayRecord, replayPath, writeFile } from './record.js';
 
-/** The most that a crash repeats. */
+/** So a crash repeats at most this many events. */
 export const SAVE_EVERY_EVENTS = 25;
 const SAVE_EVERY_MS = 1000;
 
 export const refusalsFolder = (name: string) => replayPath(name, 'refusals/');
-/** Named for the progress that it follows, so that an attempt after a crash replaces it. */
+/**
+ * The file for the refusals since the last save. It is named after the saved position, so that an attempt after a crash
+ * replaces it.
+ */
 export const unsavedRefusalsPath = ({ name, progress }: ReplayRecord) =>
   `${refusalsFolder(name)}${padded(progress.sent + progress.refused)}.jsonl`;
 
-/** A replay's place in its events. It changes the record's progress, and saves it. */
+/** A replay's position in its events. It updates the record's progress, and saves it. */
 export class SavedProgress {
   private readonly refusals: RefusedEvent[] = [];
   private saved: { position: number; at: number; refusalsPath: string };

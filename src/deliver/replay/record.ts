@@ -1,4 +1,5 @@
-// What the destination holds of a replay. Vacuum looks in neither folder: a replay removes its own frozen events.
+// A replay's files in the destination. Vacuum skips `replays/` and `work/replays/`: a replay removes its own frozen
+// events.
 
 import * as z from 'zod';
 import { compareText, mapAhead } from '../../model/collections.js';
@@ -41,7 +42,7 @@ const FILES = {
   progress: z.object({
     sent: count,
     refused: count,
-    /** Refusals since the last accepted event. They become final once the target shows that it takes something. */
+    /** Refusals since the last accepted event. They become final at the next accepted event, or at the replay's end. */
     held: z.array(refusalSchema),
     /** Failed attempts at the next event. */
     failures: count,
@@ -87,7 +88,7 @@ export function writeFile<Name extends 'sending' | 'progress'>(
   return store.put(replayPath(name, `${file}.json`), jsonLines([content]));
 }
 
-/** Of racing writers, the first one's stays. */
+/** If writers race, the first one wins. */
 export async function writeOnce<Name extends 'replay' | 'end'>(
   store: Store,
   name: string,
@@ -98,7 +99,7 @@ export async function writeOnce<Name extends 'replay' | 'end'>(
 }
 
 export async function readReplay(store: Source, name: string): Promise<ReplayRecord | undefined> {
-  // The end first, so that the progress of an ended replay is its last.
+  // The end is read first, so that the progress read for an ended replay is its final one.
   const end = await readFile(store, name, 'end');
   const [replay, sending, progress = { sent: 0, refused: 0, held: [], failures: 0 }] = await Promise.all([
     readFile(store, name, 'replay'),

@@ -13,11 +13,11 @@ import { frozenEvents } from './frozen.js';
 import { SavedProgress, unsavedRefusalsPath } from './progress.js';
 import { countsOf, type ReplayRecord, recordedReplay } from './record.js';
 
-/** A pause takes effect between stretches, and a longer wait is the workflow's timer. */
-const STRETCH_MS = 2000;
+/** How long one step sends. A pause takes effect between steps, and longer waits are left to the workflow's timer. */
+const STEP_MS = 2000;
 const FIRST_WAIT_MS = 50;
-/** A target that has taken nothing yet is more likely to be the wrong one, and gets less patience. */
-const PATIENCE = { unproven: { refusals: 20, attempts: 10 }, proven: { refusals: 200, attempts: 30 } };
+/** A target that has accepted nothing yet is more likely to be the wrong one, so the replay stops sooner. */
+const LIMITS = { noneAccepted: { refusals: 20, attempts: 10 }, someAccepted: { refusals: 200, attempts: 30 } };
 
 /** Sends the next few seconds of a replay, one event at a time. */
 export async function sendEvents(context: Context, replay: ReplayRef): Promise<StretchResult> {
@@ -32,8 +32,8 @@ export async function sendEvents(context: Context, replay: ReplayRef): Promise<S
   const stream = await streamOf(target).open(target, { runId: record.runId, signal: context.signal });
   try {
     const sender = new Sender(stream, { rate: record.sending.rate, signal: context.signal });
-    const stretch = new Stretch(context, record, cursor, sender);
-    for await (const event of frozenEvents(store, record, cursor.position)) if (!(await stretch.send(event))) break;
+    const step = new SendStep(context, record, cursor, sender);
+    for await (const event of frozenEvents(store, record, cursor.position)) if (!(await step.send(event))) break;
     if (cursor.position === record.selected) cursor.settle();
   } finally {
     stream.close();
@@ -48,8 +48,8 @@ export async function sendEvents(context: Context, replay: ReplayRef): Promise<S
 }
 
 /** A few seconds of a replay. Its waits are kept in the replay's progress, so that they outlive a crash. */
-class Stretch implements SendListener<FrozenEvent> {
-  private readonly deadline = Date.now() + STRETCH_MS;
+class SendStep implements SendListener<FrozenEvent> {
+  private readonly deadline = Date.now() + STEP_MS;
 
   constructor(
     private readonly context: Context,
@@ -58,7 +58,7 @@ class Stretch implements SendListener<FrozenEvent> {
     private readonly sender: Sender,
   ) {}
 
-  /** False where the stretch is over, with or without this event. */
+  /** False where the step is over, whether or not this event was sent. */
   async send(event: FrozenEvent): Promise<boolean> {
     const { progress, selected } = this.record;
     this.context.report({ stage: `send event ${this.cursor.position + 1} of ${selected}` });
@@ -69,7 +69,7 @@ class Stretch implements SendListener<FrozenEvent> {
   async answered(answers: Answered<FrozenEvent>[]): Promise<void> {
     for (const { message, receipt } of answers) {
       this.note(message, receipt);
-      // What the target asked for must outlive a crash.
+      // A wait that the target asked for with Retry-After is saved at once, so that it survives a crash.
       await (receipt.kind === 'later' && receipt.afterMs ? this.cursor.save() : this.cursor.saveIfDue());
     }
   }
@@ -85,7 +85,7 @@ class Stretch implements SendListener<FrozenEvent> {
 
   private note({ id }: FrozenEvent, receipt: Receipt): void {
     const { progress, sending } = this.record;
-    const patience = progress.sent > 0 ? PATIENCE.proven : PATIENCE.unproven;
+    const limits = progress.sent > 0 ? LIMITS.someAccepted : LIMITS.noneAccepted;
     progress.failures = receipt.kind === 'later' ? progress.failures + 1 : 0;
     if (receipt.kind === 'accepted') {
       this.cursor.settle();
@@ -93,12 +93,12 @@ class Stretch implements SendListener<FrozenEvent> {
     } else if (receipt.kind === 'refused') {
       const { status, answer } = receipt;
       progress.held.push({ position: this.cursor.position, id, status, answer });
-      if (progress.held.length <= (sending.maxRefusals ?? patience.refusals)) return;
+      if (progress.held.length <= (sending.maxRefusals ?? limits.refusals)) return;
       const refused = `The target refused ${plural(progress.held.length, 'event')} in a row, the last with ${status}.`;
       this.stop(`${refused} Check the target, or raise --max-refusals if the events are at fault.`, answer);
     } else if (receipt.kind === 'stop') {
       this.stop(receipt.why, receipt.answer);
-    } else if (receipt.afterMs === undefined && progress.failures >= patience.attempts) {
+    } else if (receipt.afterMs === undefined && progress.failures >= limits.attempts) {
       this.stop(`${receipt.why} That was attempt ${progress.failures} at one event. Check that the target is up.`);
     } else {
       const ms = Math.max(Math.min(receipt.afterMs ?? 0, DAY), backOffMs(progress.failures, FIRST_WAIT_MS));

@@ -4,7 +4,7 @@ import type { Database } from '../../sql/database.js';
 import { BadScratchFile } from '../../sql/database.js';
 import { quoteText } from '../../sql/sql-text.js';
 import { type ListColumn, listColumns } from './list-columns.js';
-import { refuseRuined } from './ruined-ids.js';
+import { refuseMangled } from './mangled-ids.js';
 
 export interface IdList {
   /** Distinct ids. */
@@ -59,8 +59,8 @@ async function bestMatch(database: Database, columns: ListColumn[], file: string
 }
 
 /**
- * Takes titles, headers and notes out of `have`: the column's name and all above it, and cells that are unlike every
- * id of the table, by holding a space or, at the top or as a total, no digit.
+ * Removes titles, headers and notes from `have`: the column's name, the cells above it, and cells unlike every id of
+ * the table. Those are cells with a space, and cells without a digit that are at the top or label a total.
  */
 async function dropHeadings(database: Database, { labels }: ListColumn, name: string | undefined): Promise<string[]> {
   const tableHas = async (pattern: string) =>
@@ -90,7 +90,7 @@ export async function loadIdList(database: Database, format: Format, file: strin
   try {
     return await load(database, format, file, idColumn?.trim());
   } catch (error) {
-    // DuckDB names our copy of the file.
+    // DuckDB's message names our scratch copy, so the user's file name is put in its place.
     if (!(error instanceof BadScratchFile)) throw error;
     const [reason] = error.message
       .replaceAll(database.scratch, '')
@@ -112,7 +112,7 @@ async function load(database: Database, format: Format, file: string, idColumn?:
   const column = named ?? (await bestMatch(database, columns, file));
   if (!column) {
     for (const { sql } of columns)
-      await refuseRuined(database, `SELECT trim(cell) AS id, false AS known FROM (${sql})`, file);
+      await refuseMangled(database, `SELECT trim(cell) AS id, false AS known FROM (${sql})`, file);
     throw await nothingMatches(database, `No column of ${file} holds`);
   }
   await database.readAll(`
@@ -125,7 +125,7 @@ async function load(database: Database, format: Format, file: string, idColumn?:
   const shown = label ?? column.labels.findLast((cell) => headings.includes(cell)) ?? nameOf(column, columns);
   const ids = await numberOf(database, 'SELECT count(*) FROM have');
   if (ids === 0) throw empty;
-  await refuseRuined(database, 'FROM have', file);
+  await refuseMangled(database, 'FROM have', file);
   if ((await numberOf(database, 'SELECT count(*) FROM have WHERE known')) === 0) {
     const [example] = await textsOf(database, 'SELECT left(min(id), 80) FROM have');
     throw await nothingMatches(

@@ -11,7 +11,7 @@ import { dropRemarks, headOf, REMARK, transcode } from './list-text.js';
 
 /** A column of a user's list that may hold the ids. */
 export interface ListColumn {
-  /** Its name, or in text the first cells, any of which may be a title, its name or an id. */
+  /** The column's name. For a text file, its first cells instead, any of which may be a title, the name or an id. */
   labels: string[];
   /** Selects its values as `cell`, in the order of the file. */
   sql: string;
@@ -62,7 +62,7 @@ async function textColumns(path: string, name: string): Promise<ListColumn[]> {
   const lines = `read_csv(${quoteText(tidied)}, columns = {line: 'VARCHAR'}, delim = '\x1e', quote = '', escape = '',
     header = false, auto_detect = false, hive_partitioning = false, max_line_size = ${1 << 24}, buffer_size = ${1 << 25})`;
   const cells = `string_split(line, '${CELL_BREAK}')`;
-  // A lone row this wide is a list written along one line.
+  // A single row with several cells is a list written on one line.
   if (first.length === 1 && width > 1) return [{ labels: [], sql: `SELECT unnest(${cells}) AS cell FROM ${lines}` }];
   return Array.from({ length: Math.min(width, MOST_COLUMNS) }, (_, index) => ({
     labels: first.map((row) => row[index] ?? ''),
@@ -71,7 +71,7 @@ async function textColumns(path: string, name: string): Promise<ListColumn[]> {
   }));
 }
 
-/** Tells the kind of file by its content. It is read once, so that it may be a pipe. */
+/** Detects the kind of file from its content. The file is read only once, so it may be a pipe. */
 export async function listColumns(database: Database, file: string): Promise<ListColumn[]> {
   let path = join(database.scratch, 'list');
   try {

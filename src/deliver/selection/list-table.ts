@@ -1,4 +1,4 @@
-// Tables in text, as spreadsheets and database clients save them. A CSV library takes only part of these.
+// Tables in text, as spreadsheets and database clients save them. A CSV library reads only some of these forms.
 
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
@@ -50,7 +50,7 @@ function tidy(cell: string): string {
   return /^['=]/.test(text) ? text.replace(/^="(.*)"$|^'(.*?)'?$/, '$1$2').trim() : text;
 }
 
-/** The one that cuts most lines into the same number of cells. A list of one column has none. */
+/** The delimiter that splits most lines into the same number of cells. A list of one column has none. */
 function delimiterOf(lines: string[]): string | RegExp {
   const declared = SEPARATOR_LINE.exec(lines[0] ?? '')?.[1];
   if (declared) return declared;
@@ -65,7 +65,7 @@ function delimiterOf(lines: string[]): string | RegExp {
     const most = Math.max(0, ...widths.values());
     if (most > best.rows && most * 3 > rows.length) best = { delimiter, rows: most };
   }
-  // sqlcmd, SQL*Plus and sqlite3 align their columns with spaces, under a rule for each.
+  // sqlcmd, SQL*Plus and sqlite3 align their columns with spaces, and put a line of dashes under each name.
   if (best.rows === 0 && lines.some((line) => /^-{2,}( +-+)+\s*$/.test(line))) return / +/;
   return best.delimiter;
 }
@@ -74,7 +74,7 @@ function delimiterOf(lines: string[]): string | RegExp {
 export async function tidyTable(from: string, to: string, name: string): Promise<{ first: string[][]; width: number }> {
   const sample = (await headOf(from)).toString().split(/\r\n?|\n/, 500);
   const delimiter = delimiterOf(sample);
-  // A drawn table quotes nothing, so a quote there is part of a value.
+  // A table with borders quotes nothing, so a quote there is part of a value.
   const isDrawn = (delimiter === '|' || delimiter === '│') && sample.some((line) => RULE.test(line));
   const cellsOf = (line: string) => {
     if (typeof delimiter !== 'string') return line.trim().split(delimiter);

@@ -20,7 +20,7 @@ function encodingOf([first, second]: Buffer): string {
   return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf-16be' : 'utf-8';
 }
 
-/** Copies text of any size as UTF-8 with no mark, by the rule of `decodeText`. */
+/** Copies text of any size as UTF-8 without a byte order mark. The encoding is detected as in `decodeText`. */
 export async function transcode(from: string, to: string): Promise<void> {
   const copy = (encoding: string) =>
     pipeline(async function* () {
@@ -36,7 +36,7 @@ export async function transcode(from: string, to: string): Promise<void> {
   }
 }
 
-/** The lines of a UTF-8 file, some at a time. CRLF may give an empty line more. */
+/** The lines of a UTF-8 file, some at a time. CRLF may give an extra empty line. */
 export async function* linesOf(path: string): AsyncGenerator<string[]> {
   let rest = '';
   for await (const chunk of createReadStream(path, 'utf8')) {

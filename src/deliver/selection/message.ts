@@ -12,7 +12,7 @@ function rowWriter(format: Format): (row: StoredRow) => string {
     );
 }
 
-/** Gives a row's event as JSON: as it was where the format can tell, else the row. */
+/** Gives a row as JSON: the original event where the format can rebuild it, or else the row's columns. */
 export const jsonMaker = (format: Format): ((row: StoredRow) => string) => format.original ?? rowWriter(format);
 
 /** Gives a row's event as a consumer expects it. */

@@ -32,7 +32,9 @@ export interface SelectedEvent {
   message: Uint8Array;
 }
 
-/** Beyond this, sorts and joins spill to the scratch folder. Each thread needs its share, so they are few. */
+/**
+ * Beyond this memory, sorts and joins spill to the scratch folder. Each thread needs a share of it, so there are few.
+ */
 const BOUNDS = { memory_limit: '1GB', threads: '2' };
 export const EVENT_ORDER = 'ORDER BY _event_time NULLS LAST, _source_key, _source_offset, _id, org_id';
 
@@ -48,7 +50,7 @@ function identified({ identity, columns }: Format): string {
     FROM events WHERE ${first} IS NULL`;
 }
 
-/** The chosen events, as the view `selected`; `scoped` is the same before the list of ids is taken away. */
+/** The selected events, as the view `selected`. The view `scoped` also has the events that the id list excludes. */
 export class Selection {
   private constructor(
     readonly database: Database,
@@ -69,7 +71,7 @@ export class Selection {
   ): Promise<Selection> {
     const { window, org, run, where, have, idColumn } = criteria;
     const format = await formatOf(state.destination);
-    // A list is held against the whole table: an id outside the window is still in the archive.
+    // An id list is compared with the whole table: an id outside the window is still in the archive.
     const view = await tableView(ledger, state, local, 'events', have ? {} : window, have || !org ? {} : { org });
     const database = await Database.open([view], {}, BOUNDS);
     const stopWatching = database.stopOn(signal);
@@ -136,7 +138,7 @@ export class Selection {
         this.signal?.throwIfAborted();
         yield rows;
       }
-      // An interrupted result ends early, and must not pass for a whole one.
+      // An interrupted result ends early, and must not be mistaken for a complete one.
       this.signal?.throwIfAborted();
     } catch (error) {
       this.signal?.throwIfAborted();

@@ -5,7 +5,7 @@ import type { Database } from '../../sql/database.js';
 export async function checkedCondition({ connection }: Database, relation: string, where: string): Promise<string> {
   const condition = `(${where}\n)`;
   try {
-    // Text that breaks out of the brackets cannot also stand in a CASE, so only an expression parses in both.
+    // Text that escapes the brackets is not also valid in a CASE, so only a single expression parses in both.
     for (const frame of [condition, `CASE WHEN ${where}\n THEN true END`]) {
       const statements = await connection.extractStatements(`FROM ${relation} WHERE ${frame}`);
       if (statements.count !== 1) throw new Error('It holds more than one statement.');

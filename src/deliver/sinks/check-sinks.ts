@@ -10,7 +10,7 @@ import { feedOf } from './feed.js';
 
 const DESTINATION_FOLDERS = ['events', 'rejects', 'tables', 'ledger', 'work'];
 
-/** Refuses a sink that the job names and that cannot work. One that has worked before may be down for now. */
+/** Refuses a sink of the job that cannot work. A sink that the ledger already knows may be temporarily down. */
 export async function checkSinks({ open }: Pick<Context, 'open'>, job: Job, ledger: Ledger): Promise<void> {
   if (!job.sinks) return;
   const state = await ledger.read();
@@ -31,7 +31,7 @@ export async function checkSinks({ open }: Pick<Context, 'open'>, job: Job, ledg
   }
 }
 
-/** Reaches a sink, and writes nothing. A `UsageError` says that it can never work as it is. */
+/** Connects to a sink, and writes nothing. A `UsageError` means that a retry cannot help. */
 export async function checkSink({ open }: Pick<Context, 'open'>, location: Location, feed: Feed): Promise<void> {
   const output = sinkAt(location.url);
   const opened = await (output.kind === 'stream'

@@ -15,7 +15,7 @@ import { sendSome } from './send.js';
 /** A call starts no further update after this long. */
 const CALL_MS = 20_000;
 
-/** Brings one of the destination's sinks closer to the ledger. It needs no open run. */
+/** Sends one of the destination's sinks some of what it lacks. It needs no open run. */
 export async function deliver(context: Context, { dest, url }: { dest: Location; url: string }): Promise<Delivered> {
   context.report({ stage: 'deliver' });
   const ledger = await openLedger(context, dest);
@@ -60,7 +60,10 @@ export async function deliver(context: Context, { dest, url }: { dest: Location;
   }
 }
 
-/** Brings every sink level, outside a workflow and so without retries. A failure is part of its sink's outcome. */
+/**
+ * Sends every sink what it lacks, outside a workflow and so without Temporal's retries. A failure is returned in that
+ * sink's outcome.
+ */
 export async function deliverAll(context: Context, dest: Location): Promise<SinkOutcome[]> {
   const urls = sinkUrls(await readExisting(await openLedger(context, dest)));
   return Promise.all(urls.map((url) => deliverInSteps(url, () => deliver(context, { dest, url }), messageOf)));

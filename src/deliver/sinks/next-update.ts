@@ -7,13 +7,15 @@ import type { Cursor, RejectFeed, Update } from '../../outputs/sinks/sink.js';
 import { type RowReader, rowCount, rowsOf, versionOf } from '../../table/object-rows.js';
 import { countRejects } from '../outcomes.js';
 
-/** An update stops taking objects at either. It takes an object whole, however large. */
+/** An update takes no more objects once it reaches either limit. It never splits an object, however large. */
 const MOST_ROWS = 200_000;
 const MOST_BYTES = 128 * MEGABYTE;
 /** The mark of a partition that needs more updates. */
 export const PARTIAL = 'partial';
 
-/** It changes with a partition's rows, and not with the files that hold them. */
+/**
+ * A sink stores this mark to tell whether a partition has changed. It follows the rows, not the files that hold them.
+ */
 export function markOf({ totals: { digests }, version }: PartitionIndex, table = 'events'): string {
   // The digests leave out objects that have only rejects.
   if (!digests || table === 'rejects') return `entry ${version}`;
@@ -30,7 +32,7 @@ function fill<T>(items: readonly T[], share: (item: T) => number): T[] {
   });
 }
 
-/** The next step towards the ledger's state. Where the sink is level there is none, and no partition is loaded. */
+/** The sink's next update. Undefined where the sink is up to date, and then no partition is loaded. */
 export async function nextUpdate(
   ledger: Ledger,
   state: State,
@@ -44,7 +46,7 @@ export async function nextUpdate(
     return cursor.marks.get(key) !== (index ? markOf(index, table) : '');
   });
   if (key === undefined) return undefined;
-  // The ledger lacks a partition that the sink has where it was put back from a backup.
+  // The sink can have a partition that the ledger lacks, if the destination was put back from a backup.
   const index = state.partitions[key];
   const [org = '', day = ''] = key.split('/');
   const partition = await ledger.partition(state, org, day);
@@ -53,9 +55,9 @@ export async function nextUpdate(
       .filter((object) => object.state === 'committed' && rowCount(object, table) > 0)
       .map((object) => [versionOf(partition, object), object]),
   );
-  const held = await cursor.parcels(key);
+  const held = await cursor.versionGroups(key);
   const outdated = new Set(held.filter(({ versions }) => versions.some((version) => !wanted.has(version))));
-  const kept = new Set(held.flatMap((parcel) => (outdated.has(parcel) ? [] : parcel.versions)));
+  const kept = new Set(held.flatMap((group) => (outdated.has(group) ? [] : group.versions)));
   const missing = [...wanted]
     .filter(([version]) => !kept.has(version))
     .sort(([, a], [, b]) => compareText(a.key, b.key));

@@ -15,17 +15,17 @@ import { Sender } from '../../outputs/streams/sender.js';
 import type { Message, Stream } from '../../outputs/streams/stream.js';
 import { type RowReader, rowsOf, versionOf } from '../../table/object-rows.js';
 import { markOf, PARTIAL } from './next-update.js';
-import { NAMED, Overtaken, StreamCursor } from './stream-cursor.js';
+import { ConcurrentSender, NAMED, StreamCursor } from './stream-cursor.js';
 import { bodyMaker, messageKeyOf, rowNamer } from './stream-messages.js';
 
-/** A step ends after this long, so that a pause or a rollback is heard. */
+/** A step ends after this long, so that a pause or a rollback can take effect. */
 const STEP_MS = 10_000;
 const MOST_NOTES = 100;
-/** Another sender whose cursor stands still for this long has ended. */
+/** Another sender is taken to have ended once it has written no note for this long. */
 const QUIET_MS = 3000;
 
 interface RowMessage extends Message {
-  /** The object's content and the row's name in it, which is how the cursor knows the row. */
+  /** The cursor identifies a row by these two: its object's `contentOf`, and its name within that object. */
   object: string;
   name: string;
   origin: { key: string; offset: number };
@@ -40,7 +40,7 @@ export interface StreamDelivery {
   reader: RowReader;
 }
 
-/** It stays through a rollback and a second reading, and changes with the object's bytes. */
+/** Identifies an object's content. It survives a rollback and a re-read, and changes with the object's bytes. */
 const contentOf = ({ id, sha256 }: ObjectRecord) => `${id}.${sha256.slice(0, 16)}`;
 
 /** Sends a stream some of the rows that it has not had. */
@@ -56,7 +56,8 @@ export async function sendSome(delivery: StreamDelivery): Promise<Delivered> {
       if (state.destination?.id !== feed.destinationId)
         throw new UsageError(`${feed.destinationUrl} was deleted or replaced.`);
       const behind = Object.entries(state.partitions).filter(([key, index]) => summary[key]?.mark !== markOf(index));
-      // What a sender left unfolded comes first, since a fold clears every note away.
+      // A partition whose notes an earlier sender did not fold goes first, since a fold deletes the notes of all
+      // partitions.
       const key =
         notes.findLast(({ rows }) => Object.keys(rows).length > 0)?.partition ?? behind.map(([key]) => key).sort()[0];
       if (key === undefined) return { added: sender.sent, removed: 0, more: false, ...totalsOf(summary) };
@@ -68,7 +69,7 @@ export async function sendSome(delivery: StreamDelivery): Promise<Delivered> {
       await cursor.fold(isWhole && index ? markOf(index) : PARTIAL);
     }
   } catch (error) {
-    if (!(error instanceof Overtaken)) throw error;
+    if (!(error instanceof ConcurrentSender)) throw error;
     await awaitQuiet(log, feed.signal);
   }
   return { added: sender.sent, removed: 0, more: true };
@@ -83,7 +84,9 @@ function totalsOf(summary: SentSummary): Pick<Delivered, 'rows' | 'passedOver'> 
   return { rows: sum(all.map(({ rows }) => rows)), ...(passedOver.count > 0 && { passedOver }) };
 }
 
-/** Two senders would repeat each other's batches, so the one that lost a note's number stands back. */
+/**
+ * Two senders would repeat each other's batches, so the one that lost the race for a note waits for the other to end.
+ */
 async function awaitQuiet(log: SentLog, signal: AbortSignal): Promise<void> {
   for (let last: number | undefined = -1; ; await sleep(QUIET_MS, undefined, { signal })) {
     const newest = (await log.noteNumbers()).at(-1);
@@ -95,7 +98,7 @@ async function awaitQuiet(log: SentLog, signal: AbortSignal): Promise<void> {
 class PartitionSender {
   sent = 0;
   private readonly sender: Sender;
-  /** Set at the first batch, so that a step gets on however many rows it must skip first. */
+  /** Set at the first batch, so that a step always sends something, however many rows it must skip first. */
   private deadline = Number.POSITIVE_INFINITY;
 
   constructor(private readonly delivery: StreamDelivery) {

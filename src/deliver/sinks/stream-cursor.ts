@@ -2,12 +2,15 @@ import type { Note, SentLog, SentPartition } from '../../ledger/sent.js';
 import { sum } from '../../model/counts.js';
 
 /** Another sender is at work on the same stream. */
-export class Overtaken extends Error {}
+export class ConcurrentSender extends Error {}
 
 /** How many of the records that were passed over are named in a summary. */
 export const NAMED = 10;
 
-/** One partition of a stream's cursor. Each batch adds a small note, and `fold` moves the notes into its file. */
+/**
+ * One partition of a stream's cursor. Each batch appends a small note, and `fold` merges the notes into the partition's
+ * file.
+ */
 export class StreamCursor {
   private readonly names = new Map<string, Set<string>>();
   private readonly changed = new Set<string>();
@@ -23,7 +26,10 @@ export class StreamCursor {
     this.earlierFiles = this.filesInUse();
   }
 
-  /** `notes` are those numbered `numbers`, and were read first: a fold in between then loses nothing. */
+  /**
+   * `notes` are those numbered `numbers`. Read them before this call, so that another sender's fold in between loses
+   * nothing.
+   */
   static async open(log: SentLog, key: string, numbers: number[], notes: Note[]): Promise<StreamCursor> {
     const cursor = new StreamCursor(log, key, await log.partition(key), [...numbers]);
     for (const note of notes) await cursor.apply(note);
@@ -35,7 +41,7 @@ export class StreamCursor {
   }
 
   isDone(object: string, version: string): boolean {
-    return this.isSpent(object) || this.held.objects[object]?.version === version;
+    return this.isExhausted(object) || this.held.objects[object]?.version === version;
   }
 
   /** The names of the object's rows that need no sending. */
@@ -51,16 +57,16 @@ export class StreamCursor {
 
   async note(body: Pick<Note, 'rows' | 'passed'>): Promise<void> {
     const number = (this.numbers.at(-1) ?? 0) + 1;
-    if (!(await this.log.append(number, { partition: this.key, ...body }))) throw new Overtaken();
+    if (!(await this.log.append(number, { partition: this.key, ...body }))) throw new ConcurrentSender();
     this.numbers.push(number);
     await this.apply(body);
   }
 
-  /** `isSpent` says that no other reading of the same bytes can give more rows, so their names can go. */
-  finish(object: string, version: string, isSpent: boolean): void {
+  /** `isExhausted` says that no re-read of the same bytes can give more rows, so the rows' names need not be kept. */
+  finish(object: string, version: string, isExhausted: boolean): void {
     const held = { rows: 0, ...this.held.objects[object], version };
-    this.held.objects[object] = isSpent ? { rows: held.rows, version } : held;
-    if (isSpent) this.changed.delete(object);
+    this.held.objects[object] = isExhausted ? { rows: held.rows, version } : held;
+    if (isExhausted) this.changed.delete(object);
   }
 
   async fold(mark: string): Promise<void> {
@@ -83,7 +89,7 @@ export class StreamCursor {
   private async apply({ rows, passed }: Pick<Note, 'rows' | 'passed'>): Promise<void> {
     Object.assign(this.held.passed, passed);
     for (const [object, list] of Object.entries(rows)) {
-      if (this.isSpent(object)) continue;
+      if (this.isExhausted(object)) continue;
       const names = await this.handled(object);
       for (const name of list.split(' ')) names.add(name);
       this.held.objects[object] = { names: this.held.objects[object]?.names, rows: names.size };
@@ -91,7 +97,7 @@ export class StreamCursor {
     }
   }
 
-  private isSpent(object: string): boolean {
+  private isExhausted(object: string): boolean {
     const held = this.held.objects[object];
     return held?.version !== undefined && held.names === undefined && !this.changed.has(object);
   }

@@ -15,18 +15,18 @@ export function bodyMaker({ columns, message }: Feed): (rows: ObjectRows, row: n
 
 /**
  * Returns a function that names an object's rows in turn, the same at every reading of the same bytes. A name is the
- * row's offset. The records in one wrapper share theirs, so `telling` columns and a count tell them apart.
+ * row's offset. The records in one wrapper share theirs, so `distinguishing` columns and a count tell them apart.
  */
-export function rowNamer({ columns }: Feed, telling: readonly string[]) {
+export function rowNamer({ columns }: Feed, distinguishing: readonly string[]) {
   const indexOf = (wanted: string) => columns.findIndex(({ name }) => name === wanted);
-  const [offsetAt, tellingAt] = [indexOf('_source_offset'), telling.map(indexOf)];
+  const [offsetAt, distinguishingAt] = [indexOf('_source_offset'), distinguishing.map(indexOf)];
   const seen = new Map<string, Map<string, number>>();
   return ({ batch, version }: ObjectRows, row: number): { name: string; offset: number } => {
     const offset = Number((batch.columns[offsetAt] as Int64Column).values[row]);
     let name = offset.toString(36);
-    if (tellingAt.length > 0) {
+    if (distinguishingAt.length > 0) {
       const digest = createHash('sha256');
-      for (const at of tellingAt) digest.update(bytesOf(batch.columns[at] as Column, row, row + 1)).update('\0');
+      for (const at of distinguishingAt) digest.update(bytesOf(batch.columns[at] as Column, row, row + 1)).update('\0');
       name += `:${digest.digest('base64url').slice(0, 8)}`;
     }
     const counts = seen.get(version) ?? new Map<string, number>();
@@ -36,5 +36,8 @@ export function rowNamer({ columns }: Feed, telling: readonly string[]) {
   };
 }
 
-/** The same for a repeat, so that a consumer can drop it. As a hash, it also spreads the rows over a stream's shards. */
+/**
+ * A row's message key. It is the same for a repeat, so that a consumer can drop that. As a hash, it also spreads the
+ * rows over a stream's shards.
+ */
 export const messageKeyOf = (object: string, name: string) => hash('sha256', `${object} ${name}`).slice(0, 32);

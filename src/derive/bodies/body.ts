@@ -2,14 +2,14 @@ import { JsonTree, TREE } from '../../codecs/json/tree.js';
 
 // Bodies are read here and not by DuckDB, whose JSON functions round long fractions.
 
-/** What a value is, as a bit, so that a set of kinds is a number. Null is none. */
+/** The kinds of JSON value. Each is a bit, so that a set of kinds is a number. Null is 0. */
 export const KIND = {
   boolean: 1,
   /** An integer that a double holds. */
   small: 2,
-  /** Any other of 64 bits. */
+  /** Any other integer of 64 bits. */
   long: 4,
-  /** Any other of up to 38 digits. */
+  /** Any other integer of up to 38 digits. */
   huge: 8,
   double: 16,
   /** A number that no column type holds. */
@@ -24,7 +24,7 @@ export const KIND = {
 /** Why a body gives no row. */
 export type Untyped = 'absent' | 'notJson' | 'scalar' | 'emptyArray';
 
-/** One body at a time. A node is a value in it. */
+/** A parser that holds one body at a time. A node is a value in that body. */
 export class Body {
   private readonly tree = new JsonTree();
 
@@ -80,8 +80,8 @@ function numberKind(text: string): number {
   if (digits === '') return KIND.double;
   if (digits.length > 17 || !Number.isFinite(value)) return KIND.inexact;
   // Some producers print the shortest digits of a double, and others always 17.
-  const prints = [String(value), value.toPrecision(digits.length)];
-  return prints.some((print) => significantDigits(print) === digits) ? KIND.double : KIND.inexact;
+  const spellings = [String(value), value.toPrecision(digits.length)];
+  return spellings.some((spelling) => significantDigits(spelling) === digits) ? KIND.double : KIND.inexact;
 }
 
 function significantDigits(number: string): string {

@@ -18,8 +18,8 @@ export function structOf(fields: Fields, reserved?: readonly string[]): Struct {
 }
 
 /**
- * A row as JSON that casts to the struct without loss: numbers and JSON text are strings in it. `rest` is a JSON
- * object of all that has no place there, by JSON Pointer.
+ * `typed` is the row as JSON that casts to the struct without loss: numbers and JSON text are strings in it. `rest` is
+ * a JSON object of the values that do not fit the struct, by JSON Pointer.
  */
 export function fitRow(body: Body, row: number, struct: Struct): { typed: string; rest: string | null } {
   const rest: string[] = [];

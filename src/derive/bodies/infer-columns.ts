@@ -18,7 +18,7 @@ import { type Fields, parseBodySchema } from './schema.js';
 
 const noCounts = () => ({ typed: 0, absent: 0, notJson: 0, scalar: 0, emptyArray: 0, misfits: 0 });
 
-/** Of events, but for `misfits`: the rows that a pinned schema does not hold whole. */
+/** Counts of events, except `misfits`, which counts the rows with values that a pinned schema does not hold. */
 export type BodyCounts = ReturnType<typeof noCounts>;
 
 export interface BodyFindings {
@@ -27,7 +27,7 @@ export interface BodyFindings {
   counts: BodyCounts;
 }
 
-interface SurveyedDay {
+interface ProfiledDay {
   basis: string;
   profile: SavedProfile;
   counts: BodyCounts;
@@ -44,19 +44,19 @@ export interface Profiling {
   readOnly?: boolean;
 }
 
-/** The columns for the bodies of every organisation. Only the days that changed since their last survey are read. */
+/** The columns for the bodies of every organisation. Only the days that changed since they were profiled are read. */
 export async function profileBodies(task: Profiling): Promise<BodyFindings> {
   const { ledger, state, definition, source } = task;
   const pinned = source.pinned === undefined ? undefined : parseBodySchema(source.pinned, 'The pinned schema');
   const [whole, counts] = [new BodyProfile(), noCounts()];
   for (const org of sortedSet(Object.values(state.partitions).map(({ org }) => org))) {
     const days = [...(await Pipeline.at(ledger, state, org)).events];
-    const saved = await mapAhead(days, ([date]) => loadWork<SurveyedDay>(ledger.store, bodyProfilePath(org, date)));
+    const saved = await mapAhead(days, ([date]) => loadWork<ProfiledDay>(ledger.store, bodyProfilePath(org, date)));
     for (const [index, [date, content]] of days.entries()) {
       const basis = shortDigest([definition, content]);
       let day = saved[index];
       if (day?.basis !== basis) {
-        day = { basis, ...(await surveyDay(task, org, date, pinned)) };
+        day = { basis, ...(await profileDay(task, org, date, pinned)) };
         if (!task.readOnly) await saveWork(ledger.store, bodyProfilePath(org, date), day);
       }
       whole.merge(day.profile);
@@ -66,7 +66,7 @@ export async function profileBodies(task: Profiling): Promise<BodyFindings> {
   return { ...(pinned ? { columns: pinned, conflicts: [] } : whole.infer()), counts };
 }
 
-async function surveyDay(task: Profiling, org: string, date: string, pinned: Fields | undefined) {
+async function profileDay(task: Profiling, org: string, date: string, pinned: Fields | undefined) {
   const { context, ledger, state, database, source } = task;
   context.report({ stage: 'profile the bodies', object: `${org}/${date}` });
   const [body, profile, counts, struct] = [new Body(), new BodyProfile(), noCounts(), pinned && structOf(pinned)];
@@ -89,9 +89,9 @@ async function surveyDay(task: Profiling, org: string, date: string, pinned: Fie
   return { profile: profile.save(), counts };
 }
 
-/** Columns of the present view of events, as text, a batch of rows at a time. */
+/** Columns of the database's `events` view, as text, a batch of rows at a time. */
 export async function* readTexts(database: Database, columns: readonly string[], signal: AbortSignal) {
-  // The driver drops a byte-order mark at the start of a string, so each comes behind another character.
+  // The driver drops a byte-order mark at the start of a string, so a dot is put in front and removed again.
   const texts = columns.map((name) => `'.' || ${quoteName(name)}::VARCHAR`);
   const result = await database.stream(`SELECT ${texts} FROM ${EVENTS}`);
   try {
@@ -107,7 +107,7 @@ export async function* readTexts(database: Database, columns: readonly string[],
   }
 }
 
-/** What the user must hear. It names no key, since it goes into Temporal's history. */
+/** Notices for the user. They name no key of a body, since they go into Temporal's history. */
 export function describeFindings({ conflicts, counts }: BodyFindings): string[] {
   const left = Object.entries({
     'not JSON': counts.notJson,
@@ -117,7 +117,7 @@ export function describeFindings({ conflicts, counts }: BodyFindings): string[] 
   }).flatMap(([what, count]) => (count > 0 ? `${grouped(count)} ${what}` : []));
   return [
     left.length > 0 && `Bodies that are only in events: ${left.join(', ')}.`,
-    conflicts.length > 0 && `JSON text for want of one type: ${plural(conflicts.length, 'place')}.`,
+    conflicts.length > 0 && `Kept as JSON text, since no one type fits: ${plural(conflicts.length, 'place')}.`,
     counts.misfits > 0 && `Values that the pinned schema does not hold are in _rest: ${plural(counts.misfits, 'row')}.`,
   ].filter((line) => line !== false);
 }

@@ -24,7 +24,7 @@ export interface SavedProfile {
   columns: [key: string, wide: boolean, seen: SavedSeen][];
 }
 
-/** A place that is JSON text although it holds values. */
+/** A path that has values but gets no type of its own, and so is stored as JSON text. */
 export interface Conflict {
   path: string;
   cause: string;
@@ -42,10 +42,10 @@ const CAUSES: [number, string][] = [
   [KIND.array, 'arrays'],
 ];
 
-/** The paths and kinds in some bodies. Every bound depends on the set of paths alone, so order never matters. */
+/** The paths and kinds in some bodies. Every limit depends only on the set of paths, so their order never matters. */
 export class BodyProfile {
   private readonly columns = new Map<string, Column>();
-  /** Once there are too many keys, the least of those that get no column. */
+  /** Once there are too many keys, the first in sort order that gets no column. */
   private cutoff: string | undefined;
   private crowded = false;
 

@@ -9,17 +9,17 @@ const tagged = (name: string, key: string) =>
 
 /** A name for each of one object's sorted keys, distinct whatever the case. `reserved` is in lower case. */
 export function namesOf(keys: readonly string[], reserved: readonly string[] = []): Map<string, string> {
-  const wish = (key: string) => {
+  const preferredName = (key: string) => {
     const fit = key.slice(0, LONGEST).replace(UNFIT, '_');
     if (fit !== key || key === '' || key === '__proto__') return tagged(fit, key);
     return reserved.includes(key.toLowerCase()) ? `body_${key}` : key;
   };
-  const rivals = groupBy(keys, (key) => wish(key).toLowerCase());
-  const taken = new Set([...reserved, ...rivals.keys()]);
+  const byFoldedName = groupBy(keys, (key) => preferredName(key).toLowerCase());
+  const taken = new Set([...reserved, ...byFoldedName.keys()]);
   const names = new Map<string, string>();
-  for (const [folded, group] of rivals) {
+  for (const [folded, group] of byFoldedName) {
     for (const key of group) {
-      let name = wish(key);
+      let name = preferredName(key);
       if (group.length > 1 && key !== folded) while (taken.has(name.toLowerCase())) name = tagged(name, key);
       taken.add(name.toLowerCase());
       names.set(key, name);

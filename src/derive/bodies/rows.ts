@@ -17,7 +17,7 @@ function sqlType(slot: Slot): string {
   return `STRUCT(${[...slot.values()].map(({ name, slot }) => `${quoteName(name)} ${sqlType(slot)}`)})`;
 }
 
-/** Fits the bodies of the present view of events to `columns` in a scratch file, and returns the SELECT that reads it. */
+/** Writes the bodies of the `events` view, fitted to `columns`, to a scratch file. Returns the SELECT that reads it. */
 export async function stageBodyRows(
   database: Database,
   { column, beside }: BodySource,

@@ -21,7 +21,7 @@ export const MOST_DEPTH = 12;
 
 export const fieldsOf = (fields: Fields) => Object.entries(fields).sort(([a], [b]) => compareText(a, b));
 
-/** The columns of what `salvage schema --json` prints. `place` names the text in a refusal. */
+/** The columns of what `salvage schema --json` prints. `place` names the text in an error message. */
 export function parseBodySchema(text: string, place: string): Fields {
   const refuse = (cause: string) =>
     new UsageError(`${place}: ${cause}. "salvage schema --json" prints a file to start from.`);

@@ -8,7 +8,7 @@ import { awsSettings } from '../../stores/aws/settings.js';
 const WAIT_MS = 3000;
 const RETRY_MS = 300;
 /** Only these prove that nothing was counted. After any other failure a second try could double the counters. */
-const TURNED_AWAY = /^(?:Throttling|ECONNREFUSED)/;
+const SAFE_TO_RETRY = /^(?:Throttling|ECONNREFUSED)/;
 
 /** The URL is `cloudwatch://NAMESPACE`. Returns a notice where it failed, and never throws or takes more than a few seconds. */
 export async function sendCounters(location: Location, counters: Record<string, number>): Promise<string | undefined> {
@@ -36,7 +36,7 @@ async function put(location: Location, counters: Record<string, number>, signal:
   const client = new CloudWatchClient(await awsSettings(CloudWatchClient, location, () => false));
   const command = new PutMetricDataCommand({ Namespace: location.url.slice('cloudwatch://'.length), MetricData });
   try {
-    const mayPass = (error: unknown) => TURNED_AWAY.test(failureOf(error).code);
+    const mayPass = (error: unknown) => SAFE_TO_RETRY.test(failureOf(error).code);
     await retry(() => client.send(command, { abortSignal: signal }), { forMs: RETRY_MS, signal, mayPass });
   } finally {
     client.destroy();

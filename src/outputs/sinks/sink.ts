@@ -33,32 +33,33 @@ export interface VersionGroup {
 
 /** What a sink holds. */
 export interface Cursor {
-  /** For each partition, the mark of its last update. */
+  /** For each partition, the `mark` of its last update. Delivery compares it with the ledger to find what changed. */
   marks: ReadonlyMap<string, string>;
   /** How many rows it holds in all, where it keeps count. */
   rows?: number;
-  parcels(partition: string): Promise<VersionGroup[]>;
+  versionGroups(partition: string): Promise<VersionGroup[]>;
 }
 
 export interface Update {
   partition: string;
   mark: string;
-  /** Some of the very parcels that the cursor gave. */
+  /** Groups that `Cursor.versionGroups` returned. They are the same objects, so `has` finds them. */
   remove: ReadonlySet<VersionGroup>;
-  /** They cover the objects in `rows`. */
+  /** The object versions whose rows `rows` yields. */
   add: VersionGroup[];
   rows(): AsyncIterable<ObjectRows>;
 }
 
 /** An output that mirrors the table. It can remove rows, and stores its cursor together with them. */
 export interface Sink {
-  /** Writes nothing. A `UsageError` says that it can never work as it is; any other error may pass. */
+  /** Writes nothing. A `UsageError` means that a retry cannot help; any other error may be temporary. */
   check(): Promise<void>;
   /** Never throws. */
   close(): Promise<void>;
   /**
-   * Applies what `plan` makes of the cursor, wholly or not at all, and only if nobody moved the cursor meanwhile.
-   * `plan` may be asked again. It must read the ledger anew each time, so that it is never behind the cursor.
+   * Calls `plan` with the cursor and applies the update that it returns: atomically, and only if nobody moved the
+   * cursor meanwhile. `plan` may be called again. It must read the ledger each time, so that it is never behind the
+   * cursor.
    */
   update(plan: (cursor: Cursor) => Promise<Update | undefined>): Promise<Update | undefined>;
 }

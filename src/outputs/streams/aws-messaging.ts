@@ -13,7 +13,10 @@ export const requestHandler = { connectionTimeout: 5000, socketTimeout: REQUEST_
 /** The last part of an ARN, a queue URL or one of our own URLs. */
 export const nameIn = (url: string) => url.replace(/.*[:/]/, '');
 
-/** One group keeps the order. The service drops what a crash repeats, but not what a new replay sends. */
+/**
+ * On a FIFO queue or topic, one message group keeps the order. The deduplication id includes the replay's id, so the
+ * service drops what a crash repeats, but not what a new replay sends.
+ */
 export function messageFields(url: string, { key }: Message, { runId }: StreamOptions) {
   return {
     MessageAttributes: { 'Idempotency-Key': { DataType: 'String', StringValue: key } },

@@ -5,10 +5,10 @@ const SLOWEST = 50;
 /** However long a sender has been speeding up, throttling takes it below this at once. */
 const FASTEST_THROTTLED = 10_000;
 
-/** Holds a sender to its rate, and to less for as long as the stream pushes back. */
+/** Limits a sender to its rate, and to less while the stream throttles it. */
 export class Pacer {
   private rate: number;
-  private paidUntil = performance.now();
+  private nextDue = performance.now();
   private lastCallMs = 0;
 
   constructor(private readonly ceiling = Number.POSITIVE_INFINITY) {
@@ -20,12 +20,12 @@ export class Pacer {
     return Math.max(1, Math.floor(this.rate / 4));
   }
 
-  /** Records are paid for before they go, so a new sender cannot exceed the rate either. */
+  /** Waits for the records' share of time before they are sent, so that a new sender cannot exceed the rate either. */
   async take(records: number, signal?: AbortSignal): Promise<void> {
     const [now, cost] = [performance.now(), (1000 * records) / this.rate];
-    const due = Math.max(this.paidUntil + cost, now);
-    this.lastCallMs = due - this.paidUntil;
-    this.paidUntil = due;
+    const due = Math.max(this.nextDue + cost, now);
+    this.lastCallMs = due - this.nextDue;
+    this.nextDue = due;
     if (due > now) await sleep(due - now, undefined, { signal });
   }
 

@@ -9,9 +9,9 @@ export interface Answered<Sent> {
 
 /** The part of sending that differs between a sink and a replay: what is recorded, and how long to wait. */
 export interface SendListener<Sent> {
-  /** Hears of each request before the next is made. */
+  /** Called with the answers to each request before the next is made. */
   answered(answers: Answered<Sent>[]): Promise<void> | void;
-  /** Waits until the deferred messages may go again. False gives them up. */
+  /** Waits until the deferred messages may go again. False stops the sending. */
   waitToResend(deferral: Deferral): Promise<boolean>;
 }
 
@@ -84,7 +84,7 @@ export class Sender {
       if (error instanceof UsageError) return batch.map(() => ({ kind: 'stop', why: error.message }));
       throw error;
     }
-    // A message without a receipt would pass for sent.
+    // A message without a receipt would be counted as sent.
     if (receipts.length === batch.length) return receipts;
     throw new Error(`A stream gave ${receipts.length} receipts for ${batch.length} messages.`);
   }

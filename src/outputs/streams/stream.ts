@@ -33,7 +33,10 @@ export interface Stop {
   answer?: string;
 }
 
-/** What became of a message. `why` is in our own words. `answer` is the stream's and may quote the event, so it stays out of history. */
+/**
+ * What became of a message. `why` is our own text. `answer` comes from the stream and may quote the event, so it must
+ * stay out of Temporal's history.
+ */
 export type Receipt =
   { kind: 'accepted' } | { kind: 'refused'; status: number | string; answer: string } | Deferral | Stop;
 
@@ -41,7 +44,7 @@ export type Receipt =
 export interface Stream {
   /** The most that one request takes. `bytes` counts the bodies. */
   readonly limits: { messages: number; bytes: number };
-  /** Sends nothing. A `UsageError` says that it can never work as it is; any other error may pass. */
+  /** Sends nothing. A `UsageError` means that a retry cannot help; any other error may be temporary. */
   check?(): Promise<void>;
   /** Makes one try, and gives a receipt for each message. Fails only where the signal aborts, or with one of our own errors. */
   send(messages: readonly Message[]): Promise<Receipt[]>;

@@ -33,7 +33,7 @@ export function runList(runs: Run[], failures: History['failures'] = []) {
         ['Object', 'Error'],
         named.map(({ key, error }) => [prose(html`<code class="key">${key}</code>`), prose(error)]),
       )}
-      <p class="note">${count > named.length && `The ledger names the first ${named.length}. `}A later run takes them up; verify finds any that are still missing.</p>`,
+      <p class="note">${count > named.length && `The ledger names the first ${named.length}. `}A later run tries them again; verify finds any that are still missing.</p>`,
     ),
     leftOut(failures.length - MOST_ROWS, 'earlier runs with failed objects'),
   ];

@@ -23,7 +23,7 @@ export interface Balance {
   withdrawn: number;
 }
 
-/** Names an object as its rows do. */
+/** Identifies an object by the values that its rows hold. */
 export type Origin = { org: string; key: string; run: string };
 
 export const isBalanced = (sums: Sums): boolean =>

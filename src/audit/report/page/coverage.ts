@@ -27,8 +27,9 @@ export async function countHours(events: FileView, { from, to }: Window): Promis
 }
 
 /**
- * An open end of the window reaches as far as the events do, or as a recovery was `asked` to, so that a missing first
- * or last day is a gap too. `dates` are the archive's sorted days: one event of 1970 must not stretch the chart.
+ * An open end of the window extends to the events, or to the window that recoveries were given (`asked`), so that a
+ * missing first or last day is a gap too. `dates` are the archive's sorted days. Events far from them are left out, so
+ * that one event dated 1970 does not stretch the chart.
  */
 export function coverageOf(
   counts: Map<number | null, number>,

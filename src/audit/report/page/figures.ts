@@ -37,7 +37,7 @@ export async function readFigures(
   const ledger = new Ledger(await context.open(dest));
   const state = await ledger.replay(verify.checked.entries);
   const unread: Figures['unread'] = [];
-  // A damaged destination needs its page most.
+  // The page matters most when the destination is damaged. So after findings, an unreadable part is noted, not thrown.
   const unlessDamaged = <T>(part: string, reading: Promise<T>) =>
     reading.catch((error: unknown) => {
       if (verify.ok) throw error;

@@ -23,7 +23,7 @@ export interface Reversal {
 
 export interface History {
   runs: Run[];
-  /** The ledger names only the first of a run's `count` failures. */
+  /** A run had `count` failures. The ledger names only the first few. */
   failures: { runId: string; count: number; named: { key: string; error: string }[] }[];
   rollbacks: Reversal[];
 }

@@ -10,7 +10,7 @@ class Markup {
 export type { Markup };
 export type Content = Markup | string | number | false | null | undefined | readonly Content[];
 
-/** What `printable` leaves and a browser would not show. */
+/** Characters that `printable` does not escape, and that a browser would not show. */
 const INVISIBLE = /[\p{Cf}\p{Cs}\p{Default_Ignorable_Code_Point}]/gu;
 
 function escapeText(text: string): string {

@@ -27,7 +27,7 @@ function verdictBox(figures: Figures) {
     ${points.length > 0 && html`<ul>${points.map((point) => html`<li>${point}</li>`)}</ul>`}</section>`;
 }
 
-/** The whole page. Its policy allows its own style sheet and nothing else. */
+/** The whole page. Its Content-Security-Policy allows its own style sheet and nothing else. */
 export function renderPage(figures: Figures): string {
   const { dest, sources, org, window, madeAt, balance, coverage, rejects, runs, failures, rollbacks } = figures;
   return html`<!doctype html>

@@ -20,7 +20,7 @@ export function table(header: string[], rows: Content[][], total?: Content[]) {
     <tbody>${rows.map(line)}</tbody>${total && html`<tfoot>${line(total)}</tfoot>`}</table></div>`;
 }
 
-/** For a cell that may be long, and so may break anywhere. */
+/** For a cell that may be long, and so may wrap anywhere. */
 export const prose = (text: Content) => html`<div class="prose">${text}</div>`;
 
 export const leftOut = (count: number, what: string) =>

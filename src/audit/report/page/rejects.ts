@@ -8,7 +8,7 @@ const SAMPLES = 3;
 export interface Reason {
   reason: string;
   count: number;
-  /** `raw` is the start of its `bytes`. */
+  /** `bytes` is the size of the reject, and `raw` its first bytes as text. */
   samples: { key: string; offset: number; bytes: number; detail: string; raw: string }[];
 }
 

@@ -1,6 +1,6 @@
 import { html } from './html.js';
 
-/** Paper is always light. */
+/** The dark theme is for screens only, so a printout is always light. */
 export const STYLE = html`
 :root { color-scheme: light; --page: #fff; --ink: #1c2128; --soft: #59636e; --rule: #d1d9e0; --panel: #f5f7f9;
   --bar: #3572b0; --good: #17692f; --warn: #8a5a00; --bad: #c01c28 }

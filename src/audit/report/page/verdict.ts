@@ -11,7 +11,7 @@ export interface Verdict {
 export function verdictOf({ verify, balance, coverage, runs = [], unread, ledger }: Figures): Verdict {
   const { objects = 0, rejected = 0, conflicts = 0 } = balance?.total ?? {};
   const gaps = coverage?.gaps ?? [];
-  // An earlier failure is history once a later run of the same table has ended well.
+  // Only the latest run of each table counts, so a failure is not shown once a later run has succeeded.
   const latest = new Map(runs.map((run) => [`${run.org}/${run.module}`, run]));
   const unfinished = [...latest.values()].filter(
     (run) => !['SUCCESS', 'EMPTY', 'ROLLED_BACK'].includes(run.status) && (run.org !== null || run === runs.at(-1)),

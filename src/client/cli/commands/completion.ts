@@ -14,7 +14,7 @@ const verbs = Object.entries(VERBS).map(([name, { summary, flags }]) => ({
 }));
 const choicesOf = (name: FlagName) => (FLAGS[name] as Flag).choices?.join(' ');
 
-/** Where it offers nothing, the shell completes a file name. */
+/** Where the script has no suggestion, the shell completes a file name. */
 const bash = () => [
   '_salvage() {',
   '  local word=${COMP_WORDS[COMP_CWORD]} offers=',

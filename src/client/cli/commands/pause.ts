@@ -9,7 +9,7 @@ export const run: Command = async (settings) => {
   printResult(settings, result, [
     result.kind
       ? `Replay ${result.runId} is paused: it sends no more after the next few seconds.`
-      : `Run ${result.runId} is paused: the work under way ends, and no more starts.`,
+      : `Run ${result.runId} is paused: the work in progress finishes, and no more starts.`,
   ]);
   return EXIT.complete;
 };

@@ -25,7 +25,7 @@ const HEADER = [
   'error',
 ];
 
-/** Without `--html`, the exit code says that the report was read, whatever it shows. */
+/** Without `--html`, the exit code is 0 whatever the rows say. */
 export const run: Command = async (settings) => {
   if (settings.html !== undefined) return printPage(settings);
   if (settings.json && settings.csv) throw new UsageError('Choose one of --json and --csv.');

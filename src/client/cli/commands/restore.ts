@@ -14,7 +14,7 @@ const describe = (withdrawn: Withdrawn) =>
 export const run: Command = async (settings) => {
   const restored = await restore(settings, terminalObserver(), async (withdrawn) => {
     note(`This will put back ${describe(withdrawn)}.`);
-    // It destroys nothing, so away from a terminal it needs no --yes.
+    // A restore destroys nothing, so without a terminal it needs no --yes.
     if (process.stdin.isTTY && !(await confirm(settings, 'Go ahead?'))) throw new Error('Nothing was restored.');
   });
   const { time: _, reread, sinks, ...result } = restored;

@@ -9,7 +9,7 @@ export const run: Command = async (settings) => {
   const findings = await bodySchema(settings, terminalObserver());
   const { columns, conflicts } = findings;
   for (const line of JSON.stringify(settings.json ? findings : { columns }, null, 2).split('\n')) print(line);
-  // On stderr, so that stdout is a file for --body-schema either way.
+  // The remarks go to stderr, so that stdout can be saved as a file for --body-schema, with or without --json.
   const remarks = [...describeFindings(findings), ...conflicts.map(({ path, cause }) => `  ${path || '/'}: ${cause}`)];
   if (!settings.json) for (const line of remarks) note(line);
   return EXIT.complete;

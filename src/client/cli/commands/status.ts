@@ -7,7 +7,7 @@ import { printReplay } from '../replay-lines.js';
 import { summaryLines } from '../summary-lines.js';
 import { printSummary, terminalObserver } from '../terminal.js';
 
-/** Without `--watch` the exit code says that the status was read; with it, how the run ended. */
+/** Without `--watch` the exit code is 0 whatever the status. With it, the code says how the run ended. */
 export const run: Command = async (settings) => {
   const result = await liveStatus(settings, terminalObserver());
   let code: number = EXIT.failed;

@@ -13,9 +13,9 @@ export const stagingFolder = (number: number) => `staged/${number}/`;
 const entrySchema = z.object({
   id: z.string(),
   owner: z.object({ id: z.string(), url: z.string(), rejects: z.string().optional() }),
-  /** `manifest` lists the partition's parcels and their files. */
+  /** `manifest` lists the partition's version groups and their files. */
   partitions: z.record(z.string(), z.object({ mark: z.string(), manifest: z.string(), rows: z.number().optional() })),
-  /** What publishing this entry takes. These paths start at the sink's root. */
+  /** The files that publishing this entry removes and moves. The paths start at the sink's root. */
   remove: z.array(z.string()),
   add: z.array(z.object({ from: z.string(), to: z.string() })),
 });
@@ -33,11 +33,11 @@ export interface Head {
 }
 
 /**
- * Numbered entries, each the whole cursor, of which put-if-absent lets one writer win. An entry is emptied once its
- * successor is published, and never removed: a slow writer could then win its number a second time.
+ * A log of numbered entries, each of which holds the whole cursor. Put-if-absent gives each number to one writer. An
+ * entry is emptied once the next is published, but never removed: a slow writer could then win its number again.
  */
 export class Journal {
-  /** `own` is `root`'s own folder as a store, so that not even a draft of a file lies among the rows. */
+  /** `own` is a store at `_salvage/` in `root`, so that a store's temporary files never lie among the rows. */
   constructor(
     private readonly root: Store,
     readonly own: Store,
@@ -69,7 +69,9 @@ export class Journal {
     return Buffer.from(await this.own.read(entryPath(number))).includes(entry.id);
   }
 
-  /** Anyone may repeat it. Old files leave before new ones arrive, so a reader never sees a row twice. */
+  /**
+   * Any writer may repeat it. Old files are removed before new ones are moved in, so a reader never sees a row twice.
+   */
   async publish({ number, entry, published }: Head): Promise<void> {
     if (published || !entry) return;
     if (entry.remove.length > 0) await this.root.remove(entry.remove);
@@ -80,7 +82,7 @@ export class Journal {
     await this.own.put(HEAD, Buffer.from(String(number)));
   }
 
-  /** On S3 a move is a copy, which can land after others have published the file and a later entry has removed it. */
+  /** On S3 a move is a copy. It can finish after another writer has published the file and a later entry removed it. */
   private async removeLateCopies({ add, partitions }: JournalEntry): Promise<void> {
     const paths = add.map(({ to }) => to);
     const [key] = Object.entries(partitions).find(([, { manifest }]) => paths.includes(manifest)) ?? [''];

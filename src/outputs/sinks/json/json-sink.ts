@@ -13,7 +13,7 @@ import { lineMaker } from './lines.js';
 /** Lines wait in memory, by folder, until there are this many characters of them. */
 const BUFFERED = 32 * MEGABYTE;
 
-/** JSON lines in a folder for each hour. The objects of one update share their files, and so make one parcel. */
+/** JSON lines in a folder for each hour. The objects of one update share their files, and so form one version group. */
 export class JsonSink implements Sink {
   private constructor(
     private readonly root: Store,
@@ -43,7 +43,8 @@ export class JsonSink implements Sink {
       await this.journal.publish(head);
       const number = head.number + 1;
       const prepared = await this.prepare(head, plan).catch(async (error) => {
-        // The winner of the number removes the manifest that was being read, and all that others staged for it.
+        // The writer that won this number removes the old manifest and other writers' staged files, which can cause the
+        // error.
         if (await this.journal.isTaken(number)) return 'overtaken' as const;
         throw error;
       });
@@ -83,7 +84,7 @@ export class JsonSink implements Sink {
   private async prepare(head: Head, plan: (cursor: Cursor) => Promise<Update | undefined>) {
     const partitions = head.entry?.partitions ?? {};
     const manifests = new Map<string, Manifest>();
-    const parcels = async (key: string) => {
+    const versionGroups = async (key: string) => {
       const path = partitions[key]?.manifest;
       const manifest = manifests.get(key) ?? (path ? await this.journal.manifest(path) : []);
       manifests.set(key, manifest);
@@ -91,7 +92,7 @@ export class JsonSink implements Sink {
     };
     const marks = new Map(Object.entries(partitions).map(([key, { mark }]) => [key, mark]));
     const rows = sum(Object.values(partitions).map(({ rows = 0 }) => rows));
-    const update = await plan({ marks, parcels, ...(this.feed.rejects && { rows }) });
+    const update = await plan({ marks, versionGroups, ...(this.feed.rejects && { rows }) });
     if (!update) return undefined;
     if (head.number === 0) await provePutIfAbsent(this.journal.own);
 
@@ -104,15 +105,15 @@ export class JsonSink implements Sink {
     };
     await this.writeLines(update, (folder, text) => stage(`${folder}part-${randomUUID()}.jsonl`, text));
 
-    const held = await parcels(update.partition);
-    const kept = held.filter((parcel) => !update.remove.has(parcel));
+    const held = await versionGroups(update.partition);
+    const kept = held.filter((group) => !update.remove.has(group));
     if (update.add.length > 0) {
-      const versions = update.add.flatMap((parcel) => parcel.versions);
+      const versions = update.add.flatMap((group) => group.versions);
       kept.push({ versions, rows: sum(update.add.map(({ rows }) => rows)), files: add.map(({ to }) => to) });
     }
     const manifest = `${OWN_FOLDER}/manifests/${id}`;
     await stage(manifest, JSON.stringify(kept));
-    const remove = held.filter((parcel) => update.remove.has(parcel)).flatMap(({ files }) => files);
+    const remove = held.filter((group) => update.remove.has(group)).flatMap(({ files }) => files);
     const superseded = partitions[update.partition]?.manifest;
     const entry: JournalEntry = {
       id,

@@ -11,7 +11,7 @@ import { LOGIN_FIX } from './url.js';
 
 const CONNECT_MS = 5000;
 const SILENCE_MS = 10 * MINUTE;
-/** By the start of an SQLSTATE: the faults that no retry mends. */
+/** The errors that a retry cannot fix, by the start of their SQLSTATE. */
 const FIXES: [prefix: string, fix: string][] = [
   ['28', `Check the user. ${LOGIN_FIX}`],
   ['3D', 'Create the database, or name another.'],
@@ -33,7 +33,7 @@ function tlsOf({ sslmode, sslrootcert }: PostgresTarget): pg.ClientConfig['ssl']
   }
 }
 
-/** One session. Cutting it is the only way to roll back, and so is what a failure or a cancellation does. */
+/** One session. A failure or a cancellation destroys the socket, which is the only way that it rolls back. */
 export class Connection {
   private readonly socket = new Socket();
   private readonly client: pg.Client;
@@ -103,7 +103,7 @@ export class Connection {
   }
 }
 
-/** Names the sink, and tells a fault that needs a person from one that may pass. */
+/** Adds the sink's URL to an error. One that a person must fix becomes a UsageError; others may be temporary. */
 export function explained(error: unknown, url: string): unknown {
   if (error instanceof Error && ['UsageError', 'StoreError', 'AbortError'].includes(error.name)) return error;
   if (!(error instanceof pg.DatabaseError)) {

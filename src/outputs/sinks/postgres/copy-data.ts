@@ -80,9 +80,9 @@ function listWriter(out: Output, spec: ColumnSpec, column: Column): CellWriter {
 function bytesWriter(out: Output, spec: ColumnSpec, type: string, column: BytesColumn, rows: ObjectRows): CellWriter {
   const [bytes, view, { offsets }] = [bufferOf(column.bytes), viewOf(column.bytes), column];
   const all = bufferOf(bytesOf(column, rows.start, rows.end));
-  const isSound = spec.type === 'bytes' || (!all.includes(0) && isUtf8(all));
+  const isValid = spec.type === 'bytes' || (!all.includes(0) && isUtf8(all));
   const isJsonb = type === 'jsonb';
-  const mend = isJsonb ? storableJsonb : type === 'json' ? storableJson : storableText;
+  const toStorable = isJsonb ? storableJsonb : type === 'json' ? storableJson : storableText;
   const hasEscapes = type === 'json' && all.includes('\\u');
   const isSuspect = (start: number, end: number) =>
     isJsonb
@@ -95,9 +95,9 @@ function bytesWriter(out: Output, spec: ColumnSpec, type: string, column: BytesC
   };
   return (row) => {
     const [start, end] = [offsets[row] as number, offsets[row + 1] as number];
-    if (isSound && !isSuspect(start, end)) return put(view, start, end);
-    const mended = mend(bytes.toString('utf8', start, end));
-    put(viewOf(mended), 0, mended.length);
+    if (isValid && !isSuspect(start, end)) return put(view, start, end);
+    const stored = toStorable(bytes.toString('utf8', start, end));
+    put(viewOf(stored), 0, stored.length);
   };
 }
 
@@ -113,7 +113,7 @@ function constantsOf({ org, date, version }: ObjectRows, columns: readonly Table
 export interface CopyShape {
   specs: readonly ColumnSpec[];
   columns: readonly TableColumn[];
-  /** Of the table as it is, by name. */
+  /** The existing table's column types, by column name. */
   types: ReadonlyMap<string, string>;
 }
 

@@ -72,12 +72,12 @@ export class PostgresSink implements Sink {
         await connection.query(`delete from ${cursors} where sink_table = $1`, this.name);
       }
       const held = new Map<string, VersionGroup[]>();
-      const parcels = async (partition: string) => {
+      const versionGroups = async (partition: string) => {
         held.set(partition, held.get(partition) ?? (await this.readVersionGroups(session, partition)));
         return held.get(partition) ?? [];
       };
-      const update = await plan({ marks: found.marks ?? new Map(), parcels });
-      if (update) await this.apply(session, types, update, await parcels(update.partition));
+      const update = await plan({ marks: found.marks ?? new Map(), versionGroups });
+      if (update) await this.apply(session, types, update, await versionGroups(update.partition));
       await connection.query('commit');
       return update;
     });
@@ -154,7 +154,8 @@ export class PostgresSink implements Sink {
   }
 
   private async create({ connection, schema, table, cursors }: PostgresSession, withTable: boolean) {
-    // "If not exists" alone loses a race with the sink of another table, and needs a right even where nothing is made.
+    // "If not exists" alone can fail in a race with another table's sink, and needs CREATE even where it creates
+    // nothing.
     const isAbsent = async (lookup: string, name: string) =>
       (await connection.query(`select where ${lookup}($1) is null`, name)).length > 0;
     if (await isAbsent('to_regclass', cursors)) {
@@ -191,7 +192,7 @@ export class PostgresSink implements Sink {
     const { connection, table, cursors } = session;
     const { columns, feed } = this;
     if (update.remove.size > 0) {
-      const versions = [...update.remove].flatMap((parcel) => parcel.versions);
+      const versions = [...update.remove].flatMap((group) => group.versions);
       await connection.query(`delete from ${table} where ${quoted(VERSION_COLUMN)} = any($1::uuid[])`, versions);
     }
     if (update.add.length > 0) {
@@ -199,13 +200,13 @@ export class PostgresSink implements Sink {
       const data = copyData({ specs: feed.columns, columns, types }, update.rows());
       await connection.copy(`copy ${table} (${names}) from stdin (format binary)`, data);
     }
-    const parcels = [...held.filter((parcel) => !update.remove.has(parcel)), ...update.add];
+    const groups = [...held.filter((group) => !update.remove.has(group)), ...update.add];
     const owner = ownerOf(feed);
     await connection.query(
       `insert into ${cursors} values ($1, $2, $3, $4, $5, $6, $7) on conflict (sink_table, partition)
        do update set destination_url = $4, mark = $5, row_count = $6, objects = $7`,
       ...[this.name, update.partition, owner.id, owner.url, update.mark],
-      ...[sum(parcels.map(({ rows }) => rows)), JSON.stringify(parcels)],
+      ...[sum(groups.map(({ rows }) => rows)), JSON.stringify(groups)],
     );
   }
 }

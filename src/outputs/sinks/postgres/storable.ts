@@ -1,5 +1,6 @@
-// Postgres holds no U+0000 and no lone surrogate, and jsonb no number beyond `numeric`. One of them would fail a whole
-// COPY for good, or in json every query of the column, so each is replaced. The Parquet table keeps the original.
+// Postgres cannot store U+0000 or a lone surrogate, and jsonb cannot store a number too large for `numeric`. One such
+// value would fail the COPY on every try or, in a json column, every query of that column. So each is replaced. The
+// Parquet table keeps the original.
 
 /** May match JSON that is fine, and never misses JSON that is not. */
 const SUSPECT = /\\u(?:0000|[dD][89a-fA-F])|\d[eE][+-]?\d{4,}(?:[\s,\]}]|$)/;
@@ -23,9 +24,9 @@ export const storableJson = (json: string) => Buffer.from(withoutBadEscapes(json
 
 /** The same, and huge numbers become strings. */
 export function storableJsonb(json: string): Buffer {
-  const mended = withoutBadEscapes(json);
+  const cleaned = withoutBadEscapes(json);
   // With the escaped quotes masked, every other piece between two quotes lies outside the strings.
-  const pieces = mended.replace(/\\./g, (escaped) => (escaped === '\\"' ? '\0' : escaped)).split('"');
+  const pieces = cleaned.replace(/\\./g, (escaped) => (escaped === '\\"' ? '\0' : escaped)).split('"');
   const joined = pieces.map((piece, index) => (index % 2 ? piece : piece.replace(NUMBER, quotedIfHuge))).join('"');
   return Buffer.from(joined.replaceAll('\0', '\\"'));
 }

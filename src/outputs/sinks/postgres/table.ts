@@ -19,7 +19,7 @@ const TYPES: Record<ColumnType, string[]> = {
   textList: ['text[]'],
 };
 
-/** An event's body stays as it was written, which the server also takes in at over twice the speed of jsonb. */
+/** `data` is json, which keeps the body as it was written. The server also loads it over twice as fast as jsonb. */
 const jsonTypes = (name: string) => [...(name === 'data' ? ['json', 'jsonb'] : ['jsonb', 'json']), ...TEXT];
 
 export interface TableColumn {
@@ -27,7 +27,7 @@ export interface TableColumn {
   types: string[];
 }
 
-/** The feed's columns, then those that stay the same over an object's rows. A format's own column wins its name. */
+/** The feed's columns, then those that are constant for an object, unless the format has a column of that name. */
 export function tableColumns(specs: readonly ColumnSpec[]): TableColumn[] {
   const unfit = specs.find(({ name }) => !fitsAsName(name) || name === VERSION_COLUMN);
   if (unfit) throw new UsageError(`Postgres cannot have a column ${quoted(unfit.name)}. Use a name of up to 63 bytes.`);
@@ -54,7 +54,7 @@ export async function describeTable(connection: Connection, table: string, wante
   if (found.length === 0) return undefined;
   const types = new Map(found.map(({ name, type }) => [name, type]));
   const faults = [
-    ...(found.every(({ kind }) => kind === 'r' || kind === 'p') ? [] : ['it is no table']),
+    ...(found.every(({ kind }) => kind === 'r' || kind === 'p') ? [] : ['it is not a table']),
     ...wanted.flatMap(({ name, types: fitting }) => {
       const type = types.get(name);
       if (type === undefined) return `${quoted(name)} ${fitting[0]} is missing`;
@@ -76,7 +76,7 @@ export async function createTable(connection: Connection, table: string, columns
   );
 }
 
-/** Without it, each rollback would read the whole table. */
+/** Without an index on the version column, each rollback would read the whole table. */
 export async function ensureIndex(connection: Connection, table: string): Promise<void> {
   const found = await connection.query(
     `select from pg_index join pg_attribute on attrelid = indrelid and attnum = indkey[0]

@@ -16,7 +16,9 @@ const flags = {
   },
 } as const;
 
-/** Of a URL that may hold a secret, only the origin is stored. The worker gets the whole of it in a variable. */
+/**
+ * Where a URL may hold a secret, only its origin is stored. The worker gets the whole URL in an environment variable.
+ */
 function targetAt(url: URL): ParsedTarget {
   const query = [...url.searchParams].filter(([name]) => !CREDENTIAL_NAME.test(name));
   const address = url.origin + url.pathname;

@@ -36,7 +36,7 @@ function receiptOf({ statusCode: status = 0, headers }: IncomingMessage, answer:
   return { kind: 'refused', status, answer };
 }
 
-/** The status decides, so an answer that is endless or cut short changes nothing. */
+/** The start of the response's body. Only the status decides the receipt, so an endless or broken body does no harm. */
 async function startOf(response: IncomingMessage): Promise<string> {
   let start = Buffer.alloc(0);
   try {

@@ -111,7 +111,7 @@ export class KinesisStream implements Stream {
     if (isOurs(error)) throw error;
     const failure = failureOf(error);
     const { code, message } = failure;
-    // A new client reads the keys anew.
+    // A new client reads the credentials again.
     if (hasExpired(failure)) this.close();
     if (THROTTLED.test(code) || mayPass(failure)) return this.deferral(failure);
     const { url } = this.location;

@@ -21,7 +21,7 @@ function rowAt(specs: readonly ColumnSpec[], columnAt: (index: number) => Column
   };
 }
 
-/** Shows each row of a table's file, with the id of its object. Only the columns in `specs` are fetched. */
+/** Calls `visit` with each row of a table's file and the id of its object. Only the columns in `specs` are fetched. */
 export async function scanFile(
   store: Source,
   file: FileRecord,
@@ -39,14 +39,14 @@ export async function scanFile(
   }
 }
 
-/** Names a record within its object. Records of one wrapper or block can share an offset. */
-export const printOf = (offset: number, raw: Uint8Array) => `${offset} ${sha256(raw)}`;
+/** Identifies a record within its object. It includes a hash, since records of one wrapper or block share an offset. */
+export const fingerprintOf = (offset: number, raw: Uint8Array) => `${offset} ${sha256(raw)}`;
 
-export interface Sighting {
+export interface Occurrence {
   offset: number;
   id: string | null;
   identity: string | undefined;
-  print: string;
+  fingerprint: string;
 }
 
 /** The wanted events of a source object, in order. It fails unless the bytes are those that the ledger has. */
@@ -55,19 +55,19 @@ export async function readAgain(
   job: Job,
   { key, runId, ...object }: ObjectRecord,
   matcher: Matcher,
-): Promise<Sighting[]> {
+): Promise<Occurrence[]> {
   const format = await formatOf(job);
   const columns = format.columns.map(builderFor);
   const columnAt = (index: number) => columns[index]?.column() as Column;
-  const sightings: Sighting[] = [];
+  const occurrences: Occurrence[] = [];
   const origin = { source: object.source, runTime: runTimeOf(runId) };
   const read = await readObject({ format, limits: job.limits, key, origin }, source.stream(key), {
     columns,
     event(offset, _time, bytes, start, end) {
       const row = rowAt(format.columns, columnAt, (columns[0]?.rows ?? 0) - 1);
       if (!matcher.matches(row)) return;
-      const print = printOf(offset, bytes.subarray(start, end));
-      sightings.push({ offset, id: matcher.idOf(row), identity: matcher.identityOf(row), print });
+      const fingerprint = fingerprintOf(offset, bytes.subarray(start, end));
+      occurrences.push({ offset, id: matcher.idOf(row), identity: matcher.identityOf(row), fingerprint });
     },
     reject() {},
     skip() {},
@@ -76,5 +76,5 @@ export async function readAgain(
     },
   });
   if (read.sha256 !== object.sha256) throw new StoreError('changed', 'It has changed since it was recovered.');
-  return sightings;
+  return occurrences;
 }

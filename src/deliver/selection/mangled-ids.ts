@@ -1,7 +1,9 @@
 import { UsageError } from '../../model/errors.js';
 import type { Database } from '../../sql/database.js';
 
-/** What a spreadsheet does to an id that it takes for a number, each with a test for an id that the table lacks. */
+/**
+ * The ways in which a spreadsheet changes an id that it reads as a number. Each test is for ids that the table lacks.
+ */
 const DAMAGE: [what: string, test: string][] = [
   ['turned into rounded numbers', `regexp_full_match(id, '\\d([.,]\\d+)?[eE]\\+\\d+')`],
   [
@@ -21,8 +23,8 @@ const DAMAGE: [what: string, test: string][] = [
   ],
 ];
 
-/** Such ids would pass for missing events, which would then be sent twice. `list` selects `id` and `known`. */
-export async function refuseRuined(database: Database, list: string, file: string): Promise<void> {
+/** The events of such ids would look missing, and be sent twice. `list` is SQL that selects `id` and `known`. */
+export async function refuseMangled(database: Database, list: string, file: string): Promise<void> {
   const numbers = `WITH list AS (FROM (${list}) WHERE regexp_full_match(id, '\\d[\\d.,eE+ \\x{a0}\\x{202f}]*'))`;
   const suspects = await database.readAll(`${numbers} FROM list WHERE NOT known LIMIT 1`);
   if (suspects.currentRowCount === 0) return;
