@@ -1,5 +1,5 @@
-// AssemblyScript, part of the scanner's module. Turns a run of scanned records into columns, and stops at the first
-// record that is not ordinary: src/formats/json-framing/gatherer.ts says what that means, and lays out the memory.
+// AssemblyScript, part of the scanner's module. Turns consecutive scanned records into columns, and stops at the first
+// record that is not ordinary. src/codecs/json/gatherer.ts defines "ordinary" and lays out the memory.
 
 export const RECORD_BYTES: usize = 12;
 export const FIELD_BYTES: usize = 20;
@@ -16,7 +16,7 @@ function hasKey(rule: usize, key: usize, length: u32): bool {
   return load<u32>(rule, 16) === length && u32(ctz(~same)) >= length;
 }
 
-/** The number that plain digits spell, or -1. */
+/** Parses decimal digits. Returns -1 if any byte is not a digit. */
 function digitsAt(at: usize, length: u32): i64 {
   let value: i64 = 0;
   for (const end = at + length; at < end; at++) {

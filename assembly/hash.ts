@@ -49,7 +49,7 @@ function round(lane: u64, word: u64): u64 {
   return rotl<u64>(lane + word * u64(0xc2b2ae3d27d4eb4f), 31) * u64(0x9e3779b185ebca87);
 }
 
-/** Carries the checksum at `state` over some bytes, with xxHash64's rounds. It overwrites the 32 bytes after them. */
+/** Updates the checksum at `state` with some bytes, using xxHash64's rounds. Overwrites the 32 bytes after them. */
 export function mixBytes(state: usize, at: usize, length: usize): void {
   const end = at + length;
   memory.fill(end, 0, 32);

@@ -1,11 +1,12 @@
-// AssemblyScript. The loops over rows that make and cut Parquet data pages (version 1, one level of definition).
-// A column is `valid` (a byte a row), `bytes` and `offsets` (a word a row and one more, counted from the first;
-// 0 for values of eight bytes). `words` is scratch for two words a row. Every buffer has 16 spare bytes after it.
+// AssemblyScript. The row loops that write Parquet data pages and drop rows from them (version 1 pages, maximum
+// definition level 1). A column is `valid` (one byte per row), `bytes`, and `offsets` (a 32-bit word per row plus one,
+// relative to the first; address 0 means that every value is eight bytes). `words` is scratch space of two words per
+// row. Every buffer has 16 spare bytes after it.
 
 const SLOTS: u32 = 4096;
 const MOST_VALUES: u32 = SLOTS / 2;
 
-/** Results that do not fit the return value. */
+/** Extra return values, which the comments below call "Results". */
 let first: u32 = 0;
 let second: u32 = 0;
 
@@ -64,7 +65,7 @@ function runAt(words: usize, index: u32, count: u32): u32 {
   return end - index;
 }
 
-/** Parquet's hybrid of runs and bit-packed groups of eight. */
+/** Parquet's RLE/bit-packing hybrid encoding. */
 function writeHybrid(words: usize, count: u32, width: u32, out: usize): usize {
   for (let index: u32 = 0; index < count; ) {
     const run = runAt(words, index, count);
@@ -111,7 +112,7 @@ function writeLevelWords(words: usize, rows: u32, out: usize): usize {
   return end;
 }
 
-/** Writes which rows hold a value, as a data page starts. Each writer returns the end of what it wrote. */
+/** Writes the definition levels that start a data page. Each write function returns the end of what it wrote. */
 export function writeLevels(valid: usize, rows: u32, words: usize, out: usize): usize {
   for (let row: u32 = 0; row < rows; row++) store<u32>(words + 4 * row, load<u8>(valid + row));
   return writeLevelWords(words, rows, out);

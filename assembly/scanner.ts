@@ -1,5 +1,5 @@
-// AssemblyScript. The fast half of the JSON scanner: it takes valid records and gives up on anything else, which
-// src/formats/json-framing/plain-kernel.ts then explains. Both write the spans that kernel.ts lays out.
+// AssemblyScript. The JSON scanner's fast path: it scans valid records and stops at anything else, which
+// src/codecs/json/plain-kernel.ts then diagnoses. Both write spans in the layout of src/codecs/json/kernel.ts.
 
 export { findCells, gatherBytes, gatherIntegers } from './gather';
 
@@ -13,7 +13,7 @@ const BACKSLASH: u32 = 0x5c;
 /** Open containers are a stack of bits in one word: 1 for an object. Deeper records are left to the plain kernel. */
 const DEEPEST: u32 = 63;
 
-/** What the last scan filled of the spans, in bytes, and the white space and commas that it passed. */
+/** The bytes of spans that the last scan wrote, and the bytes of white space and commas that it skipped. */
 let filled: usize = 0;
 let spaces: u32 = 0;
 

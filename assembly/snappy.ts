@@ -1,13 +1,13 @@
-// AssemblyScript. A Snappy compressor for JSON and like text. Repeats there start at a quote, a comma or a space, so it
-// looks for one at such marks, where the usual compressor tries every byte. Any Snappy reader reads the result.
+// AssemblyScript. A Snappy compressor for JSON and similar text. Matches in such text start at a quote, a comma or a
+// space, so it searches only there, where the usual compressor tries every byte. The output is standard Snappy.
 
 const TABLE_BITS: u32 = 13;
 const FARTHEST: usize = 0xffff;
 const LONGEST_COPY: usize = 64;
-/** Bytes this near the end are left as they are, so that no comparison reaches past it. */
+/** The last bytes are written as a literal, so that no comparison reads past the end of the input. */
 const TAIL: usize = LONGEST_COPY + 16;
 
-/** A bit for each of sixteen bytes that is a comma or less: white space, a quote or a length before a value. */
+/** A mask of the 16 bytes at `at` that are 0x2c or less: white space, a quote, a comma or a value's length prefix. */
 function marksAt(at: usize): u32 {
   return i8x16.bitmask(i8x16.le_u(v128.load(at), i8x16.splat(0x2c)));
 }
@@ -42,8 +42,8 @@ function writeCopy(distance: usize, length: usize, out: usize): usize {
 }
 
 /**
- * Returns the end of what it wrote, for which `out` needs a sixth more than `length`, and 64 bytes. `table` is 32 KB.
- * Eight bytes before `start`, and 32 after the input, must be readable.
+ * Returns the end of the output. `out` needs room for 7/6 of `length` plus 64 bytes, and `table` for 32 KB. Eight bytes
+ * before `start`, and 32 after the input, must be readable.
  */
 export function compress(start: usize, length: usize, table: usize, out: usize): usize {
   let rest = length;
@@ -54,7 +54,7 @@ export function compress(start: usize, length: usize, table: usize, out: usize):
   const end = start + length;
   let written = start;
   for (let at = start + 1; at + TAIL < end; ) {
-    // A word straight after a repeat is worth a try too: it is often one of a few values that follow a key.
+    // Also try a word that directly follows a match: it is often one of the few values that a key takes.
     const wordFollows = u32(at === written) & u32(load<u8>(at) > 0x39);
     at += ctz(inline.always(marksAt(at)) | wordFollows | 0x10000);
     const word = load<u64>(at);

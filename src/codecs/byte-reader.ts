@@ -1,14 +1,14 @@
 import { bufferOf } from '../model/spans.js';
 import { StreamDamage } from './refusal.js';
 
-/** Reads a stream in pieces of the caller's choosing. It keeps chunks, so their maker must not write to them again. */
+/** Reads a stream in pieces of any size. Chunks are not copied, so the producer must not reuse their memory. */
 export class ByteReader {
   /** How many bytes were consumed. */
   position = 0;
   private readonly chunks: AsyncIterator<Uint8Array>;
   private held: Buffer = Buffer.alloc(0);
   private ended = false;
-  /** Held back until the bytes before it are consumed. */
+  /** An error from the stream. It is thrown only after the bytes before it are consumed. */
   private damage: StreamDamage | undefined;
 
   constructor(chunks: AsyncIterable<Uint8Array>) {
@@ -42,7 +42,7 @@ export class ByteReader {
     }
   }
 
-  /** What to throw when the stream ends too soon: the damage that ended it, if any, is the better explanation. */
+  /** The error to throw when the stream ends too soon: the stream's own, if it had one, else `damage`. */
   causeOr(damage: StreamDamage): StreamDamage {
     return this.damage ?? damage;
   }

@@ -7,18 +7,21 @@ export interface RecordSink {
   /** One builder for each of the format's columns. */
   readonly columns: readonly ColumnBuilder[];
   /**
-   * Closes a row, after one value was added to every builder. `time` is the event's, in milliseconds, or NaN.
-   * `source[start..end]` is the record as it was, and need only hold during the call.
+   * Ends a row, after one value was added to every builder. `time` is the event's time in milliseconds, or NaN.
+   * `source[start..end]` is the original record, and need only stay valid during the call.
    */
   event(offset: number, time: number, source: Uint8Array, start: number, end: number): void;
-  /** Closes the oldest open row. A sink that has it needs no record's bytes, and lets a format fill many rows at once. */
+  /**
+   * Like `event`, for the oldest row that is filled but not yet ended. Only a sink that does not need the original
+   * records has this method, which lets a format fill many rows at once.
+   */
   closeRow?(offset: number, time: number): void;
   /**
-   * `reason` is a snake_case word from docs/formats.md; `detail` gives the cause, the place and the fix. With a `time`,
-   * the reject places its object in time as an event would.
+   * `reason` is a snake_case word from docs/formats.md; `detail` gives the cause, the place and the fix. A `time`
+   * counts towards the object's time range, as an event's time does.
    */
   reject(offset: number, raw: Uint8Array, reason: string, detail: string, time?: number): void;
-  /** A record that carries no event by design. */
+  /** Counts a record that is not meant to hold an event, such as a control message. */
   skip(): void;
   /** Lets the sink write out what it holds. Await it between records, after every megabyte or so of input. */
   drain(): Promise<void>;

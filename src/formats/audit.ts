@@ -25,7 +25,7 @@ export interface Auditor {
 export interface Audit {
   /** The columns of `events` that its batches hold, in this order. */
   readonly columns: readonly string[];
-  /** Cheap columns that are read first. A batch that is not wanted is read no further. */
+  /** A prefilter: these cheap columns are read first, and the others only for a batch that `wants` accepts. */
   readonly sieve?: { readonly columns: readonly string[]; wants(batch: Batch): boolean };
   /** Called once for each organisation. */
   begin(source: AuditedSource, report: (finding: AuditFinding) => void): Auditor;

@@ -13,7 +13,7 @@ export interface SharedSettings {
 
 /** What a format's settings add to a job. The job is stored and hashed: it holds no secret, and no defaults. */
 export interface FormatSetup extends Pick<Job, 'options' | 'reading' | 'cumulative'> {
-  /** Folders that get the rejects with an outcome. `flag` names the setting in messages. */
+  /** Folders that receive the rejects of one outcome. `flag` names the setting in messages. */
   rejectOutputs?: { flag: string; place: string; outcome: RejectOutcome }[];
   /** Where a run's outcomes go as metrics. */
   metrics?: { namespace: string; endpoint?: string };
@@ -21,7 +21,7 @@ export interface FormatSetup extends Pick<Job, 'options' | 'reading' | 'cumulati
 
 /** Collects what `recover --dry-run` shows. */
 export interface DryRun {
-  /** Tells `onTime` each record's time. The object counts in the result only once `keep` is called. */
+  /** Calls `onTime` with each record's time. The object counts in the result only once `keep` is called. */
   read(
     chunks: AsyncIterable<Uint8Array>,
     context: ReadContext,
@@ -49,7 +49,7 @@ export interface FormatDefinition<Settings = object> {
   /** Taken by each verb that runs a job, and refused with any other format. */
   readonly flags?: FlagTable;
   readonly fileKeys?: FileKeyTable;
-  /** Those of its flags that `rollback` takes too, each with its help there, or true to keep the usual one. */
+  /** The flags that `rollback` also takes, each with its help text for `rollback`, or true to keep the usual text. */
   readonly rollbackFlags?: Readonly<Record<string, string | true>>;
   readonly bodiesByDefault?: boolean;
   /** The archive that `--org` implies where `--source` is not given. Only the default format is asked. */
@@ -59,9 +59,9 @@ export interface FormatDefinition<Settings = object> {
 
   /** Makes the reader. Throws a UsageError for a spec that it cannot work with. */
   open(spec: FormatSpec): Promise<Format>;
-  /** Checks its settings without a request, and spells them in one way, so that equal settings make equal jobs. */
+  /** Validates the settings without using the network, and normalises them, so that equal settings make equal jobs. */
   configure?(settings: Settings & SharedSettings): Promise<FormatSetup>;
-  /** The reading that a rollback's flags ask for. Undefined where the objects are to be read as before. */
+  /** The new `reading` settings that a rollback's flags give. Undefined where the objects are to be read as before. */
   reconfigure?(settings: Settings): Promise<Pick<Job, 'reading' | 'cumulative'> | undefined>;
   /** A check that needs the network or a secret. It runs in the caller's process, before a run starts. */
   check?(spec: FormatSpec, settings: Settings, log: (line: string) => void): Promise<void>;

@@ -24,7 +24,9 @@ export interface Format {
   readonly name: string;
   /** The format's own columns, ending in `_extra`. The pipeline adds those that say where a row came from. */
   readonly columns: readonly ColumnSpec[];
-  /** The columns that identify an event. With none, nothing is a duplicate; nor is a row where the first is null. */
+  /**
+   * The columns that identify an event. If the list is empty, or a row's first one is null, the row is no duplicate.
+   */
   readonly identity: readonly string[];
   /** Columns in which two copies of an event may differ without being in conflict. */
   readonly incidental?: readonly string[];
@@ -35,7 +37,7 @@ export interface Format {
     /** Other columns that the id may be found in. */
     aliases?: readonly string[];
   };
-  /** The column with an event's JSON, which `bodies` types. Its rows keep the `identity` and the columns `beside`. */
+  /** The JSON column that the table `bodies` is made from. That table also gets the `identity` and `beside` columns. */
   readonly body?: { column: string; beside?: readonly string[] };
   readonly outcomes?: OutcomeRules;
   readonly audit?: Audit;
@@ -46,7 +48,7 @@ export interface Format {
    * column that a stream sends in place of the whole row.
    */
   readonly delivery?: { table?: string; folderColumn?: string; message?: string };
-  /** The event as it was, as JSON, for `export` and `replay`. Without it they take `delivery.message`, else the row. */
+  /** The original event as JSON, for `export` and `replay`. Without this, they use `delivery.message`, else the row. */
   original?(row: StoredRow): string;
   /** Throws a UsageError where reading a source again, after a run with these settings, could drop rows. */
   checkFollows?(earlier: FormatSpec): void;

@@ -1,4 +1,4 @@
-// A format is a folder beside this file, and a line in it.
+// To add a format, make a folder beside this file and export its definition here.
 export { eventHubs } from './event-hubs/definition.js';
 export { json } from './json/definition.js';
 export { pismo } from './pismo/definition.js';

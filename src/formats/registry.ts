@@ -15,7 +15,7 @@ export const DEFAULT_FORMAT: FormatDefinition = listed.pismo;
 /** The default comes first. */
 export const FORMATS: readonly FormatDefinition[] = [...new Set([DEFAULT_FORMAT, ...Object.values(listed)])];
 
-/** The value of `--format` in the spelling that jobs have. */
+/** The value of `--format`, normalised as it is stored in a job. */
 export const formatName = (given: string | undefined) => given?.trim().toLowerCase() ?? DEFAULT_FORMAT.name;
 
 export const definitionNamed = (name: string) => FORMATS.find((definition) => definition.name === name);
@@ -32,7 +32,10 @@ export function refuseForeignSettings(format: string, settings: object): void {
 const MOST_CACHED = 16;
 const opened = new Map<string, Promise<Format>>();
 
-/** Takes a job, or a destination, whose format knows the columns but not how one run read its source. */
+/**
+ * Opens the format of a job or a destination. A destination has no `reading`, so its format has the right columns but
+ * lacks the settings that any one run read the source with.
+ */
 export async function formatOf({ format, options, reading }: FormatSpec = { format: '' }): Promise<Format> {
   const definition = definitionNamed(format);
   if (!definition) {

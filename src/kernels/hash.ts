@@ -3,7 +3,7 @@ import { instantiate, reserve } from './load.js';
 
 /** Small enough to be hashed straight from the processor's cache. */
 const SLICE_BYTES = 128 * 1024;
-/** Address 0 means "no offsets", and a value's last word is read whole. */
+/** Padding at both ends: address 0 means "no offsets", and the kernel reads a value's last eight bytes whole. */
 const MARGIN = 16;
 
 const load = () =>
@@ -34,7 +34,7 @@ export function hashRows(rows: number, columns: readonly Column[]): Int32Array {
   return new Int32Array(memory.buffer.slice(MARGIN, scratch));
 }
 
-/** 53 bits that show accidental damage. It is several times as quick as zlib's CRC-32. */
+/** A 53-bit checksum that detects accidental damage. It is several times as fast as zlib's CRC-32. */
 export function checksumOf(bytes: Uint8Array): number {
   kernel ??= load();
   const heap = new Uint8Array(reserve(kernel.memory, 2 * SLICE_BYTES));

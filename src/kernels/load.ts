@@ -6,7 +6,7 @@ export interface Memory {
   grow(pages: number): number;
 }
 
-// Node's types leave WebAssembly to the DOM's, and this is all of it that is used.
+// WebAssembly's types come with the DOM's, not with Node's, so the parts in use are declared here.
 declare const WebAssembly: {
   Module: new (bytes: Uint8Array) => object;
   Instance: new (module: object) => { exports: { memory: Memory } };

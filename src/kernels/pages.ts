@@ -1,7 +1,7 @@
 import { bytesOf, type Column } from '../model/columns.js';
 import { instantiate, reserve } from './load.js';
 
-// The bodies of Parquet pages, made by assembly/pages.ts. Each result is a view that holds until the next call.
+// The bodies of Parquet pages, made by assembly/pages.ts. Each result is a view, valid until the next call.
 
 interface Exports {
   firstResult(): number;

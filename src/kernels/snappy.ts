@@ -13,7 +13,7 @@ function load() {
 }
 let kernel: ReturnType<typeof load> | undefined;
 
-/** Snappy, by assembly/snappy.ts, as a view that holds until the next call. Undefined for more than a megabyte. */
+/** Compresses with assembly/snappy.ts. The result is valid until the next call, and undefined for input over 1 MB. */
 export function compressJson(bytes: Uint8Array): Uint8Array | undefined {
   if (bytes.length > MOST_BYTES) return undefined;
   kernel ??= load();

@@ -14,9 +14,9 @@ import { encodeFooter, MAGIC } from './footer.js';
 import { encodeWithLibrary } from './library-encoder.js';
 
 /**
- * Makes a complete Parquet file with one row group (none for an empty batch), and keeps no hold on the batch.
+ * Makes a complete Parquet file with one row group (none for an empty batch), and keeps no reference to the batch.
  * Snappy and uncompressed pages are written straight from the columns, which is several times faster than parquet-wasm.
- * The result may lie in `spool`, which must be empty.
+ * The result may be a view of `spool`, which must be empty.
  */
 export async function encodeBatch(
   specs: readonly ColumnSpec[],

@@ -24,7 +24,7 @@ const STORED_AS: Record<ColumnType, Omit<SchemaElement, 'name'>> = {
   textList: { num_children: 1, converted_type: 'LIST', logical_type: { type: 'LIST' } },
 };
 
-/** Statistics stay as stored. As strings and dates, bounds that are not UTF-8 or are far from now would change. */
+/** Leaves statistics unparsed. Converting them would alter strings that are not UTF-8, and extreme timestamps. */
 const RAW_STATISTICS = {
   stringFromBytes: (bytes: Uint8Array) => new Uint8Array(bytes),
   timestampFromMilliseconds: (milliseconds: bigint) => milliseconds,

@@ -27,7 +27,7 @@ export async function decodeGroup(
   const rows = Number(source.num_rows);
   if (specs.length === 0) return { rows, columns: [] };
   const { arrow, wasm } = await loadCodec();
-  // The decoder wants a whole file in its memory, so it gets one that holds only what is needed.
+  // parquet-wasm needs a whole file in its memory, so build a small file of just this row group and these columns.
   const { group, pieces } = await copyGroup(file, source, indexes, MAGIC.length);
   const excerpt = Buffer.concat([MAGIC, ...pieces, encodeFooter(specs, [group])]);
   // intoIPCStream frees the table.
@@ -50,7 +50,7 @@ function fromArrow({ type }: Pick<ColumnSpec, 'type'>, data: Data, rows: number)
     type === 'boolean'
       ? BigInt64Array.from(unpackBits(stored, rows), BigInt)
       : new BigInt64Array(stored.buffer, stored.byteOffset, rows);
-  // Arrow leaves anything at all under a null.
+  // In Arrow, the value slot of a null may hold anything.
   if (data.nullCount > 0) for (let row = 0; row < rows; row++) if (valid[row] === 0) values[row] = 0n;
   return { kind: 'int64', valid, values };
 }

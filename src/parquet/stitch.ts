@@ -12,8 +12,9 @@ import { type CopiedGroup, copyGroup } from './row-group.js';
 import { countRows, selectRows } from './select-rows.js';
 
 /**
- * Joins Parquet files by copying their row groups and writing a new footer. Only a group that loses some of its rows
- * is encoded again: page by page where it can be, else whole, with `compression`. Await each call before the next; after a failure, discard what was written.
+ * Joins Parquet files by copying their row groups and writing a new footer. Only a group that loses some of its rows is
+ * encoded again: page by page where possible, else whole, with `compression`. Await each call before the next. After a
+ * failure, discard what was written.
  */
 export class Stitcher {
   private readonly groups: RowGroup[] = [];
@@ -25,7 +26,7 @@ export class Stitcher {
     private readonly specs: readonly ColumnSpec[],
     private readonly compression: Compression,
     private readonly write: (bytes: Uint8Array) => Promise<void>,
-    /** Give one only if `write` keeps no hold on its bytes. */
+    /** A buffer to reuse. Pass one only if `write` keeps no reference to the bytes that it is given. */
     private readonly spool?: Spool,
   ) {}
 
@@ -56,7 +57,7 @@ export class Stitcher {
     return (await encodeBatch(this.specs, empty, this.compression)).subarray(MAGIC.length);
   }
 
-  /** Offsets in the footer would be wrong after a call that overlapped another or stopped half way. */
+  /** Refuses a call that overlaps another or follows a failed one, since the footer's offsets would then be wrong. */
   private async step(next: 'ready' | 'finished', work: () => Promise<void>): Promise<void> {
     if (this.state !== 'ready') throw new Error(`The Parquet file cannot be written to: it is ${this.state}.`);
     this.state = 'busy';

@@ -43,7 +43,7 @@ export interface Source {
    * the last byte, and fails as `changed` unless every byte came from the version named by `etag`.
    */
   stream(key: string, options?: { etag?: string; signal?: AbortSignal }): AsyncIterable<Uint8Array>;
-  /** Takes back a chunk of `stream` that nothing refers to any more, to read into it again. */
+  /** Returns a chunk from `stream` to the store for reuse. Nothing may refer to the chunk afterwards. */
   recycle?(chunk: Uint8Array): void;
 }
 

@@ -101,7 +101,7 @@ export function canonicalEndpoint(text: string): string {
   return new URL(text).href.replace(/\/+$/, '');
 }
 
-/** A canonical URL with the settings that reach it. A folder needs none, and an empty one is left out. */
+/** Joins a canonical URL with its access settings. A folder gets none, and empty settings are left out. */
 export function locationAt(url: string, { endpoint, ...access }: Omit<Location, 'url'>): Location {
   if (schemeOf(url) === 'file') return { url };
   const all = { endpoint: endpoint && canonicalEndpoint(endpoint), ...access };

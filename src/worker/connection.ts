@@ -72,7 +72,8 @@ async function loadProfile(
     const data = /^\s*\[*\s*profile\b/m.test(text) ? text : `${text}\n[profile]`;
     return loadClientConfigProfile({ profile, configSource: { data }, overrideEnvVars });
   } catch (error) {
-    // A syntax error goes on to quote the file, which may hold an API key. So the cause is dropped too.
+    // After its first line, a syntax error quotes the file, which may hold an API key. So the rest of the message and
+    // the cause are dropped.
     const line = error instanceof Object && 'line' in error ? ` on line ${error.line}` : '';
     const reason = messageOf(error).split('\n')[0];
     throw new UsageError(
@@ -130,7 +131,7 @@ function readPem(flag: string, path: string): Buffer {
   try {
     content = readFileSync(path);
   } catch (cause) {
-    // Someone who pastes the key itself must not find it in a log.
+    // The user may have given the key itself in place of a path, and the file error would print it.
     const reason = path.includes('-----BEGIN ') ? 'it is PEM text' : messageOf(cause);
     throw new UsageError(`Cannot read ${flag}: ${reason}. Give the path of a PEM file.`);
   }

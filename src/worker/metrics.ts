@@ -7,12 +7,14 @@ import { messageOf, UsageError } from '../model/errors.js';
 import { LOOPBACK } from './embedded/ports.js';
 import { workerSdk } from './sdk.js';
 
-/** The exporter takes only an IP address, and says little where it cannot listen, so the address is tried first. */
+/**
+ * The exporter takes only an IP address, and gives a poor error where it cannot listen, so the address is tried first.
+ */
 export async function metricsExporter(address: string): Promise<MetricsExporterConfig> {
   const [, inBrackets, name, digits] = /^(?:(?:\[([^\]]+)\]|([^:[\]/]*)):)?(\d{1,5})$/.exec(address.trim()) ?? [];
   const port = Number(digits);
   if (!(port >= 1 && port <= 65_535)) {
-    throw new UsageError(`--metrics-address "${address}" is no address. Write a port, such as 9464, or HOST:PORT.`);
+    throw new UsageError(`--metrics-address "${address}" is not an address. Write a port, such as 9464, or HOST:PORT.`);
   }
   try {
     const host = inBrackets ?? (name && name !== 'localhost' ? name : LOOPBACK);

@@ -34,10 +34,13 @@ function startThreads(count: number, env: Record<string, string>): Piscina<Threa
 /** The threads that run every step. One that dies fails its steps, which Temporal retries, and is replaced. */
 export class ThreadPool implements StepRunner {
   private readonly converting: Piscina<ThreadTask, ThreadReply>;
-  /** Commits go one after another, so they must not wait their turn in a busy thread. Asked for one thread, they do. */
+  /**
+   * Runs every step but conversions. Commits are sequential, so they must not queue in a thread that is busy
+   * converting. With `--threads 1` there is only one pool, and they do.
+   */
   private readonly others: Piscina<ThreadTask, ThreadReply>;
 
-  /** Hears what the steps added to the ledger. */
+  /** Called with the metric increments of the ledger entries that a step wrote. */
   count: (increments: Increment[]) => void = () => {};
 
   /** `env` holds variables that only the threads get. */

@@ -11,7 +11,7 @@ export interface ThreadTask {
   name: StepName;
   input: unknown;
   attempt: number;
-  /** Stages go out through it, and any message that comes in asks the step to stop. */
+  /** Carries progress reports to the main thread. Any message from the main thread asks the step to stop. */
   port: MessagePort;
 }
 
@@ -19,7 +19,10 @@ export type ThreadReply = ({ output: unknown } | { error: SentError }) & {
   increments: Increment[];
 };
 
-/** They leave with the next reply, even a failed step's: it may have committed first, and its retry will not. */
+/**
+ * Metric increments not yet sent. They go with the next reply, even that of a failed step: the step may have committed
+ * before it failed, and its retry will not commit again.
+ */
 const uncounted: Increment[] = [];
 onAppend((entry, before) => uncounted.push(...incrementsOf(entry, before)));
 

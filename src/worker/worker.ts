@@ -32,7 +32,7 @@ function installRuntime(metrics?: MetricsExporterConfig): void {
   try {
     Runtime.install(options);
   } catch (error) {
-    // A program that uses Salvage as a library may have a runtime of its own, which then serves.
+    // A program that uses Salvage as a library may have installed its own runtime, which is then used.
     if (!(error instanceof workerSdk.IllegalStateError)) throw error;
   }
 }
@@ -87,7 +87,7 @@ export async function startWorker({
       maxConcurrentActivityTaskExecutions: LEDGER_SLOTS,
       maxConcurrentActivityTaskPolls: 2,
       maxCachedWorkflows: 100,
-      // A task meant for a dead worker's cache goes to a living worker after this.
+      // After this long, a workflow task on a dead worker's sticky queue goes to another worker.
       stickyQueueScheduleToStartTimeout: 2000,
     }),
     Worker.create({

@@ -15,7 +15,7 @@ test('a bare port is on loopback, and an address that cannot be served is refuse
     expect(await metricsExporter(address)).toMatchObject({ prometheus: { bindAddress: `127.0.0.1:${port}` } });
   }
   for (const address of ['metrics', '0', '70000', 'http://localhost:1']) {
-    await expect(metricsExporter(address)).rejects.toThrow(/is no address/);
+    await expect(metricsExporter(address)).rejects.toThrow(/is not an address/);
   }
   const holder = createServer().listen(port, '127.0.0.1');
   await expect(metricsExporter(`${port}`)).rejects.toThrow(/Cannot serve metrics.*EADDRINUSE/);

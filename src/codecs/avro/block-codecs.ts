@@ -20,7 +20,7 @@ export type BlockCodec = (stored: Buffer, limit: number) => Buffer | Promise<Buf
 
 const CHECKSUM_BYTES = 4;
 
-async function gathered(pieces: Chunks, limit: number): Promise<Buffer> {
+async function collect(pieces: Chunks, limit: number): Promise<Buffer> {
   const parts: Buffer[] = [];
   let length = 0;
   try {
@@ -45,10 +45,10 @@ function inflated(stored: Buffer, maxOutputLength: number): Buffer {
   }
 }
 
-async function unsnapped(stored: Buffer, limit: number): Promise<Buffer> {
+async function decompressSnappy(stored: Buffer, limit: number): Promise<Buffer> {
   const length = stored.length - CHECKSUM_BYTES;
   if (length <= 0) throw new AvroDamage('it has no checksum');
-  const data = await gathered(readBlock(new ByteReader(once(stored)), length, limit), limit);
+  const data = await collect(readBlock(new ByteReader(once(stored)), length, limit), limit);
   if (crc32(data) !== stored.readUInt32BE(length)) throw new AvroDamage('its checksum does not match');
   return data;
 }
@@ -56,6 +56,6 @@ async function unsnapped(stored: Buffer, limit: number): Promise<Buffer> {
 export const BLOCK_CODECS = new Map<string, BlockCodec>([
   ['null', (stored) => stored],
   ['deflate', inflated],
-  ['snappy', unsnapped],
-  ['zstandard', (stored, limit) => gathered(zstd.decode(new ByteReader(once(stored))), limit)],
+  ['snappy', decompressSnappy],
+  ['zstandard', (stored, limit) => collect(zstd.decode(new ByteReader(once(stored))), limit)],
 ]);

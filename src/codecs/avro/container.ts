@@ -8,18 +8,18 @@ import { type Header, MAGIC, parseHeader, SYNC_BYTES } from './header.js';
 import type { Type } from './schema.js';
 import { skipValue, TooDeep } from './values.js';
 
-/** Takes `bytes[start..end]`, a record that fits the schema, or says why not. */
+/** Accepts the record `bytes[start..end]`, which fits the schema, or returns why it is rejected. */
 export type TakeRecord = (bytes: Buffer, start: number, end: number, offset: number) => Refusal | undefined;
 
 type Sink = Pick<RecordSink, 'reject' | 'drain'>;
 
-/** A count and a length. */
+/** A block's header is two varints: its record count and its length. */
 const BLOCK_HEAD_BYTES = 20;
-/** A block is held whole, and may be this many times the record limit. */
+/** A whole block is held in memory, so its size is limited to this multiple of the record size limit. */
 const RECORDS_PER_BLOCK_LIMIT = 4;
 const REJECT_BYTES = 4 * MEGABYTE;
 
-/** Reads an Avro container. A block gives all its records or is a reject, and reading goes on at the next marker. */
+/** Reads an Avro container. A damaged block is rejected whole, and reading resumes after the next sync marker. */
 export async function readContainer(
   chunks: AsyncIterable<Uint8Array>,
   limits: Limits,
@@ -37,7 +37,7 @@ export async function readContainer(
 class Container {
   private readonly account: ByteAccount = { total: 0, records: 0, space: 0, rejects: 0 };
   private readonly blockLimit: number;
-  /** What decompressing the blocks so far has added to the offsets. */
+  /** Decompressed minus stored size of the blocks so far. It turns a file offset into a decompressed offset. */
   private growth = 0;
   private taken = 0;
 
@@ -120,7 +120,7 @@ class Container {
     window.kept = block.dataEnd + SYNC_BYTES;
   }
 
-  /** The window only grows by bytes that exist, whatever length the block claims. */
+  /** Finds the next block's bounds. Memory grows only with the bytes actually read, whatever length is declared. */
   private async frame(sync: Buffer) {
     const { window } = this;
     const start = window.kept;
@@ -148,7 +148,7 @@ class Container {
       if (refusal) this.reject(base + start - this.growth, data.subarray(start, end), refusal);
       else this.account.records += end - start;
       start = end;
-      // Counted in rows too, since a row costs far more than the smallest record.
+      // Drain by row count too, since a row takes far more memory than the smallest record.
       if (++this.taken % 1024 === 0 || end === data.length) await this.sink.drain();
     }
   }
@@ -173,13 +173,13 @@ class Container {
     };
   }
 
-  /** Rejects the bytes up to and with the next marker, or all that is left, in pieces of bounded size. */
+  /** Rejects the bytes through the next sync marker, or else to the end of the object, in pieces of bounded size. */
   private async rejectUpTo(sync: Buffer | undefined, refusal: Refusal): Promise<undefined> {
     const { window } = this;
     for (let searched = window.kept; window.kept < window.end; ) {
       const found = sync ? window.view(searched, window.end).indexOf(sync) : -1;
       const isLast = found >= 0 || window.ended;
-      // A marker may lie across the window's end.
+      // A sync marker may straddle the end of the window, so the last bytes are searched again.
       searched =
         found >= 0 ? searched + found + SYNC_BYTES : isLast ? window.end : Math.max(searched, window.end - SYNC_BYTES);
       while (isLast ? window.kept < searched : searched - window.kept >= REJECT_BYTES) {

@@ -1,4 +1,4 @@
-/** Bytes that are not the Avro that they claim to be. `atEnd` means that more bytes might have made them whole. */
+/** Invalid Avro. `atEnd` means that the input ran out, so it might be valid with more bytes. */
 export class AvroDamage extends Error {
   constructor(
     message: string,
@@ -14,7 +14,9 @@ const LONGEST_VARINT = 10;
 
 /** Reads Avro's primitives, and never past `end`. */
 export class AvroDecoder {
-  /** Items of no size cost no bytes, so their number is bounded apart. */
+  /**
+   * How many more items may be read. Nulls and empty records take no bytes, so the input's size does not limit them.
+   */
   private items: number;
 
   constructor(
@@ -25,7 +27,7 @@ export class AvroDecoder {
     this.items = 16 * (end - at) + 1024;
   }
 
-  /** A number where that is exact for certain, else a bigint. */
+  /** Returns a number for a varint of up to seven bytes, and a bigint for a longer one. */
   long(): number | bigint {
     const start = this.at;
     let value = 0;
@@ -55,14 +57,14 @@ export class AvroDecoder {
     return size;
   }
 
-  /** Passes `length` bytes, and returns where they start. */
+  /** Skips `length` bytes, and returns where they start. */
   advance(length: number): number {
     if (length > this.end - this.at) throw new AvroDamage('a value runs past the end', true);
     this.at += length;
     return this.at - length;
   }
 
-  /** Passes a string or bytes, and returns where its content starts. */
+  /** Skips a string or bytes value, and returns where its content starts. */
   span(): number {
     return this.advance(this.size());
   }

@@ -48,7 +48,7 @@ function typeOf(json: unknown, namespace: string, named: Map<string, Type>, dept
   if (type === 'fixed' && Number.isSafeInteger(size) && Number(size) >= 0)
     return define({ kind: 'fixed', size: Number(size) });
   if ((type !== 'record' && type !== 'error') || !Array.isArray(fields)) return inner(type);
-  // Named before its fields are read, since they may refer to it.
+  // Register the record's name first, since its fields may refer to it.
   const record = define({ kind: 'record', fields: [] as Field[] });
   for (const field of fields) {
     if (typeof field?.name !== 'string') throw faulty();

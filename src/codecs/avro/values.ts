@@ -11,14 +11,14 @@ function pick<T>(choices: readonly T[], cursor: AvroDecoder): T {
   return choice;
 }
 
-/** The type of the value that comes next, with a union's index passed. */
+/** The type of the next value. For a union, reads the branch index and returns that branch. */
 export function branchOf(type: Type, cursor: AvroDecoder): Exclude<Type, { kind: 'union' }> {
   let branch = type;
   while (branch.kind === 'union') branch = pick(branch.branches, cursor);
   return branch;
 }
 
-/** Passes one value, and throws unless it fits the type. `room` is the nesting that is left. */
+/** Skips one value, and throws unless it fits the type. `room` is how many more levels of nesting are allowed. */
 export function skipValue(declared: Type, cursor: AvroDecoder, room: number): void {
   const type = branchOf(declared, cursor);
   if (type.kind === 'string' || type.kind === 'bytes') cursor.span();
@@ -48,11 +48,11 @@ function textOf(cursor: AvroDecoder): string {
   return text;
 }
 
-/** JSON has no NaN or infinity, so those are text. */
+/** JSON has no NaN or infinity, so those are written as strings. */
 const numberJson = (value: number) =>
   Number.isFinite(value) ? (Object.is(value, -0) ? '-0.0' : String(value)) : `"${value}"`;
 
-/** A value that `skipValue` has passed before, as JSON: unions bare, longs with every digit, bytes as base64. */
+/** Reads a value that `skipValue` has checked, as JSON: unions untagged, longs with every digit, bytes as base64. */
 export function valueJson(declared: Type, cursor: AvroDecoder): string {
   const type = branchOf(declared, cursor);
   const { bytes } = cursor;

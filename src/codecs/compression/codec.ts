@@ -10,7 +10,7 @@ export interface Codec {
   decode(input: ByteReader): Chunks;
 }
 
-/** Holds several streams, each of which may be compressed in a way of its own. */
+/** An archive format such as zip: it holds several streams, each of which may be compressed differently. */
 export interface MultiStreamCodec extends Omit<Codec, 'decode'> {
   /** Each entry must be read to its end before the next is asked for. All that is decoded goes through `metered`. */
   entries(input: ByteReader, metered: (stream: Chunks) => Chunks): AsyncIterable<Chunks>;
@@ -32,9 +32,9 @@ export function cutShort(input: ByteReader, name: string, unread = 0): StreamDam
   return input.causeOr(new StreamDamage('truncated_compression', `${cause} ${FIX}`));
 }
 
-export const startsWith = (bytes: Buffer, mark: string) => bytes.toString('latin1', 0, mark.length) === mark;
+export const startsWith = (bytes: Buffer, magic: string) => bytes.toString('latin1', 0, magic.length) === magic;
 
-/** The caller bounds `length`. */
+/** Reads exactly `length` bytes into memory, so the caller must have limited `length`. */
 export async function take(input: ByteReader, length: number, name: string): Promise<Buffer> {
   const bytes = await input.peek(length);
   if (bytes.length < length) throw cutShort(input, name, bytes.length);
@@ -42,7 +42,7 @@ export async function take(input: ByteReader, length: number, name: string): Pro
   return bytes;
 }
 
-/** For a length that nothing bounds. */
+/** Reads exactly `length` bytes in pieces, for a length that may be too large to hold in memory. */
 export async function* takePieces(input: ByteReader, length: number, name: string): AsyncGenerator<Buffer> {
   for (let left = length; left > 0; ) {
     const piece = await input.peek(Math.min(left, STEP));
@@ -53,7 +53,7 @@ export async function* takePieces(input: ByteReader, length: number, name: strin
   }
 }
 
-export async function passOver(chunks: Chunks): Promise<void> {
+export async function discard(chunks: Chunks): Promise<void> {
   for await (const _ of chunks);
 }
 

@@ -8,17 +8,17 @@ import { framedSnappy, hadoopSnappy, javaSnappy } from './snappy.js';
 import { zip } from './zip.js';
 import { zstd } from './zstd.js';
 
-/** Hadoop's snappy has no mark, so it comes last. */
+/** Hadoop's snappy has no magic bytes, so it is tried last. */
 const CODECS: readonly (Codec | MultiStreamCodec)[] = [gzip, zstd, zip, framedSnappy, javaSnappy, hadoopSnappy];
 
-/** The bytes that have passed, in all the streams that share it. */
+/** A byte count that several streams share. */
 interface Meter {
   bytes: number;
 }
 
 /**
- * Undoes every layer of compression, found by its bytes. Where a stream is broken or past a limit, it yields
- * the bytes before that point and then throws `StreamDamage`.
+ * Removes every layer of compression, detecting each from its first bytes. Where a stream is broken or past a limit, it
+ * yields the bytes before that point and then throws `StreamDamage`.
  */
 export function decompress(chunks: Chunks, limits: Limits): AsyncGenerator<Uint8Array> {
   return bounded(unwrap(chunks, limits, 0, []), limits.objectBytes);

@@ -18,7 +18,7 @@ export const gzip: Codec = {
       yield* decodeMember(input);
       await skipUntil(input, (byte) => byte !== 0);
     } while (gzip.recognises(await input.peek(2)));
-    // What follows the last member goes on as it is, to be read or rejected like any other bytes.
+    // Bytes after the last member are passed on unchanged, to be read or rejected like any others.
     yield* input.rest();
   },
 };
@@ -46,7 +46,7 @@ async function* decodeMember(input: ByteReader): AsyncGenerator<Uint8Array> {
   }
 }
 
-/** Says whether deflate data follows. */
+/** Returns true if the member's method is deflate. */
 async function skipHeader(input: ByteReader): Promise<boolean> {
   const [, , method, flags = 0] = await take(input, HEADER_BYTES, 'gzip');
   if (method !== DEFLATE) return false;

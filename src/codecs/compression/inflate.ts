@@ -8,7 +8,7 @@ const OUTPUT_BYTES = 512 * 1024;
 const REPLAY_BYTES = 16 * MEGABYTE;
 const REPLAY_STEPS = [512, 1];
 
-/** Deflate data that breaks its own rules. The message is zlib's. */
+/** Invalid deflate data. The message is zlib's. */
 export class DeflateError extends Error {}
 
 /** zlib's stream, driven one block at a time, so that we know which input gave which output. */
@@ -62,7 +62,7 @@ export async function* inflate(input: ByteReader): AsyncGenerator<Buffer> {
     while (inflater.consumed === fed) {
       const block = await input.peek(BLOCK_BYTES);
       if (block.length === 0) return;
-      // A copy, since a view would keep the whole of a larger chunk alive.
+      // Keep the input for `replay`. Copy it, since a view would keep the whole of a larger chunk in memory.
       if (fed < REPLAY_BYTES) history.push(fed === 0 ? block : Buffer.from(block));
       else history.length = 0;
       for await (const output of inflater.feed(block)) {
@@ -80,14 +80,17 @@ export async function* inflate(input: ByteReader): AsyncGenerator<Buffer> {
   }
 }
 
-/** Node drops the output of the call that fails. This gets it back, by nearing the error in ever smaller steps. */
-async function* replay(compressed: Buffer, sound: number, delivered: number): AsyncGenerator<Buffer> {
+/**
+ * Node drops the output of the zlib call that fails. This recovers it by inflating the input again, feeding the part
+ * near the error in ever smaller steps.
+ */
+async function* replay(compressed: Buffer, validTo: number, delivered: number): AsyncGenerator<Buffer> {
   for (const step of REPLAY_STEPS) {
     const inflater = new Inflater();
     let produced = 0;
     try {
-      for (let at = 0; at < compressed.length; sound = at) {
-        const end = at < sound ? sound : at + step;
+      for (let at = 0; at < compressed.length; validTo = at) {
+        const end = at < validTo ? validTo : at + step;
         for await (const output of inflater.feed(compressed.subarray(at, end))) {
           produced += output.length;
           if (produced > delivered) yield output.subarray(output.length - (produced - delivered));

@@ -4,13 +4,16 @@ import { corrupt, cutShort } from './codec.js';
 
 /** Writers use 32 KB to 256 KB. */
 export const LARGEST_BLOCK = 64 * MEGABYTE;
-/** Three bytes can copy 64. */
+/** Snappy's best compression ratio, rounded up: a copy element of 3 bytes yields at most 64. */
 const BEST_RATIO = 22;
 
 export const longestEncoding = (length: number) => 32 + length + length / 6;
 
-/** The length that a raw block claims, and where its elements start. NaN where the claim is cut or too long. */
-export function readClaim(block: Buffer): { length: number; start: number } {
+/**
+ * The uncompressed length that a raw block declares, and where its elements start. The length is NaN where its varint
+ * is truncated or too long.
+ */
+export function readPreamble(block: Buffer): { length: number; start: number } {
   let length = 0;
   for (let at = 0; at < Math.min(5, block.length); at++) {
     length += ((block[at] as number) & 0x7f) * 128 ** at;
@@ -19,15 +22,15 @@ export function readClaim(block: Buffer): { length: number; start: number } {
   return { length: Number.NaN, start: block.length };
 }
 
-function claimOf(length: number): Buffer {
+function encodePreamble(length: number): Buffer {
   const bytes: number[] = [];
   for (; length >= 0x80; length >>>= 7) bytes.push((length & 0x7f) | 0x80);
   return Buffer.of(...bytes, length);
 }
 
-/** A sound block made of all that a cut one holds. */
-function mended(cut: Buffer): Buffer {
-  const { start } = readClaim(cut);
+/** Builds a valid block from whatever a truncated one still holds. */
+function repairTruncated(cut: Buffer): Buffer {
+  const { start } = readPreamble(cut);
   const parts: Buffer[] = [];
   let [at, length] = [start, 0];
   while (at < cut.length) {
@@ -47,19 +50,19 @@ function mended(cut: Buffer): Buffer {
     length += made;
     at = kind === 0 ? body + made : body;
   }
-  return Buffer.concat([claimOf(length), cut.subarray(start, at), ...parts]);
+  return Buffer.concat([encodePreamble(length), cut.subarray(start, at), ...parts]);
 }
 
 let library: Promise<typeof import('snappy')> | undefined;
 
-/** Yields the raw block of `length` bytes that comes next, which may hold `most` bytes. */
+/** Decompresses the next `length` bytes as one raw block, which may expand to at most `most` bytes. */
 export async function* readBlock(input: ByteReader, length: number, most = LARGEST_BLOCK): AsyncGenerator<Buffer> {
   const place = `The snappy block at compressed byte ${input.position}`;
   if (length > longestEncoding(most)) throw corrupt(`${place} is too long, and the rest was not read`);
   const bytes = await input.peek(length);
   input.skip(bytes.length);
-  const block = bytes.length < length ? mended(bytes) : bytes;
-  if (!(readClaim(block).length <= Math.min(most, BEST_RATIO * block.length))) {
+  const block = bytes.length < length ? repairTruncated(bytes) : bytes;
+  if (!(readPreamble(block).length <= Math.min(most, BEST_RATIO * block.length))) {
     throw corrupt(`${place} claims a length that it cannot have, and the rest was not read`);
   }
   library ??= import('snappy');

@@ -1,10 +1,10 @@
-import { type Codec, corrupt, passOver, startsWith, take, takePieces } from './codec.js';
-import { LARGEST_BLOCK, longestEncoding, readBlock, readClaim } from './snappy-block.js';
+import { type Codec, corrupt, discard, startsWith, take, takePieces } from './codec.js';
+import { LARGEST_BLOCK, longestEncoding, readBlock, readPreamble } from './snappy-block.js';
 
 const NAME = 'snappy';
 const [COMPRESSED, STORED, FIRST_SKIPPABLE] = [0, 1, 0x80];
 const LARGEST_CHUNK = 65_536;
-const JAVA_MARK = '\x82SNAPPY\x00';
+const JAVA_MAGIC = '\x82SNAPPY\x00';
 const JAVA_HEADER_BYTES = 16;
 
 const CRC32C = Int32Array.from({ length: 256 }, (_, crc) => {
@@ -29,7 +29,7 @@ export const framedSnappy: Codec = {
       const header = await take(input, 4, NAME);
       const [type, length] = [header[0] as number, header.readUIntLE(1, 3)];
       if (type >= FIRST_SKIPPABLE) {
-        await passOver(takePieces(input, length, NAME));
+        await discard(takePieces(input, length, NAME));
         continue;
       }
       if (type > STORED || length < 4) throw corrupt(`${chunk} is of no known kind, and the rest was not read`);
@@ -50,23 +50,23 @@ export const framedSnappy: Codec = {
 
 export const javaSnappy: Codec = {
   name: NAME,
-  recognises: (head) => startsWith(head, JAVA_MARK),
+  recognises: (head) => startsWith(head, JAVA_MAGIC),
 
   async *decode(input) {
     for (let next = await input.peek(8); next.length > 0; next = await input.peek(8)) {
-      // No block is long enough for its length to start as the mark does.
-      if (next[0] === JAVA_MARK.charCodeAt(0)) await take(input, JAVA_HEADER_BYTES, NAME);
+      // One byte tells a header from a block: no block is so long that its length starts with the magic's first byte.
+      if (next[0] === JAVA_MAGIC.charCodeAt(0)) await take(input, JAVA_HEADER_BYTES, NAME);
       else yield* readBlock(input, (await take(input, 4, NAME)).readUInt32BE());
     }
   },
 };
 
-/** It has no mark, so it is known by three lengths that agree. */
+/** Hadoop's framing has no magic bytes, so it is recognised by its first three length fields being consistent. */
 export const hadoopSnappy: Codec = {
   name: NAME,
   recognises(head) {
     if (head.length < 9) return false;
-    const [block, chunk, { length }] = [head.readUInt32BE(0), head.readUInt32BE(4), readClaim(head.subarray(8))];
+    const [block, chunk, { length }] = [head.readUInt32BE(0), head.readUInt32BE(4), readPreamble(head.subarray(8))];
     return block <= LARGEST_BLOCK && length > 0 && length <= block && chunk > 2 && chunk <= longestEncoding(length);
   },
 

@@ -3,8 +3,8 @@ import type { ByteReader } from '../byte-reader.js';
 import {
   corrupt,
   cutShort,
+  discard,
   type MultiStreamCodec,
-  passOver,
   skipUntil,
   startsWith,
   take,
@@ -14,13 +14,13 @@ import {
 import { DeflateError, inflate } from './inflate.js';
 
 const NAME = 'zip';
-const [ENTRY, DESCRIPTOR, LISTED] = ['PK\x03\x04', 'PK\x07\x08', 'PK\x01\x02'];
+const [ENTRY, DESCRIPTOR, DIRECTORY_ENTRY] = ['PK\x03\x04', 'PK\x07\x08', 'PK\x01\x02'];
 const [END, END_64, LOCATOR_64] = ['PK\x05\x06', 'PK\x06\x06', 'PK\x06\x07'];
 const [STORED, DEFLATED] = [0, 8];
 const [ENCRYPTED, HAS_DESCRIPTOR] = [1, 8];
 const SEE_ZIP64 = 0xffffffff;
 const STEP = 256 * 1024;
-const DESKTOP_LITTER = /(?:^|\/)(?:__MACOSX\/|\.DS_Store$)/;
+const MACOS_METADATA = /(?:^|\/)(?:__MACOSX\/|\.DS_Store$)/;
 
 interface Entry {
   place: string;
@@ -32,7 +32,7 @@ interface Entry {
   isZip64: boolean;
 }
 
-/** Read from the front, by the entries' own headers, so that a cut archive gives what it still holds. */
+/** Uses the local file headers, not the central directory, so that a truncated archive gives what it still holds. */
 export const zip: MultiStreamCodec = {
   name: NAME,
   recognises: (head) => startsWith(head, ENTRY) || startsWith(head, END),
@@ -42,7 +42,7 @@ export const zip: MultiStreamCodec = {
       while (startsWith(await input.peek(4), ENTRY)) {
         const entry = await readHeader(input);
         const stream = metered(decodeEntry(input, entry));
-        if (DESKTOP_LITTER.test(entry.name)) await passOver(stream);
+        if (MACOS_METADATA.test(entry.name)) await discard(stream);
         else yield stream;
       }
       await skipDirectory(input);
@@ -97,7 +97,9 @@ async function* decodeEntry(input: ByteReader, entry: Entry): AsyncGenerator<Buf
   }
 }
 
-/** A stored entry of unknown length ends at the first descriptor that gives the length so far. */
+/**
+ * An uncompressed entry of unknown length ends at the first data descriptor whose size equals the bytes read so far.
+ */
 async function* upToDescriptor(input: ByteReader): AsyncGenerator<Buffer> {
   for (const start = input.position; ; ) {
     const bytes = await input.peek(STEP);
@@ -119,13 +121,13 @@ async function skipDirectory(input: ByteReader): Promise<void> {
     const place = input.position;
     mark = (await take(input, 4, NAME)).toString('latin1');
     let rest = 16;
-    if (mark === LISTED) {
+    if (mark === DIRECTORY_ENTRY) {
       const fields = await take(input, 42, NAME);
       rest = fields.readUInt16LE(24) + fields.readUInt16LE(26) + fields.readUInt16LE(28);
     } else if (mark === END) rest = (await take(input, 18, NAME)).readUInt16LE(16);
     else if (mark === END_64) rest = Number((await take(input, 8, NAME)).readBigUInt64LE());
     else if (mark !== LOCATOR_64)
       throw corrupt(`No zip entry starts at compressed byte ${place}, and the rest was not read`);
-    await passOver(takePieces(input, rest, NAME));
+    await discard(takePieces(input, rest, NAME));
   }
 }

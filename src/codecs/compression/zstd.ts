@@ -1,9 +1,9 @@
 import { MEGABYTE } from '../../model/limits.js';
 import type { ByteReader } from '../byte-reader.js';
-import { type Codec, corrupt, passOver, skipUntil, startsWith, take, takePieces, unsupported } from './codec.js';
+import { type Codec, corrupt, discard, skipUntil, startsWith, take, takePieces, unsupported } from './codec.js';
 
 const NAME = 'zstd';
-const MARK = '\x28\xb5\x2f\xfd';
+const MAGIC = '\x28\xb5\x2f\xfd';
 /** What the zstd program itself accepts unless told otherwise. */
 const LARGEST_WINDOW = 128 * MEGABYTE;
 const LARGEST_BLOCK = 128 * 1024;
@@ -21,12 +21,12 @@ let libraries: ReturnType<typeof loadLibraries> | undefined;
 /** RFC 8878. The frames are walked here, since the library trusts their sizes and does not check their checksums. */
 export const zstd: Codec = {
   name: NAME,
-  recognises: (head) => startsWith(head, MARK) || isSkippable(head),
+  recognises: (head) => startsWith(head, MAGIC) || isSkippable(head),
 
   async *decode(input) {
     do {
       if (!isSkippable(await input.peek(4))) yield* decodeFrame(input);
-      else await passOver(takePieces(input, (await take(input, 8, NAME)).readUInt32LE(4), NAME));
+      else await discard(takePieces(input, (await take(input, 8, NAME)).readUInt32LE(4), NAME));
       await skipUntil(input, (byte) => byte !== 0);
     } while (zstd.recognises(await input.peek(4)));
     yield* input.rest();
@@ -63,10 +63,11 @@ async function* decodeFrame(input: ByteReader): AsyncGenerator<Uint8Array> {
     if (word >> 3 > LARGEST_BLOCK) throw corrupt(`${frame} has a block that is too long, and the rest was not read`);
     const body = await take(input, ((word >> 1) & 3) === RUN_LENGTH_BLOCK ? 1 : word >> 3, NAME);
     last = (word & 1) === 1;
-    // The library only steps over the checksum. With a stand-in, a cut in the real one costs no records.
-    const standIn = Buffer.alloc(last && checked ? 4 : 0);
+    // The library skips the checksum but waits for its bytes. A placeholder lets it decode the last block even where
+    // the real checksum is cut off.
+    const placeholder = Buffer.alloc(last && checked ? 4 : 0);
     try {
-      decoder.push(Buffer.concat([...header.splice(0), blockHeader, body, standIn]), last);
+      decoder.push(Buffer.concat([...header.splice(0), blockHeader, body, placeholder]), last);
     } catch (error) {
       throw corrupt(`${frame} is corrupt (${(error as Error).message}), and the rest was not read`);
     }
@@ -76,8 +77,9 @@ async function* decodeFrame(input: ByteReader): AsyncGenerator<Uint8Array> {
       yield output;
     }
   }
-  const sound = !checked || (await take(input, 4, NAME)).readUInt32LE() === Number(BigInt.asUintN(32, hash.digest()));
-  if (!sound || produced !== (size ?? produced)) {
+  const checksumMatches =
+    !checked || (await take(input, 4, NAME)).readUInt32LE() === Number(BigInt.asUintN(32, hash.digest()));
+  if (!checksumMatches || produced !== (size ?? produced)) {
     throw corrupt(`${frame} fails its checksum: its records may be altered, and any later frames were not read`);
   }
 }

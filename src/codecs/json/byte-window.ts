@@ -35,7 +35,7 @@ export class ByteWindow {
     return offset < this.end ? (this.bytes[offset - this.base] as number) : END;
   }
 
-  /** A view that holds until the next read. */
+  /** The view is valid until the next read. */
   view(start: number, end: number): Buffer {
     return this.bytes.subarray(start - this.base, end - this.base);
   }
@@ -52,7 +52,7 @@ export class ByteWindow {
     }
   }
 
-  /** Doubles what the window holds from `start` on, so that scanning it afresh each time stays linear. */
+  /** Doubles the bytes buffered from `start` on, so that rescanning a long record after each read takes linear time. */
   readMoreOf(start: number, bound: number): Promise<void> {
     return this.readTo(Math.min(bound, 2 * this.end - start + 1));
   }
@@ -81,7 +81,7 @@ export class ByteWindow {
   private makeRoom(length: number): void {
     if (this.end - this.base + length <= this.size) return;
     const needed = this.view(this.kept, this.end);
-    // Half as much again stays free, so that moving the bytes down is paid for by the bytes read since.
+    // Leave 50% free, so that the cost of moving the bytes to the front is amortised over later reads.
     const wanted = Math.ceil(1.5 * needed.length) + length;
     if (wanted > this.size) {
       this.size = Math.max(wanted, 2 * this.size);

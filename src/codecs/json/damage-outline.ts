@@ -11,7 +11,7 @@ import {
   QUOTE,
 } from './syntax.js';
 
-/** Where an object would stand if it belonged to the damaged text before it. `free`: it could not belong there. */
+/** The position an object would have inside the damaged text before it. `free`: it cannot be part of that text. */
 export type Place = 'free' | 'member' | 'element';
 
 const REMEMBERED_DEPTH = 1024;
@@ -36,7 +36,7 @@ export class DamageOutline {
   /** `trusted`: the text so far is valid JSON. */
   add(byte: number, trusted: boolean): void {
     const opens = byte === OPEN_OBJECT || byte === OPEN_ARRAY;
-    // Damage can turn the quotes inside out. These two signs put them right again.
+    // A lost quote swaps what is inside and outside strings. A line feed, or a bracket after `":`, is taken as outside.
     if (!trusted && (byte === LINE_FEED || (opens && this.afterKey))) this.inString = this.escaped = false;
 
     if (this.escaped) this.escaped = false;
@@ -51,7 +51,7 @@ export class DamageOutline {
     this.hasKey ||= this.afterKey;
   }
 
-  /** Steps over one or more whole objects. */
+  /** Records that one or more complete objects were skipped. */
   addObjects(): void {
     this.inString = this.escaped = false;
     this.last = this.beforeLast = CLOSE_OBJECT;

@@ -25,7 +25,7 @@ const REPAIR = 'Repair the raw bytes and add them to the source as a new object.
 /** Rejects the bytes from a point of damage up to the next record. */
 export class DamageReader {
   private readonly outline = new DamageOutline();
-  private readonly judge: ObjectRunDecider;
+  private readonly decider: ObjectRunDecider;
 
   constructor(
     private readonly window: ByteWindow,
@@ -33,7 +33,7 @@ export class DamageReader {
     private readonly limits: Limits,
     private readonly sink: DamageSink,
   ) {
-    this.judge = new ObjectRunDecider(window, probe, limits.recordBytes);
+    this.decider = new ObjectRunDecider(window, probe, limits.recordBytes);
   }
 
   /** The last damage was stray text that opened a top-level array. */
@@ -50,7 +50,7 @@ export class DamageReader {
     await this.rejectFullPieces(start, end, diagnosis);
 
     if (end === window.end && window.damage) {
-      // The record that the stream broke in and the break itself are one fault.
+      // The stream failed inside this record, so the record and the failure make one reject.
       this.sink.reject(window.kept, Buffer.concat([window.view(window.kept, end), window.damage.raw]), window.damage);
       window.damage = undefined;
     } else {
@@ -97,7 +97,7 @@ export class DamageReader {
 
       const byte = window.byteAt(at);
       const trusted = at < diagnosis.validTo;
-      const worthTrying = byte === OPEN_OBJECT && !probe.passDoomed(at) && at > start && this.mayHaveKey(at);
+      const worthTrying = byte === OPEN_OBJECT && !probe.takeKnownBroken(at) && at > start && this.mayHaveKey(at);
       const object = worthTrying ? await probe.wholeObjectAt(at) : undefined;
       if (!object) {
         outline.add(byte, trusted);
@@ -107,9 +107,9 @@ export class DamageReader {
       if (object.isEvent) {
         const place = outline.placeOfNext(trusted);
         const candidate = { start: at, end: object.end, place, inArray: inArray || this.openedArray };
-        const verdict = await this.judge.judge(candidate);
-        if (verdict.resume) return verdict.at;
-        at = verdict.at;
+        const decision = await this.decider.decide(candidate);
+        if (decision.resume) return decision.at;
+        at = decision.at;
       } else at = object.end;
       outline.addObjects();
     }

@@ -5,7 +5,7 @@ import type { BytesColumn } from '../../model/columns.js';
  * `integer`: up to 15 digits, quoted or not, or null. `json`: anything, kept as it is written.
  */
 export interface FieldRule {
-  /** Of 16 bytes at most. */
+  /** At most 16 bytes long. */
   key: string;
   kind: (typeof KINDS)[number];
   /** It may not be absent, null or empty. */
@@ -44,8 +44,8 @@ const RULE_BYTES = 32;
 const CELL_BYTES = 8;
 
 /**
- * Turns runs of ordinary records into columns, with assembly/gather.ts. A record is ordinary if each of its keys has
- * a rule, is there once and keeps the rule. Each result is a view that holds until the next call.
+ * Turns consecutive ordinary records into columns, with assembly/gather.ts. A record is ordinary if each of its keys
+ * has a rule, occurs once, and has a value that satisfies the rule. Each result is a view, valid until the next call.
  */
 export class Gatherer {
   private readonly cells: number;
@@ -55,7 +55,7 @@ export class Gatherer {
   private rules: readonly FieldRule[] = [];
   private rows = 0;
 
-  /** It uses the scanner's memory from `at.free` on: half a megabyte, and as much as the scanned bytes. */
+  /** Uses the scanner's memory from `at.free` on: half a megabyte plus the size of the scanned bytes. */
   constructor(
     private readonly kernel: GatherExports,
     private readonly memory: ArrayBuffer,
@@ -67,7 +67,7 @@ export class Gatherer {
     this.out = this.valid + MOST_RECORDS;
   }
 
-  /** Begins a run at the header `record` of the last scan, and returns how many ordinary records it has. */
+  /** Selects the consecutive ordinary records from header `record` of the last scan on, and returns their count. */
   findRun(rules: readonly FieldRule[], record: number, slots: number): number {
     if (rules !== this.rules) this.adopt(rules);
     const { bytes, spans, free } = this.at;

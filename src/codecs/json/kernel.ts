@@ -29,7 +29,7 @@ export type ScanStop = 'paused' | 'cut' | 'invalid' | 'deep';
 
 export interface Scan {
   stop: ScanStop;
-  /** Holds until the next scan. */
+  /** Valid until the next scan. */
   spans: Int32Array;
   /** How many slots of `spans` the whole records fill. */
   slots: number;
@@ -39,9 +39,9 @@ export interface Scan {
   space: number;
   /** The byte at which the record failed. */
   faultAt: number;
-  /** Where the objects and arrays still open at `faultAt` start, outermost first. Holds until the next scan. */
+  /** The starts of the objects and arrays still open at `faultAt`, outermost first. Valid until the next scan. */
   open: Int32Array;
-  /** Where the kernel can turn these records into columns. */
+  /** Present if the kernel can turn these records into columns. */
   gatherer?: Gatherer;
 }
 

@@ -4,13 +4,13 @@ import { BACKSLASH } from './syntax.js';
 import { unescaped } from './values.js';
 
 export const UNKNOWN_KEY = -1;
-/** `\u0061` for `a`. */
+/** The most bytes that one escaped character takes, such as `\u0061` for `a`. */
 const LONGEST_ESCAPE = 6;
 
 /** Finds a field's key in a fixed list of names, making no string unless the key has an escape. */
 export class KeyTable {
   private readonly keys: Uint8Array[];
-  /** Each key as whole words, the last of which may overlap the one before. Empty for a key shorter than a word. */
+  /** Each key as 32-bit words, the last of which may overlap the one before. Empty for a key under four bytes. */
   private readonly words: Int32Array[];
   private bytes: Uint8Array = new Uint8Array(0);
   private view = viewOf(this.bytes);

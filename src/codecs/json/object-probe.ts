@@ -9,10 +9,12 @@ export interface WholeObject {
   isEvent: boolean;
 }
 
-/** Tries single objects in and around damage. Its answers do not depend on how much the window happens to hold. */
+/** Scans single objects in and around damaged text. The results do not depend on how much input is buffered. */
 export class ObjectProbe {
-  /** Starts of objects that were still open where an earlier try failed. Trying each again would be quadratic. */
-  private readonly doomed = new Set<number>();
+  /**
+   * Offsets of objects that were still open where an earlier scan failed. Rescanning each would take quadratic time.
+   */
+  private readonly knownBroken = new Set<number>();
 
   constructor(
     private readonly window: ByteWindow,
@@ -34,15 +36,16 @@ export class ObjectProbe {
   }
 
   /** Whether the object at `start` is known to be broken. The caller is moving past it, so this forgets it. */
-  passDoomed(start: number): boolean {
-    return this.doomed.delete(start);
+  takeKnownBroken(start: number): boolean {
+    return this.knownBroken.delete(start);
   }
 
   async wholeObjectAt(start: number): Promise<WholeObject | undefined> {
-    if (this.doomed.has(start)) return undefined;
+    if (this.knownBroken.has(start)) return undefined;
     const { window } = this;
     const { recordBytes, nesting } = this.limits;
-    // Going to twice the limits proves that all in the first half is past them, so no byte is scanned many times.
+    // Scan to twice the limits. If that fails, every open object in the first half is itself over a limit and is marked
+    // as broken below, so no byte is scanned many times.
     const scan = await this.scan(start, 2 * recordBytes, 2 * nesting);
     if (scan.stop === 'paused') {
       return { end: window.base + scan.next, isEvent: this.reader.isEvent(window.bytes, scan.spans, 0) };
@@ -51,7 +54,7 @@ export class ObjectProbe {
     const open = scan.stop === 'deep' ? scan.open.subarray(0, nesting + 1) : scan.open;
     for (const at of open.subarray(1)) {
       if (window.bytes[at] !== OPEN_OBJECT) continue;
-      if (!tooLong || scan.faultAt - at >= recordBytes) this.doomed.add(window.base + at);
+      if (!tooLong || scan.faultAt - at >= recordBytes) this.knownBroken.add(window.base + at);
     }
     return undefined;
   }

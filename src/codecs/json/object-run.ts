@@ -18,20 +18,25 @@ export interface RunDecision {
   at: number;
 }
 
-/** The objects that follow one another from a candidate on. */
+/** A sequence of adjacent objects that starts with the candidate. */
 interface Run {
   end: number;
   count: number;
   secondStart: number;
-  /** The first event next to a joint with no comma. Inside a record, no two objects meet like that. */
-  firstUnjoined: number | undefined;
-  /** `inner`: what follows goes on with an enclosing record. `end`: the stream ends. */
+  /**
+   * The start of the first event with no comma between it and the adjacent object. Inside a record, JSON forbids that.
+   */
+  firstWithoutComma: number | undefined;
+  /** `inner`: the text after the run continues an enclosing record. `end`: the stream ends. */
   closedBy: 'inner' | 'end' | 'other';
 }
 
 const VALUE_AFTER_COMMA = /^(?:[[\d-]|true|fals|null)/;
 
-/** Tells a record from a nested object by what comes before it, and by how the objects after it are joined and end. */
+/**
+ * Decides whether an object found in damaged text is a record or is nested in the damaged one. It looks at the text
+ * before the object, at the separators between the objects after it, and at what follows the last of those.
+ */
 export class ObjectRunDecider {
   constructor(
     private readonly window: ByteWindow,
@@ -39,7 +44,7 @@ export class ObjectRunDecider {
     private readonly lookAhead: number,
   ) {}
 
-  async judge(candidate: FoundObject): Promise<RunDecision> {
+  async decide(candidate: FoundObject): Promise<RunDecision> {
     const { start, place } = candidate;
     const run = await this.follow(candidate);
     const at = run.closedBy === 'inner' ? undefined : place === 'free' ? start : this.firstRecordOf(run, candidate);
@@ -48,8 +53,9 @@ export class ObjectRunDecider {
 
   /** For a run that starts where the damaged record expects a value. */
   private firstRecordOf(run: Run, { start, end, place, inArray }: FoundObject): number | undefined {
-    if (run.firstUnjoined !== undefined) return run.firstUnjoined;
-    // In an object a key follows a comma, so these commas are between records. A single one may be the cut record's.
+    if (run.firstWithoutComma !== undefined) return run.firstWithoutComma;
+    // Inside an object a comma is followed by a key, so these commas separate records. With only two objects, the first
+    // may still be the truncated record's last value.
     if (place === 'member' && run.count > 1) return run.count > 2 || inArray ? start : run.secondStart;
     const { window } = this;
     const endsLine = window.byteAt(end) === LINE_FEED || window.byteAt(end) === 0x0d;
@@ -60,7 +66,7 @@ export class ObjectRunDecider {
   private async follow(candidate: FoundObject): Promise<Run> {
     const { window } = this;
     const bound = candidate.end + this.lookAhead;
-    const run: Run = { end: candidate.end, count: 1, secondStart: 0, firstUnjoined: undefined, closedBy: 'other' };
+    const run: Run = { end: candidate.end, count: 1, secondStart: 0, firstWithoutComma: undefined, closedBy: 'other' };
     let lastEvent: number | undefined = candidate.start;
     while (run.end < bound) {
       let at = await window.skipSpace(run.end, bound);
@@ -74,9 +80,9 @@ export class ObjectRunDecider {
       if (!comma) {
         const startsRecord = next ? next.isEvent : window.byteAt(await window.skipSpace(at + 1, bound)) === QUOTE;
         if (!startsRecord) break;
-        // One such joint can be a comma lost from a nested list. A second settles it.
-        const settled = run.firstUnjoined !== undefined || candidate.place === 'free';
-        run.firstUnjoined ??= lastEvent ?? (next && at);
+        // One missing comma may have been lost from a nested list. A second shows that these are records.
+        const settled = run.firstWithoutComma !== undefined || candidate.place === 'free';
+        run.firstWithoutComma ??= lastEvent ?? (next && at);
         if (settled) break;
       }
       if (!next) break;

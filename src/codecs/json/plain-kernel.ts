@@ -86,7 +86,7 @@ export class PlainKernel implements layout.Kernel {
 
   scan(bytes: Buffer, start: number, end: number, maxDepth: number, maxRecords: number): layout.Scan {
     const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    // No token goes on through a zero byte, so one at the end spares every loop its bounds check.
+    // A zero byte ends every token, so a zero sentinel at the end spares every loop its bounds check.
     const displaced = bytes[end] as number;
     bytes[end] = 0;
     this.slots = 0;

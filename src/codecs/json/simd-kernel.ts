@@ -9,7 +9,7 @@ interface Scanner extends GatherExports {
   spaceBytes(): number;
 }
 
-/** Address 0 stands for failure. */
+/** Not 0, because the scanner returns address 0 for failure. */
 const SPANS = 16;
 const SPAN_BYTES = 256 * 1024;
 const BYTES = SPANS + SPAN_BYTES;
@@ -20,8 +20,8 @@ const FREE = BYTES + MOST_BYTES + OVERREAD;
 const NONE_OPEN = new Int32Array(0);
 
 /**
- * Takes runs of valid records with WebAssembly SIMD, and leaves all else to the plain kernel. Its memory never grows,
- * so views of it stay valid; it is lent to one stream at a time.
+ * Scans valid records with WebAssembly SIMD, and leaves all else to the plain kernel. Its memory never grows, so views
+ * of it stay valid. Instances are pooled, and each serves one stream at a time.
  */
 export class SimdKernel implements Kernel {
   private static readonly idle: SimdKernel[] = [];
@@ -41,7 +41,7 @@ export class SimdKernel implements Kernel {
     }
   }
 
-  /** A larger window may be the same memory as the last, which is safe, since its bytes only move towards its start. */
+  /** May return the same memory as last time. That is safe, since `ByteWindow` only moves bytes towards the start. */
   allocate(size: number): Buffer {
     return size <= MOST_BYTES ? this.bytes : this.plain.allocate(size);
   }

@@ -52,7 +52,7 @@ class Splitter implements DamageSink {
     await window.readTo(1);
     while (window.kept < window.end) {
       const { bytes, base } = window;
-      // No record past the limit can then come back whole, however much the window holds.
+      // Scan at most `recordBytes`, so that an oversized record is never accepted, however much input is buffered.
       const from = window.kept;
       const to = Math.min(window.end, from + limits.recordBytes);
       const scan = this.kernel.scan(bytes, from - base, to - base, limits.nesting, MOST_RECORDS);
@@ -110,7 +110,7 @@ class Splitter implements DamageSink {
     }
   }
 
-  /** Returns the header after the run. */
+  /** Closes the rows that `fillRun` filled, and returns the index in `spans` of the next record. */
   private closeRun(spans: Int32Array, first: number, times: Float64Array): number {
     let record = first;
     for (let row = 0; row < times.length; row++) {

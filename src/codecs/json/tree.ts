@@ -9,18 +9,19 @@ const NODE_SLOTS = 6;
 const ROOT = 0;
 const ABSENT = -1;
 
-/** To be taken apart by each user: V8 folds a module's own constants, and loads an import at every use. */
+/** Destructure this where it is used: V8 inlines a module's own constants, but loads an import at every use. */
 export const TREE = { START, END, KEY_START, KEY_END, NEXT, NODE_SLOTS, ROOT, ABSENT };
 
 /**
- * Where every value of one valid JSON text lies, with no object or string made for it. A node is an index into
- * `nodes`. Its children follow it, and `NEXT` leads past them, so two spellings of a value have the same nodes.
+ * An index of the positions of all values in one valid JSON text, built without allocating objects or strings. A node
+ * is an index into `nodes`. Its children follow it, and `NEXT` points past them. So two texts that differ only in white
+ * space or escapes have the same node numbers.
  */
 export class JsonTree {
   bytes: Buffer = Buffer.alloc(0);
   view = viewOf(this.bytes);
   nodes = new Int32Array(256 * NODE_SLOTS);
-  /** Whether some string has an escape that another writer might spell otherwise. */
+  /** Whether some string has a `\u` or `\/` escape, which another writer might not have used. */
   hasOptionalEscape = false;
 
   /** The text must have been validated. */

@@ -11,13 +11,13 @@ export interface Payload extends Wrapping {
   value: Buffer;
 }
 
-/** A wrapper with no payloads carries no event by design. */
+/** An opened wrapper. One with no payloads, such as a control message, is skipped. */
 export interface Opened {
   name: string;
   payloads: Payload[];
 }
 
-/** Where any object could be the user's own record, `strict` asks for the marks that AWS puts beside the payload. */
+/** `strict` is for formats that accept any object as a record: it also requires the metadata fields that AWS adds. */
 type Opener = (members: Members, strict: boolean, whole: Buffer) => Opened | undefined;
 
 const note = (name: string, members: string) => `{"wrapper":"${name}"${members}}`;
@@ -85,7 +85,7 @@ const sqs: Opener = (members, strict) => {
 
 const ITEM_OPENERS = [snsToLambda, sqs];
 
-/** One item must be a message. Each of the others is a record of its own. */
+/** A batch needs at least one SNS or SQS message among its items. Any other item is read as a plain record. */
 const batch: Opener = (members, strict) => {
   const key = members.has('Records') ? 'Records' : 'Messages';
   const items = members.items(key) ?? [];
@@ -102,15 +102,15 @@ const batch: Opener = (members, strict) => {
   return { name, payloads };
 };
 
-const EVENT_BRIDGE_MARKS = ['id', 'source', 'account', 'time', 'region'];
-const SES_ACCOUNT_NEWS = /^(?:Advisor|Sending Status)/i;
+const EVENT_BRIDGE_KEYS = ['id', 'source', 'account', 'time', 'region'];
+const SES_ACCOUNT_EVENTS = /^(?:Advisor|Sending Status)/i;
 
 const eventBridge: Opener = (members, _strict, whole) => {
   const type = members.text('detail-type');
   if (type === undefined || members.value('detail')?.[0] !== OPEN_OBJECT) return undefined;
   const fromSes = members.text('source') === 'aws.ses';
-  if (!fromSes && !EVENT_BRIDGE_MARKS.every((key) => members.has(key))) return undefined;
-  if (fromSes && SES_ACCOUNT_NEWS.test(type)) return nothing('eventbridge');
+  if (!fromSes && !EVENT_BRIDGE_KEYS.every((key) => members.has(key))) return undefined;
+  if (fromSes && SES_ACCOUNT_EVENTS.test(type)) return nothing('eventbridge');
   return single('eventbridge', members, 'detail', 'json', whole);
 };
 
@@ -121,7 +121,7 @@ const sesNotice: Opener = (members, strict) => {
 
 const OPENERS: Opener[] = [
   ...[sns, eventBridge, firehoseError, cloudWatchLogs, batch, sesNotice, snsToLambda],
-  // Outside a batch, a `body` alone says too little.
+  // Outside a batch, a `body` key alone does not identify SQS, so the check is always strict.
   (members, _strict, whole) => sqs(members, true, whole),
 ];
 
@@ -133,37 +133,47 @@ function firstOf(openers: readonly Opener[], members: Members, strict: boolean, 
   return undefined;
 }
 
-/** Under strict signs, every wrapper has one of these keys. */
-const SIGNS = ['rawData', 'logEvents', 'TopicArn', 'Sns', 'Records', 'Messages', 'detail-type', 'notificationType']
+/** In strict mode, every wrapper has one of these keys. */
+const MARKER_KEYS = [
+  'rawData',
+  'logEvents',
+  'TopicArn',
+  'Sns',
+  'Records',
+  'Messages',
+  'detail-type',
+  'notificationType',
+]
   .concat('ReceiptHandle', 'MD5OfBody', 'eventSource')
   .map((key) => Buffer.from(key));
-/** For each first byte, a bit for each length. */
-const SIGN_LENGTHS = new Int32Array(256);
-for (const sign of SIGNS)
-  SIGN_LENGTHS[sign[0] as number] = (SIGN_LENGTHS[sign[0] as number] as number) | (1 << sign.length);
+/** A quick filter: for each first byte, a bit mask of the lengths of the marker keys that start with it. */
+const MARKER_KEY_LENGTHS = new Int32Array(256);
+for (const marker of MARKER_KEYS)
+  MARKER_KEY_LENGTHS[marker[0] as number] = (MARKER_KEY_LENGTHS[marker[0] as number] as number) | (1 << marker.length);
 
-function hasSign(bytes: Buffer, spans: Int32Array, record: number): boolean {
+function hasMarkerKey(bytes: Buffer, spans: Int32Array, record: number): boolean {
   const last = spans[record + RECORD_NEXT] as number;
   for (let field = record + RECORD_SLOTS; field < last; field += FIELD_SLOTS) {
     const start = spans[field + KEY_START] as number;
     const length = (spans[field + KEY_END] as number) - start;
-    if (((SIGN_LENGTHS[bytes[start] as number] as number) >> length) & 1 && isSign(bytes, start, length)) return true;
+    if (((MARKER_KEY_LENGTHS[bytes[start] as number] as number) >> length) & 1 && isMarkerKey(bytes, start, length))
+      return true;
   }
   return false;
 }
 
-function isSign(bytes: Buffer, start: number, length: number): boolean {
-  for (const sign of SIGNS) {
+function isMarkerKey(bytes: Buffer, start: number, length: number): boolean {
+  for (const marker of MARKER_KEYS) {
     let at = 0;
-    while (sign.length === length && at < length && sign[at] === bytes[start + at]) at++;
-    if (at === sign.length) return true;
+    while (marker.length === length && at < length && marker[at] === bytes[start + at]) at++;
+    if (at === marker.length) return true;
   }
   return false;
 }
 
 /** Undefined where the record is no wrapper. The payloads are views of `bytes`. */
 export function openWrapper(bytes: Buffer, spans: Int32Array, record: number, strict: boolean): Opened | undefined {
-  if (strict && !hasSign(bytes, spans, record)) return undefined;
+  if (strict && !hasMarkerKey(bytes, spans, record)) return undefined;
   const whole = bytes.subarray(spans[record + layout.RECORD_START], spans[record + layout.RECORD_END]);
   return firstOf(OPENERS, Members.ofRecord(bytes, spans, record), strict, whole);
 }

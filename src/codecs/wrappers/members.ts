@@ -24,7 +24,7 @@ export class Members {
     return members;
   }
 
-  /** Any other value has no members. */
+  /** A value that is not an object has no members. */
   static of(value: Buffer = Buffer.alloc(0)): Members {
     const members = new Members(value);
     if (value[0] !== OPEN_OBJECT) return members;
@@ -42,7 +42,7 @@ export class Members {
     return this.find(key) !== undefined;
   }
 
-  /** Its JSON, as written. */
+  /** The member's value, as the original JSON text. */
   value(key: string): Buffer | undefined {
     const member = this.find(key);
     return member && this.bytes.subarray(member.valueStart, member.end);
@@ -62,7 +62,7 @@ export class Members {
     return value?.[0] === OPEN_ARRAY ? itemsOf(value) : undefined;
   }
 
-  /** All but one, as written, each after a comma. */
+  /** The original text of every member except `key`, each preceded by a comma. */
   without(key: string): string {
     const left = this.find(key);
     let text = '';

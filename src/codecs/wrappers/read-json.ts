@@ -13,19 +13,21 @@ import type { Wrapping } from './wrapping.js';
 
 const MOST_WRAPPERS = 8;
 
-/** A format's reader. What `take` refuses is then tried as a wrapper, so wrappers cost its own records nothing. */
+/** A format's reader. Only a record that `take` rejects is tried as a wrapper, so bare records pay nothing for that. */
 export interface JsonReader extends Omit<RecordReader, 'take'> {
-  /** It would take a wrapper for a record, so each record is first tried as a wrapper, by strict signs. */
+  /**
+   * Set if `take` would accept a wrapper as a record. Each record is then first tested as a wrapper, in strict mode.
+   */
   readonly takesAnyObject?: boolean;
   /** With `wrapping`, `offset` is the outermost wrapper's, and `addWrapping` or `extraOf` gives the row's `_extra`. */
   take(bytes: Buffer, spans: Int32Array, record: number, offset: number, wrapping?: Wrapping): Refusal | undefined;
-  /** Makes a row of a message in UTF-8 that is no JSON object. Without this, such a message is a reject. */
+  /** Makes a row of a wrapper's UTF-8 message that is not a JSON object. Without this, such a message is a reject. */
   takeText?(text: Buffer, offset: number, wrapping: Wrapping): void;
 }
 
 /**
- * The way from an object's bytes to its records, for every JSON format. In the account, a wrapper that opens is a
- * record, whatever becomes of those inside it.
+ * Decompresses, decodes, splits and unwraps an object, for every JSON format. In the `ByteAccount`, an opened wrapper's
+ * bytes count as `records`, even if the records inside it are rejected.
  */
 export function readJson(
   chunks: AsyncIterable<Uint8Array>,
@@ -53,7 +55,7 @@ interface Inside extends Wrapping {
 }
 
 class Unwrapper {
-  /** Spans are read before the next payload is scanned, so one kernel serves every depth. */
+  /** One kernel serves every depth, because its spans are used up before the next payload is scanned. */
   private kernel: PlainKernel | undefined;
   private unpacked = 0;
   private undrained = 0;
@@ -97,7 +99,7 @@ class Unwrapper {
       const inside = { name, offset, depth, notes, id, time, envelope };
       if (payload.form === 'base64') return this.takeStream(payload.value, { ...inside, id: undefined });
       await this.takeMessage(payload, inside);
-      if (this.isDue(notes.length + payload.value.length)) await this.sink.drain();
+      if (this.shouldDrain(notes.length + payload.value.length)) await this.sink.drain();
     }
     return undefined;
   }
@@ -142,7 +144,7 @@ class Unwrapper {
       take: async (bytes, spans, record) => {
         found++;
         const refusal = await this.take(bytes, spans, record, inside.offset, inside);
-        if (this.isDue(inside.notes.length)) await sink.drain();
+        if (this.shouldDrain(inside.notes.length)) await sink.drain();
         return refusal;
       },
     };
@@ -155,7 +157,7 @@ class Unwrapper {
     });
     if (found === 0) sink.skip();
     this.unpacked += total;
-    if (this.isDue(total)) await sink.drain();
+    if (this.shouldDrain(total)) await sink.drain();
     return undefined;
   }
 
@@ -163,8 +165,10 @@ class Unwrapper {
     this.sink.reject(offset, raw, reason, `Inside the ${name} wrapper at byte ${offset}: ${detail}`);
   }
 
-  /** A small wrapper can make many large rows, so the splitter's own count of input is not enough. */
-  private isDue(bytes: number): boolean {
+  /**
+   * Whether to drain the sink now. The splitter counts only input bytes, and a small wrapper can make many large rows.
+   */
+  private shouldDrain(bytes: number): boolean {
     this.undrained += bytes;
     if (this.undrained < MEGABYTE) return false;
     this.undrained = 0;

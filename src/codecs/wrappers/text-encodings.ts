@@ -8,7 +8,7 @@ import { StreamDamage } from '../refusal.js';
 const STEP = 256 * 1024;
 const LONE_SURROGATE = /(\p{Surrogate})/u;
 const BASE64 = /^[\w+/-]*={0,2}$/;
-/** A line that starts as `{`, `[{`, gzip or zstd does in base64. No line of JSON can. */
+/** Matches a line of base64 that encodes `{`, `[{`, gzip or zstd at its start. No line of JSON matches. */
 const BASE64_LINE = /(?:^|\n)(?:\xef\xbb\xbf)?(?:e[wy]|W3s|H4sI|KLUv)[\w+/-]{4,}={0,2}\r?(?:\n|$)/;
 const RECORDS = /^\s*[{[].*[}\]]\s*$/s;
 
@@ -26,12 +26,14 @@ export async function* decodeText(chunks: AsyncIterable<Uint8Array>, limits: Lim
   }
 }
 
-/** Node's own decoder passes over bytes that do not belong. */
+/** Undefined for invalid base64. Node's own decoder would silently skip the invalid characters. */
 export function fromBase64(text: string): Buffer | undefined {
   return BASE64.test(text) && text.length % 4 !== 1 ? Buffer.from(text, 'base64') : undefined;
 }
 
-/** Half of a surrogate pair becomes the three bytes that UTF-8 forbids, so that its record is a reject and is not altered. */
+/**
+ * Encodes a lone surrogate as three bytes of invalid UTF-8, so that its record is rejected and not silently altered.
+ */
 export function utf8Of(text: string): Buffer {
   const parts = text.split(LONE_SURROGATE).map((part, index) => {
     if (index % 2 === 0) return Buffer.from(part);
@@ -57,7 +59,7 @@ async function* fromUtf16(input: ByteReader, bigEndian: boolean): AsyncGenerator
   }
 }
 
-/** A line that does not decode to records goes on as it is, to be read or rejected like any other bytes. */
+/** A line that does not decode to records is passed on unchanged, to be read or rejected like any other bytes. */
 async function* fromBase64Lines(input: ByteReader, limits: Limits): AsyncGenerator<Uint8Array> {
   const longest = 2 * limits.recordBytes;
   for (let size = STEP; ; ) {

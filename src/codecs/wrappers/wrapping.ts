@@ -3,14 +3,14 @@ import type { BytesColumn } from '../../model/columns.js';
 import { COMMA, OPEN_OBJECT } from '../json/syntax.js';
 import { endOfValue } from '../json/walk.js';
 
-/** What the wrappers around a record say. */
+/** Metadata from the wrappers around a record. */
 export interface Wrapping {
   /** A JSON object for each wrapper, outermost first, with commas between. */
   notes: string;
   /** The id and time of the CloudWatch Logs event that holds this record alone. */
   id?: string;
   time?: number;
-  /** The EventBridge event whose `detail` it is. */
+  /** The EventBridge event whose `detail` is this record. */
   envelope?: Buffer;
 }
 
@@ -27,7 +27,7 @@ export function addWrapping(extra: BytesBuilder, wrapping: Wrapping | undefined)
   else extra.addNull();
 }
 
-/** `_extra` as it would be had each record come bare. Copies of an event that differ only in their wrappers are equal. */
+/** `_extra` without `_wrappers`, so that copies of an event that differ only in their wrappers compare equal. */
 export function withoutWrappers(extra: BytesColumn): BytesColumn {
   const { valid, offsets } = extra;
   const bytes = Buffer.from(extra.bytes.buffer, extra.bytes.byteOffset, extra.bytes.length);

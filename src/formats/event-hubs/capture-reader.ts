@@ -65,7 +65,7 @@ export class CaptureReader {
     this.origin = [namespace, eventHub, partition].map((text) => (text ? Buffer.from(text) : undefined));
     this.builders = sink.columns as Builders;
     const fields = (schema.kind === 'record' ? schema.fields : []).map(({ name, type }, index, all) => {
-      // Taken from our own table, so that comparing it is a comparison of addresses.
+      // Use the string from CAPTURE_FIELDS, not the schema's equal one, so that V8 compares roles by pointer.
       const [role, kinds = []] = [...CAPTURE_FIELDS].find(([known]) => known === name) ?? [];
       const isFirst = all.findIndex((field) => field.name === name) === index;
       return { name, type, role: isFirst && fits(type, kinds) ? role : undefined };
@@ -129,7 +129,7 @@ export class CaptureReader {
     return time ?? Number.NaN;
   }
 
-  /** A gzipped text fills both columns: one to be read, and one as it was sent. */
+  /** A body of gzipped text fills both columns: `body` with the text, and `body_bytes` with the original bytes. */
   private addBody(bytes: Buffer, start: number, end: number): void {
     const [texts, raws] = [this.builders[8], this.builders[9]];
     if (isText(bytes, start, end)) {
@@ -141,7 +141,7 @@ export class CaptureReader {
     }
   }
 
-  /** A record of another schema has no envelope, so all of it is the body. */
+  /** A record whose schema is not Capture's goes whole into `body`, as JSON. */
   private addOther(cursor: AvroDecoder): number {
     const json = valueJson(this.schema, cursor);
     for (const [index, builder] of this.builders.entries()) {
@@ -157,7 +157,7 @@ const refusal = (offset: number, cause: string): Refusal => ({
   detail: `The record at byte ${offset} cannot be stored: ${cause}. Correct it in the raw bytes.`,
 });
 
-/** A view costs more than a look at a few bytes. */
+/** Whether the bytes are UTF-8. A short ASCII value is checked in a loop, which is faster than making a view. */
 function isText(bytes: Buffer, start: number, end: number): boolean {
   let at = start;
   if (end - start <= 32) while (at < end && (bytes[at] as number) < 0x80) at++;

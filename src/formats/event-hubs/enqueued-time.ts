@@ -3,7 +3,7 @@ import { utc } from '../../model/time.js';
 
 const CAPTURE_TIME = /^(\d\d?)\/(\d\d?)\/(\d{4}) (\d\d?):(\d\d):(\d\d)(?:\s([AP])M)?$/;
 
-/** Capture writes `1/2/2024 12:05:00 AM`: month first, in UTC. NaN where that is no time; day and month are never swapped. */
+/** Capture writes `1/2/2024 12:05:00 AM`: month first, in UTC. An invalid time is NaN; day-first is never tried. */
 export function parseEnqueuedTime(text: string): number {
   const match = CAPTURE_TIME.exec(text);
   if (!match) return parseIsoTime(Buffer.from(text));
@@ -13,7 +13,7 @@ export function parseEnqueuedTime(text: string): number {
   return utc(year, month, day, half ? (hour % 12) + (half === 'P' ? 12 : 0) : hour, minute, second) ?? Number.NaN;
 }
 
-/** Times are whole seconds, so a record mostly has that of the one before, which need not be parsed again. */
+/** Caches the last parsed time. Times are whole seconds, so most records repeat the time of the one before. */
 export class EnqueuedTimes {
   private text = Buffer.alloc(0);
   private time = Number.NaN;

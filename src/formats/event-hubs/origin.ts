@@ -1,6 +1,6 @@
 import { layoutOf, NO_LAYOUT } from '../../model/layout.js';
 
-/** What only a file's name says of its events. */
+/** Where a file's events came from. Capture records this only in the file's name. */
 export interface CaptureOrigin {
   namespace?: string;
   eventHub?: string;
@@ -9,7 +9,9 @@ export interface CaptureOrigin {
 
 const folder = (pattern: string) => String.raw`(?:\w+=)?${pattern}/`;
 
-/** Capture's default name, also with `name=` before its parts. The source's own folders may hold the first of them. */
+/**
+ * Capture's default file name, with an optional `name=` before each part. The first parts may be in the source's URL.
+ */
 const DEFAULT_NAME = new RegExp(
   `(?:^|/)${folder('(?<namespace>[^/=]+)')}${folder('(?<eventhub>[^/=]+)')}${folder(String.raw`(?<partitionid>\d+)`)}` +
     String.raw`${folder(String.raw`\d{4}`)}(?:${folder(String.raw`\d\d`)}){4}(?:\w+=)?\d\d(?:\.avro)?(?:\.\w+)?$`,

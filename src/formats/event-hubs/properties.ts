@@ -5,10 +5,10 @@ import { BACKSLASH, CLOSE_OBJECT, COLON, COMMA, OPEN_OBJECT, QUOTE } from '../..
 import type { BytesBuilder } from '../../model/column-builders.js';
 
 const ROOM = 8192;
-/** The digits of a long, and the punctuation around an entry. */
+/** Room for the digits of a long and the punctuation around an entry. */
 const ENTRY_MARGIN = 32;
 
-/** Holds one record's map of properties as JSON. The usual map, of plain text and longs, is written without a string. */
+/** Holds one record's properties map as JSON. A map of plain ASCII text and longs is written without making strings. */
 export class Properties {
   private readonly scratch = Buffer.allocUnsafe(ROOM);
   private length = 0;
@@ -22,7 +22,7 @@ export class Properties {
     this.general = valueJson(type, cursor);
   }
 
-  /** Null where no map was read. */
+  /** Adds the JSON, or null where no map was read. */
   addTo(builder: BytesBuilder): void {
     if (this.general === undefined && this.length > 0) builder.addSpan(this.scratch, 0, this.length);
     else if (this.general === undefined || this.general === 'null') builder.addNull();

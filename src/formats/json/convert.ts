@@ -27,7 +27,10 @@ function textOf(found: Found): string | undefined {
     : bytes.toString('utf8', start + quotesOf(found), end - quotesOf(found));
 }
 
-/** Seconds up to 11 digits, which is the year 5138; then milliseconds, microseconds and nanoseconds by threes. */
+/**
+ * Parses an epoch as seconds (up to 11 digits, the year 5138), milliseconds (14), microseconds (17) or nanoseconds
+ * (20).
+ */
 function timeOfEpoch(text: string): number {
   const [, sign, whole, fraction = '', exponent = '0'] = DECIMAL.exec(text) ?? [];
   if (whole === undefined) return Number.NaN;
@@ -64,7 +67,7 @@ const significantDigits = (decimal: string) =>
     .replace(/^0+/, '')
     .replace(/(?<!0)0+$/, '');
 
-/** NaN unless the double gives the same digits back. */
+/** NaN unless the text survives a round trip through a double with the same digits. */
 function exactDouble(text: string): number {
   const value = DECIMAL.test(text) ? Number(text) : Number.NaN;
   if (!Number.isFinite(value)) return Number.NaN;
@@ -74,7 +77,7 @@ function exactDouble(text: string): number {
   return printed.some((each) => significantDigits(each) === digits) ? value : Number.NaN;
 }
 
-/** Each adds the value and says so, or adds nothing where the value does not convert. */
+/** Each adds the value and returns true, or adds nothing and returns false where the value does not convert. */
 export const ADDERS: Record<LiftedType, (builder: ColumnBuilder, found: Found) => boolean> = {
   text(builder, found) {
     const { bytes, start, end } = found;

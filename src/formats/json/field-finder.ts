@@ -14,7 +14,7 @@ function isKey(key: Buffer, bytes: Buffer, start: number, end: number): boolean 
   let at = 0;
   while (at < key.length && key[at] === bytes[start + at] && key[at] !== BACKSLASH) at++;
   if (at === end - start) return true;
-  // Up to its first escape, a key is written as it is.
+  // The bytes before a key's first escape compare directly, so it is decoded only if the mismatch is at a backslash.
   return bytes[start + at] === BACKSLASH && unescaped(bytes, start - 1, end + 1) === key.toString();
 }
 
@@ -23,7 +23,7 @@ export class FieldFinder {
   bytes: Buffer = Buffer.alloc(0);
   start = 0;
   end = 0;
-  /** False where the value is known to be no string with a backslash. */
+  /** False where the value is certainly not a string with a backslash in it. */
   mayBeEscaped = false;
   private readonly steps: (Buffer | number)[];
 

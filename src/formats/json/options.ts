@@ -13,10 +13,10 @@ export interface LiftedColumn {
 export type JsonOptions = { idField?: string; timeField?: string; columns?: LiftedColumn[] };
 
 const NAME = /^[A-Za-z]\w{0,62}$/;
-/** The last two are folder names, which readers turn into columns. */
+/** `org_id` and `date` are partition folders, which query engines turn into columns. */
 const TAKEN = ['event_id', 'data', 'org_id', 'date'];
 
-/** Checks the settings, and spells them in one way. Undefined where there are none. */
+/** Validates and normalises the settings. Undefined where there are none. */
 export function jsonOptionsOf({ idField, timeField, columns = [] }: JsonOptions): JsonOptions | undefined {
   const spelled = (path: string, setting: string) => pathText(parsePath(path, setting));
   const taken = new Set(TAKEN);

@@ -23,7 +23,7 @@ export function parsePath(text: string, setting: string): Path {
   return steps;
 }
 
-/** One spelling for each path, so that a destination does not take two of them for a change. */
+/** The canonical text of a path, so that another spelling of the same path does not look like a changed setting. */
 export function pathText(path: Path): string {
   const textOf = (step: string | number) =>
     typeof step === 'number'

@@ -55,7 +55,10 @@ export class WholeRecordReader implements JsonReader {
     }));
   }
 
-  /** Where a nested object could stand, a record must start as the object's first one did, or else have the id. */
+  /**
+   * After a key's colon an object may be a nested one. There it counts as a record only if its first key is that of the
+   * first record read or, before any was read, if it has the id field.
+   */
   isEvent(bytes: Buffer, spans: Int32Array, record: number): boolean {
     let before = (spans[record + RECORD_START] as number) - 1;
     while (isSpace(bytes[before] as number) || bytes[before] === OPEN_ARRAY) before--;

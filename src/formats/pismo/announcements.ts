@@ -32,7 +32,9 @@ function announcedName(data: Buffer): string | undefined {
   }
 }
 
-/** The name starts at the bucket's root. The source may start below that, or be a copy inside other folders. */
+/**
+ * An announced name starts at the bucket's root. The source may start below that, or be a copy inside other folders.
+ */
 function possibleKeys(name: string, announcer: string): string[] {
   const cuts = (key: string) => Array.from(key.matchAll(/\//g), ({ index }) => index + 1);
   return [

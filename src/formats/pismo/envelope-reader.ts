@@ -24,7 +24,7 @@ const DATA = ENVELOPE_KEYS.indexOf('data');
 const EXTRA = ENVELOPE_KEYS.length;
 const ABSENT = -1;
 
-/** Fills the Pismo columns from a record's spans. It checks every field first, since a builder cannot take one back. */
+/** Fills the Pismo columns from a record's spans. It checks every field first, since a builder cannot undo an add. */
 export class EnvelopeReader implements JsonReader {
   /** For each column, the index in `spans` of its field. */
   private readonly fields = new Int32Array(EXTRA);

@@ -14,7 +14,7 @@ const RULES = ENVELOPE_KEYS.map(
 const ARRIVAL_EPOCH = ENVELOPE_KEYS.indexOf('arrival_epoch');
 const TIMESTAMP = ENVELOPE_KEYS.indexOf('timestamp');
 const EXTRA = ENVELOPE_KEYS.length;
-/** A shorter run costs more to gather than to take a record at a time. */
+/** With fewer records than this, reading them one at a time is faster. */
 const SHORTEST_RUN = 4;
 /** The years 1 to 9999, which every reader of the table can show. */
 const [EARLIEST_TIME, LATEST_TIME] = [-62_135_596_800_000, 253_402_300_799_999];

@@ -5,14 +5,14 @@ import { COLUMNS, ENVELOPE_KEYS } from './columns.js';
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 const WRAPPERS = '{"_wrappers":';
 
-/** The fields that have no column, as they were, without the notes on the record's wrappers. */
+/** The original text of the fields that have no column: `_extra` without `_wrappers`. */
 function unknownFields(extra: string): string {
   if (!extra.startsWith(WRAPPERS)) return extra.slice(1, -1);
   const bytes = Buffer.from(extra);
   return bytes.subarray(endOfValue(bytes, WRAPPERS.length) + 1, -1).toString();
 }
 
-/** A row under the envelope's own keys, with `data` byte for byte. */
+/** Rebuilds the event's JSON from a row, with the envelope's original keys and `data` byte for byte. */
 export function envelopeOf(row: StoredRow): string {
   const fields: string[] = [];
   for (const [index, key] of ENVELOPE_KEYS.entries()) {
@@ -23,7 +23,7 @@ export function envelopeOf(row: StoredRow): string {
   }
   const unknown = typeof row._extra === 'string' ? unknownFields(row._extra) : '';
   if (unknown) {
-    // Of a repeated key the column holds the last value, which must stay the last.
+    // A column holds the last value of a repeated key, so the earlier values in `_extra` must come before it.
     const repeats = Object.keys(JSON.parse(`{${unknown}}`)).some((key) => ENVELOPE_KEYS.includes(key));
     fields.splice(repeats ? 0 : fields.length, 0, unknown);
   }

@@ -2,7 +2,7 @@ import { parseIsoTime } from '../../codecs/iso-time.js';
 import type { BytesColumn } from '../../model/columns.js';
 import { viewOf } from '../../model/spans.js';
 
-/** Of `2024-04-02T22:02:15.416Z`, which is how Pismo writes a time. Its first 14 bytes name the hour. */
+/** The length of Pismo's time format, such as `2024-04-02T22:02:15.416Z`. The first 14 bytes give the date and hour. */
 const USUAL_LENGTH = 24;
 const [COLON, DOT, ZULU, ZERO] = [0x3a, 0x2e, 0x5a, 0x30];
 
@@ -29,7 +29,7 @@ function sameHour(view: DataView, a: number, b: number): boolean {
   );
 }
 
-/** `parseIsoTime` of each row. Neighbours mostly share their hour, which is then worked out once. */
+/** Sets `times` to `parseIsoTime` of each row. Adjacent rows mostly share their date and hour, which is parsed once. */
 export function parseTimes({ bytes, offsets }: BytesColumn, times: Float64Array): void {
   const view = viewOf(bytes);
   let [hourAt, hour] = [-1, 0];

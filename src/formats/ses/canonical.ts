@@ -9,11 +9,15 @@ const ESCAPE = /\\ud[89ab]..\\ud[c-f]..|\\u....|\\./gi;
 /** Up to here, sorting by insertion beats a call of `sort`. */
 const FEW_MEMBERS = 24;
 
-/** The tree of the same value with only the escapes that JSON needs: `tree` itself, or else `spare`. */
-export function plainlySpelt(tree: JsonTree, spare: JsonTree): JsonTree {
+/**
+ * The same value with only the escapes that JSON requires: `tree` itself if it has no others, else parsed into `spare`.
+ */
+export function withMinimalEscapes(tree: JsonTree, spare: JsonTree): JsonTree {
   if (!tree.hasOptionalEscape) return tree;
   const text = tree.bytes.toString('utf8', tree.start(ROOT), tree.end(ROOT));
-  const bytes = Buffer.from(text.replace(ESCAPE, (spelt) => JSON.stringify(JSON.parse(`"${spelt}"`)).slice(1, -1)));
+  const bytes = Buffer.from(
+    text.replace(ESCAPE, (sequence) => JSON.stringify(JSON.parse(`"${sequence}"`)).slice(1, -1)),
+  );
   return spare.parse(bytes, 0, bytes.length);
 }
 
@@ -22,8 +26,8 @@ let output = new DataView(new ArrayBuffer(1 << 16));
 let stack = new Int32Array(0);
 
 /**
- * SHA-256, in hex, of a plainly spelt value with keys in the order of their bytes and no white space. Numbers keep
- * their digits. Tables hold this hash, so its definition must never change.
+ * SHA-256, in hex, of a tree from `withMinimalEscapes`, written with keys sorted by their bytes and no white space.
+ * Numbers keep their digits. Tables hold this hash, so its definition must never change.
  */
 export function canonicalHash(tree: JsonTree): string {
   const { view, nodes } = tree;
@@ -76,7 +80,7 @@ function copy(from: DataView, start: number, end: number, to: DataView, at: numb
   return at + length;
 }
 
-/** Pushes them last first. Items have empty keys, so they keep their order, as do members of one name. */
+/** Pushes the children in reverse key order. Array items, whose keys are empty, and repeated keys keep their order. */
 function pushChildren(tree: JsonTree, node: number, pending: Int32Array, base: number): number {
   const { nodes } = tree;
   let top = base;

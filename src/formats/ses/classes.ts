@@ -5,7 +5,7 @@ import { UsageError } from '../../model/errors.js';
 /** Where a class of event keeps its detail, and which fields of that fill the columns. */
 export interface EventClass {
   detail: string;
-  /** It has no time of its own, and takes that of the mail. */
+  /** The detail has no timestamp, so the event takes the mail's. */
   untimed?: true;
   type?: string;
   subclass?: string;
@@ -39,7 +39,7 @@ const BY_SQUASHED = new Map([...CLASSES.keys()].map((name) => [squashed(name), n
 /** AWS itself spells one class `Rendering Failure`, `RenderingFailure` and `RENDERING_FAILURE`. */
 export const knownClass = (name: string) => BY_SQUASHED.get(squashed(name));
 
-/** The value of `--classes` in one spelling and order, so that equal choices make equal jobs. */
+/** Normalises and sorts the value of `--classes`, so that equal choices make equal jobs. */
 export function parseClasses(names: readonly string[]): string[] {
   const all = [...CLASSES.keys()];
   if (names.length === 0) throw new UsageError(`--classes is empty. Leave it out, or choose from: ${all.join(', ')}.`);

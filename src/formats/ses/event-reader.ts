@@ -5,7 +5,7 @@ import type { ReadContext, RecordSink } from '../../codecs/record-sink.js';
 import type { Refusal } from '../../codecs/refusal.js';
 import type { JsonReader } from '../../codecs/wrappers/read-json.js';
 import { extraOf, type Wrapping } from '../../codecs/wrappers/wrapping.js';
-import { canonicalHash, plainlySpelt } from './canonical.js';
+import { canonicalHash, withMinimalEscapes } from './canonical.js';
 import { CLASSES, type EventClass, knownClass } from './classes.js';
 import { type Row, RowWriter } from './row.js';
 
@@ -16,13 +16,13 @@ const NOT_EVENTS = ['received', 'amazonsnssubscriptionsucceeded'];
 const TYPE_KEYS = ['eventType', 'notificationType'];
 
 // A record is dealt with in one synchronous call, so all readers can share these.
-const [written, respelt, quoted] = [new JsonTree(), new JsonTree(), new JsonTree()];
+const [original, normalised, quoted] = [new JsonTree(), new JsonTree(), new JsonTree()];
 
 /** Turns SES's event records and notifications into rows. */
 export class EventReader implements JsonReader {
   private readonly rows: RowWriter;
   /** The path of a field of the current record that its column cannot hold. */
-  private unfit: string | undefined;
+  private invalidField: string | undefined;
 
   constructor(
     private readonly sink: RecordSink,
@@ -51,13 +51,13 @@ export class EventReader implements JsonReader {
       this.sink.skip();
       return undefined;
     }
-    this.unfit = undefined;
+    this.invalidField = undefined;
     const row = this.rowOf(tree, eventClass, mail, wrapping);
-    if (this.unfit) {
-      const cause = `${this.unfit} of the record at byte ${offset} cannot be stored as text without loss.`;
+    if (this.invalidField) {
+      const cause = `${this.invalidField} of the record at byte ${offset} cannot be stored as text without loss.`;
       return { reason: 'invalid_field', detail: `${cause} Correct it in the raw bytes, and add them to the source.` };
     }
-    this.sink.event(offset, this.rows.add(row), bytes, written.start(ROOT), written.end(ROOT));
+    this.sink.event(offset, this.rows.add(row), bytes, original.start(ROOT), original.end(ROOT));
     return undefined;
   }
 
@@ -90,8 +90,8 @@ export class EventReader implements JsonReader {
       time: kind.untimed || (!known && ownTime.node === ABSENT) ? { tree, node: timestamp } : ownTime,
       type: field(kind.type),
       subclass: field(kind.subclass),
-      recipients: { tree: inner ?? written, node: kind.recipients ? details.member(data, kind.recipients) : ABSENT },
-      data: { tree: inner ?? written, node: data },
+      recipients: { tree: inner ?? original, node: kind.recipients ? details.member(data, kind.recipients) : ABSENT },
+      data: { tree: inner ?? original, node: data },
       hash: canonicalHash(tree),
       extra: wrapping ? extraOf(wrapping, extra) : extra,
     };
@@ -99,7 +99,7 @@ export class EventReader implements JsonReader {
 
   private text(tree: JsonTree, parent: number, name: string, path: string): number {
     const node = tree.member(parent, name);
-    if (node !== ABSENT && !fitsText(tree, node)) this.unfit ??= path + name;
+    if (node !== ABSENT && !fitsText(tree, node)) this.invalidField ??= path + name;
     return node;
   }
 
@@ -107,16 +107,18 @@ export class EventReader implements JsonReader {
     const node = tree.member(headers, name);
     const items = tree.isArray(node) ? tree.children(node) : [node];
     if (node !== ABSENT && !items.every((item) => tree.isString(item) && fitsText(tree, item))) {
-      this.unfit ??= `mail.commonHeaders.${name}`;
+      this.invalidField ??= `mail.commonHeaders.${name}`;
     }
     return node;
   }
 }
 
-/** Leaves the record as it was written in `written`, under the same nodes. */
+/**
+ * Parses a record and returns it with minimal escapes. `original` keeps the source text, with the same node numbers.
+ */
 function treeOf(bytes: Buffer, spans: Int32Array, record: number): JsonTree {
-  written.parse(bytes, spans[record + RECORD_START] as number, spans[record + RECORD_END] as number);
-  return plainlySpelt(written, respelt);
+  original.parse(bytes, spans[record + RECORD_START] as number, spans[record + RECORD_END] as number);
+  return withMinimalEscapes(original, normalised);
 }
 
 function notAnEvent(offset: number, lacking: string): Refusal {
@@ -163,7 +165,7 @@ function unknownMembers(tree: JsonTree, mail: number, detail: number): string | 
     node === mail || node === detail || TYPE_KEYS.some((key) => tree.isNamed(node, key));
   let members = '';
   for (let node = ROOT + NODE_SLOTS; node < tree.next(ROOT); node = tree.next(node)) {
-    if (!isKnown(node)) members += `,${written.memberText(node)}`;
+    if (!isKnown(node)) members += `,${original.memberText(node)}`;
   }
   return members ? `{${members.slice(1)}}` : undefined;
 }

@@ -120,7 +120,7 @@ function addList(builder: BytesBuilder, tree: JsonTree, node: number): void {
   else builder.addList((tree.isArray(node) ? tree.children(node) : [node]).map((item) => tree.text(item)));
 }
 
-/** Such a list is already written as the column holds it. */
+/** True for `["text"]` with no white space or escapes, which is already in the column's format and can be copied. */
 function isCompactListOfOne(tree: JsonTree, node: number): boolean {
   const item = node + NODE_SLOTS;
   if (tree.next(node) !== item + NODE_SLOTS || tree.isEscaped(item)) return false;

@@ -4,7 +4,7 @@ import { refusal, STANDARD_SCHEMA } from './config.js';
 import type { SnowplowSettings } from './flags.js';
 import { inLookupOrder, readResolver } from './resolver.js';
 
-/** With `--resolver`, holds the job's recovery config to the schema that it names. */
+/** With `--resolver`, validates the job's recovery config against the schema that the config names. */
 export async function checkSchema(
   { reading }: Pick<Job, 'reading'>,
   { resolver }: SnowplowSettings,

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 
-/** Stands before a number's digits while they travel as a string. Nobody can guess it, so no data can hold it. */
+/** Prefixes a number's digits while they are held in a string. It is random, so no input can contain it. */
 const MARK = randomUUID();
 const MARKED = new RegExp(`"${MARK}([^"]*)"`, 'g');
 
-/** Spares a search of every text for a mark. */
+/** Lets `jsonText` skip the search for `MARK` when none was written. */
 let marksWritten = 0;
 
-/** A number that would not be written again as it was: `10.10`, `1e3`, or an integer past 2^53. */
+/** A number whose text would change in a round trip through a double: `10.10`, `1e3`, or an integer past 2^53. */
 class Exact {
   constructor(readonly digits: string) {}
 
@@ -26,7 +26,7 @@ const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[-+\d.eE]*/g;
 export const numberOf = (digits: string): number | Exact =>
   String(Number(digits)) === digits ? Number(digits) : new Exact(digits);
 
-/** It looks inside strings too, so it errs towards yes. */
+/** Whether the text may hold a number that needs `Exact`. It looks inside strings too, so it has false positives. */
 function mayNeedDigits(text: string): boolean {
   DOUBTFUL_NUMBER.lastIndex = 0;
   for (let match = DOUBTFUL_NUMBER.exec(text); match; match = DOUBTFUL_NUMBER.exec(text)) {

@@ -1,4 +1,4 @@
-/** The recovery configuration cannot work. Whoever knows the place in it adds that. */
+/** The recovery config is invalid. The code that catches this adds the place in the config to the message. */
 export class ConfigFault extends Error {}
 
 /** One bad row cannot be repaired. The message quotes none of the row. */

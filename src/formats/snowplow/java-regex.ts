@@ -3,7 +3,7 @@ import { ConfigFault } from './faults.js';
 // Java's regular expressions, rewritten for JavaScript's `v` flag. What has no equal there is refused.
 
 export interface JavaRegex {
-  /** Global. Each group is named `g` and a serial number. */
+  /** Has the `g` flag. Each group is named `g` and a serial number. */
   pattern: RegExp;
   /** For each of Java's group numbers, the serial number. */
   groups: number[];
@@ -103,7 +103,9 @@ class Rewriter {
     return `(?=(?<${name}>${pattern}))\\k<${name}>`;
   }
 
-  /** What no quantifier applies to, and what one would. */
+  /**
+   * Returns the next atom in two parts. A quantifier applies only to the second, as to the last character of `\Q…\E`.
+   */
   private atom(): [string, string] {
     const quoted = this.quoted();
     if (quoted) return [quoted.slice(0, -1).join(''), quoted.at(-1) ?? ''];
@@ -231,7 +233,7 @@ export function javaRegex(source: string): JavaRegex {
   try {
     const rewriter = new Rewriter(source);
     const rewritten = rewriter.rewrite();
-    // The `u` flag is the better tried of the two, so `v` is kept for classes inside classes.
+    // The `u` flag is more mature than `v`, so `v` is used only where character classes are nested.
     const mode = /\[[^\]]*\[/.test(rewritten) ? 'v' : 'u';
     return {
       pattern: new RegExp(rewritten, `g${mode}${rewriter.ignoresCase ? 'i' : ''}`),

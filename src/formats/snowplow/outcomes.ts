@@ -40,7 +40,7 @@ function describeProcessor(): Json {
   return { artifact: 'snowplow-event-recovery', version: memberOf(manifest, 'version') ?? null };
 }
 
-/** Rejects leave as Snowplow bad rows, so that another recovery can read them. */
+/** Rejects are exported as Snowplow bad rows, so that another recovery can read them. */
 export const outcomes: OutcomeRules = {
   // Damage of any kind, such as a line that is not JSON, counts as failed.
   ofReason: (reason) => (reason === 'unrecoverable' ? reason : 'failed'),

@@ -35,7 +35,7 @@ const PAIR_LISTS = ['parameters', 'querystring'];
 const BASE64_FIELDS = ['cx', 'ue_px'];
 const ENCODED_FIELDS = [...BASE64_FIELDS, 'co', 'ue_pr', 'contexts', 'derived_contexts'];
 
-function opened(name: string, text: string): Json {
+function decodeField(name: string, text: string): Json {
   // A + that went through a query string may have become a space.
   const bytes = BASE64_FIELDS.includes(name) ? Buffer.from(text.replaceAll(' ', '+'), 'base64') : undefined;
   try {
@@ -46,29 +46,29 @@ function opened(name: string, text: string): Json {
   }
 }
 
-/** A field as a path sees it, for showing. */
-export function openedOrText(name: string, text: string): Json {
+/** For display: the JSON inside an encoded field, or the text itself if the field is not encoded or does not decode. */
+export function decodedOrText(name: string, text: string): Json {
   try {
-    return ENCODED_FIELDS.includes(name) ? opened(name, text) : text;
+    return ENCODED_FIELDS.includes(name) ? decodeField(name, text) : text;
   } catch {
     return text;
   }
 }
 
-const closed = (name: string, value: Json) =>
+const encodeField = (name: string, value: Json) =>
   BASE64_FIELDS.includes(name) ? Buffer.from(jsonText(value)).toString('base64') : jsonText(value);
 
 /**
- * Returns a copy of `root` in which `change` has replaced each hit. What is not changed is shared. Throws without a hit.
- * With `lastOnly`, a filter picks only the last item that it matches.
+ * Returns a copy of `root` in which `change` has replaced each value that the path matches. Unchanged parts are shared.
+ * Throws a RowFault if nothing matches. With `lastOnly`, a filter picks only the last item that it matches.
  */
 export function edit(root: Json, { segments }: Path, change: (hit: Json) => Json, lastOnly = false): Json {
   /** `name` is the field that `value` lies in, or the pair that a filter picked by name. */
   const enter = (value: Json, depth: number, name: string): Json => {
     if (typeof value !== 'string' || !ENCODED_FIELDS.includes(name)) return walk(value, depth, name);
-    const before = opened(name, value);
+    const before = decodeField(name, value);
     const after = walk(before, depth, '');
-    return after === before ? value : closed(name, after);
+    return after === before ? value : encodeField(name, after);
   };
   const withItem = (list: Json[], index: number, item: Json) => (item === list[index] ? list : list.with(index, item));
 
@@ -100,7 +100,8 @@ export function edit(root: Json, { segments }: Path, change: (hit: Json) => Json
       if (lastOnly && list) break;
       const tested = segment.filter.reduce<Json>((inner, key) => memberOf(inner, key) ?? null, item);
       if (!finds(segment.regex, jsonText(tested))) continue;
-      // A looser expression leaves the pair's value as text, unless the path goes on into it.
+      // The pair's value is decoded only if the filter's regex is exactly the pair's name, or the path continues into
+      // the value. Otherwise it stays text.
       const opens = segment.source === pairName(item) || segments.length > depth + 2;
       list = withItem(list ?? value, index, walk(item, depth + 1, opens ? pairName(item) : ''));
     }
@@ -115,7 +116,7 @@ function pairName(item: Json): string {
   return typeof name === 'string' && ENCODED_FIELDS.includes(name) ? name : '';
 }
 
-/** The last hit, or undefined where there is none. */
+/** The last value that the path matches, or undefined where there is none. */
 export function lookUp(root: Json, path: Path): Json | undefined {
   let last: Json | undefined;
   const note = (hit: Json) => {

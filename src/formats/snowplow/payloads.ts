@@ -7,7 +7,7 @@ import { type CollectorPayload, decodePayload, PAYLOAD_SCHEMA } from './thrift.j
 
 type Pair = { name: string; value: string | null };
 
-/** Where a format violation's own path is kept, for when it is not `/<vendor>/<version>`. */
+/** The key that keeps a format violation's original request path, which need not be `/<vendor>/<version>`. */
 const PATH = 'path';
 
 function textAt(event: JsonObject, key: string): string | undefined {
@@ -62,7 +62,7 @@ export function withParameterList(payload: Json): Json {
   };
 }
 
-/** Throws unless the payload has its shape. */
+/** Throws a RowFault if a field of the payload is missing or has the wrong type. */
 export function checkShape(payload: Json, isRaw: boolean): void {
   const event = eventIn(payload, isRaw);
   envelopeOf(event, isRaw);
@@ -102,7 +102,7 @@ export function collectorPayloadOf(payload: Json, isRaw: boolean): CollectorPayl
   });
 }
 
-/** Two webhooks' adapters do not take their own output as input, so their requests are made again from `ue_pr`. */
+/** Enrich's Iglu and SendGrid adapters do not accept their own output, so those requests are rebuilt from `ue_pr`. */
 function requestOfRaw(raw: JsonObject): Partial<CollectorPayload> {
   const pairs = pairsAt(raw, 'parameters');
   if (raw.vendor !== 'com.snowplowanalytics.iglu' && raw.vendor !== 'com.sendgrid')

@@ -24,7 +24,7 @@ export interface LineSink extends Pick<RecordSink, 'skip' | 'drain'> {
   add(line: Line): void;
 }
 
-/** Enough to share the cost of a time limit, and few enough for their parsed form to be collected young. */
+/** Enough lines to amortise setting a time limit, and few enough that their parsed JSON is freed by a minor GC. */
 const BATCH_LINES = 128;
 const BAD_ROW_MARK = Buffer.from('com.snowplowanalytics.snowplow.badrows');
 const BROKEN_TEXT = ['not_json', 'invalid_json', 'truncated_record', 'nesting_too_deep'];
@@ -53,13 +53,13 @@ export async function readBadRows(
 class BadRowReader implements JsonReader, RecordSink {
   readonly takesAnyObject = true;
   readonly columns = [];
-  /** Bytes that the splitter counted as records, and that became rejects, less those that went the other way. */
+  /** Corrects the splitter's byte counts: bytes moved from `records` to `rejects`, minus bytes moved the other way. */
   refused = 0;
-  /** Bytes that it counted as rejects, and that lie between broken lines. */
+  /** White space between broken lines, which the splitter counted as `rejects` and which belongs to `space`. */
   lineEnds = 0;
   private readonly lines: Line[] = [];
   private kernel: PlainKernel | undefined;
-  /** Long damage comes in pieces, so its last line may go on. */
+  /** The broken line so far. The splitter reports long damage in pieces, so the line may continue in the next piece. */
   private broken: { offset: number; raw: Buffer } | undefined;
 
   constructor(
@@ -68,7 +68,9 @@ class BadRowReader implements JsonReader, RecordSink {
     private readonly limits: Limits,
   ) {}
 
-  /** A broken line holds whole objects, even a whole bad row in a `recovery_error`, but each follows a key. */
+  /**
+   * An object after a key's colon is part of the broken line, even if it is a whole bad row inside a `recovery_error`.
+   */
   isEvent(bytes: Buffer, spans: Int32Array, record: number): boolean {
     const start = spans[record + RECORD_START] as number;
     if (bytes[start - (bytes[start - 1] === SPACE ? 2 : 1)] === COLON) return false;
@@ -87,7 +89,7 @@ class BadRowReader implements JsonReader, RecordSink {
     throw new Error('A bad row became an event without its repair. This is a bug in Salvage.');
   }
 
-  /** The splitter makes one reject of all damage between two records. Here each line of it counts. */
+  /** The splitter makes one reject of all damage between two records. This splits it into one reject for each line. */
   reject(offset: number, bytes: Uint8Array, reason: string, detail: string): void {
     const raw = Buffer.from(bytes);
     if (!BROKEN_TEXT.includes(reason) || detail.startsWith('Inside')) {
@@ -126,7 +128,9 @@ class BadRowReader implements JsonReader, RecordSink {
     this.lines.push({ offset, raw: line, repair: whole ? NO_BAD_ROW : repair });
   }
 
-  /** The splitter may take a sound line for the missing value of the broken one before it. */
+  /**
+   * The splitter can mistake a valid line for the missing last value of the broken line before it. This detects that.
+   */
   private isWholeObject(line: Buffer): boolean {
     if (line.at(-1) !== CLOSE_OBJECT || line.length > this.limits.recordBytes || !isUtf8(line)) return false;
     this.kernel ??= new PlainKernel();

@@ -26,7 +26,7 @@ export interface BadRow {
   recoveries: number;
 }
 
-/** A `recovery_error` stands for the row inside it. Undefined where the JSON does not describe itself. */
+/** Unwraps a `recovery_error` to the row inside it. Undefined for JSON that lacks `schema` or `data`. */
 export function badRowOf(json: Json | undefined, recoveries = 0): BadRow | undefined {
   const [schema, data] = [memberOf(json, 'schema'), memberOf(json, 'data')];
   if (typeof schema !== 'string' || !isObject(data)) return undefined;
@@ -54,8 +54,8 @@ export type Repair =
   | { outcome: 'failed' | 'unrecoverable'; flows: string[]; error: string };
 
 /**
- * Runs the first flow that matches, or with `chain` all of them. Every condition sees the row as it came.
- * `onFlows` hears which flows are at work, for a caller that may have to cut them off.
+ * Runs the first flow that matches, or with `chain` all of them. Every condition sees the original row. `onFlows` is
+ * told which flows are running, so that the caller can name them if the row times out.
  */
 export function repair(
   { schema, type, data }: BadRow,
@@ -99,7 +99,7 @@ export function repair(
     place = () => 'The payload cannot be encoded';
     return { outcome: 'recovered', flows, payload: collectorPayloadOf(after, shape === 'raw'), before, after };
   } catch (error) {
-    // A RangeError is a string or a nesting that has outgrown the engine.
+    // A RangeError means a string that is too long, or nesting that is too deep, for V8.
     if (!(error instanceof RowFault || error instanceof RangeError)) throw error;
     return { outcome: 'failed', flows, error: `${place()}: ${error.message}.` };
   }

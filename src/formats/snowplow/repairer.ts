@@ -6,7 +6,7 @@ import { TimeLimit } from './time-limit.js';
 
 const readingSchema = z.object({ recoveryConfig: z.string().optional(), chainFlows: z.boolean().default(false) });
 
-const RUNAWAY =
+const TIMED_OUT =
   'A regular expression ran past the time limit on this row. Rewrite it without nested repeats such as (a+)+.';
 
 export interface Attempt {
@@ -39,7 +39,7 @@ export class Repairer {
         attempt.repair = repair(attempt.row, this.flows, this.chain, onFlows);
       },
       (attempt) => {
-        attempt.repair = { outcome: 'failed', flows: running, error: RUNAWAY };
+        attempt.repair = { outcome: 'failed', flows: running, error: TIMED_OUT };
       },
       pause,
     );
@@ -49,7 +49,7 @@ export class Repairer {
 const MOST_CACHED = 64;
 const made = new Map<string, Repairer>();
 
-/** Kept between objects, so that each does not wait out the long time limit anew. */
+/** Cached, so that its count of timeouts carries over and each new object does not start with the long time limit. */
 export function repairerOf(reading: FormatSpec['reading']): Repairer {
   const key = JSON.stringify(reading ?? {});
   if (made.size === MOST_CACHED && !made.has(key)) made.clear();

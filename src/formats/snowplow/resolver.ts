@@ -38,7 +38,7 @@ export interface Repository {
   priority: number;
   vendorPrefixes: string[];
   remote: boolean;
-  /** The text below `schemas/`, or undefined where it has none. Throws where the repository cannot be asked. */
+  /** Reads `schemas/<path>`. Undefined where there is no such schema. Throws where the repository cannot be reached. */
   find(path: string): Promise<string | undefined>;
 }
 
@@ -100,7 +100,9 @@ const overHttp = (uri: string, apikey?: string | null) => ({
   },
 });
 
-/** Iglu's order: those that claim the vendor, then folders before servers, then the lowest priority number. */
+/**
+ * Iglu's order: repositories with a matching vendor prefix, then folders before servers, then the lowest `priority`.
+ */
 export function inLookupOrder(repositories: readonly Repository[], path: string): Repository[] {
   const vendor = path.split('/')[0] ?? '';
   const claims = ({ vendorPrefixes }: Repository) => Number(vendorPrefixes.some((prefix) => vendor.startsWith(prefix)));

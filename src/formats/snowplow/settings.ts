@@ -20,7 +20,7 @@ function readingOf({ recoveryConfig, resolver, chainFlows }: SnowplowSettings): 
   if (!resolver && !STANDARD_SCHEMA.test(JSON.parse(text).schema)) {
     throw refusal(['schema'], `it is not built in. Use ${USUAL_SCHEMA}, or give a --resolver that has it`);
   }
-  // Compact, so that a config that is only spaced anew reads nothing again.
+  // Compact, so that a change of white space alone does not cause objects to be read again.
   return {
     reading: { recoveryConfig: jsonText(parseJson(text)), ...(chainFlows && { chainFlows }) },
     cumulative: true,

@@ -19,7 +19,7 @@ type Builders = [
   extra: BytesBuilder,
 ];
 
-/** The same for a row, however it is spaced, and for a `recovery_error` that holds it. */
+/** The hash ignores white space, and a `recovery_error` has the hash of the row inside it. */
 const hashOf = ({ schema, data }: BadRow) => hash('sha256', jsonText({ schema, data }));
 
 function addLine(sink: RecordSink, { offset, raw, wrapping, row, repair }: Line): void {

@@ -17,7 +17,7 @@ export type Transform = (target: Json) => Json;
 export const CAST_TYPES = ['String', 'Numeric', 'Boolean', 'Array'] as const;
 export type CastType = (typeof CAST_TYPES)[number];
 
-const misfit = (op: string, value: Json, target: Json) =>
+const typeMismatch = (op: string, value: Json, target: Json) =>
   new RowFault(`${op} cannot put a ${kindOf(value)} on a ${kindOf(target)}`);
 
 function reparsed(text: string, like: Json): Json {
@@ -40,7 +40,7 @@ export function replacing(value: Json, match: string | undefined): Transform {
     if (isObject(target)) return reparsed(onText(jsonText(target)), target);
     if (!Array.isArray(target)) {
       if (kindOf(value) === kindOf(target)) return value;
-      throw misfit('Replace', value, target);
+      throw typeMismatch('Replace', value, target);
     }
     if (Array.isArray(value))
       return regex ? [...target.filter((item) => !finds(regex, jsonText(item))), ...value] : value;
@@ -56,7 +56,7 @@ export function adding(value: Json): Transform {
     if (Array.isArray(target) && Array.isArray(value)) return [...target, ...value];
     if (isObject(target) && isObject(value)) return { ...target, ...value };
     const total = isNumber(target) && isNumber(value) ? exactSum(target, value) : undefined;
-    if (total === undefined) throw misfit('Add', value, target);
+    if (total === undefined) throw typeMismatch('Add', value, target);
     return total;
   };
 }

@@ -5,10 +5,10 @@ import { createContext, Script } from 'node:vm';
 const CALL = new Script('work()');
 const scope = createContext({ work: undefined });
 
-const PATIENT = { sliceMs: 100, rowMs: 1000 };
+const LONG_LIMITS = { sliceMs: 100, rowMs: 1000 };
 /** An ordinary row takes under a tenth of a millisecond. */
-const HASTY = { sliceMs: 5, rowMs: 5 };
-const PATIENT_RUNAWAYS = 3;
+const SHORT_LIMITS = { sliceMs: 5, rowMs: 5 };
+const TIMEOUTS_BEFORE_SHORT_LIMITS = 3;
 const BYTES_PER_MS = 2000;
 const MOST_STALLS = 3;
 
@@ -25,8 +25,8 @@ function finishesIn(timeout: number, work: () => void): boolean {
   }
 }
 
-/** The limit is on the clock, so a time-out in which the process hardly ran is not held against the row. */
-function runsAway(limit: number, work: () => void): boolean {
+/** The limit is wall-clock time, so after a timeout in which the process got little CPU the row is tried again. */
+function timesOut(limit: number, work: () => void): boolean {
   for (let stalls = 0; stalls < MOST_STALLS; stalls++) {
     const before = process.cpuUsage();
     if (finishesIn(limit, work)) return false;
@@ -35,11 +35,14 @@ function runsAway(limit: number, work: () => void): boolean {
   return true;
 }
 
-/** Setting a limit costs more than a row does, so rows share one, and only the row that it stops gets its own. */
+/**
+ * Setting a time limit costs more than repairing a row, so rows run in batches under one limit. The row that a batch
+ * times out on is then run alone, with a limit of its own.
+ */
 export class TimeLimit {
-  private runaways = 0;
+  private timeouts = 0;
 
-  /** `work` may be cut off and called again for the same row. `pause` is awaited after each runaway. */
+  /** `work` may be interrupted and called again for the same row. `pause` is awaited after each row that times out. */
   async each<Row extends { raw: Uint8Array }>(
     rows: readonly Row[],
     work: (row: Row) => void,
@@ -47,13 +50,13 @@ export class TimeLimit {
     pause: () => Promise<void>,
   ): Promise<void> {
     for (let next = 0; next < rows.length; next++) {
-      const { sliceMs, rowMs } = this.runaways < PATIENT_RUNAWAYS ? PATIENT : HASTY;
+      const { sliceMs, rowMs } = this.timeouts < TIMEOUTS_BEFORE_SHORT_LIMITS ? LONG_LIMITS : SHORT_LIMITS;
       finishesIn(sliceMs, () => {
         for (; next < rows.length; next++) work(rows[next] as Row);
       });
       const suspect = rows[next];
-      if (!suspect || !runsAway(rowMs + Math.ceil(suspect.raw.length / BYTES_PER_MS), () => work(suspect))) continue;
-      this.runaways++;
+      if (!suspect || !timesOut(rowMs + Math.ceil(suspect.raw.length / BYTES_PER_MS), () => work(suspect))) continue;
+      this.timeouts++;
       giveUp(suspect);
       await setImmediate();
       await pause();

@@ -4,7 +4,7 @@ import { bytesOf, type Column } from '../../model/columns.js';
 
 export type Statistics = NonNullable<ColumnMetaData['statistics']>;
 
-/** Longer bounds would swell the footer, so their column goes without. */
+/** A longer minimum or maximum would bloat the footer, so such a column chunk gets neither. */
 const LONGEST_BOUND = 256;
 
 /** The least and the greatest value let a reader skip a row group. */

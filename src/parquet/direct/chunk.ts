@@ -6,7 +6,7 @@ import { listPage } from './list-page.js';
 import { type DirectCodec, Pages } from './pages.js';
 import type { Spool } from './spool.js';
 
-/** Dropping a row costs one page of each column, and snappy gains nothing from more than 64 KB. */
+/** Pages are small: dropping a row re-encodes one page of each column, and snappy gains nothing beyond 64 KB. */
 const PAGE_BYTES = 128 * 1024;
 
 /** A column of a row group, encoded but not yet placed in a file. */
@@ -16,7 +16,7 @@ export interface Chunk {
   /** The stored size of the dictionary page that comes first, or 0. */
   dictionaryBytes: number;
   statistics?: Statistics;
-  /** Of a list, which has more values than rows. */
+  /** The number of values in a list column, which can exceed the number of rows. */
   entries?: number;
 }
 

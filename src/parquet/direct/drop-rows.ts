@@ -33,7 +33,7 @@ export function dropRows(
   spool: Spool,
 ): Chunk {
   const pages = new Pages(chunk.codec, spool);
-  // Readers may answer min() and max() of a number from its bounds, so those are found anew from all its values.
+  // Readers may answer min() and max() of an integer column from its statistics, so those are computed again.
   const integers: Uint8Array[] | undefined = chunk.type === 'INT64' ? [] : undefined;
   let [row, dictionaryBytes, droppedNulls] = [0, 0, 0];
   for (const cursor = { view: viewOf(bytes), offset: 0 }; cursor.offset < bytes.length; ) {

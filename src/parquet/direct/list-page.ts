@@ -10,7 +10,7 @@ const [NULL_LIST, EMPTY_LIST, ITEM] = [0, 1, 3];
 export function listPage(column: BytesColumn, start: number, end: number): { entries: number; body: Uint8Array } {
   const repetitions: number[] = [];
   const definitions: number[] = [];
-  // An item's length takes one byte more than its quotes and comma, and an item has at least those three.
+  // Twice the JSON is enough room: a 4-byte length replaces each item's three bytes of quotes and comma.
   const values = Buffer.allocUnsafe(2 * bytesOf(column, start, end).length);
   let length = 0;
   for (let row = start; row < end; row++) {

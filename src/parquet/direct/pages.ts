@@ -13,7 +13,10 @@ export const loadSnappy = (): typeof import('snappy') => (snappy ??= createRequi
 const SAMPLE_BYTES = 16 * 1024;
 const MOST_GROWTH = 1.15;
 
-/** Our compressor is about three times as quick as the library, but made for JSON: a sample shows what it would cost. */
+/**
+ * Our compressor is about three times as fast as the library, but tuned for JSON, so their output sizes are compared on
+ * a sample first.
+ */
 function suitsQuickCompressor(body: Uint8Array): boolean {
   const sample = body.subarray(0, SAMPLE_BYTES);
   return (compressJson(sample) as Uint8Array).length <= MOST_GROWTH * loadSnappy().compressSync(sample).length;

@@ -1,4 +1,4 @@
-/** Gathers bytes end to end, in memory that is used again: fresh memory costs a page fault every few kilobytes. */
+/** A growable buffer that is reused, because fresh memory costs a page fault every few kilobytes. */
 export class Spool {
   private bytes = Buffer.alloc(0);
   private length = 0;
@@ -14,7 +14,7 @@ export class Spool {
     this.length = length;
   }
 
-  /** Empties the spool. The result is a view that holds until the next `append`. */
+  /** Empties the spool. The result is a view, valid until the next `append`. */
   take(): Uint8Array {
     const taken = this.bytes.subarray(0, this.length);
     this.length = 0;

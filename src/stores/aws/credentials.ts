@@ -7,8 +7,8 @@ import { failureOf, mayPass } from '../aws/errors.js';
 export type Provider = ReturnType<typeof fromIni>;
 
 /**
- * A provider with empty caches, so that making another reads rotated keys. Once credentials have `worked`, failing
- * to get more is an outage and not a wrong setting.
+ * Makes a provider with empty caches, so each new one picks up rotated keys. Once credentials have `worked`, a failure
+ * to refresh them is reported as transient, not as a wrong setting.
  */
 export function credentialsFor(location: Location, region: string, worked: () => boolean): Provider {
   const { profile, role, externalId, endpoint, url } = location;

@@ -20,7 +20,13 @@ interface SdkError {
 }
 
 const EXPIRED = ['ExpiredToken', 'ExpiredTokenException', 'TokenRefreshRequired'];
-const PASSING = ['RequestTimeout', 'RequestTimeTooSkewed', 'IncompleteBody', 'BadDigest', 'XAmzContentSHA256Mismatch'];
+const TRANSIENT_CODES = [
+  'RequestTimeout',
+  'RequestTimeTooSkewed',
+  'IncompleteBody',
+  'BadDigest',
+  'XAmzContentSHA256Mismatch',
+];
 
 export function failureOf(error: unknown): AwsFailure {
   const { name, code, Region, $metadata, $response } = (error ?? {}) as SdkError;
@@ -43,7 +49,7 @@ export function mayPass(failure: AwsFailure): boolean {
   return (
     (status >= 500 && status !== 501) ||
     [408, 409, 429].includes(status) ||
-    PASSING.includes(code) ||
+    TRANSIENT_CODES.includes(code) ||
     hasExpired(failure)
   );
 }

@@ -4,7 +4,7 @@ import { printable } from '../../model/printable.js';
 import { urlSasFor } from './sas.js';
 import { parseAzureUrl } from './url.js';
 
-/** What one set of variables says. */
+/** The account and secret that one environment setting gives. */
 interface Access {
   account?: string;
   endpoint?: string;
@@ -62,7 +62,7 @@ function accessesIn(suffix: string, account: string | undefined): Access[] {
   ].filter((access) => access !== undefined);
 }
 
-/** Joins a location with this process's environment. A secret that names an account is used for no other. */
+/** Resolves a location with this process's environment. A secret that names an account is used for no other account. */
 export function containerOf({ url, endpoint: given }: Location): Container {
   const parsed = parseAzureUrl(url);
   const general = accessesIn('', variable('AZURE_STORAGE_ACCOUNT'));

@@ -11,7 +11,7 @@ export interface SignedIn {
 }
 
 /** The SDK has no timeout for a connection that falls silent. */
-export function impatientAgent(endpoint: string, timeout: number): http.Agent {
+export function agentWithIdleTimeout(endpoint: string, timeout: number): http.Agent {
   const { Agent } = endpoint.startsWith('https:') ? https : http;
   const agent = new Agent({ keepAlive: true, maxSockets: 512, noDelay: true, timeout });
   const maker = agent as unknown as { createConnection(...args: unknown[]): Socket };

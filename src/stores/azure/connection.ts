@@ -6,7 +6,7 @@ import { retry } from '../../model/retry.js';
 import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
 import { type Container, containerOf } from './account.js';
-import { impatientAgent, type SignedIn, signIn } from './client.js';
+import { agentWithIdleTimeout, type SignedIn, signIn } from './client.js';
 import { explain, failureOf, mayPass } from './errors.js';
 
 /** One container and prefix: its sockets, credentials and retries. */
@@ -22,14 +22,14 @@ export class Connection {
     this.container = () => containerOf({ url, endpoint: endpoint ? canonicalEndpoint(endpoint) : undefined });
     ({ prefix: this.prefix, endpoint: this.server } = this.container());
     this.url = url;
-    this.agent = impatientAgent(this.server, stallMilliseconds());
+    this.agent = agentWithIdleTimeout(this.server, stallMilliseconds());
   }
 
   operation(verb: Operation['verb'], key: string): Operation {
     return { verb, place: `${this.url}/${key}` };
   }
 
-  /** Runs `request` until it works or cannot. Fails only with our own errors, or with the signal's reason. */
+  /** Runs `request`, retrying transient failures. Throws only a StoreError, a UsageError or the signal's reason. */
   async send<T>(
     operation: Operation,
     request: (client: ContainerClient) => Promise<T>,

@@ -41,7 +41,7 @@ function remedy(identity: Identity | undefined, verb: Operation['verb']): string
     case 'key':
       return `Check the key in ${identity.from}, and that the account allows shared keys.`;
     case 'SAS':
-      return `The SAS in ${identity.from} must be whole, not have expired, and grant ${SAS_LETTERS[verb]} on the container.`;
+      return `The SAS in ${identity.from} must be complete, not have expired, and grant ${SAS_LETTERS[verb]} on the container.`;
     case 'token': {
       const role = verb === 'list' || verb === 'read' ? 'Reader' : 'Contributor';
       return `Give this identity the role Storage Blob Data ${role}; Owner alone grants no access to data.`;
@@ -72,7 +72,7 @@ export function explain(failure: AzureFailure, { verb, place }: Operation, serve
     return fault('archived', 'it is in the archive tier. Rehydrate it (az storage blob set-tier), then run again.');
   }
   if (code === 'InvalidBlockList') return fault('transient', 'another write to it discarded the uploaded blocks.');
-  // Azure hides a private container from a stranger.
+  // To an anonymous caller, Azure reports a private container as not found.
   const isHidden = identity?.kind === 'anonymous' && /^(?:ResourceNotFound|PublicAccessNotPermitted)$/.test(code);
   if (status === 401 || status === 403 || isHidden) {
     const firewall = code === 'AuthorizationFailure' ? " The account's firewall must also admit this machine." : '';
@@ -84,7 +84,7 @@ export function explain(failure: AzureFailure, { verb, place }: Operation, serve
   if (status === undefined || status < 300) {
     return fault(
       'transient',
-      `no whole reply from ${server} (${code}: ${message}). Check the endpoint and the network.`,
+      `no complete reply from ${server} (${code}: ${message}). Check the endpoint and the network.`,
     );
   }
   const answer = `${server} answered ${status} ${code} (${message}).`;

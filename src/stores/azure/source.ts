@@ -107,7 +107,7 @@ export class AzureSource extends RemoteSource {
       async (client) => {
         const listing = delimiter ? client.listBlobsByHierarchy(delimiter, wanted) : client.listBlobsFlat(wanted);
         const { value } = await listing.byPage(paging).next();
-        // Taking such a page for the last one would silently leave blobs out.
+        // A malformed reply has no continuation token. Treating it as the last page would silently leave blobs out.
         if (!value?.containerName) throw new Error('the reply is not a listing of blobs');
         return { ...value.segment, marker: value.continuationToken };
       },
@@ -116,7 +116,7 @@ export class AzureSource extends RemoteSource {
   }
 }
 
-/** A hierarchical namespace lists each folder as an empty blob with this mark. */
+/** An account with a hierarchical namespace lists each folder as an empty blob with `hdi_isfolder` metadata. */
 function isPlaceholder({ contentLength }: Properties, metadata: Record<string, string> = {}): boolean {
   return (
     !contentLength && Object.entries(metadata).some(([name, value]) => /^hdi_isfolder=true$/i.test(`${name}=${value}`))

@@ -33,7 +33,8 @@ export class AzureStore extends AzureSource implements Store {
   /** Blocks that are never committed stay unseen, and Azure drops them after a week. */
   openWriter(key: string): ObjectWriter {
     const { connection } = this;
-    // Writers of one blob share its uncommitted blocks, so each has ids of its own. All must be of one length.
+    // Writers of one blob share its uncommitted blocks, so each writer has its own block ids. Azure requires all ids to
+    // be of equal length.
     const mark = randomUUID();
     const idOf = (index: number) => btoa(mark + String(index).padStart(6, '0'));
     const send = (signal: AbortSignal, request: (blob: BlockBlobClient) => Promise<unknown>) =>
@@ -49,8 +50,8 @@ export class AzureStore extends AzureSource implements Store {
   }
 
   /**
-   * The bytes pass through this process. Copy Blob shows an empty target while it runs, and leaves it so if a racing
-   * move deletes the original, which would lose the only copy.
+   * Downloads and uploads, instead of using Copy Blob. That shows an empty target while it runs, and leaves it empty if
+   * a racing move deletes the original, which would lose the only copy.
    */
   async move(from: string, to: string): Promise<boolean> {
     if (from === to) return (await this.stat(from)) !== undefined;

@@ -49,7 +49,10 @@ export function parseAzureUrl(text: string): AzureUrl {
   return { ...place, folders, sas };
 }
 
-/** `az://container/prefix` where the URL names no account, else the Blob service's own URL. Keeps the SAS aside. */
+/**
+ * `az://container/prefix` where the URL names no account, else the Blob service's own URL. A SAS is removed from the
+ * URL and saved with `keepSas`.
+ */
 export function canonicalAzureUrl(text: string): string {
   const { endpoint, container, folders, sas } = parseAzureUrl(text);
   const path = [container, ...folders].join('/');
@@ -88,6 +91,6 @@ function decoded(path: string): string {
   try {
     return decodeURIComponent(path);
   } catch {
-    throw new UsageError('The path of an Azure URL has a "%" that begins no escape. Write it as %25.');
+    throw new UsageError('The path of an Azure URL has a "%" that is not part of a valid escape. Write it as %25.');
   }
 }

@@ -13,16 +13,16 @@ import { chunkOf, keepSpare } from './spare-chunks.js';
 
 const readAsync = promisify(fs.read);
 const BAD_KEY = sep === '/' ? /(^|\/)\.\.?(\/|$)|^\/|\/\/|\0/ : /(^|\/)\.\.?(\/|$)|^\/|\/\/|[\0\\]/;
-const TURN_MS = 10;
-let turnStarted = 0;
+const YIELD_EVERY_MS = 10;
+let lastYield = 0;
 
 /**
- * Small reads and stats are synchronous, because a hop to the I/O threads costs more than they do. A long run of
- * them would starve timers and heartbeats, so callers give the event loop a turn when this says so.
+ * Small reads and stats are synchronous, because that is faster than a trip to the I/O threads. Many in a row would
+ * starve timers and heartbeats, so callers yield to the event loop when this returns true.
  */
-function turnIsOver(): boolean {
-  if (performance.now() - turnStarted < TURN_MS) return false;
-  turnStarted = performance.now();
+function shouldYield(): boolean {
+  if (performance.now() - lastYield < YIELD_EVERY_MS) return false;
+  lastYield = performance.now();
   return true;
 }
 
@@ -39,7 +39,9 @@ export class LocalSource implements Source {
         if (mustExist) throw new UsageError(`The folder ${place} does not exist. Check the path.`, { cause });
       } else if (hasCode(cause, 'ENOTDIR')) {
         const isFile = fs.existsSync(this.url);
-        const problem = isFile ? 'is a file, not a folder. Give the folder that holds it' : 'leads through a file';
+        const problem = isFile
+          ? 'is a file, not a folder. Give the folder that holds it'
+          : 'cannot be a folder, because a part of its path is a file';
         throw new UsageError(`${place} ${problem}.`, { cause });
       } else {
         throw new UsageError(fileError(cause, 'list', this.url).message, { cause });
@@ -62,13 +64,13 @@ export class LocalSource implements Source {
   }
 
   async stat(key: string): Promise<ObjectInfo | undefined> {
-    if (turnIsOver()) await setImmediate();
+    if (shouldYield()) await setImmediate();
     const stats = statOf(this.pathOf(key));
     return stats?.isFile() ? infoOf(key, stats) : undefined;
   }
 
   async read(key: string, range?: ByteRange): Promise<Uint8Array> {
-    if (turnIsOver()) await setImmediate();
+    if (shouldYield()) await setImmediate();
     const path = this.pathOf(key);
     const { descriptor, stats } = openFile(path);
     try {
@@ -84,7 +86,7 @@ export class LocalSource implements Source {
     key: string,
     { etag, signal }: { etag?: string; signal?: AbortSignal } = {},
   ): AsyncIterable<Uint8Array> {
-    if (turnIsOver()) await setImmediate();
+    if (shouldYield()) await setImmediate();
     signal?.throwIfAborted();
     const path = this.pathOf(key);
     const { descriptor, stats } = openFile(path);
@@ -134,7 +136,7 @@ export class LocalSource implements Source {
       throw fileError(error, 'list', path);
     }
     for (const name of names.sort()) {
-      if (turnIsOver()) await setImmediate();
+      if (shouldYield()) await setImmediate();
       const stats = statOf(path + name);
       if (stats?.isFile()) found.objects.push(infoOf(folder + name, stats));
       else if (stats?.isDirectory() && !found.chain.includes(identityOf(stats)))

@@ -6,9 +6,9 @@ import { isFault, StoreError, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
 import { checkRemovable } from '../keys.js';
 import type { ObjectWriter, Store, WriteOptions } from '../store.js';
-import { TempFile, withFolder } from './draft.js';
 import { fileError, hasCode, isAbsent } from './errors.js';
 import { LocalSource } from './source.js';
+import { TempFile, withFolder } from './temp-file.js';
 
 export class LocalStore extends LocalSource implements Store {
   async put(key: string, bytes: Uint8Array, options?: WriteOptions): Promise<void> {
@@ -19,39 +19,39 @@ export class LocalStore extends LocalSource implements Store {
 
   async putIfAbsent(key: string, bytes: Uint8Array, { scratch }: WriteOptions = {}): Promise<boolean> {
     const path = this.pathOf(key);
-    const draft = new TempFile(this.url);
+    const temp = new TempFile(this.url);
     try {
-      await draft.append(bytes);
-      await draft.finish(!scratch);
-      const won = await withFolder(path, () => linkIfAbsent(draft.path, path));
-      // A loser flushes too: it is about to build on the winner's object.
+      await temp.append(bytes);
+      await temp.finish(!scratch);
+      const won = await withFolder(path, () => linkIfAbsent(temp.path, path));
+      // Flush even after losing the race: the caller is about to rely on the winner's file.
       if (!scratch) await this.flushFolders(key);
       return won;
     } catch (error) {
       throw fileError(error, 'write', path);
     } finally {
-      await draft.discard();
+      await temp.discard();
     }
   }
 
   openWriter(key: string, { scratch }: WriteOptions = {}): ObjectWriter {
     const path = this.pathOf(key);
-    const draft = new TempFile(this.url);
+    const temp = new TempFile(this.url);
     let steps = Promise.resolve();
     // Steps run in order, and none runs after a failure, so a file with a hole is never published.
     const step = (action: () => Promise<void>) => {
       steps = steps.then(action).catch(async (error) => {
-        await draft.discard();
+        await temp.discard();
         throw fileError(error, 'write', path);
       });
       return steps;
     };
     return {
-      write: (bytes) => step(() => draft.append(bytes)),
+      write: (bytes) => step(() => temp.append(bytes)),
       close: () =>
         step(async () => {
-          await draft.finish(!scratch);
-          await withFolder(path, () => rename(draft.path, path));
+          await temp.finish(!scratch);
+          await withFolder(path, () => rename(temp.path, path));
           if (!scratch) await this.flushFolders(key);
         }),
       abort: () => step(() => Promise.reject(new Error('the write was aborted.'))).catch(() => undefined),
@@ -62,7 +62,7 @@ export class LocalStore extends LocalSource implements Store {
     const [fromPath, toPath] = [this.pathOf(from), this.pathOf(to)];
     if (!(await this.stat(from))) return false;
     try {
-      // It may have been written as scratch.
+      // The file may have been written with `scratch`, which does not flush it.
       await flush(fromPath);
       await withFolder(toPath, () => rename(fromPath, toPath));
       await Promise.all([this.flushFolders(to), flush(dirname(fromPath))]);

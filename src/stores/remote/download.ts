@@ -28,7 +28,7 @@ export interface DownloadOptions {
   signal?: AbortSignal;
 }
 
-/** Yields the bytes of one version of an object. A cut or stalled body goes on from the byte reached. */
+/** Yields the bytes of one version of an object. A cut or stalled download resumes from the byte that it reached. */
 export async function* download(fetcher: Fetcher, { etag, range, signal }: DownloadOptions) {
   const failed = `Cannot read ${printable(fetcher.operation.place)}`;
   let position = range?.offset ?? 0;

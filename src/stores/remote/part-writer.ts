@@ -33,7 +33,7 @@ export class PartWriter implements ObjectWriter {
       for (let at = 0; at < bytes.length; ) {
         if (this.filled === this.part.length) {
           await this.sendPart();
-          // S3 takes 10,000 parts at most and Azure 50,000, so they grow.
+          // S3 takes at most 10,000 parts and Azure 50,000, so the part size grows with every 1,000 parts.
           this.part = allocate(PART_BYTES * (1 + Math.floor(this.parts / 1000)));
           this.filled = 0;
         }

@@ -9,7 +9,7 @@ import { download, type Fetcher } from './download.js';
 const PROBE_RETRY_MS = 600;
 const CHECK_SECONDS = 8;
 
-/** What reading is like in every store that is reached over HTTP. */
+/** The read methods that all stores over HTTP share. */
 export abstract class RemoteSource implements Source {
   constructor(readonly url: string) {}
 
@@ -23,7 +23,7 @@ export abstract class RemoteSource implements Source {
   async check(): Promise<void> {
     const signal = AbortSignal.timeout(CHECK_SECONDS * 1000);
     try {
-      // The search for credentials does not heed the signal.
+      // The SDKs' search for credentials ignores the signal, so the probe is raced against it.
       await Promise.race([
         this.probe({ signal, forMs: PROBE_RETRY_MS }),
         new Promise<never>((_, fail) => signal.addEventListener('abort', fail)),

@@ -56,12 +56,12 @@ export class Connection {
     return { verb, place: `${this.location.url}/${key}` };
   }
 
-  /** The signature already covers a body's SHA-256, so a second hash is made only for buckets that insist. */
+  /** The signature already covers a body's SHA-256, so an MD5 is computed only for buckets that require one. */
   body(Body: Uint8Array) {
     return { Body, ContentMD5: this.needsMd5 ? createHash('md5').update(Body).digest('base64') : undefined };
   }
 
-  /** Runs `request` until it works or cannot. Fails only with our own errors, or with the signal's reason. */
+  /** Runs `request`, retrying transient failures. Throws only a StoreError, a UsageError or the signal's reason. */
   async send<T>(
     operation: Operation,
     request: (client: S3Client) => Promise<T>,

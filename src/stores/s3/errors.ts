@@ -42,7 +42,7 @@ export function explain(failure: AwsFailure, { verb, place }: Operation, server:
   if (status === undefined) {
     return fault(
       'transient',
-      `no whole reply from ${server} (${code}: ${message}). Check the endpoint and the network.`,
+      `no complete reply from ${server} (${code}: ${message}). Check the endpoint and the network.`,
     );
   }
   const answer = `${server} answered ${status} ${code} (${message}).`;

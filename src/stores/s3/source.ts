@@ -70,7 +70,7 @@ export class S3Source extends RemoteSource {
     do {
       const page = await connection.send(operation, async (client) => {
         const reply = await client.send(new ListObjectsV2Command({ ...input }));
-        // Taking such a page for the last one would silently leave objects out.
+        // Treating a malformed reply as the last page would silently leave objects out.
         if (!reply.Name || (reply.IsTruncated && !reply.NextContinuationToken)) throw new Error('incomplete listing');
         return reply;
       });

@@ -47,7 +47,7 @@ export class S3Store extends S3Source implements Store {
     const copied = await unlessMissing(
       connection.send(connection.operation('write', to), async (client) => {
         const reply = await client.send(new CopyObjectCommand({ ...connection.object(to), CopySource }));
-        // The status is sent before the copy is done: only the body says that the original may go.
+        // S3 sends status 200 before the copy is done. Only the body confirms that the original is safe to delete.
         if (!reply.CopyObjectResult?.ETag) throw new Error('the copy was not confirmed');
         return reply;
       }),

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { identify, isAlive } from './processes.js';
 
-// A claim is a file that counts only while the process that it is named after lives, so kill -9 leaves none behind.
+// A claim is a lock or lease file named after its process. It counts only while that process lives, so a process that
+// is killed cannot keep one.
 
 /** Returns the claim's path. */
 export function addClaim(folder: string, content = ''): string {
@@ -29,7 +30,10 @@ export function liveClaims(folder: string): string[] {
   return live;
 }
 
-/** Runs `work` alone. Each contender claims before it looks, so of two at once at least one sees the other and yields. */
+/**
+ * Runs `work` under a lock that holds across processes. Each process adds its claim before it lists the claims, so if
+ * two race, at least one sees the other and backs off.
+ */
 export async function withLock<T>(folder: string, work: () => Promise<T>): Promise<T> {
   for (;;) {
     const mine = addClaim(folder);

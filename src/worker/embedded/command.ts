@@ -18,7 +18,7 @@ const DYNAMIC_CONFIG = {
   'matching.numTaskqueueWritePartitions': 1,
   // The default of 20 reads a second delays every hand-over between workflows and activities by up to 50 ms.
   'history.transferProcessorMaxPollRPS': 500,
-  // System workflows that serve large clusters. The scheduler and the Web UI's batch actions stay on.
+  // Turn off the system workflows that only large clusters need. The scheduler and the Web UI's batch actions stay on.
   'worker.taskQueueScannerEnabled': false,
   'worker.historyScannerEnabled': false,
   'system.enableParentClosePolicyWorker': false,
@@ -37,7 +37,7 @@ export function serverArguments({ port, uiPort, httpPort }: Ports): string[] {
 /** The server needs no credentials, and Temporal's own variables would reconfigure it. */
 export function serverEnvironment(): NodeJS.ProcessEnv {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(TEMPORAL|AWS|AZURE)_/.test(name));
-  // Go's idle threads spin, on cores that the conversions need.
+  // GOMAXPROCS is kept low because Go's idle threads spin, on cores that the conversions need.
   return {
     GOMAXPROCS: String(Math.ceil(availableParallelism() / 4)),
     ...Object.fromEntries(inherited),

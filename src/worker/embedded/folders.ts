@@ -8,7 +8,7 @@ export function salvageHome(): string {
   return join(XDG_STATE_HOME || userFolder('.local/state', 'Library/Application Support', 'State'), 'salvage');
 }
 
-/** Holds installed programs. It is apart from the home, so deleting that costs no download. */
+/** Holds installed programs. It is separate from `salvageHome`, so that deleting the home causes no new download. */
 export function cacheFolder(): string {
   return join(process.env.XDG_CACHE_HOME || userFolder('.cache', 'Library/Caches', 'Cache'), 'salvage');
 }

@@ -6,17 +6,17 @@ import { messageOf, UsageError } from '../../model/errors.js';
 import { addClaim, dropClaim, liveClaims, withLock } from './claims.js';
 import { salvageHome } from './folders.js';
 import { launch } from './launch.js';
-import { greets, LOOPBACK } from './ports.js';
+import { recordUse, stopOrphans } from './orphans.js';
+import { LOOPBACK, responds } from './ports.js';
 import { endProcess, isAlive } from './processes.js';
 import { readRecord, type ServerRecord } from './record.js';
-import { endStrays, noteUse } from './strays.js';
 
 export { salvageHome };
 
 export interface EmbeddedServer {
   address: string;
   uiUrl: string;
-  /** Gives up the lease. The last one out stops the server and waits for it. Safe to call twice. */
+  /** Gives up the lease. Releasing the last lease stops the server and waits for it to exit. Safe to call twice. */
   release(): Promise<void>;
 }
 
@@ -28,16 +28,19 @@ export interface AcquireOptions {
 
 const WATCH_INTERVAL_MS = 200;
 const RESTART_PAUSE_MS = 2000;
-const GREETING_TIMEOUT_MS = 3000;
+const RESPONSE_TIMEOUT_MS = 3000;
 /** Open polls can hold a graceful stop up for seconds, and the database is safe against a kill. */
 const STOP_GRACE_MS = 200;
 
 const serverFolder = () => join(salvageHome(), 'server');
 
-/** Takes a lease on this home's Temporal server, which is started, shared or adopted, and kept alive until released. */
+/**
+ * Takes a lease on the Temporal server of this SALVAGE_HOME. It starts the server unless one is running, and restarts
+ * it if it dies before the lease is released.
+ */
 export async function acquireServer(options: AcquireOptions): Promise<EmbeddedServer> {
   const lease = new Lease(serverFolder(), options);
-  const [server] = await Promise.all([lease.take().catch(explainUnusableHome), endStrays()]);
+  const [server] = await Promise.all([lease.take().catch(explainUnusableHome), stopOrphans()]);
   lease.watch(server);
   let released: Promise<void> | undefined;
   return {
@@ -69,7 +72,7 @@ function explainUnusableHome(cause: NodeJS.ErrnoException): never {
 
 class Lease {
   private claim: string | undefined;
-  private useNote: string | undefined;
+  private useClaim: string | undefined;
   private watching: Promise<void> | undefined;
   private readonly ending = new AbortController();
 
@@ -78,13 +81,15 @@ class Lease {
     private readonly options: AcquireOptions,
   ) {}
 
-  /** Makes sure that a server runs and that this lease counts. `lost` is the server that this process last used. */
+  /**
+   * Makes sure that a server runs and that this lease's file exists. `lost` is the server that this process last used.
+   */
   take(lost?: ServerRecord): Promise<ServerRecord> {
     return withLock(join(this.folder, 'lock'), async () => {
       const server = await this.findOrLaunch(lost);
       if (!this.claim || !existsSync(this.claim)) this.claim = addClaim(join(this.folder, 'leases'), this.options.tag);
-      if (this.useNote) dropClaim(this.useNote);
-      this.useNote = noteUse(server.id, this.folder);
+      if (this.useClaim) dropClaim(this.useClaim);
+      this.useClaim = recordUse(server.id, this.folder);
       return server;
     });
   }
@@ -97,7 +102,7 @@ class Lease {
     this.ending.abort();
     await this.watching;
     const { claim } = this;
-    // Where the home was deleted, the server is a stray by now.
+    // If the home was deleted, the lease file is gone too, and `stopOrphans` below stops the server.
     if (claim && existsSync(claim)) {
       await withLock(join(this.folder, 'lock'), async () => {
         dropClaim(claim);
@@ -105,8 +110,8 @@ class Lease {
         if (server && !this.isInUse()) await endProcess(server.id, STOP_GRACE_MS);
       });
     }
-    if (this.useNote) dropClaim(this.useNote);
-    await endStrays();
+    if (this.useClaim) dropClaim(this.useClaim);
+    await stopOrphans();
   }
 
   private isInUse(): boolean {
@@ -116,8 +121,8 @@ class Lease {
   private async findOrLaunch(lost?: ServerRecord): Promise<ServerRecord> {
     const recorded = readRecord(this.folder);
     if (recorded && isAlive(recorded.id)) {
-      if (recorded.ready && (await greets(recorded.port, GREETING_TIMEOUT_MS))) return recorded;
-      // It is frozen, dying, or was left half started by a process that died.
+      if (recorded.ready && (await responds(recorded.port, RESPONSE_TIMEOUT_MS))) return recorded;
+      // The recorded server is frozen, is exiting, or was left half started by a process that died.
       await endProcess(recorded.id, 0);
     }
     return launch(this.folder, this.options.log, lost ?? (this.isInUse() ? recorded : undefined));

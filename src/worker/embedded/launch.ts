@@ -19,7 +19,10 @@ const RETENTION_DAYS = 30;
 const PORT_TAKEN = /address already in use|can't set .*port|only one usage of each socket/i;
 const DATABASE_DAMAGED = /not a database|malformed|corrupt|no such (table|column)|SQL logic error/i;
 
-/** Starts a server in `folder`, on the ports of `replaces` where clients still expect it there. Hold the lock. */
+/**
+ * Starts a server in `folder`. With `replaces`, reuses that server's ports, which clients still connect to. The caller
+ * must hold the lock.
+ */
 export async function launch(
   folder: string,
   log: (line: string) => void,
@@ -36,17 +39,17 @@ export async function launch(
     const hadDatabase = existsSync(join(folder, DATABASE));
     const outcome = await spawnServer(loader ? [loader, program] : [program], folder, ports);
     if ('id' in outcome) return outcome;
-    const mayPass = outcome.killed || PORT_TAKEN.test(outcome.output);
+    const isTransient = outcome.killed || PORT_TAKEN.test(outcome.output);
     if (hadDatabase && DATABASE_DAMAGED.test(outcome.output)) {
       const kept = setDatabaseAside(folder);
       log(
         `The Temporal database was damaged and is now ${kept}. Starting a new one: the ledger keeps all committed work.`,
       );
-    } else if (loader && (!mayPass || attempt > 1)) {
+    } else if (loader && (!isTransient || attempt > 1)) {
       loader = undefined;
-    } else if (attempt >= ATTEMPTS || !mayPass) {
-      const lastWords = outcome.output.trim().split('\n').at(-1)?.slice(0, 500) || 'it printed nothing';
-      const message = `The Temporal server (${program}) did not start: ${lastWords}. See ${join(folder, 'server.log')}.`;
+    } else if (attempt >= ATTEMPTS || !isTransient) {
+      const lastLine = outcome.output.trim().split('\n').at(-1)?.slice(0, 500) || 'it printed nothing';
+      const message = `The Temporal server (${program}) did not start: ${lastLine}. See ${join(folder, 'server.log')}.`;
       if (!process.env.SALVAGE_TEMPORAL_BIN) throw new Error(message);
       throw new UsageError(`${message} Check that SALVAGE_TEMPORAL_BIN names the Temporal CLI.`);
     }
@@ -82,7 +85,8 @@ async function spawnServer(
   try {
     if (record) writeRecord(folder, record);
     while (failure === undefined) {
-      // The server takes requests before it prints its banner, which is left for a version without that HTTP route.
+      // The HTTP request succeeds before the server prints its banner. The banner is the fallback for a server version
+      // without that route.
       const announced = banner.test(readFileSync(logPath, 'utf8'));
       if (record && ((await extendRetention(ports.httpPort)) || announced)) {
         writeRecord(folder, { ...record, ready: true });
@@ -102,7 +106,7 @@ async function spawnServer(
 
 function setDatabaseAside(folder: string): string {
   const kept = join(folder, `damaged-${Date.now()}.db`);
-  // The main file goes last: a new database must never meet the old one's journal.
+  // The main file is moved last, so that a new database is never opened with the old one's journal.
   for (const suffix of ['-wal', '-shm', '-journal', '']) {
     const path = join(folder, DATABASE + suffix);
     if (existsSync(path)) renameSync(path, kept + suffix);

@@ -14,13 +14,13 @@ export function freePort(preferred = 0): Promise<number> {
   });
 }
 
-/** Whether a gRPC server is at work on the port. A frozen one still accepts connections, but never greets. */
-export function greets(port: number, timeoutMs: number): Promise<boolean> {
+/** Whether a gRPC server answers the HTTP/2 preface. A frozen one still accepts connections, but sends nothing. */
+export function responds(port: number, timeoutMs: number): Promise<boolean> {
   return new Promise((resolve) => {
     const socket = connect({ port, host: LOOPBACK, timeout: timeoutMs });
-    const finish = (greeted: boolean) => {
+    const finish = (responded: boolean) => {
       socket.destroy();
-      resolve(greeted);
+      resolve(responded);
     };
     socket.on('data', () => finish(true));
     for (const event of ['timeout', 'error', 'close']) socket.on(event, () => finish(false));

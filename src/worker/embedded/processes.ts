@@ -22,7 +22,7 @@ function startTime(pid: number): string | undefined {
   if (hasProcFolder) {
     const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
     const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    // The first thread turns zombie while the others still hold the files and ports.
+    // The main thread can be a zombie while other threads still hold the files and ports, so check the thread count.
     if (/[ZX]/.test(fields[0] ?? '') && Number(fields[17]) <= 1) return undefined;
     const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').slice(0, 8);
     return `${boot}x${fields[19]}`;

@@ -2,7 +2,7 @@ import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ProcessId } from './processes.js';
 
-/** What a home knows about its latest server, which may have died since. */
+/** The contents of `server.json`: the latest server of this home, which may have died since. */
 export interface ServerRecord {
   id: ProcessId;
   port: number;

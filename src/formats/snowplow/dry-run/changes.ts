@@ -1,5 +1,5 @@
 import { isObject, type Json, jsonText, memberOf } from '../exact-json.js';
-import { openedOrText } from '../path.js';
+import { decodedOrText } from '../path.js';
 
 /** `path` is as a step would name it. The values are JSON text, and absent where there is no such field. */
 export interface FieldChange {
@@ -12,7 +12,7 @@ const nameOf = (pair: Json) => memberOf(pair, 'name');
 
 /** A list of pairs whose names are distinct reads best as an object. */
 function viewOf(value: Json | undefined, name: string): Json | undefined {
-  if (typeof value === 'string') return openedOrText(name, value);
+  if (typeof value === 'string') return decodedOrText(name, value);
   if (!Array.isArray(value) || !['parameters', 'querystring'].includes(name)) return value;
   if (new Set(value.map(nameOf)).size < value.length) return value;
   return Object.fromEntries(value.map((pair) => [String(nameOf(pair)), memberOf(pair, 'value') ?? null]));

@@ -3,7 +3,7 @@ import type { Line } from '../read-bad-rows.js';
 import { changesBetween, type FieldChange } from './changes.js';
 
 const EXAMPLES = 3;
-/** Errors that quote their row could make a group of every row. */
+/** Limits the groups, since errors that quote their row could put every row in a group of its own. */
 const MOST_GROUPS = 500;
 const [LONGEST_ERROR, LONGEST_LINE] = [300, 4000];
 const OTHERS = '(other errors)';
@@ -11,9 +11,9 @@ const OTHERS = '(other errors)';
 export interface Example {
   key: string;
   offset: number;
-  /** Of a recovered row. */
+  /** For a recovered row: the fields that changed. */
   changes?: FieldChange[];
-  /** The start of any other. */
+  /** For a row that was not recovered: the start of its line. */
   line?: string;
 }
 
@@ -29,7 +29,7 @@ export interface Group {
   examples: Example[];
 }
 
-/** These differ between rows that failed for one reason. */
+/** Keys that grouping ignores, because their values differ between rows that failed for the same reason. */
 const INCIDENTAL = new Set([
   'timestamp',
   'lastAttempt',

@@ -5,13 +5,14 @@ import { cacheFolder } from './folders.js';
 import { endProcess, isAlive, type ProcessId } from './processes.js';
 import { readRecord } from './record.js';
 
-// A stray is a server whose home was deleted, so nobody can adopt it. A second note outside the home lets us end it.
-// These notes are a courtesy: a cache folder that cannot be written must not stop a recovery.
+// An orphan is a server whose home was deleted, so no command can find it there. Each server is therefore also recorded
+// in the cache folder, which lets a later command stop it. This is best effort: a cache folder that cannot be written
+// must not stop a recovery.
 
 const notesFolder = () => join(cacheFolder(), 'servers');
 
-/** Notes that this process uses the server. Returns the claim to drop when it no longer does. */
-export function noteUse(id: ProcessId, folder: string): string | undefined {
+/** Records that this process uses the server. Returns the claim to drop when it no longer does. */
+export function recordUse(id: ProcessId, folder: string): string | undefined {
   try {
     const claim = addClaim(join(notesFolder(), id, 'users'));
     const home = join(notesFolder(), id, 'home');
@@ -22,8 +23,8 @@ export function noteUse(id: ProcessId, folder: string): string | undefined {
   }
 }
 
-export async function endStrays(): Promise<void> {
-  const endIfStray = async (id: ProcessId) => {
+export async function stopOrphans(): Promise<void> {
+  const stopIfOrphan = async (id: ProcessId) => {
     const notes = join(notesFolder(), id);
     if (isAlive(id)) {
       if (liveClaims(join(notes, 'users')).length > 0) return;
@@ -32,5 +33,5 @@ export async function endStrays(): Promise<void> {
     }
     rmSync(notes, { recursive: true, force: true });
   };
-  await Promise.allSettled((existsSync(notesFolder()) ? readdirSync(notesFolder()) : []).map(endIfStray));
+  await Promise.allSettled((existsSync(notesFolder()) ? readdirSync(notesFolder()) : []).map(stopIfOrphan));
 }
