@@ -1,7 +1,7 @@
 // Writes docs/commands.md and salvage.schema.json from the tables of verbs and flags. Run it after "npm run build".
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { FILE_KEYS, FLAGS, spelt } from '../dist/client/config/flags.js';
+import { FILE_KEYS, FLAGS, flagSpelling } from '../dist/client/config/flags.js';
 import { ALWAYS, usageOf, VERBS } from '../dist/client/config/verbs.js';
 import { kebab } from '../dist/model/flag.js';
 
@@ -9,7 +9,7 @@ const cell = (text) => text.replace(/[|<*]/g, '\\$&');
 
 export function commandReference() {
   const rowOf = (name, help = FLAGS[name].help) =>
-    `| \`${spelt(name)}${FLAGS[name].value ? ` <${FLAGS[name].value}>` : ''}\` | ${cell(help)} |`;
+    `| \`${flagSpelling(name)}${FLAGS[name].value ? ` <${FLAGS[name].value}>` : ''}\` | ${cell(help)} |`;
   // A flag that many verbs take with one meaning is explained once.
   const takers = (name) =>
     Object.values(VERBS).filter(({ flags, help }) => flags.includes(name) && !help?.[name]).length;
@@ -18,7 +18,7 @@ export function commandReference() {
   const sections = Object.entries(VERBS).flatMap(([verb, { summary, flags, help = {} }]) => {
     const own = [...new Set(flags)].filter((name) => help[name] || !shared.includes(name));
     const others = [...new Set([...flags, ...ALWAYS])].filter((name) => !own.includes(name));
-    const also = `Shared flags: ${others.map((name) => `\`${spelt(name)}\``).join(', ')}.`;
+    const also = `Shared flags: ${others.map((name) => `\`${flagSpelling(name)}\``).join(', ')}.`;
     return [
       `## \`salvage ${usageOf(verb)}\``,
       '',

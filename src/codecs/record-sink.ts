@@ -18,9 +18,10 @@ export interface RecordSink {
   closeRow?(offset: number, time: number): void;
   /**
    * `reason` is a snake_case word from docs/formats.md; `detail` gives the cause, the place and the fix. A `time`
-   * counts towards the object's time range, as an event's time does.
+   * counts towards the object's time range, as an event's time does. `isUnwrapped` says that `raw` came out of a
+   * wrapper, so that it is not the object's own bytes at `offset`.
    */
-  reject(offset: number, raw: Uint8Array, reason: string, detail: string, time?: number): void;
+  reject(offset: number, raw: Uint8Array, reason: string, detail: string, time?: number, isUnwrapped?: boolean): void;
   /** Counts a record that is not meant to hold an event, such as a control message. */
   skip(): void;
   /** Lets the sink write out what it holds. Await it between records, after every megabyte or so of input. */

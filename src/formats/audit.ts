@@ -26,7 +26,7 @@ export interface Audit {
   /** The columns of `events` that its batches hold, in this order. */
   readonly columns: readonly string[];
   /** A prefilter: these cheap columns are read first, and the others only for a batch that `wants` accepts. */
-  readonly sieve?: { readonly columns: readonly string[]; wants(batch: Batch): boolean };
+  readonly prefilter?: { readonly columns: readonly string[]; wants(batch: Batch): boolean };
   /** Called once for each organisation. */
   begin(source: AuditedSource, report: (finding: AuditFinding) => void): Auditor;
 }

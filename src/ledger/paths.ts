@@ -25,5 +25,8 @@ export const partPath = (module: string, org: string, date: string | undefined, 
 /** The folders that readers see. */
 export const TABLE_FOLDERS = ['events/', 'rejects/', 'tables/'];
 
+/** Every folder that Salvage writes in a destination. No source, sink or export may lie in one. */
+export const OWN_FOLDERS = [...TABLE_FOLDERS, 'ledger/', 'replays/', 'work/'].map((folder) => folder.slice(0, -1));
+
 /** The id in a path that `tablePath` or `partPath` made. */
 export const idOfTablePath = (path: string) => /\/part-([\w-]+)\.parquet$/.exec(path)?.[1];

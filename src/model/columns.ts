@@ -9,7 +9,7 @@ export function kindOf(type: ColumnType): Column['kind'] {
 }
 
 /** Whether a value has the same bytes in a Parquet page as in memory, and sorts as its kind does. */
-export function isStoredAsHeld({ type }: ColumnSpec): boolean {
+export function hasPlainLayout({ type }: ColumnSpec): boolean {
   return type !== 'double' && type !== 'boolean' && type !== 'textList';
 }
 

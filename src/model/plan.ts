@@ -55,7 +55,6 @@ export interface Committed {
 /** Failures are named up to this number, and counted beyond it, to keep history small. */
 export const MOST_NAMED = 50;
 
-
 export function failedOf(failures: readonly Failure[]): Failed {
   const named = failures.slice(0, MOST_NAMED).map(({ key, error }) => ({ key, error: error.slice(0, 600) }));
   return { count: failures.length, named };

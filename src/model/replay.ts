@@ -31,7 +31,7 @@ export interface ReplayProgress extends ReplayCounts {
 export type ReplayEnding = 'completed' | 'cancelled';
 
 /** What came of a few seconds of sending. A replay that is `stopped` needs a person, and stays open. */
-export interface StretchResult extends ReplayCounts {
+export interface SendStepResult extends ReplayCounts {
   state: 'sending' | 'stopped' | 'done';
   wait?: { ms: number; why: string };
 }

@@ -43,7 +43,7 @@ export class BackOff {
 /** Calls `attempt` until it works, fails in a way that cannot pass, or has failed for too long. Throws its last error. */
 export async function retry<T>(
   attempt: () => Promise<T>,
-  { mayPass, ...options }: BackOffOptions & { mayPass(error: unknown): boolean },
+  { isRetryable, ...options }: BackOffOptions & { isRetryable(error: unknown): boolean },
 ): Promise<T> {
   for (const backOff = new BackOff(options); ; ) {
     options.signal?.throwIfAborted();
@@ -51,7 +51,7 @@ export async function retry<T>(
       return await attempt();
     } catch (error) {
       options.signal?.throwIfAborted();
-      if (!mayPass(error) || !(await backOff.wait())) throw error;
+      if (!isRetryable(error) || !(await backOff.wait())) throw error;
     }
   }
 }

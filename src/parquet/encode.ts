@@ -5,7 +5,7 @@ import {
   type Column,
   type ColumnSpec,
   type Compression,
-  isStoredAsHeld,
+  hasPlainLayout,
   kindOf,
 } from '../model/columns.js';
 import { encodeChunk, groupOf } from './direct/chunk.js';
@@ -26,7 +26,7 @@ export async function encodeBatch(
 ): Promise<Uint8Array> {
   const { rows } = batch;
   const columns = specs.map((spec, index) => checked(spec, batch.columns[index], rows));
-  const isDirect = specs.every((spec) => isStoredAsHeld(spec) || spec.type === 'textList');
+  const isDirect = specs.every((spec) => hasPlainLayout(spec) || spec.type === 'textList');
   if (compression === 'zstd' || rows === 0 || !isDirect)
     return encodeWithLibrary(specs, { rows, columns }, compression);
   const codec = compression === 'snappy' ? 'SNAPPY' : 'UNCOMPRESSED';

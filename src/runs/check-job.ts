@@ -4,6 +4,7 @@ import { isIgnoredKey } from '../ingest/plan/key-time.js';
 import { daysOf, type Survey } from '../ingest/plan/survey.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { checkDestination } from '../ledger/destination.js';
+import { OWN_FOLDERS } from '../ledger/paths.js';
 import type { State } from '../ledger/state.js';
 import { plural } from '../model/counts.js';
 import { isFault, UsageError } from '../model/errors.js';
@@ -24,7 +25,7 @@ export async function checkJob(context: Pick<Context, 'open'>, job: Job): Promis
       `The destination ${job.dest.url} is inside the source ${job.source.url}. Choose a --dest outside it.`,
     );
   }
-  for (const folder of ['events', 'rejects', 'tables', 'ledger', 'work']) {
+  for (const folder of OWN_FOLDERS) {
     if (await contains({ ...job.dest, url: `${job.dest.url}/${folder}` }, job.source)) {
       throw new UsageError(
         `The source ${job.source.url} is inside the destination's ${folder}/. Choose another --dest.`,

@@ -27,6 +27,16 @@ test('passes on folders, leaves nothing, and never writes the source', async () 
   expect(json.checks).toContainEqual(expect.objectContaining({ name: 'dest write', status: 'skipped' }));
 }, 60_000);
 
+test('refuses a sink in a folder of the destination as a run would, and writes no probe there', async () => {
+  const dest = join(folder, 'guarded');
+  const job = await jobOf({ source, dest, sink: [join(dest, 'events')] });
+  const list = new Checklist();
+  await diagnoseStores(list, job.source, job);
+  expect(Object.values(failures(list))).toEqual([expect.stringMatching(/overlaps the destination's/)]);
+  const ofSink = list.checks.filter(({ name }) => name.startsWith('sink '));
+  expect(ofSink.filter(({ status }) => status === 'ok')).toEqual([]);
+});
+
 test('tells a missing worker from a missing namespace', async () => {
   const temporal = await startTemporal();
   const doctor = async (...more) =>

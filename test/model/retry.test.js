@@ -8,21 +8,21 @@ const failing = (errors) => {
   return Object.assign(attempt, { calls: 0 });
 };
 const [passing, lasting] = [new Error('passing'), new Error('lasting')];
-const mayPass = (error) => error === passing;
+const isRetryable = (error) => error === passing;
 
 test('goes on through faults that may pass, and throws the first that cannot', async () => {
-  expect(await retry(failing([passing, passing]), { mayPass, forMs: 60_000 })).toBe('done');
+  expect(await retry(failing([passing, passing]), { isRetryable, forMs: 60_000 })).toBe('done');
   const attempt = failing([passing, lasting, passing]);
-  await expect(retry(attempt, { mayPass, forMs: 60_000 })).rejects.toBe(lasting);
+  await expect(retry(attempt, { isRetryable, forMs: 60_000 })).rejects.toBe(lasting);
   expect(attempt.calls).toBe(2);
 });
 
 test('gives up only once the time is used up, and never before the third try', async () => {
   const started = Date.now();
-  await expect(retry(failing(Array(99).fill(passing)), { mayPass, forMs: 600 })).rejects.toBe(passing);
+  await expect(retry(failing(Array(99).fill(passing)), { isRetryable, forMs: 600 })).rejects.toBe(passing);
   expect(Date.now() - started).toBeGreaterThanOrEqual(600);
   const attempt = failing(Array(99).fill(passing));
-  await expect(retry(attempt, { mayPass, forMs: 0 })).rejects.toBe(passing);
+  await expect(retry(attempt, { isRetryable, forMs: 0 })).rejects.toBe(passing);
   expect(attempt.calls).toBe(3);
 });
 
@@ -36,7 +36,7 @@ test('progress starts the clock anew', async () => {
 test('a signal ends the wait, and nothing is tried after it', async () => {
   const stop = new AbortController();
   const attempt = failing(Array(99).fill(passing));
-  const trying = retry(attempt, { mayPass, forMs: 60_000, signal: stop.signal });
+  const trying = retry(attempt, { isRetryable, forMs: 60_000, signal: stop.signal });
   setImmediate(() => stop.abort());
   await expect(trying).rejects.toMatchObject({ name: 'AbortError' });
   expect(attempt.calls).toBe(1);

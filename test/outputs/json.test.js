@@ -98,7 +98,13 @@ testWith('minio')('delivers to a bucket, and follows a rollback there', async ()
 test('refuses a folder that overlaps another, or that holds rows already', async () => {
   const { folder, settings } = setUp();
   const { source, dest } = settings;
-  for (const sink of [[join(source, 'out')], [dest], [join(dest, 'events/x')], [folder, join(folder, 'inner')]]) {
+  for (const sink of [
+    [join(source, 'out')],
+    [dest],
+    [join(dest, 'events/x')],
+    [join(dest, 'replays')],
+    [folder, join(folder, 'inner')],
+  ]) {
     await expect(recoverDirectly({ ...settings, sink })).rejects.toThrow(/overlaps/);
   }
   writeObjects(folder, { 'year=2020/old.json': '{}' });

@@ -1,4 +1,4 @@
-import { checkSink } from '../../deliver/sinks/check-sinks.js';
+import { checkSink, checkSinkPlace } from '../../deliver/sinks/check-sinks.js';
 import { feedOf } from '../../deliver/sinks/feed.js';
 import { openLedger } from '../../ledger/context.js';
 import { checkDestination } from '../../ledger/destination.js';
@@ -40,6 +40,7 @@ export async function diagnoseStores(list: Checklist, source?: Location, job?: J
     const side = `sink ${location.url}`;
     await list.run(side, ['ledger'], async () => {
       const state = await (await openLedger(context, job.dest)).read();
+      await checkSinkPlace(location, { ...job, source }, state);
       const feed = await feedOf(state.destination ?? job, state, job.dest, location, new AbortController().signal);
       await checkSink(context, location, feed);
       return 'Reached, and no other destination uses it.';

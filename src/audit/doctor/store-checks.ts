@@ -65,7 +65,8 @@ export async function checkWriting(list: Checklist, side: string, location: Loca
   const newFolders = schemeOf(location.url) === 'file' ? absentFolders(location.url) : [];
   const store = () => openStore(location);
 
-  await run('place', ['credentials'], async () => {
+  // A sink's own check has the name of its side. No probe may go where a run would refuse to write.
+  await list.run(`${side} place`, [side, ...named('credentials')], async () => {
     for (const folder of source ? ['', '/work/probes', '/work/tmp'] : []) {
       if (!(await contains(source as Location, { ...location, url: location.url + folder }))) continue;
       throw new UsageError(`${location.url}${folder} is inside the source. Choose a place outside it.`);

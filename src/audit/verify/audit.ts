@@ -36,7 +36,7 @@ export async function runAudit(
   await auditor.end?.();
 }
 
-async function* wantedBatches({ format, ledger, report }: Inspection, { sieve, columns }: Audit, file: FileRecord) {
+async function* wantedBatches({ format, ledger, report }: Inspection, { prefilter, columns }: Audit, file: FileRecord) {
   const all = columnsOf('events', format);
   try {
     const opened = await openFile(followed(ledger.store, file));
@@ -45,7 +45,7 @@ async function* wantedBatches({ format, ledger, report }: Inspection, { sieve, c
         const specs = names.map((name) => all.find((spec) => spec.name === name) as ColumnSpec);
         return decodeGroup(opened, group, specs, columnIndexes(opened.metadata, specs));
       };
-      if (!sieve || sieve.wants(await decode(sieve.columns))) yield await decode(columns);
+      if (!prefilter || prefilter.wants(await decode(prefilter.columns))) yield await decode(columns);
     }
   } catch (error) {
     if (error instanceof StoreError) throw error;

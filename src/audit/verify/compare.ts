@@ -14,9 +14,9 @@ import { runTimeOf } from '../../model/run.js';
 import { keysOfRows } from '../../table/keys.js';
 import { columnsOf } from '../../table/schema.js';
 import { nameOf } from './counts.js';
+import { type Fingerprints, fingerprintsOf, joinFingerprints, RowPairing } from './fingerprints.js';
 import { sameJson } from './history.js';
 import type { Inspection } from './inspection.js';
-import { type Fingerprints, joinFingerprints, printsOf, RowPairing } from './prints.js';
 import { READ_AGAIN, REBUILD } from './report.js';
 import type { Present } from './sources.js';
 import type { StoredDay } from './stored-rows.js';
@@ -85,20 +85,20 @@ class ComparingSink implements RecordSink {
 
   async drain(): Promise<void> {
     const { format, buffers, dropped } = this;
-    const events = printsOf(format, 'events', buffers.events.batch());
+    const events = fingerprintsOf(format, 'events', buffers.events.batch());
     events.offsets.forEach((offset, row) => {
       if (this.storedEvents.take(events, row)) return;
       dropped.keys.push(...keysOfRows(events.keys, row, row + 1));
       dropped.offsets.push(offset);
     });
-    const rejects = printsOf(format, 'rejects', buffers.rejects.batch());
+    const rejects = fingerprintsOf(format, 'rejects', buffers.rejects.batch());
     rejects.offsets.forEach((offset, row) => {
       // Damage to a stream is reported where it began, which can be before the last reject.
       if (this.storedRejects.take(rejects, row)) return;
       this.storedRejects.rewind();
       if (!this.storedRejects.take(rejects, row)) this.lostRejects.push(offset);
     });
-    this.possibleConflicts.push(printsOf(format, 'rejects', buffers.conflicts.batch()));
+    this.possibleConflicts.push(fingerprintsOf(format, 'rejects', buffers.conflicts.batch()));
     for (const buffer of Object.values(buffers)) buffer.reset();
   }
 

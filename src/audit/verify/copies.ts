@@ -6,8 +6,8 @@ import { DAY, startOf, UNDATED } from '../../model/time.js';
 import { joinKeys, KEY_WORDS } from '../../table/keys.js';
 import { atOffsets, type Dropped } from './compare.js';
 import { nameOf } from './counts.js';
+import { type Fingerprints, IdentityIndex, sameKey } from './fingerprints.js';
 import type { Inspection } from './inspection.js';
-import { type Fingerprints, IdentityIndex, sameKey } from './prints.js';
 import { REBUILD } from './report.js';
 import type { StoredDay, StoredRows } from './stored-rows.js';
 

@@ -5,8 +5,8 @@ import { messageOf, StoreError } from '../../model/errors.js';
 import { readBatches } from '../../parquet/read.js';
 import { followed } from '../../table/committed-file.js';
 import { columnsOf } from '../../table/schema.js';
+import { type Fingerprints, fingerprintsOf, joinFingerprints, sliceFingerprints } from './fingerprints.js';
 import type { Inspection } from './inspection.js';
-import { type Fingerprints, joinFingerprints, printsOf, sliceFingerprints } from './prints.js';
 import { REBUILD } from './report.js';
 
 const MOST_CACHED_DAYS = 6;
@@ -64,7 +64,7 @@ export class StoredRows {
     try {
       for await (const batch of readBatches(followed(ledger.store, file), columnsOf(file.table, format))) {
         context.signal.throwIfAborted();
-        parts.push(printsOf(format, file.table, batch));
+        parts.push(fingerprintsOf(format, file.table, batch));
       }
     } catch (error) {
       if (error instanceof StoreError || context.signal.aborted) throw error;

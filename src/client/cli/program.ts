@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import type { Flag } from '../../model/flag.js';
 import { packageFile } from '../../model/package-file.js';
-import { FLAGS, type FlagName, spelt } from '../config/flags.js';
+import { FLAGS, type FlagName, flagSpelling } from '../config/flags.js';
 import type { VerbName } from '../config/verbs.js';
 import { ACCEPTED, ALWAYS, usageOf, VERB_NAMES, VERBS } from '../config/verbs.js';
 
@@ -11,12 +11,12 @@ Exit codes:
   0  complete
   1  failed or incomplete
   2  wrong usage or configuration
-  3  complete, with rejects`;
+  3  complete, with rejects or conflicts`;
 
 function optionFor(name: FlagName, help: string | undefined): Option {
   const flag: Flag = FLAGS[name];
   const value = flag.preset ? ` [${flag.value}]` : flag.value ? ` <${flag.value}>` : '';
-  const option = new Option(spelt(name) + value, help ?? flag.help);
+  const option = new Option(flagSpelling(name) + value, help ?? flag.help);
   if (flag.preset) option.preset(flag.preset);
   if (flag.repeatable) return option.argParser((next, earlier?: string) => (earlier ? `${earlier},${next}` : next));
   return flag.kind === 'sinks' ? option.argParser((url, earlier: string[] = []) => [...earlier, url]) : option;

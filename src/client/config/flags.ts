@@ -156,4 +156,4 @@ export type FileSettings = SettingsOf<FormatFileKeys> & {
 export type Settings = SettingsOf<typeof FLAGS> & FileSettings;
 
 /** As it is typed on the command line. */
-export const spelt = (name: FlagName) => `--${(FLAGS[name] as Flag).negated ? 'no-' : ''}${kebab(name)}`;
+export const flagSpelling = (name: FlagName) => `--${(FLAGS[name] as Flag).negated ? 'no-' : ''}${kebab(name)}`;

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
 import { CLUSTER_PACE, EMBEDDED_PACE, type Pace } from '../../model/workflow-io.js';
-import { hasUrlSas, SAS_STAYS_HERE } from '../../stores/azure/sas.js';
+import { hasUrlSas, URL_SAS_NOTICE } from '../../stores/azure/sas.js';
 import { clusterSettings } from '../../worker/connection.js';
 import { acquireServer, liveTags } from '../../worker/embedded/index.js';
 import type { ThreadPool } from '../../worker/pool.js';
@@ -52,7 +52,7 @@ export async function withSession<T>(
   const { queue, work, log } = options;
   const cluster = await clusterSettings(settings);
   const works = work === 'always' || (work === 'embedded' && !cluster);
-  if (cluster && hasUrlSas()) log(SAS_STAYS_HERE);
+  if (cluster && hasUrlSas()) log(URL_SAS_NOTICE);
   const cleanUps: (() => Promise<unknown>)[] = [];
   try {
     // The server and the threads start first, and get ready while the SDK loads.

@@ -162,7 +162,7 @@ class Unwrapper {
   }
 
   private reject(raw: Uint8Array, { reason, detail }: Refusal, { name, offset }: Inside): void {
-    this.sink.reject(offset, raw, reason, `Inside the ${name} wrapper at byte ${offset}: ${detail}`);
+    this.sink.reject(offset, raw, reason, `Inside the ${name} wrapper at byte ${offset}: ${detail}`, undefined, true);
   }
 
   /**

@@ -1,11 +1,9 @@
-import { TABLE_FOLDERS } from '../../ledger/paths.js';
+import { OWN_FOLDERS } from '../../ledger/paths.js';
 import { UsageError } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import { openStore } from '../../stores/open.js';
 import type { Store } from '../../stores/store.js';
 import { canonicalUrl, contains } from '../../stores/url.js';
-
-const OWN_FOLDERS = [...TABLE_FOLDERS, 'ledger/', 'work/'];
 
 /** Where results go: a folder, and the name in it where one file was asked for. */
 export interface OutPlace {
@@ -30,7 +28,7 @@ export async function openOutPlace(
   const refuse = (place: string) => new UsageError(`--out ${url} is ${place}. Give a place of its own.`);
   for (const folder of OWN_FOLDERS) {
     if (await contains({ ...dest, url: `${dest.url}/${folder}` }, out))
-      throw refuse(`in the destination's own ${folder}`);
+      throw refuse(`in the destination's own ${folder}/`);
   }
   for (const source of sources) if (await contains(source, out)) throw refuse('in the source, which is never written');
   const cut = Math.max(url.lastIndexOf('/'), url.lastIndexOf('\\'));

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '../../ledger/context.js';
 import { plural } from '../../model/counts.js';
-import type { ReplayRef, StretchResult } from '../../model/replay.js';
+import type { ReplayRef, SendStepResult } from '../../model/replay.js';
 import { backOffMs } from '../../model/retry.js';
 import { DAY } from '../../model/time.js';
 import { streamOf } from '../../outputs/registry.js';
@@ -20,7 +20,7 @@ const FIRST_WAIT_MS = 50;
 const LIMITS = { noneAccepted: { refusals: 20, attempts: 10 }, someAccepted: { refusals: 200, attempts: 30 } };
 
 /** Sends the next few seconds of a replay, one event at a time. */
-export async function sendEvents(context: Context, replay: ReplayRef): Promise<StretchResult> {
+export async function sendEvents(context: Context, replay: ReplayRef): Promise<SendStepResult> {
   const store = await context.open(replay.dest);
   const record = await recordedReplay(store, replay);
   if (record.end) return { ...countsOf(record), state: 'done' };

@@ -1,5 +1,7 @@
 import type { Context } from '../../ledger/context.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { OWN_FOLDERS } from '../../ledger/paths.js';
+import type { State } from '../../ledger/state.js';
 import { isFault, messageOf, UsageError } from '../../model/errors.js';
 import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
@@ -8,17 +10,12 @@ import type { Feed } from '../../outputs/sinks/sink.js';
 import { contains } from '../../stores/url.js';
 import { feedOf } from './feed.js';
 
-const DESTINATION_FOLDERS = ['events', 'rejects', 'tables', 'ledger', 'work'];
-
 /** Refuses a sink of the job that cannot work. A sink that the ledger already knows may be temporarily down. */
 export async function checkSinks({ open }: Pick<Context, 'open'>, job: Job, ledger: Ledger): Promise<void> {
   if (!job.sinks) return;
   const state = await ledger.read();
-  const known = Object.values(state.sinks ?? {}).map(({ location }) => location);
-  const all = [...job.sinks, ...known.filter(({ url }) => !job.droppedSinks?.includes(url))];
-  const folders = all.filter(({ url }) => isFolderSink(url));
   for (const location of job.sinks) {
-    if (folders.includes(location)) await checkPlace(location, job, folders);
+    await checkSinkPlace(location, job, state);
     const feed = await feedOf(job, state, job.dest, location, new AbortController().signal);
     try {
       await checkSink({ open }, location, feed);
@@ -44,13 +41,19 @@ export async function checkSink({ open }: Pick<Context, 'open'>, location: Locat
   }
 }
 
-async function checkPlace(sink: Location, { source, dest }: Job, folders: Location[]): Promise<void> {
+/** Refuses a folder that overlaps the source, a folder of the destination or another sink. */
+export async function checkSinkPlace(
+  sink: Location,
+  { source, dest, sinks = [], droppedSinks }: Pick<Job, 'dest' | 'sinks' | 'droppedSinks'> & { source?: Location },
+  state: State,
+): Promise<void> {
+  if (!isFolderSink(sink.url)) return;
+  const known = Object.values(state.sinks ?? {}).map(({ location }) => location);
+  const all = [...sinks, ...known.filter(({ url }) => !droppedSinks?.includes(url))];
+  const folders = all.filter(({ url }) => isFolderSink(url));
   const taken: [string, Location][] = [
-    ['the source', source],
-    ...DESTINATION_FOLDERS.map((name): [string, Location] => [
-      "the destination's",
-      { ...dest, url: `${dest.url}/${name}` },
-    ]),
+    ...(source ? [['the source', source] satisfies [string, Location]] : []),
+    ...OWN_FOLDERS.map((name): [string, Location] => ["the destination's", { ...dest, url: `${dest.url}/${name}` }]),
     ...folders.filter(({ url }) => url !== sink.url).map((other): [string, Location] => ['the sink', other]),
   ];
   for (const [what, place] of taken) {

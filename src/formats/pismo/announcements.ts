@@ -47,7 +47,7 @@ function possibleKeys(name: string, announcer: string): string[] {
 /** Pismo announces each object with an event in a later one, so an object that never arrived can be named. */
 export const announcements: Audit = {
   columns: ['domain', 'event_type', 'data', '_source_key'],
-  sieve: { columns: ['domain', 'event_type'], wants: (batch) => announcingRows(batch).length > 0 },
+  prefilter: { columns: ['domain', 'event_type'], wants: (batch) => announcingRows(batch).length > 0 },
   begin: (source, report) => ({
     async take(batch) {
       for (const row of announcingRows(batch)) {

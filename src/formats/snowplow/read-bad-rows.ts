@@ -90,9 +90,9 @@ class BadRowReader implements JsonReader, RecordSink {
   }
 
   /** The splitter makes one reject of all damage between two records. This splits it into one reject for each line. */
-  reject(offset: number, bytes: Uint8Array, reason: string, detail: string): void {
+  reject(offset: number, bytes: Uint8Array, reason: string, detail: string, _time?: number, isUnwrapped = false): void {
     const raw = Buffer.from(bytes);
-    if (!BROKEN_TEXT.includes(reason) || detail.startsWith('Inside')) {
+    if (!BROKEN_TEXT.includes(reason) || isUnwrapped) {
       this.endBrokenLine();
       this.lines.push({ offset, raw, repair: failure(detail) });
       return;

@@ -36,8 +36,8 @@ async function put(location: Location, counters: Record<string, number>, signal:
   const client = new CloudWatchClient(await awsSettings(CloudWatchClient, location, () => false));
   const command = new PutMetricDataCommand({ Namespace: location.url.slice('cloudwatch://'.length), MetricData });
   try {
-    const mayPass = (error: unknown) => SAFE_TO_RETRY.test(failureOf(error).code);
-    await retry(() => client.send(command, { abortSignal: signal }), { forMs: RETRY_MS, signal, mayPass });
+    const isRetryable = (error: unknown) => SAFE_TO_RETRY.test(failureOf(error).code);
+    await retry(() => client.send(command, { abortSignal: signal }), { forMs: RETRY_MS, signal, isRetryable });
   } finally {
     client.destroy();
   }

@@ -2,7 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import { isOurs } from '../../model/errors.js';
-import { failureOf, mayPass } from '../../stores/aws/errors.js';
+import { failureOf, isRetryable } from '../../stores/aws/errors.js';
 import { ACCEPTED, type Message, REQUEST_TIMEOUT_MS, type Receipt, type StreamOptions } from './stream.js';
 
 const THROTTLED = /Throttl|OverLimit|LimitExceeded/;
@@ -38,7 +38,7 @@ export async function sendText(
     if (isOurs(error)) throw error;
     const failure = failureOf(error);
     const { code, message: answer, status } = failure;
-    if (THROTTLED.test(code) || mayPass(failure)) return { kind: 'later', why: `The request failed (${code}).` };
+    if (THROTTLED.test(code) || isRetryable(failure)) return { kind: 'later', why: `The request failed (${code}).` };
     if (OF_THE_MESSAGE.test(code) || status === 413) return { kind: 'refused', status: code, answer };
     const why = `The target answered ${code}. Check its name, --region and the keys, which must allow ${actions}.`;
     return { kind: 'stop', why, answer };

@@ -2,7 +2,7 @@ import { fromIni, fromNodeProviderChain, fromTemporaryCredentials } from '@aws-s
 import { StoreError, UsageError } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import { printable } from '../../model/printable.js';
-import { failureOf, mayPass } from '../aws/errors.js';
+import { failureOf, isRetryable } from '../aws/errors.js';
 
 export type Provider = ReturnType<typeof fromIni>;
 
@@ -41,7 +41,7 @@ export function credentialsFor(location: Location, region: string, worked: () =>
   return explained(assumed, (error) => {
     const failure = failureOf(error);
     const message = printable(`Cannot assume role ${role} for ${url} (${failure.code}: ${failure.message}).`);
-    if (mayPass(failure) || failure.code === 'Throttling') return new StoreError('transient', message);
+    if (isRetryable(failure) || failure.code === 'Throttling') return new StoreError('transient', message);
     return new UsageError(`${message} Allow sts:AssumeRole, and check the role's trust policy and the external id.`);
   });
 }

@@ -42,7 +42,7 @@ export function hasExpired({ code }: AwsFailure): boolean {
   return EXPIRED.includes(code);
 }
 
-export function mayPass(failure: AwsFailure): boolean {
+export function isRetryable(failure: AwsFailure): boolean {
   const { status, code } = failure;
   // An error can arrive with status 200: in the body of a copy, or as a body that was cut.
   if (status === undefined || status < 300) return true;

@@ -7,7 +7,7 @@ import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
 import { type Container, containerOf } from './account.js';
 import { agentWithIdleTimeout, type SignedIn, signIn } from './client.js';
-import { explain, failureOf, mayPass } from './errors.js';
+import { explain, failureOf, isRetryable } from './errors.js';
 
 /** One container and prefix: its sockets, credentials and retries. */
 export class Connection {
@@ -47,10 +47,10 @@ export class Connection {
       // The next request looks for credentials again: an identity may have been out of reach, or a SAS renewed.
       const isRefused = failure.status === 401 || failure.status === 403 || session?.identity.kind === 'anonymous';
       if (!session || isRefused) this.signedIn = undefined;
-      return mayPass(failure);
+      return isRetryable(failure);
     };
     try {
-      return await retry(attempt, { ...options, mayPass: prepareRetry });
+      return await retry(attempt, { ...options, isRetryable: prepareRetry });
     } catch (error) {
       options.signal?.throwIfAborted();
       throw explain(failureOf(error), operation, this.server, session?.identity);

@@ -32,7 +32,7 @@ export function failureOf(error: unknown): AzureFailure {
   };
 }
 
-export function mayPass({ status }: AzureFailure): boolean {
+export function isRetryable({ status }: AzureFailure): boolean {
   return status === undefined || status < 300 || (status >= 500 && status !== 501) || status === 408 || status === 429;
 }
 
@@ -88,7 +88,7 @@ export function explain(failure: AzureFailure, { verb, place }: Operation, serve
     );
   }
   const answer = `${server} answered ${status} ${code} (${message}).`;
-  return mayPass(failure)
+  return isRetryable(failure)
     ? fault('transient', answer)
     : usage(`${answer} Check the endpoint and the account's settings.`);
 }

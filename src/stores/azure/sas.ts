@@ -1,7 +1,7 @@
 /** Holds the tokens that came in URLs, by canonical URL. Threads and child processes inherit it. */
 const VARIABLE = 'SALVAGE_AZURE_URL_SAS';
 
-export const SAS_STAYS_HERE =
+export const URL_SAS_NOTICE =
   'A SAS in a URL is not sent to the cluster. Its workers need their own: set AZURE_STORAGE_SAS_TOKEN where they run.';
 
 const kept = () => new URLSearchParams(process.env[VARIABLE]);

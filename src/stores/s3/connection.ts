@@ -7,7 +7,7 @@ import type { Location } from '../../model/location.js';
 import type { BackOffOptions } from '../../model/retry.js';
 import { retry } from '../../model/retry.js';
 import { credentialsFor } from '../aws/credentials.js';
-import { type AwsFailure, failureOf, hasExpired, mayPass } from '../aws/errors.js';
+import { type AwsFailure, failureOf, hasExpired, isRetryable } from '../aws/errors.js';
 import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
 import { asksForMd5, explain, mayNeedNewKeys } from './errors.js';
@@ -85,10 +85,10 @@ export class Connection {
       this.needsMd5 ||= wantsMd5;
       // Requests that fail together share one new client.
       if ((moved || wantsNewKeys || hasExpired(failure)) && this.client === client) this.client = undefined;
-      return moved || wantsNewKeys || wantsMd5 || mayPass(failure);
+      return moved || wantsNewKeys || wantsMd5 || isRetryable(failure);
     };
     try {
-      return await retry(attempt, { ...options, mayPass: prepareRetry });
+      return await retry(attempt, { ...options, isRetryable: prepareRetry });
     } catch (error) {
       options.signal?.throwIfAborted();
       throw isOurs(error) ? error : explain(failureOf(error), operation, this.server);

@@ -1,6 +1,6 @@
 import { StoreError, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
-import { type AwsFailure, hasExpired, mayPass } from '../aws/errors.js';
+import { type AwsFailure, hasExpired, isRetryable } from '../aws/errors.js';
 import type { Operation } from '../remote/requests.js';
 
 const IAM_ACTIONS = { list: 's3:ListBucket', read: 's3:GetObject', write: 's3:PutObject', remove: 's3:DeleteObject' };
@@ -46,5 +46,5 @@ export function explain(failure: AwsFailure, { verb, place }: Operation, server:
     );
   }
   const answer = `${server} answered ${status} ${code} (${message}).`;
-  return mayPass(failure) ? fault('transient', answer) : usage(`${answer} Check the endpoint and the region.`);
+  return isRetryable(failure) ? fault('transient', answer) : usage(`${answer} Check the endpoint and the region.`);
 }

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { printsOf } from '../../../dist/audit/verify/prints.js';
+import { fingerprintsOf } from '../../../dist/audit/verify/fingerprints.js';
 import { verifyDestination } from '../../../dist/audit/verify/verify.js';
 import { jobOf } from '../../../dist/client/config/job.js';
 import { formatOf } from '../../../dist/formats/registry.js';
@@ -91,7 +91,7 @@ test.each(['bucket', 'filename', 'event_data'])('verify sees a change of %s, whi
       else builder.addNull();
       return builder.column();
     });
-    return printsOf(format, 'events', { rows: 1, columns });
+    return fingerprintsOf(format, 'events', { rows: 1, columns });
   });
   expect(a.keys).toEqual(b.keys);
   expect(a.stamps).not.toEqual(b.stamps);

@@ -2,7 +2,7 @@
 import { UsageError } from '../../../model/errors.js';
 import type { Flag } from '../../../model/flag.js';
 import { EXIT } from '../../../model/run.js';
-import { FLAGS, type FlagName, spelt } from '../../config/flags.js';
+import { FLAGS, type FlagName, flagSpelling } from '../../config/flags.js';
 import { ALWAYS, VERBS } from '../../config/verbs.js';
 import type { Command } from '../command.js';
 import { print } from '../output.js';
@@ -20,11 +20,11 @@ const bash = () => [
   '  local word=${COMP_WORDS[COMP_CWORD]} offers=',
   `  if [ "$COMP_CWORD" -eq 1 ]; then offers='${verbs.map(({ name }) => name).join(' ')}'`,
   '  elif [[ $word == -* ]]; then case ${COMP_WORDS[1]} in',
-  ...verbs.map(({ name, flags }) => `    ${name}) offers='${flags.map(spelt).join(' ')}' ;;`),
+  ...verbs.map(({ name, flags }) => `    ${name}) offers='${flags.map(flagSpelling).join(' ')}' ;;`),
   '  esac; else case ${COMP_WORDS[COMP_CWORD-1]} in',
   ...(Object.keys(FLAGS) as FlagName[])
     .filter(choicesOf)
-    .map((name) => `    ${spelt(name)}) offers='${choicesOf(name)}' ;;`),
+    .map((name) => `    ${flagSpelling(name)}) offers='${choicesOf(name)}' ;;`),
   '  esac; fi',
   '  COMPREPLY=($(compgen -W "$offers" -- "$word"))',
   '}',
@@ -39,7 +39,7 @@ const fish = () =>
     ...flags.map((flag) => {
       const { help, value }: Flag = FLAGS[flag];
       const takes = choicesOf(flag) ? ` -x -a '${choicesOf(flag)}'` : value ? ' -r' : '';
-      return `complete -c salvage -n '__fish_seen_subcommand_from ${name}' -l ${spelt(flag).slice(2)}${takes} -d ${fishText(help)}`;
+      return `complete -c salvage -n '__fish_seen_subcommand_from ${name}' -l ${flagSpelling(flag).slice(2)}${takes} -d ${fishText(help)}`;
     }),
   ]);
 

@@ -4,7 +4,7 @@ import { isFault, isOurs, StoreError, UsageError } from '../../../model/errors.j
 import { MEGABYTE } from '../../../model/limits.js';
 import type { Location } from '../../../model/location.js';
 import { retry } from '../../../model/retry.js';
-import { type AwsFailure, failureOf, hasExpired, mayPass } from '../../../stores/aws/errors.js';
+import { type AwsFailure, failureOf, hasExpired, isRetryable } from '../../../stores/aws/errors.js';
 import { awsSettings } from '../../../stores/aws/settings.js';
 import {
   ACCEPTED,
@@ -58,7 +58,7 @@ export class KinesisStream implements Stream {
     await retry(describe, {
       forMs: CHECK_RETRY_MS,
       signal: this.signal,
-      mayPass: (error) => isFault(error, 'transient'),
+      isRetryable: (error) => isFault(error, 'transient'),
     });
   }
 
@@ -113,7 +113,7 @@ export class KinesisStream implements Stream {
     const { code, message } = failure;
     // A new client reads the credentials again.
     if (hasExpired(failure)) this.close();
-    if (THROTTLED.test(code) || mayPass(failure)) return this.deferral(failure);
+    if (THROTTLED.test(code) || isRetryable(failure)) return this.deferral(failure);
     const { url } = this.location;
     if (code === 'ResourceNotFoundException') {
       throw new UsageError(

@@ -14,7 +14,7 @@ export interface Fingerprints {
 }
 
 /** `batch` has all the table's columns. A reject's `detail` is left out, since a release may word it otherwise. */
-export function printsOf(format: Format, table: Table, { rows, columns }: Batch): Fingerprints {
+export function fingerprintsOf(format: Format, table: Table, { rows, columns }: Batch): Fingerprints {
   const specs = columnsOf(table, format);
   const hash = (takes: (index: number) => boolean, rules: Pick<Format, 'identity' | 'incidental'>) =>
     keysOf(
