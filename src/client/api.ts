@@ -9,8 +9,7 @@ import type { Progress, Summary } from '../model/run.js';
 import type { SinkOutcome } from '../model/sink.js';
 import type { Cell } from '../sql/query.js';
 import * as app from './app/index.js';
-import { loadSettings } from './config/load-settings.js';
-import { ACCEPTED, ALWAYS, VERBS, type VerbName } from './config/verbs.js';
+import { prepare, prepareStrictly, refuseUnused } from './call.js';
 import type {
   CompactOptions,
   ControlOptions,
@@ -28,10 +27,10 @@ import type {
   VacuumOptions,
   WithDates,
 } from './options.js';
-import type { Observer } from './temporal/observer.js';
 import type { RollbackResult } from './temporal/rollback.js';
 
 export { exitCodeOf } from '../model/run.js';
+export { Decimal } from '../sql/cells.js';
 export type {
   CompactResult,
   DeliverResult,
@@ -50,31 +49,6 @@ export type {
 export type * from './options.js';
 export type { Cell, Progress, ReplayProgress, ReportRecord, RollbackResult, Summary, Verification };
 export { UsageError };
-
-interface Given {
-  log?(line: string): void;
-  onProgress?(progress: Progress | ReplayProgress): void;
-  signal?: AbortSignal;
-}
-
-/** Loads the settings and makes the observer. It accepts any setting, even one that the verb ignores. */
-async function prepare(verb: VerbName, { log = () => {}, onProgress, signal, ...given }: Given) {
-  signal?.throwIfAborted();
-  const progress = onProgress && ((latest: Progress | ReplayProgress | undefined) => latest && onProgress(latest));
-  const observer: Observer = { log, signal, progress, replayProgress: progress };
-  return [await loadSettings(given, verb), observer] as const;
-}
-
-/**
- * The same, but refuses a setting that the verb would ignore, as the command line does. Otherwise a caller could think
- * that `org` narrows a vacuum.
- */
-async function prepareStrictly(verb: VerbName, options: Given) {
-  const taken: string[] = [...VERBS[verb].flags, ...ALWAYS, ...ACCEPTED, 'log', 'onProgress', 'signal'];
-  const [unknown] = Object.entries(options).find(([name, value]) => value !== undefined && !taken.includes(name)) ?? [];
-  if (unknown) throw new UsageError(`${verb} takes no option "${unknown}". "salvage ${verb} --help" lists its flags.`);
-  return prepare(verb, options);
-}
 
 /** Checks the access to the source, the destination, the sinks and Temporal. A check that fails is in the result. */
 export async function doctor(options: DoctorOptions): Promise<app.DoctorResult> {
@@ -130,6 +104,8 @@ export async function cancel(options: ControlOptions): Promise<Summary | app.Rep
 
 /** Resolves once the rerun has ended. */
 export async function rollback(options: WithDates<Options>): Promise<RollbackResult> {
+  // Ignoring one of these would withdraw more than the caller meant.
+  refuseUnused('rollback', options, ['to', 'where', 'have']);
   return app.rollback(...(await prepare('rollback', options)));
 }
 
@@ -152,10 +128,10 @@ export async function verify(options: WithDates<Options>): Promise<Verification>
   return app.verify(...(await prepare('verify', options)));
 }
 
-/** Holds all the rows in memory. 64-bit integers are bigints. */
+/** Holds all the rows in memory. 64-bit integers are bigints, a decimal is a `Decimal`, and a struct or a map is a Map. */
 export async function query(sql: string, options: WithDates<Options>): Promise<Record<string, Cell>[]> {
-  const [settings] = await prepare('query', options);
-  return app.withQuery(settings, sql, async ({ columns, rows }) => {
+  const [settings, { signal }] = await prepare('query', options);
+  return app.withQuery(settings, { sql, signal }, async ({ columns, rows }) => {
     const records: Record<string, Cell>[] = [];
     for await (const row of rows)
       records.push(Object.fromEntries(columns.map((name, index) => [name, row[index] ?? null])));

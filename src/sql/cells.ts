@@ -4,6 +4,11 @@ import type { DuckDB } from './database.js';
 /** A decimal number, as its digits. */
 export class Decimal {
   constructor(readonly digits: string) {}
+
+  /** Exact. `Number(decimal)` goes through this too, and may round. */
+  toString(): string {
+    return this.digits;
+  }
 }
 
 /** A value of a result. Times, dates and blobs are already text; a struct or a map is a Map. */

@@ -11,6 +11,7 @@ export type { FileView, ModuleView, RowsView, View, ViewFile } from './views.js'
 export interface Query extends TimeBounds {
   sql: string;
   views: readonly View[];
+  signal?: AbortSignal;
 }
 
 export interface QueryResult {
@@ -23,26 +24,36 @@ export interface QueryResult {
 }
 
 /** A mistake in the SQL is a UsageError with DuckDB's message. */
-export async function runQuery({ sql, views, from, to }: Query): Promise<QueryResult> {
+export async function runQuery({ sql, views, signal, from, to }: Query): Promise<QueryResult> {
   const database = await Database.open(views, { from, to });
+  const stopWatching = database.stopOn(signal);
   try {
     const result = await database.stream(sql);
     const close = () => {
+      stopWatching();
       result.closeSync();
       database.close();
     };
-    return { columns: result.deduplicatedColumnNames(), rows: readRows(database, result, close), close };
+    return { columns: result.deduplicatedColumnNames(), rows: readRows(database, result, close, signal), close };
   } catch (error) {
+    stopWatching();
     database.close();
     throw error;
   }
 }
 
-async function* readRows(database: Database, result: DuckDBResult, close: () => void): AsyncIterable<Cell[]> {
+async function* readRows(
+  database: Database,
+  result: DuckDBResult,
+  close: () => void,
+  signal?: AbortSignal,
+): AsyncIterable<Cell[]> {
   try {
     for await (const rows of result.yieldRows()) {
       for (const row of rows) yield row.map((value) => toCell(database.duckdb, value, plainText));
     }
+    // An interrupted result can simply end, and must not pass for the whole.
+    signal?.throwIfAborted();
   } catch (error) {
     throw database.explain(error);
   } finally {

@@ -26,6 +26,7 @@ test.each([
   [() => ['--form', '2024-04-01'], /unknown option '--form'/],
   [() => ['--sink', 'kafka:events'], /There is no kafka: sink\. Give .* start with "\.\/"/],
   [() => ['--sink', 'kafka://broker/events'], /There is no kafka:\/\/ sink/],
+  [() => ['--sink', 'my_sink://x'], /There is no my_sink:\/\/ sink/],
   [() => config('sink: [kinesys:events]'), /There is no kinesys: sink/],
   [() => config('dedup-days: 2'), /unknown key "dedup-days". Did you mean "dedupe-days"/],
   [() => config('compression: lzo'), /salvage.yaml: "compression" must be one of snappy, zstd, none/],

@@ -17,12 +17,12 @@ describe.each(readdirSync(ROOT).filter((name) => !name.startsWith('.')))('%s', (
   const folder = new URL(`${format}/`, ROOT);
   test.each(readdirSync(folder).filter((name) => name.endsWith('.input')))('%s', async (name) => {
     const input = readFileSync(new URL(name, folder));
-    const { config, ...expected } = JSON.parse(
+    const { config, options, ...expected } = JSON.parse(
       readFileSync(new URL(name.replace(/input$/, 'expected.json'), folder), 'utf8'),
     );
     const reading = config && { recoveryConfig: JSON.stringify(config) };
     for (const sizes of [undefined, [1], [7]]) {
-      const { events, rejects, account } = await collect(input, { format, sizes, reading, bytesAs: 'latin1' });
+      const { events, rejects, account } = await collect(input, { format, sizes, options, reading, bytesAs: 'latin1' });
       expect({
         events: events.map((event, index) => shown(event, expected.events[index])),
         rejects: rejects.map(({ reason, raw }) => ({ reason, raw: raw.toString() })),

@@ -40,7 +40,7 @@ export async function diagnoseStores(list: Checklist, source?: Location, job?: J
     const side = `sink ${location.url}`;
     await list.run(side, ['ledger'], async () => {
       const state = await (await openLedger(context, job.dest)).read();
-      await checkSinkPlace(location, { ...job, source }, state);
+      await checkSinkPlace(context, location, { ...job, source }, state);
       const feed = await feedOf(state.destination ?? job, state, job.dest, location, new AbortController().signal);
       await checkSink(context, location, feed);
       return 'Reached, and no other destination uses it.';

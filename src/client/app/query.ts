@@ -12,7 +12,7 @@ import { ledgerAt } from './find-run.js';
 /** Runs SQL over the destination's views, which last until `use` has ended. */
 export async function withQuery<T>(
   settings: Settings,
-  sql: string,
+  { sql, signal }: { sql: string; signal?: AbortSignal },
   use: (result: QueryResult) => Promise<T>,
 ): Promise<T> {
   const window = parseWindow(settings.from, settings.to);
@@ -26,8 +26,9 @@ export async function withQuery<T>(
     const views: View[] = await Promise.all(tables.map((table) => tableView(ledger, state, local, table, window)));
     for (const name of viewsUsedBy(sql, moduleNames(state))) views.push(await moduleView(state, local, name));
     if (viewsUsedBy(sql, [REPORT_VIEW]).length > 0) views.push(reportView(ledger, state));
-    return await use(await runQuery({ sql, views, ...window }));
+    return await use(await runQuery({ sql, views, signal, ...window }));
   } catch (error) {
+    signal?.throwIfAborted();
     throw explainMissing(error, latest, state, at);
   } finally {
     await local.close();

@@ -97,6 +97,8 @@ export async function jobOf(settings: Settings): Promise<Job> {
 }
 
 export async function syncJobOf(settings: Settings): Promise<Job> {
+  if (settings.dryRun)
+    throw new UsageError('A sync has no dry run, and would write. Leave dry-run out, or run "salvage plan".');
   const { primordialDate, snapshotTime, maxDays, lookbackHours = 24, retainHours = 168 } = settings;
   const primordial = primordialDate === undefined ? undefined : parseMoment('--primordial-date', primordialDate).time;
   const snapshot = snapshotTime === undefined ? undefined : parseMoment('--snapshot-time', snapshotTime).time;

@@ -1,3 +1,4 @@
+import { destinationFolderAround } from '../../ledger/own-folders.js';
 import { OWN_FOLDERS } from '../../ledger/paths.js';
 import { UsageError } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
@@ -30,6 +31,8 @@ export async function openOutPlace(
     if (await contains({ ...dest, url: `${dest.url}/${folder}` }, out))
       throw refuse(`in the destination's own ${folder}/`);
   }
+  const foreign = await destinationFolderAround({ open: openStore }, { ...out, url });
+  if (foreign) throw refuse(`in another destination's ${foreign}`);
   for (const source of sources) if (await contains(source, out)) throw refuse('in the source, which is never written');
   const cut = Math.max(url.lastIndexOf('/'), url.lastIndexOf('\\'));
   const isFile = fileName.test(url) && !out.url.endsWith('/') && !url.slice(0, cut).endsWith(':/');

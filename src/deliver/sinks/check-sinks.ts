@@ -1,5 +1,6 @@
 import type { Context } from '../../ledger/context.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { destinationFolderAround } from '../../ledger/own-folders.js';
 import { OWN_FOLDERS } from '../../ledger/paths.js';
 import type { State } from '../../ledger/state.js';
 import { isFault, messageOf, UsageError } from '../../model/errors.js';
@@ -15,7 +16,7 @@ export async function checkSinks({ open }: Pick<Context, 'open'>, job: Job, ledg
   if (!job.sinks) return;
   const state = await ledger.read();
   for (const location of job.sinks) {
-    await checkSinkPlace(location, job, state);
+    await checkSinkPlace({ open }, location, job, state);
     const feed = await feedOf(job, state, job.dest, location, new AbortController().signal);
     try {
       await checkSink({ open }, location, feed);
@@ -43,6 +44,7 @@ export async function checkSink({ open }: Pick<Context, 'open'>, location: Locat
 
 /** Refuses a folder that overlaps the source, a folder of the destination or another sink. */
 export async function checkSinkPlace(
+  context: Pick<Context, 'open'>,
   sink: Location,
   { source, dest, sinks = [], droppedSinks }: Pick<Job, 'dest' | 'sinks' | 'droppedSinks'> & { source?: Location },
   state: State,
@@ -61,4 +63,9 @@ export async function checkSinkPlace(
       throw new UsageError(`The sink ${sink.url} overlaps ${what} ${place.url}. Give it a folder of its own.`);
     }
   }
+  const foreign = await destinationFolderAround(context, sink);
+  if (foreign)
+    throw new UsageError(
+      `The sink ${sink.url} overlaps another destination's ${foreign}. Give it a folder of its own.`,
+    );
 }

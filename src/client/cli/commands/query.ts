@@ -5,7 +5,7 @@ import type { Command } from '../command.js';
 import { printArray, printTable } from '../streamed-output.js';
 
 export const run: Command = (settings, sql = '') =>
-  withQuery(settings, sql, async ({ columns, rows }) => {
+  withQuery(settings, { sql }, async ({ columns, rows }) => {
     if (settings.json) await printArray(rows, (row) => resultRowJson(columns, row));
     else await printTable(columns, rows, (row) => row.map(cellText));
     return EXIT.complete;

@@ -3,7 +3,7 @@ import type { SinkOutput } from '../../output.js';
 
 const PREFIX = /^jsonl?:\/\//i;
 /** Two letters or more, so that a Windows drive is a path. */
-const SCHEME = /^([a-z][a-z0-9+.-]+):/i;
+const SCHEME = /^([a-z][\w+.-]+):/i;
 
 export const json = {
   kind: 'sink',
@@ -15,7 +15,8 @@ export const json = {
       const url = canonicalUrl(text.replace(PREFIX, ''));
       // A store takes `delta:lake` for a folder of that name, but here it is meant as another kind of sink.
       const [, scheme] = SCHEME.exec(text) ?? [];
-      if (scheme && !text.startsWith(`${scheme}://`)) throw new UnknownScheme(scheme.toLowerCase());
+      if (scheme && (!text.startsWith(`${scheme}://`) || scheme.includes('_')))
+        throw new UnknownScheme(scheme.toLowerCase());
       return url;
     },
     locate: (url, { sinkEndpoint, destEndpoint, destProfile, region }) =>

@@ -9,7 +9,13 @@ export const spool = {
   kind: 'stream',
   name: 'spool',
   title: 'a spool',
-  asSink: { form, scheme, canonical, locate: (url) => ({ url }) },
+  asSink: {
+    form,
+    scheme,
+    canonical,
+    locate: (url) => ({ url }),
+    anchor: (text, inFolder) => `spool:${inFolder(text.replace(scheme, ''))}`,
+  },
   asTarget: {
     form,
     parse: (text) => (scheme.test(text) ? { spec: { url: canonical(text) }, identity: canonical(text) } : undefined),

@@ -1,0 +1,59 @@
+// From the options of a library call to the settings and the observer that app/ takes.
+
+import { UsageError } from '../model/errors.js';
+import type { ReplayProgress } from '../model/replay.js';
+import type { Progress } from '../model/run.js';
+import { loadSettings } from './config/load-settings.js';
+import { ACCEPTED, ALWAYS, VERBS, type VerbName } from './config/verbs.js';
+import type { Observer } from './temporal/observer.js';
+
+interface Given {
+  log?(line: string): void;
+  onProgress?(progress: Progress | ReplayProgress): void;
+  signal?: AbortSignal;
+}
+
+/** A caller who gives one of these expects it to narrow the result. */
+const FILTERS = ['from', 'to', 'org', 'run', 'where', 'have'];
+
+/** The given options that the verb has no use for. */
+function unusedBy(verb: VerbName, options: object): string[] {
+  const taken: string[] = [...VERBS[verb].flags, ...ALWAYS, ...ACCEPTED, 'log', 'onProgress', 'signal'];
+  return Object.entries(options).flatMap(([name, value]) => (value === undefined || taken.includes(name) ? [] : name));
+}
+
+export function refuseUnused(verb: VerbName, options: object, among?: readonly string[]): void {
+  const name = unusedBy(verb, options).find((name) => among?.includes(name) ?? true);
+  if (name) throw new UsageError(`${verb} takes no option "${name}". "salvage ${verb} --help" lists its flags.`);
+}
+
+/** A listener is called from timers, where its error would end the process. It stops the call instead, as the signal does. */
+function observerOf({ log, onProgress, signal }: Given): Observer {
+  const failed = new AbortController();
+  const guarded =
+    <Value>(listener?: (value: Value) => unknown) =>
+    (value: Value | undefined) => {
+      // Async, so that it catches both a throw and a rejection.
+      const call = async () => value !== undefined && listener?.(value);
+      call().catch((error) => failed.abort(error));
+    };
+  const progress = onProgress && guarded(onProgress);
+  const either = signal ? AbortSignal.any([signal, failed.signal]) : failed.signal;
+  return { log: guarded(log), signal: either, progress, replayProgress: progress };
+}
+
+/** Takes any setting, so that one object of options can serve several functions. It logs a filter that it ignores. */
+export async function prepare(verb: VerbName, options: Given) {
+  const { log: _log, onProgress: _onProgress, signal, ...given } = options;
+  signal?.throwIfAborted();
+  const observer = observerOf(options);
+  for (const name of unusedBy(verb, given).filter((name) => FILTERS.includes(name)))
+    observer.log(`${verb} takes no option "${name}", and ignores it.`);
+  return [await loadSettings(given, verb), observer] as const;
+}
+
+/** Refuses a setting that the verb would ignore, as the command line does: `org` must not seem to narrow a vacuum. */
+export function prepareStrictly(verb: VerbName, options: Given) {
+  refuseUnused(verb, options);
+  return prepare(verb, options);
+}
