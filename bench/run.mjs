@@ -8,6 +8,7 @@ import { BENCH_FOLDER, pismoArchive } from './archive.mjs';
 import { againstAvsc } from './avro.mjs';
 import { formats } from './formats.mjs';
 import { idleSync } from './idle-sync.mjs';
+import { largeRollback } from './large-rollback.mjs';
 import { compare, MAIN, measure, measureRecovery, printRatio } from './measure.mjs';
 import { intoPostgres } from './postgres.mjs';
 import { withLatency } from './s3.mjs';
@@ -51,6 +52,7 @@ const CASES = {
   snowplow: () => badRows(runs),
   sync: () => idleSync(runs),
   postgres: () => intoPostgres(runs, usual(gigabytes / 2)),
+  rollback: () => largeRollback(20, 10_000),
   'scale-objects': () =>
     tenfold('Objects in one day', { days: 1, objectsPerDay: 20_000, eventsPerObject: 2 }, 'objectsPerDay'),
   'scale-days': () =>

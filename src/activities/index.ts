@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Stage } from '../ledger/context.js';
 import { messageOf } from '../model/errors.js';
+import { MINUTE } from '../model/time.js';
 import type { StepInput, StepName, StepOutput } from './steps.js';
 
 export type { Begun } from '../runs/begin-run.js';
@@ -26,20 +27,28 @@ export interface ActivityDependencies {
 }
 
 const HEARTBEAT_MS = 1000;
-/** Neither gets better by being tried again: one needs a person, and the other a new plan. */
-const FINAL_ERRORS = ['UsageError', 'StalePlan'];
+/** None gets better by being tried again: they need a person or a new plan, or have had all their time. */
+const FINAL_ERRORS = ['UsageError', 'StalePlan', 'SourceDown'];
+/** A denial or a hang is tried a few times, in case it was chance, and not for minutes or hours. */
+const LAST_DOUBTFUL_ATTEMPT = 3;
 
 /** What JavaScript itself throws at faulty code. */
 const BUGS = ['TypeError', 'RangeError', 'ReferenceError', 'SyntaxError'];
 
 /** The causes stay out of history, since a library's error can hold a secret or quote an event. */
-function failureOf(error: unknown): ApplicationFailure {
-  const { name: type = 'Error', code, stack } = Object(error) as Partial<Error & { code: string }>;
+function failureOf(error: unknown, attempt: number): ApplicationFailure {
+  const {
+    name: type = 'Error',
+    code,
+    fault,
+    stack,
+  } = Object(error) as Partial<Error & { code: string; fault: string }>;
+  const isDoubtful = fault === 'denied' || type === 'StepHung';
   const details = type === 'UsageError' && code ? [code] : undefined;
   const failure = ApplicationFailure.create({
     type,
     message: messageOf(error),
-    nonRetryable: FINAL_ERRORS.includes(type),
+    nonRetryable: FINAL_ERRORS.includes(type) || (isDoubtful && attempt >= LAST_DOUBTFUL_ATTEMPT),
     details,
   });
   return BUGS.includes(type) ? Object.assign(failure, { stack }) : failure;
@@ -53,6 +62,13 @@ function traceOf(error: unknown): string[] {
 }
 
 export function createActivities({ runner, log }: ActivityDependencies): Activities {
+  // Many steps meet one outage, and each waits many times.
+  let warned = { text: '', at: 0 };
+  const warn = (text: string) => {
+    if (text === warned.text && Date.now() - warned.at < MINUTE) return;
+    warned = { text, at: Date.now() };
+    log(text);
+  };
   const activity =
     <Name extends StepName>(name: Name) =>
     async (input: StepInput<Name>): Promise<StepOutput<Name>> => {
@@ -63,11 +79,12 @@ export function createActivities({ runner, log }: ActivityDependencies): Activit
       try {
         const report = (latest: Stage) => {
           stage = latest;
+          if (latest.warning) warn(latest.warning);
         };
         return await runner.run(name, input, { attempt, signal: context.cancellationSignal, report });
       } catch (error) {
         if (context.cancellationSignal.aborted) return await context.cancelled;
-        const failure = failureOf(error);
+        const failure = failureOf(error, attempt);
         if (!failure.nonRetryable) {
           for (const line of [`${name} failed on attempt ${attempt}: ${failure.message}`, ...traceOf(error)]) log(line);
         }

@@ -7,23 +7,39 @@ import { commitPacks } from '../ingest/commit/commit-packs.js';
 import { convertPack } from '../ingest/convert/convert-pack.js';
 import { planDay } from '../ingest/plan/plan-day.js';
 import type { Context } from '../ledger/context.js';
-import { fenceRollback, withdraw } from '../maintain/rollback/rollback.js';
+import { fenceRollback } from '../maintain/rollback/rollback.js';
+import { withdraw } from '../maintain/rollback/withdraw.js';
 import { upkeep } from '../maintain/upkeep/upkeep.js';
+import type { PlanRef } from '../model/plan.js';
+import type { RunRef } from '../model/run.js';
 import { beginRun } from '../runs/begin-run.js';
 import { finishRun } from '../runs/finish-run.js';
+import { withWholeJob } from '../runs/job-reference.js';
+
+type Step<Input, Output> = (context: Context, input: Input) => Promise<Output>;
+
+const ofRun =
+  <Input extends { run: RunRef }, Output>(step: Step<Input, Output>): Step<Input, Output> =>
+  async (context, input) =>
+    step(context, { ...input, run: await withWholeJob(context, input.run) });
+
+const ofPlan =
+  <Input extends { plan: PlanRef }, Output>(step: Step<Input, Output>): Step<Input, Output> =>
+  async (context, input) =>
+    step(context, { ...input, plan: { ...input.plan, run: await withWholeJob(context, input.plan.run) } });
 
 /** The steps of a run, under the names that they have as activities. Each is safe to repeat and to run twice at once. */
 export const STEPS = {
   beginRun,
-  listObjects: planDay,
-  convertObject: convertPack,
-  commitDay: commitPacks,
-  finishRun,
-  fenceDays: fenceRollback,
-  withdrawObjects: withdraw,
-  upkeep,
-  planModules,
-  buildModule,
+  listObjects: ofRun(planDay),
+  convertObject: ofPlan(convertPack),
+  commitDay: ofPlan(commitPacks),
+  finishRun: ofRun(finishRun),
+  fenceDays: ofRun(fenceRollback),
+  withdrawObjects: ofRun(withdraw),
+  upkeep: ofRun(upkeep),
+  planModules: ofRun(planModules),
+  buildModule: ofRun(buildModule),
   deliver,
   sendEvents,
   endReplay,

@@ -11,6 +11,7 @@ import type { Cell } from '../sql/query.js';
 import * as app from './app/index.js';
 import { prepare, prepareStrictly, refuseUnused } from './call.js';
 import type {
+  AcceptLossOptions,
   CompactOptions,
   ControlOptions,
   DeliverOptions,
@@ -32,6 +33,7 @@ import type { RollbackResult } from './temporal/rollback.js';
 export { exitCodeOf } from '../model/run.js';
 export { Decimal } from '../sql/cells.js';
 export type {
+  AcceptLossResult,
   CompactResult,
   DeliverResult,
   DiffResult,
@@ -105,7 +107,7 @@ export async function cancel(options: ControlOptions): Promise<Summary | app.Rep
 /** Resolves once the rerun has ended. */
 export async function rollback(options: WithDates<Options>): Promise<RollbackResult> {
   // Ignoring one of these would withdraw more than the caller meant.
-  refuseUnused('rollback', options, ['to', 'where', 'have']);
+  refuseUnused('rollback', options, ['where', 'have']);
   return app.rollback(...(await prepare('rollback', options)));
 }
 
@@ -177,6 +179,12 @@ export async function report(options: ReportOptions): Promise<app.ReportPage | R
   const records: ReportRecord[] = [];
   for await (const row of await app.report(settings)) records.push(toJson(row));
   return records;
+}
+
+/** Records that an object which a run failed to read is lost, so that syncs go on without it. */
+export async function acceptLoss({ key, ...options }: AcceptLossOptions): Promise<app.AcceptLossResult> {
+  const [settings, observer] = await prepareStrictly('accept-loss', options);
+  return app.acceptLoss(settings, key, observer);
 }
 
 /** Sends the sinks what they lack, without reading the source. */

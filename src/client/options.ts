@@ -40,6 +40,11 @@ export interface TraceOptions extends OptionsOf<'trace'> {
   id?: string;
 }
 
+export interface AcceptLossOptions extends OptionsOf<'accept-loss'> {
+  /** The object's key. Give this or `run`. */
+  key?: string;
+}
+
 export interface DiffOptions extends OptionsOf<'diff'> {
   /** Replace the lists at `out`. */
   yes?: boolean;

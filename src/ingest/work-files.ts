@@ -1,9 +1,12 @@
 import type { ByteAccount } from '../codecs/record-sink.js';
 import { fromJsonBytes, toJsonBytes } from '../ledger/codec.js';
 import { runFolder } from '../ledger/paths.js';
+import type { ReadSettings } from '../ledger/read-settings.js';
+import { readSettingsIn } from '../ledger/read-settings.js';
 import type { Readings } from '../ledger/readings.js';
 import type { RowRange } from '../model/columns.js';
 import { unlessMissing } from '../model/errors.js';
+import type { Job } from '../model/job.js';
 import type { Location } from '../model/location.js';
 import type { PlanRef } from '../model/plan.js';
 import type { Failure } from '../model/run.js';
@@ -17,6 +20,12 @@ export interface PlannedObject extends Candidate {
   knownEtag?: string;
   /** The ids of the readings whose rows it must keep. */
   earlier?: string[];
+  /** Its place in the pack's `settings`. Without one, it is read with the job's. */
+  settings?: number;
+  /** It is read again for an earlier run, and the window of this one does not concern it. */
+  foreign?: true;
+  /** Its loss was accepted, so failing to read it is no failure of the run. */
+  accepted?: true;
 }
 
 /** Objects of one organisation and source that one activity converts, in key order. */
@@ -25,8 +34,13 @@ export interface Pack {
   source: Location;
   layout?: string;
   readings?: Readings;
+  /** Those of its objects that are not the job's. All of a pack's objects are deduped alike. */
+  settings?: ReadSettings[];
   objects: PlannedObject[];
 }
+
+export const settingsInPack = (job: Job, pack: Pick<Pack, 'settings'>, object?: Pick<PlannedObject, 'settings'>) =>
+  pack.settings?.[object?.settings ?? -1] ?? readSettingsIn(job);
 
 export interface Extent {
   offset: number;
@@ -42,7 +56,8 @@ export interface Segment {
   keys?: Extent;
 }
 
-export interface ConvertedObject extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier'> {
+export interface ConvertedObject
+  extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier' | 'settings'> {
   sha256: string;
   /** False for a boundary object that holds no event of the window. */
   taken: boolean;
@@ -64,6 +79,8 @@ export interface PackResult extends Omit<Pack, 'objects'> {
   rejects: Segment[];
   objects: ConvertedObject[];
   failures: Failure[];
+  /** How many objects with an accepted loss still could not be read. */
+  stillLost?: number;
 }
 
 export const planFolder = ({ run, day, planId }: Omit<PlanRef, 'version'>) =>

@@ -8,6 +8,8 @@ export interface Stage {
   object?: string;
   bytesDone?: number;
   bytesTotal?: number;
+  /** Why the step is waiting. The worker logs it. */
+  warning?: string;
 }
 
 /** What a step gets from whoever runs it: an activity, a command or a test. */

@@ -25,10 +25,11 @@ export function applyToCursors(cursors: Cursors, entry: Entry, run: { kind: stri
   // What was withdrawn and not read again is for the next sync to read.
   const moved = { ...cursors };
   for (const { org, objects } of changesOf(entry)) {
-    for (const { source, firstTime } of objects) {
+    for (const { source, firstTime, keyTime = firstTime } of objects) {
       for (const key of [undefined, org].map((named) => cursorKey({ source: { url: source }, org: named }))) {
         const cursor = moved[key];
-        if (cursor) moved[key] = { ...cursor, until: Math.max(cursor.start, Math.min(cursor.until, firstTime)) };
+        if (cursor)
+          moved[key] = { ...cursor, until: Math.max(cursor.start, Math.min(cursor.until, firstTime, keyTime)) };
       }
     }
   }

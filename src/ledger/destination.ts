@@ -4,6 +4,7 @@ import { UsageError } from '../model/errors.js';
 import type { FormatSpec } from '../model/job.js';
 import type { Store } from '../stores/store.js';
 import type { Ledger } from './ledger.js';
+import { refuseLostEntries } from './lost-entries.js';
 import type { State } from './state.js';
 
 /** Refuses a destination that a run of this format may not write to. Writes nothing. */
@@ -16,6 +17,7 @@ export async function checkDestination(ledger: Ledger, spec: FormatSpec): Promis
     throw new UsageError(`${store.url} holds events/ but no ledger/, so rows could double. Choose another --dest.`);
   }
   checkFormat(store, state, spec);
+  await refuseLostEntries(ledger);
 }
 
 function checkFormat(store: Store, { destination }: State, { format, options = {} }: FormatSpec): void {

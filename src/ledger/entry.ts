@@ -1,5 +1,6 @@
 import * as z from 'zod';
-import { jobSchema, ORG_PATTERN } from '../model/job.js';
+import { sum } from '../model/counts.js';
+import { jobSchema, limitsSchema, ORG_PATTERN } from '../model/job.js';
 import { moduleOutcomeSchema, moduleSchema } from '../model/module.js';
 import { rollbackRequestSchema } from '../model/rollback-request.js';
 import { RUN_KINDS, RUN_STATUSES } from '../model/run.js';
@@ -33,11 +34,26 @@ export const objectSchema = z.object({
   size: count,
   sha256: z.string(),
   /** Only a `committed` object has rows. An `outside` one was read and held no event of the window. */
-  state: z.enum(['committed', 'withdrawn', 'outside']),
+  state: z.enum(['committed', 'withdrawn', 'outside', 'lost']),
+  /** The user accepted that the version with this ETag cannot be read. The ETag is empty where the object was gone. */
+  loss: z.object({ etag: z.string(), reason: z.string(), error: z.string(), time }).optional(),
   /** The next run must read it again, whatever that run's window. */
   reread: z.literal(true).optional(),
   runId: name,
   committedAt: time,
+  /** Of an object that was read again: when it was first committed. */
+  firstCommittedAt: time.optional(),
+  /** What it is read with, where that is not what its run's job says. A cumulative reading is named by its id. */
+  settings: z
+    .object({
+      limits: limitsSchema,
+      dedupe: z.boolean(),
+      dedupeDays: z.number(),
+      reading: z.union([z.record(z.string(), z.unknown()), z.string()]).optional(),
+    })
+    .optional(),
+  /** Of an object that was withdrawn without a rerun: the time that its key names, for a sync to go back to. */
+  keyTime: time.optional(),
   /** A hash of the limits and the format's settings that it was read with. */
   recipe: z.string().optional(),
   /** Of a cumulative job: the ids of the readings that it was committed with, oldest first. */
@@ -78,6 +94,10 @@ export const totalsSchema = z.object({
   yieldsTo: z.array(daySchema),
   /** For each date with events, a hash that changes with its rows and not with the files that hold them. */
   digests: z.record(date, z.string()).optional(),
+  /** The URLs of the sources that its objects come from. */
+  sources: z.array(z.string()).optional(),
+  /** How many of its objects have an accepted loss, where any has. */
+  lost: count.optional(),
 });
 
 const changeSchema = z.object({
@@ -87,6 +107,10 @@ const changeSchema = z.object({
   objects: z.array(objectSchema),
   added: z.array(fileSchema),
   retired: z.array(fileSchema),
+  /** How many of `objects` replace a record, where any does. It tells when a snapshot pays. */
+  replaced: count.optional(),
+  /** The `dedupeDays` that its new rows were deduped with, where that is above the default. */
+  dedupeDays: z.number().optional(),
   /** After the change. */
   totals: totalsSchema,
 });
@@ -108,6 +132,8 @@ export const outcomeSchema = z.object({
   failed: count,
   /** Every object of the window is in the table, whatever became of the steps after. */
   covered: z.boolean().optional(),
+  /** Objects of the window whose loss was accepted. */
+  acceptedLosses: count.optional(),
   failures: z.array(z.object({ key: z.string(), error: z.string() })),
   notices: z.array(z.string()),
   modules: z.array(moduleOutcomeSchema).optional(),
@@ -132,6 +158,8 @@ const creditSchema = z.object({ tally: tallySchema, writtenByDate: z.record(date
 
 const changes = z.array(changeSchema);
 const tables = z.array(tableChangeSchema).optional();
+/** A large rollback or restore takes several entries, and this is not its last. */
+const more = z.literal(true).optional();
 
 const bodySchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('create'), destination: destinationSchema }),
@@ -148,17 +176,20 @@ const bodySchema = z.discriminatedUnion('kind', [
     changes,
     tables,
     credit: creditSchema,
+    more,
   }),
   z.object({ kind: z.literal('compact'), changes }),
+  z.object({ kind: z.literal('loss'), changes }),
   z.object({ kind: z.literal('vacuum'), through: count, retainHours: z.number(), files: count, bytes: count }),
   buildSchema,
   z.object({
     kind: z.literal('restore'),
     undoes: count,
-    fence: fenceSchema,
+    fence: fenceSchema.optional(),
     changes,
     tables,
     modules: z.array(moduleSchema).optional(),
+    more,
   }),
 ]);
 
@@ -196,3 +227,5 @@ export const retiredBy = (entry: Draft): Pick<FileRecord, 'id' | 'path'>[] => [
 ];
 
 export const tableChangesOf = (entry: Draft): TableChange[] => ('tables' in entry && entry.tables) || [];
+
+export const recordsIn = (entry: Draft) => sum(changesOf(entry).map(({ objects }) => objects.length));

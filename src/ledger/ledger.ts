@@ -3,6 +3,7 @@ import { mapAhead, prefetch } from '../model/collections.js';
 import { isFault, unlessMissing } from '../model/errors.js';
 import { sha256 } from '../model/hash.js';
 import type { Store } from '../stores/store.js';
+import { needsCheckpoint, needsSnapshot } from './checkpoint.js';
 import {
   decodeCheckpoint,
   decodeEntry,
@@ -13,15 +14,15 @@ import {
   toJsonBytes,
 } from './codec.js';
 import { changesOf, type Draft, type Entry, LEDGER_FORMAT, parseEntry } from './entry.js';
+import { refuseLostEntries, saveHead } from './lost-entries.js';
 import { type Edit, edited, emptyPartition, type Partition } from './partition.js';
 import { CHECKPOINT_PATH, entryPath, snapshotPath } from './paths.js';
 import { publish } from './publish.js';
 import { applyEntry, EMPTY_STATE, type PartitionIndex, partitionKey, type State } from './state.js';
+import { Turn } from './turn.js';
 
-const CHECKPOINT_EVERY = 16;
-/** A partition gets a snapshot once loading it would take more entries than this. */
-const SNAPSHOT_AFTER = 32;
 const CACHED_PARTITIONS = 6;
+const CACHED_SHARED_ENTRIES = 4;
 
 function* numbers(first: number, last: number) {
   for (let number = first; number <= last; number++) yield number;
@@ -39,8 +40,12 @@ export const onAppend = (listener: AppendListener): void => void appendListeners
 /** A destination's log of entries. One instance can serve many tasks at once: it hands out immutable views. */
 export class Ledger {
   private latest = EMPTY_STATE;
+  /** Whether the ledger was checked for lost entries since it was last read from its start. */
+  private isWhole = false;
   private publishedHash: string | null = null;
   private readonly cache = new Map<string, { destinationId?: string; version: number; partition: Partition }>();
+  /** The latest entries read that change several partitions, so that loading each of those does not parse them again. */
+  private readonly shared = new Map<number, Entry>();
 
   constructor(readonly store: Store) {}
 
@@ -53,7 +58,9 @@ export class Ledger {
       : [];
     if (last && sha256(last) === known.hash) return next ? this.catchUp(this.follow(known, next)) : known;
     this.latest = EMPTY_STATE;
+    this.isWhole = false;
     this.cache.clear();
+    this.shared.clear();
     return this.readAfresh();
   }
 
@@ -69,23 +76,41 @@ export class Ledger {
    * first, `prepare` is asked again. It returns undefined when there is nothing to append.
    */
   async transact(prepare: (state: State) => Promise<Draft | undefined> | Draft | undefined): Promise<State> {
-    for (;;) {
-      const state = await this.readPublished();
-      let draft: Draft | undefined;
-      try {
-        draft = await prepare(state);
-      } catch (error) {
-        // Another writer's entry may have retired a file that was being read. That is a lost race too.
-        if (isFault(error, 'missing') && (await this.read()).version > state.version) continue;
-        throw error;
+    const turn = new Turn(this.store);
+    try {
+      for (; ; await turn.lost()) {
+        const [waited, known] = await Promise.all([turn.wait(), this.readForWriting()]);
+        const state = waited ? await this.readForWriting() : known;
+        let draft: Draft | undefined;
+        try {
+          draft = await prepare(state);
+        } catch (error) {
+          // Another writer's entry may have retired a file that was being read. That is a lost race too.
+          if (isFault(error, 'missing') && (await this.read()).version > state.version) continue;
+          throw error;
+        }
+        if (!draft) return state;
+        const next = await this.append(state, draft);
+        if (!next) continue;
+        await turn.release();
+        await this.publish(next);
+        if (needsCheckpoint(next, draft)) await this.checkpoint(next, draft);
+        return next;
       }
-      if (!draft) return state;
-      const next = await this.append(state, draft);
-      if (!next) continue;
-      await this.publish(next);
-      if (next.version % CHECKPOINT_EVERY === 0) await this.checkpoint(next);
-      return next;
+    } finally {
+      await turn.release();
     }
+  }
+
+  private async readForWriting(): Promise<State> {
+    let state = await this.read();
+    if (!this.isWhole && state.destination) {
+      if (!(await refuseLostEntries(this))) await saveHead(this.store, state);
+      state = await this.read();
+      this.isWhole = true;
+    }
+    await this.publish(state);
+    return state;
   }
 
   async entry(number: number): Promise<Entry> {
@@ -127,8 +152,16 @@ export class Ledger {
 
   private async withEntries(partition: Partition, entries: number[]): Promise<Partition> {
     if (entries.length === 0) return partition;
-    const edits = await mapAhead(entries, async (number) => editsTo(partition, await this.entry(number)), 8);
+    const edits = await mapAhead(entries, async (number) => editsTo(partition, await this.sharedEntry(number)), 8);
     return edited(partition, edits.flat());
+  }
+
+  private async sharedEntry(number: number): Promise<Entry> {
+    const entry = this.shared.get(number) ?? (await this.entry(number));
+    this.shared.delete(number);
+    if (changesOf(entry).length > 1) this.shared.set(number, entry);
+    for (const oldest of [...this.shared.keys()].slice(0, -CACHED_SHARED_ENTRIES)) this.shared.delete(oldest);
+    return entry;
   }
 
   private async snapshot({ org, day, snapshot }: PartitionIndex): Promise<Partition> {
@@ -142,7 +175,9 @@ export class Ledger {
     const [first, stored] = await Promise.all([this.fetch(1), unlessMissing(this.store.read(CHECKPOINT_PATH))]);
     const saved = decodeCheckpoint(stored);
     const trusted = saved && first?.entry.kind === 'create' && saved.destination?.id === first.entry.destination.id;
-    if (trusted && (await this.fetchPresent(saved.version)).hash !== saved.hash) {
+    const last = trusted && (await unlessMissing(this.store.read(entryPath(saved.version))));
+    if (trusted && !last) throw new LedgerDamage(this.place(saved.version), 'is missing');
+    if (trusted && last && sha256(last) !== saved.hash) {
       throw new LedgerDamage(this.place(saved.version), 'is not the entry that the checkpoint was made from');
     }
     const state = await this.catchUp(trusted ? saved : EMPTY_STATE);
@@ -182,17 +217,18 @@ export class Ledger {
 
   private async publish(state: State): Promise<void> {
     if (this.publishedHash === state.hash) return;
-    await publish(this.store, state);
+    if (await publish(this.store, state)) await saveHead(this.store, state);
     this.publishedHash = state.hash;
   }
 
-  private async checkpoint(state: State): Promise<void> {
+  private async checkpoint(state: State, last: Draft): Promise<void> {
     const partitions = { ...state.partitions };
     for (const [key, index] of Object.entries(partitions)) {
-      if (index.entries.length <= SNAPSHOT_AFTER) continue;
+      if (!needsSnapshot(index, last)) continue;
+      const { wasted: _, ...rest } = index;
       const { org, day, version } = index;
       await this.store.put(snapshotPath(org, day, version), encodeSnapshot(await this.partition(state, org, day)));
-      partitions[key] = { ...index, snapshot: version, entries: [] };
+      partitions[key] = { ...rest, snapshot: version, entries: [] };
     }
     await this.store.put(CHECKPOINT_PATH, encodeCheckpoint(this.remember({ ...state, partitions })));
   }

@@ -20,9 +20,13 @@ export const emptyPartition = (org: string, day: string): Partition => ({
   files: new Map(),
 });
 
+/** Whether the object has rows in the table, or had them until a rollback. */
+export const wasTaken = ({ state }: ObjectRecord) => state === 'committed' || state === 'withdrawn';
+
 /** How `yieldedTo` names an object. */
 export const objectRef = (day: string, id: string) => `${day}/${id}`;
 export const dayOfRef = (ref: string) => ref.slice(0, ref.indexOf('/'));
+export const idOfRef = (ref: string) => ref.slice(ref.indexOf('/') + 1);
 
 export function edited(partition: Partition, edits: readonly Edit[]): Partition {
   const objects = new Map(partition.objects);
@@ -36,7 +40,9 @@ export function edited(partition: Partition, edits: readonly Edit[]): Partition 
 }
 
 export function changeTo(partition: Partition, edit: Edit): Change {
-  return { org: partition.org, day: partition.day, ...edit, totals: totalsOf(edited(partition, [edit])) };
+  const { org, day, objects } = partition;
+  const replaced = edit.objects.filter(({ id }) => objects.has(id)).length;
+  return { org, day, ...edit, ...(replaced > 0 && { replaced }), totals: totalsOf(edited(partition, [edit])) };
 }
 
 /** Counts the committed objects alone: the others have no rows. */
@@ -54,6 +60,7 @@ export function totalsOf(partition: Partition): Totals {
   const objects = [...partition.objects.values()].filter(({ state }) => state !== 'outside');
   const extreme = (pick: (a: number, b: number) => number, field: 'firstTime' | 'lastTime' | 'committedAt') =>
     objects.reduce<number | null>((best, object) => pick(best ?? object[field], object[field]), null);
+  const lost = objects.filter(({ loss }) => loss).length;
   return {
     ...tallyOf(objects),
     files: partition.files.size,
@@ -63,6 +70,8 @@ export function totalsOf(partition: Partition): Totals {
     lastCommitAt: extreme(Math.max, 'committedAt'),
     yieldsTo: sortedSet(objects.flatMap((object) => object.yieldedTo.map(dayOfRef))),
     digests: digestsOf(objects),
+    sources: sortedSet(objects.map(({ source }) => source)),
+    ...(lost > 0 && { lost }),
   };
 }
 

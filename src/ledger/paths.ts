@@ -7,6 +7,9 @@ export const CHECKPOINT_PATH = 'ledger/checkpoints/latest.jsonl';
 export const snapshotPath = (org: string, day: string, number: number) =>
   `ledger/checkpoints/${org}/${day}/${padded(number)}.jsonl`;
 
+export const HEAD_PATH = 'work/head.json';
+export const TURN_PATH = 'work/turn';
+export const STRAYS_FOLDER = 'work/strays/';
 export const runFolder = (runId: string) => `work/runs/${runId}/`;
 export const RETIRED_FOLDER = 'work/retired/';
 export const retiredPath = (file: Pick<FileRecord, 'id'>) => `${RETIRED_FOLDER}${file.id}.parquet`;
@@ -16,8 +19,9 @@ export const restoringPath = (rollback: number) => `work/restoring/${padded(roll
 export const keysPath = (file: Pick<FileRecord, 'id'>) => `work/keys/${file.id}.k1`;
 export const bodyProfilePath = (org: string, date: string) => `work/bodies/${org}/${date}.json`;
 
+export const dateFolder = (table: Table, org: string, date: string) => `${table}/org_id=${org}/date=${date}/`;
 export const tablePath = (table: Table, org: string, date: string, id: string) =>
-  `${table}/org_id=${org}/date=${date}/part-${id}.parquet`;
+  `${dateFolder(table, org, date)}part-${id}.parquet`;
 
 export const partPath = (module: string, org: string, date: string | undefined, id: string) =>
   `tables/${module}/org_id=${org}/${date ? `date=${date}/` : ''}part-${id}.parquet`;

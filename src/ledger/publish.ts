@@ -8,15 +8,17 @@ import type { State } from './state.js';
 /**
  * Makes the table's folders agree with the last entry. Anyone may do it, any number of times: each path is made
  * once and left once, so a late or repeated move finds nothing to move. Old files leave before new ones arrive,
- * so a reader of the folders may miss rows for a moment but never sees them twice.
+ * so a reader of the folders may miss rows for a moment but never sees them twice. Returns whether it moved a file.
  */
-export async function publish(store: Store, { version, moves }: State): Promise<void> {
-  await mapAhead(moves.retire, ({ from, to }) => store.move(from, to));
+export async function publish(store: Store, { version, moves }: State): Promise<boolean> {
+  const retired = await mapAhead(moves.retire, ({ from, to }) => store.move(from, to));
   const moved = await mapAhead(moves.add, ({ from, to }) => store.move(from, to));
   // On S3 a move is a copy, which can land after others have published the file and a later entry has retired it.
-  if (!moved.includes(true) || !(await store.stat(entryPath(version + 1)))) return;
-  await removeLateCopies(store);
-  await removeVacuumedCopies(store, version, new Set(moves.add.map(({ to }) => to)));
+  if (moved.includes(true) && (await store.stat(entryPath(version + 1)))) {
+    await removeLateCopies(store);
+    await removeVacuumedCopies(store, version, new Set(moves.add.map(({ to }) => to)));
+  }
+  return retired.includes(true) || moved.includes(true);
 }
 
 /** Once a file is vacuumed, only the entries say that it was retired. */

@@ -6,6 +6,7 @@ import { bodiesSettingSchema, isBronze, moduleSchema } from '../model/module.js'
 import { RUN_STATUSES } from '../model/run.js';
 import { applyToCursors, cursorsSchema } from './cursors.js';
 import { derivedTableSchema, filesOfParts, withBuild, withChanges } from './derived.js';
+import type { Change } from './entry.js';
 import {
   type Credit,
   changesOf,
@@ -15,6 +16,7 @@ import {
   fenceSchema,
   LEDGER_FORMAT,
   outcomeSchema,
+  recordsIn,
   runStartSchema,
   tableChangesOf,
   tallySchema,
@@ -49,6 +51,10 @@ const partitionIndexSchema = z.object({
   totals: totalsSchema,
   /** How many files its last compaction left. */
   compactedFiles: z.number().optional(),
+  /** How many object records a load reads in vain: those replaced since, and other partitions' in the same entries. */
+  wasted: z.number().optional(),
+  /** The widest `dedupeDays` of its changes. */
+  dedupeDays: z.number().optional(),
 });
 
 const moveSchema = z.object({ from: z.string(), to: z.string() });
@@ -72,7 +78,16 @@ export const stateSchema = z.object({
   bodies: bodiesSettingSchema.optional(),
   tables: z.record(z.string(), derivedTableSchema).optional(),
   fences: z.array(fenceSchema.extend({ at: z.number() })),
-  rollbacks: z.array(z.object({ id: z.string(), entry: z.number(), time: z.number(), restored: z.boolean() })),
+  /** One for each `rollback` entry. Those of one rollback have the same id, and all but its last have `more`. */
+  rollbacks: z.array(
+    z.object({
+      id: z.string(),
+      entry: z.number(),
+      time: z.number(),
+      restored: z.boolean(),
+      more: z.literal(true).optional(),
+    }),
+  ),
   cursors: cursorsSchema.default({}),
   sinks: knownSinksSchema.optional(),
   /** The last vacuum. Files that entries up to `through` retired may be gone. */
@@ -109,12 +124,10 @@ export const isOpen = (run: RunRecord) => run.status === 'running' || run.status
 export function applyEntry(state: State, entry: Entry, hash: string): State {
   const changes = changesOf(entry);
   const partitions = changes.length > 0 ? { ...state.partitions } : state.partitions;
-  for (const { org, day, totals } of changes) {
-    const { snapshot = 0, entries = [], compactedFiles } = partitions[partitionKey(org, day)] ?? {};
-    const version = entry.number;
-    const left = entry.kind === 'compact' ? totals.files : compactedFiles && Math.min(compactedFiles, totals.files);
-    const index = { org, day, version, snapshot, entries: [...entries, version], totals };
-    partitions[partitionKey(org, day)] = left ? { ...index, compactedFiles: left } : index;
+  const records = recordsIn(entry);
+  for (const change of changes) {
+    const key = partitionKey(change.org, change.day);
+    partitions[key] = indexAfter(partitions[key], change, entry, records);
   }
   const sinks = applyToSinks(state.sinks, entry);
   const files = (side: 'added' | 'retired') => [
@@ -131,7 +144,7 @@ export function applyEntry(state: State, entry: Entry, hash: string): State {
     ...(entry.kind === 'create' && { destination: entry.destination }),
     ...(entry.kind === 'start' && { jobs: { ...state.jobs, [entry.run.job.source.url]: entry.run.job } }),
     ...(entry.kind === 'start' && withReadingOf(entry.run.job, state.readings)),
-    ...('fence' in entry && { fences: [...state.fences, { ...entry.fence, at: entry.number }] }),
+    ...('fence' in entry && entry.fence && { fences: [...state.fences, { ...entry.fence, at: entry.number }] }),
     cursors: applyToCursors(state.cursors, entry, runIn(state, entry.runId)),
     ...(entry.kind === 'vacuum' && {
       vacuum: { entry: entry.number, time: entry.time, through: Math.max(entry.through, state.vacuum?.through ?? 0) },
@@ -142,6 +155,25 @@ export function applyEntry(state: State, entry: Entry, hash: string): State {
       retire: files('retired').map((file) => ({ from: file.path, to: retiredPath(file) })),
       add: files('added').map((file) => ({ from: file.staged, to: file.path })),
     },
+  };
+}
+
+function indexAfter(
+  before: PartitionIndex | undefined,
+  change: Change,
+  { number, kind }: Entry,
+  records: number,
+): PartitionIndex {
+  const { org, day, totals } = change;
+  const { snapshot = 0, entries = [], compactedFiles } = before ?? {};
+  const left = kind === 'compact' ? totals.files : compactedFiles && Math.min(compactedFiles, totals.files);
+  const wasted = (before?.wasted ?? 0) + (change.replaced ? change.replaced + records - change.objects.length : 0);
+  const dedupeDays = Math.max(before?.dedupeDays ?? 0, change.dedupeDays ?? 0);
+  return {
+    ...{ org, day, version: number, snapshot, entries: [...entries, number], totals },
+    ...(left && { compactedFiles: left }),
+    ...(wasted > 0 && { wasted }),
+    ...(dedupeDays > 0 && { dedupeDays }),
   };
 }
 
@@ -191,10 +223,12 @@ function forgetOld(runs: RunRecord[]): RunRecord[] {
 
 function applyToRollbacks(rollbacks: State['rollbacks'], entry: Entry): State['rollbacks'] {
   if (entry.kind === 'rollback') {
-    return [...rollbacks, { id: entry.rollbackId, entry: entry.number, time: entry.time, restored: false }];
+    const { rollbackId: id, number, time, more } = entry;
+    return [...rollbacks, { id, entry: number, time, restored: false, ...(more && { more }) }];
   }
-  if (entry.kind !== 'restore') return rollbacks;
-  return rollbacks.map((rollback) => (rollback.entry === entry.undoes ? { ...rollback, restored: true } : rollback));
+  if (entry.kind !== 'restore' || entry.more) return rollbacks;
+  const undone = rollbacks.find((rollback) => rollback.entry === entry.undoes)?.id;
+  return rollbacks.map((rollback) => (rollback.id === undone ? { ...rollback, restored: true } : rollback));
 }
 
 export function daysToReread(state: State): string[] {

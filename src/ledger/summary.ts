@@ -22,6 +22,7 @@ export function summaryOf({ runId, status, job, tally, writtenByDate, outcome }:
       .sort((a, b) => compareText(a.date, b.date)),
     failures: outcome?.failures ?? [],
     notices: [...(outcome?.notices ?? [])],
+    ...(outcome?.acceptedLosses && { acceptedLosses: outcome.acceptedLosses }),
     ...(outcome?.modules && { modules: outcome.modules }),
     ...(outcome?.sinks && { sinks: outcome.sinks }),
     ...(outcome?.error !== undefined && { error: outcome.error }),

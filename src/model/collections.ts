@@ -45,3 +45,13 @@ export async function mapAhead<T, R>(items: Iterable<T>, load: (item: T) => Prom
 
 export const isMap = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** Cuts a list between each two neighbours for which `differ` holds. */
+export function splitWhere<T>(items: readonly T[], differ: (a: T, b: T) => boolean): T[][] {
+  const groups: T[][] = [];
+  for (const [index, item] of items.entries()) {
+    if (index === 0 || differ(items[index - 1] as T, item)) groups.push([]);
+    groups.at(-1)?.push(item);
+  }
+  return groups;
+}

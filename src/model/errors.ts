@@ -41,6 +41,10 @@ export function isFault(error: unknown, ...faults: StoreFault[]): error is Store
   return error instanceof StoreError && faults.includes(error.fault);
 }
 
+/** A write that failed for want of space. */
+export const isDiskFull = (error: unknown) =>
+  error instanceof StoreError && ['ENOSPC', 'EDQUOT'].includes(Object(error.cause).code);
+
 /** Our own errors are already worded for the user, and are passed on as they are. */
 export const isOurs = (error: unknown): error is UsageError | StoreError =>
   error instanceof UsageError || error instanceof StoreError;
@@ -62,4 +66,9 @@ export function messageOf(error: unknown): string {
 /** The plan no longer holds, and the day must be planned again. */
 export class StalePlan extends Error {
   override readonly name = 'StalePlan';
+}
+
+/** No request to the source has worked for a long time. That is no object's fault, so it ends the run. */
+export class SourceDown extends Error {
+  override readonly name = 'SourceDown';
 }

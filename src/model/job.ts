@@ -21,7 +21,7 @@ export const sinkLocationSchema: z.ZodType<SinkLocation> = z.object({
   rejects: z.enum(REJECT_OUTCOMES).optional(),
 });
 
-const limitsSchema: z.ZodType<Limits> = z.object({
+export const limitsSchema: z.ZodType<Limits> = z.object({
   recordBytes: z.number(),
   nesting: z.number(),
   objectBytes: z.number(),
@@ -86,17 +86,25 @@ export const jobSchema = z.object({
   droppedSinks: z.array(z.string()).optional(),
   /** Where the run's outcomes go as metrics. */
   cloudwatch: locationSchema.optional(),
+  /** Of a rollback run: its `reading` is not the latest job's, and is meant for the objects that it withdraws. */
+  newReading: z.literal(true).optional(),
+  /** Only in Temporal: its large settings are left out, and a step takes the whole job from the run's start entry. */
+  byReference: z.literal(true).optional(),
 });
 
 export type Job = z.infer<typeof jobSchema>;
+export const DEFAULT_DEDUPE_DAYS = 1;
 export type FormatSpec = Pick<Job, 'format' | 'options' | 'reading'>;
 
 /** The job as it was asked for, without what a sync works out when it begins. */
-export function asAsked(job: Job): Job {
+export function asAsked({ newReading: _, ...job }: Job): Job {
   if (!job.sync) return job;
   const { start: _start, cursor: _cursor, behind: _behind, ...sync } = job.sync;
   return { ...job, window: {}, sync };
 }
+
+/** For a rollback that names no reading, so that each object keeps its own. */
+export const withoutReading = ({ reading: _, ...job }: Job): Job => job;
 
 /** The events that make an object worth taking. A sync lists only recent folders, but wants all that it finds there. */
 export function wantedWindow({ window, sync }: Pick<Job, 'window' | 'sync'>): Job['window'] {

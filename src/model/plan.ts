@@ -5,6 +5,8 @@ export interface DayTask {
   day: string;
   /** False where the day is outside the run's window and only has objects that must be read again. */
   list: boolean;
+  /** No object may be left for a later visit. */
+  lastVisit?: true;
 }
 
 /** Names a stored plan. The listing itself stays in the destination, out of history. */
@@ -26,6 +28,8 @@ export interface Plan {
   /** Short names of the first packs, for the Web UI. */
   labels: string[];
   failed: Failed;
+  /** Objects that are left for a later visit, after other days have committed. */
+  deferred?: number;
 }
 
 export interface Failed {
@@ -45,7 +49,7 @@ export interface CommitRequest {
 export interface Committed {
   /** The first pack that is left. */
   next: number;
-  /** Boundary objects that held no event of the window. */
+  /** Boundary objects that held no event of the window, and accepted losses that still could not be read. */
   outside: number;
   failed: Failed;
   /** Days that hold objects to be read again. */

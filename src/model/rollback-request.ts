@@ -1,18 +1,23 @@
 import * as z from 'zod';
 import { UsageError } from './errors.js';
 import { isBronze, moduleSchema } from './module.js';
-import { dayOf, parseMoment } from './time.js';
+import { dayOf, parseMoment, parseWindow } from './time.js';
 
 /** The payload of the `rollback` signal. Its fields are the command's flags. */
 export const rollbackRequestSchema = z.strictObject({
   from: z.string().optional(),
+  to: z.string().optional(),
   day: z.string().optional(),
   run: z.string().optional(),
   writtenSince: z.string().optional(),
+  /** The ids of missing or altered files, as `verify --repair` sends them. */
+  files: z.array(z.string()).optional(),
   org: z.string().optional(),
   module: z.string().optional(),
   /** Definitions to build with from now on. They come in the signal, so that a run under way takes them too. */
   modules: z.array(moduleSchema).optional(),
+  /** The objects are to be read with the reading of the run's job, in place of their own. */
+  newReading: z.boolean().optional(),
   rerun: z.boolean().optional(),
   force: z.boolean().optional(),
   dryRun: z.boolean().optional(),
@@ -23,17 +28,22 @@ export const rollbackRequestSchema = z.strictObject({
 export type RollbackRequest = z.infer<typeof rollbackRequestSchema>;
 
 export type Selector =
-  { by: 'eventTime'; from: number; day?: string } | { by: 'run'; runId: string } | { by: 'commitTime'; since: number };
+  /** `to` is not included. */
+  | { by: 'eventTime'; from: number; to?: number; day?: string }
+  | { by: 'run'; runId: string }
+  | { by: 'commitTime'; since: number }
+  | { by: 'files'; ids: ReadonlySet<string> };
 
 export interface RollbackOutcome {
   id: string;
-  status: 'done' | 'dryRun' | 'refused';
+  /** A `refused` one changed nothing. One that `failed` may have withdrawn some or all of its rows. */
+  status: 'done' | 'dryRun' | 'refused' | 'failed';
   objects: number;
   rows: number;
   days: string[];
   /** What the modules' tables lose. */
   tables?: { module: string; rows: number }[];
-  /** Why it was refused. */
+  /** Why it was refused or failed. Of one that is `done`: why the table's folders do not show it yet. */
   error?: string;
 }
 
@@ -46,18 +56,20 @@ export function parseRollback(payload: unknown): { request: RollbackRequest; sel
   return { request: parsed.data, selector: selectorOf(parsed.data) };
 }
 
-function selectorOf({ from, day, run, writtenSince }: RollbackRequest): Selector {
-  if ([from, run, writtenSince].filter((form) => form !== undefined).length !== 1) {
+function selectorOf({ from, to, day, run, writtenSince, files }: RollbackRequest): Selector {
+  if (to !== undefined && from === undefined) throw new UsageError('--to ends what --from begins, so give --from too.');
+  if ([from, run, writtenSince, files].filter((form) => form !== undefined).length !== 1) {
     throw new UsageError('A rollback takes exactly one of --from, --run and --written-since.');
   }
   if (day !== undefined && from === undefined) throw new UsageError('--day narrows --from, so give --from too.');
+  if (files) return { by: 'files', ids: new Set(files) };
   if (run !== undefined) return { by: 'run', runId: run.trim() };
   if (from === undefined) return { by: 'commitTime', since: parseMoment('--written-since', writtenSince ?? '').time };
-  const { time } = parseMoment('--from', from);
-  if (day === undefined) return { by: 'eventTime', from: time };
+  const span = { ...parseWindow(from, to), from: parseMoment('--from', from).time };
+  if (day === undefined) return { by: 'eventTime', ...span };
   const only = parseMoment('--day', day);
   if (!only.wholeDay) throw new UsageError(`--day "${day}" holds a time. Write a date such as 2024-04-03.`);
-  return { by: 'eventTime', from: time, day: dayOf(only.time) };
+  return { by: 'eventTime', ...span, day: dayOf(only.time) };
 }
 
 /** The module that a request is about, unless it is about the events. */

@@ -38,7 +38,8 @@ export interface Summary extends Counts, Partial<Outcomes> {
   days: { date: string; written: number }[];
   failures: Failure[];
   notices: string[];
-  /** Absent where there are none. */
+  /** Objects of the window whose loss was accepted. This and the next two are absent where there are none. */
+  acceptedLosses?: number;
   modules?: ModuleOutcome[];
   sinks?: SinkOutcome[];
   error?: string;
@@ -72,9 +73,9 @@ export interface Progress {
 
 export const EXIT = { complete: 0, failed: 1, usage: 2, rejects: 3 } as const;
 
-export function exitCodeOf({ status, rejected, conflicts }: Summary): number {
+export function exitCodeOf({ status, rejected, conflicts, acceptedLosses = 0 }: Summary): number {
   if (status !== 'completed') return EXIT.failed;
-  return rejected + conflicts > 0 ? EXIT.rejects : EXIT.complete;
+  return rejected + conflicts + acceptedLosses > 0 ? EXIT.rejects : EXIT.complete;
 }
 
 /** Such as `20240402-101500123456`: the time to the millisecond, then three digits that tell apart runs started in the same one. */

@@ -1,21 +1,28 @@
+import { isDeepStrictEqual } from 'node:util';
 import { builtInModules } from '../derive/bodies/module.js';
 import { modulesOf } from '../derive/pipeline.js';
 import { formatOf } from '../formats/registry.js';
+import { despiteOutage } from '../ingest/outage.js';
+import type { DayView } from '../ingest/plan/choose-day.js';
+import { dayHasNewObjects } from '../ingest/plan/new-objects.js';
 import { type Survey, surveySource } from '../ingest/plan/survey.js';
-import { withSyncWindow } from '../ingest/plan/sync-window.js';
+import { syncWindowOf } from '../ingest/plan/sync-window.js';
 import { saveWork, surveyPath } from '../ingest/work-files.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { cursorKey } from '../ledger/cursors.js';
-import { createDestination } from '../ledger/destination.js';
+import { createDestination, readExisting } from '../ledger/destination.js';
+import type { Ledger } from '../ledger/ledger.js';
 import { sinkUrls } from '../ledger/sinks.js';
 import { daysToReread, runIn, type State } from '../ledger/state.js';
 import { mapAhead, sortedSet } from '../model/collections.js';
-import { UsageError } from '../model/errors.js';
+import { isFault, UsageError } from '../model/errors.js';
 import type { Job } from '../model/job.js';
 import { isBronzeSelected } from '../model/module.js';
 import type { DayTask } from '../model/plan.js';
 import { type RunKind, runTimeOf } from '../model/run.js';
+import { DAY, MINUTE, startOf } from '../model/time.js';
 import { checkDayCount, checkJob, checkReadable } from './check-job.js';
+import { byReferenceIfLarge } from './job-reference.js';
 
 export interface RunStart {
   runId: string;
@@ -28,7 +35,7 @@ export interface RunStart {
 export interface Begun {
   destinationId: string;
   days: DayTask[];
-  /** A sync's job, with the window that it was given. */
+  /** The job to hand to the steps, where it is not the one that was asked for. */
   job?: Job;
   /** There are modules to build after the days. */
   derives?: boolean;
@@ -41,7 +48,7 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
   context.report({ stage: 'survey' });
   if (asked.kind !== 'rollback') await checkJob(context, asked.job);
   // It throws where the format has no bodies, which must be known before the ledger keeps the setting.
-  if (asked.job.bodies) builtInModules(await formatOf(asked.job), asked.job.bodies);
+  if (asked.kind !== 'rollback' && asked.job.bodies) builtInModules(await formatOf(asked.job), asked.job.bodies);
   const ledger = await openLedger(context, asked.job.dest);
   // Two runs that start in one millisecond can draw the same id, and one must not pass for a retry of the other.
   const ownRecord = (state: State) => {
@@ -52,10 +59,10 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
     });
   };
   const before = await ledger.read();
-  const job =
-    ownRecord(before)?.job ?? (asked.kind === 'sync' ? withSyncWindow(asked.job, before, runTimeOf(runId)) : asked.job);
+  ownRecord(before);
+  const { job, usualFrom } = await settleJob(asked, ledger, before, runId);
   const lists = asked.kind !== 'rollback' && isBronzeSelected(job);
-  const survey: Survey = lists ? await surveyChecked(context, job, before) : new Map();
+  const survey: Survey = lists ? await surveyChecked(context, { ledger, state: before, job }, usualFrom) : new Map();
 
   const destinationId = await createDestination(ledger, job, runId);
   const state = await ledger.transact((state) =>
@@ -64,12 +71,50 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
   await mapAhead(survey, ([day, found]) => saveWork(ledger.store, surveyPath(runId, day), found));
   const days = sortedSet([...survey.keys(), ...daysToReread(state)]).map((day) => ({ day, list: survey.has(day) }));
   const derives = job.selected !== undefined || (await modulesOf(state, job.modules)).length > 0;
-  return { destinationId, days, derives, sinks: sinkUrls(state), ...(asked.kind === 'sync' && { job }) };
+  const handed = byReferenceIfLarge(job);
+  return { destinationId, days, derives, sinks: sinkUrls(state), ...(handed !== asked.job && { job: handed }) };
 }
 
-async function surveyChecked(context: Context, job: Job, state: State): Promise<Survey> {
+/** The job as the ledger gets it. A repeat keeps the one that it recorded. */
+async function settleJob({ kind, job }: Omit<RunStart, 'runId'>, ledger: Ledger, state: State, runId: string) {
+  const recorded = runIn(state, runId)?.job;
+  if (kind === 'rollback') return { job: recorded ?? (await rollbackJob(job, ledger)), usualFrom: -Infinity };
+  const window = await syncWindowOf(job, ledger, state, runTimeOf(runId));
+  return { ...window, job: recorded ?? window.job };
+}
+
+/**
+ * A rollback run borrows the latest job for its access to the source and its file settings. The job that it was given
+ * may be far older: a standby workflow keeps one for good, even after its destination was made anew.
+ */
+async function rollbackJob(asked: Job, ledger: Ledger): Promise<Job> {
+  const { runs, jobs } = await readExisting(ledger);
+  const latest = runs.at(-1)?.job ?? Object.values(jobs).at(-1) ?? asked;
+  const { newReading: _, ...borrowed } = latest;
+  const { reading } = asked;
+  const isNew = latest.cumulative && asked.cumulative && reading && !isDeepStrictEqual(reading, latest.reading);
+  return {
+    ...borrowed,
+    dest: asked.dest,
+    modules: asked.modules,
+    selected: undefined,
+    ...(isNew && { reading, newReading: true }),
+  };
+}
+
+async function surveyChecked(context: Context, view: Omit<DayView, 'day'>, usualFrom: number): Promise<Survey> {
+  const { job, state } = view;
   const source = await context.open(job.source);
-  const survey = await surveySource(source, job, context.signal);
+  const survey = await despiteOutage(context, source.url, () => surveySource(source, job, context.signal)).catch(
+    (cause) => {
+      throw isFault(cause, 'denied') ? new UsageError(cause.message, { cause }) : cause;
+    },
+  );
+  // Days that are looked at only for a stalled organisation can be many, and seldom have anything new.
+  for (const [day, found] of survey) {
+    if (!(startOf(day) + DAY <= usualFrom - job.marginMinutes * MINUTE)) continue;
+    if (!(await dayHasNewObjects(context, { ...view, day }, found))) survey.delete(day);
+  }
   // Two of the days are not the window's own: that of its margin, and `undated`.
   checkDayCount(survey.size - 2, job);
   // A sync with nothing new must read no object, and an earlier sync has already shown that reading is allowed.

@@ -1,5 +1,6 @@
 import { checkSinks } from '../deliver/sinks/check-sinks.js';
 import { formatOf } from '../formats/registry.js';
+import { sourcesOverlap } from '../ingest/plan/choose.js';
 import { isIgnoredKey } from '../ingest/plan/key-time.js';
 import { daysOf, type Survey } from '../ingest/plan/survey.js';
 import { type Context, openLedger } from '../ledger/context.js';
@@ -37,8 +38,8 @@ export async function checkJob(context: Pick<Context, 'open'>, job: Job): Promis
   await checkDestination(ledger, job);
   const state = await ledger.read();
   checkLayout(state, job);
-  const earlier = state.jobs[job.source.url];
-  if (earlier && Object.keys(state.partitions).length > 0) format.checkFollows?.(earlier);
+  for (const earlier of Object.keys(state.partitions).length > 0 ? Object.values(state.jobs) : [])
+    if (sourcesOverlap(earlier.source.url, job.source.url)) format.checkFollows?.(earlier);
   await checkSinks(context, job, ledger);
 }
 

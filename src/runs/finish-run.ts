@@ -16,6 +16,7 @@ import { isBronzeSelected } from '../model/module.js';
 import type { Outcomes } from '../model/outcomes.js';
 import type { RunRef, Summary } from '../model/run.js';
 import { describeDays, describeWindow } from '../model/time.js';
+import { withLooseEnds } from './loose-ends.js';
 
 /** Ends the run in the ledger, which stops its stragglers from committing, then clears its work away. */
 export async function finishRun(
@@ -37,7 +38,9 @@ export async function finishRun(
   let ours: Outcome | undefined;
   const state = await ledger.transact(async (state) => {
     const record = recordedRun(state, run);
-    ours = isOpen(record) ? { ...outcome, notices: [...notices] } : undefined;
+    ours = isOpen(record)
+      ? await withLooseEnds(ledger, state, record, { ...outcome, notices: [...notices] })
+      : undefined;
     if (ours && rules) await addOutcomes(context, ours, () => outcomesOf(context, ledger, state, record, rules));
     return ours && { kind: 'finish', runId, outcome: ours };
   });

@@ -4,11 +4,13 @@ import type { FileRecord, Table } from '../ledger/entry.js';
 import { type Span, spansOf } from '../ledger/partition.js';
 import { runFolder, tablePath } from '../ledger/paths.js';
 import type { RowRange } from '../model/columns.js';
+import { StoreError, UsageError } from '../model/errors.js';
 import type { Job } from '../model/job.js';
 import { Spool } from '../parquet/direct/spool.js';
 import type { ParquetFile } from '../parquet/file.js';
 import { Stitcher } from '../parquet/stitch.js';
 import type { ObjectWriter, Store } from '../stores/store.js';
+import { hashOf } from './file-hash.js';
 import { loadKeys, saveKeys, storedParquet } from './key-files.js';
 import { keysOfRows } from './keys.js';
 import { columnsOf } from './schema.js';
@@ -38,6 +40,8 @@ interface OpenFile {
   hash: ReturnType<typeof createHash>;
   keys: Int32Array[];
 }
+
+const REPAIR = 'Run "salvage verify --repair".';
 
 /** Objects without a date in their keys can be bound for any number of dates, and each open file costs memory. */
 const MOST_OPEN_FILES = 16;
@@ -87,6 +91,11 @@ export class TableWriter {
     const { store, format } = this.settings;
     const spans = spansOf(file).filter(({ objectId }) => wanted(objectId));
     if (spans.length === 0) return;
+    // The new file gets a hash of its own, which would hide damage that was not caught here.
+    const hash = await hashOf(store, path);
+    if (hash === undefined) throw new StoreError('missing', `${store.url}/${path} is gone. ${REPAIR}`);
+    if (hash !== file.sha256)
+      throw new UsageError(`${store.url}/${path} is not the file that was committed. ${REPAIR}`);
     const keys = file.table === 'events' ? await loadKeys(store, format, file, path) : undefined;
     await this.add({ table: file.table, date: file.date, file: storedParquet(store, path, file.size), spans, keys });
   }

@@ -6,6 +6,8 @@ export interface SentError {
   message: string;
   stack?: string;
   code?: string;
+  /** Of a `StoreError`. */
+  fault?: string;
   cause?: SentError;
 }
 
@@ -13,12 +15,13 @@ export interface SentError {
 const MOST_CAUSES = 8;
 
 export function toSentError(error: unknown, depth = 0): SentError {
-  const { name, stack, code, cause } = Object(error) as Record<string, unknown>;
+  const { name, stack, code, fault, cause } = Object(error) as Record<string, unknown>;
   return {
     name: typeof name === 'string' ? name : 'Error',
     message: messageOf(error),
     ...(typeof stack === 'string' && { stack }),
     ...(typeof code === 'string' && { code }),
+    ...(typeof fault === 'string' && { fault }),
     ...(cause !== undefined && depth < MOST_CAUSES && { cause: toSentError(cause, depth + 1) }),
   };
 }

@@ -3,7 +3,9 @@ import { MessageChannel } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import type { StepCall, StepRunner } from '../activities/index.js';
 import type { StepInput, StepName, StepOutput } from '../activities/steps.js';
+import type { Stage } from '../ledger/context.js';
 import type { Increment } from '../ledger/counters.js';
+import { UsageError } from '../model/errors.js';
 import { packageFile } from '../model/package-file.js';
 import { fromSentError } from './error-transfer.js';
 import type { ThreadReply, ThreadTask } from './thread.js';
@@ -13,7 +15,21 @@ const STEPS_PER_THREAD = 64;
 
 const CONVERSION_THREADS_PER_LEDGER_THREAD = 8;
 
-function startThreads(count: number, env: Record<string, string>): Piscina<ThreadTask, ThreadReply> {
+const DEFAULT_HANG_SECONDS = 900;
+
+function hangMs(): number {
+  const seconds = Number(process.env.SALVAGE_HANG_SECONDS || DEFAULT_HANG_SECONDS);
+  if (seconds > 0 && seconds <= 86_400) return 1000 * seconds;
+  throw new UsageError('SALVAGE_HANG_SECONDS must be a number of seconds above 0 and up to 86400.');
+}
+
+class StepHung extends Error {
+  override readonly name = 'StepHung';
+}
+
+type Threads = Piscina<ThreadTask, ThreadReply>;
+
+function startThreads(count: number, env: Record<string, string>): Threads {
   // A thread's heap is small and its buffers are many, which would set off a full collection every few megabytes.
   setFlagsFromString('--initial-old-space-size=64');
   // Each thread started from here on would otherwise grow 32 MB of young generation, and keep dead buffers longer.
@@ -31,14 +47,15 @@ function startThreads(count: number, env: Record<string, string>): Piscina<Threa
   return threads.on('error', () => {});
 }
 
-/** The threads that run every step. One that dies fails its steps, which Temporal retries, and is replaced. */
+/** The threads that run every step. One that dies or hangs fails its steps, which Temporal retries, and is replaced. */
 export class ThreadPool implements StepRunner {
-  private readonly converting: Piscina<ThreadTask, ThreadReply>;
+  private converting: Threads;
   /**
    * Runs every step but conversions. Commits are sequential, so they must not queue in a thread that is busy
    * converting. With `--threads 1` there is only one pool, and they do.
    */
-  private readonly others: Piscina<ThreadTask, ThreadReply>;
+  private others: Threads;
+  private readonly hangMs = hangMs();
 
   /** Called with the metric increments of the ledger entries that a step wrote. */
   count: (increments: Increment[]) => void = () => {};
@@ -46,7 +63,7 @@ export class ThreadPool implements StepRunner {
   /** `env` holds variables that only the threads get. */
   constructor(
     readonly threads: number,
-    env: Record<string, string> = {},
+    private readonly env: Record<string, string> = {},
   ) {
     this.converting = startThreads(threads, env);
     this.others =
@@ -57,19 +74,44 @@ export class ThreadPool implements StepRunner {
     const { attempt, signal, report } = call;
     const { port1: ours, port2: port } = new MessageChannel();
     const stop = () => ours.postMessage('stop');
-    ours.on('message', report);
+    const threads = name === 'convertObject' ? this.converting : this.others;
+    let last: Stage = { stage: 'start' };
+    let watchdog: NodeJS.Timeout | undefined;
+    // The main thread sends the heartbeats, so without this Temporal would never notice a step that stands still.
+    const hung = new Promise<never>((_, reject) => {
+      watchdog = setTimeout(() => {
+        const place = [last.stage, last.object].filter(Boolean).join(' ');
+        reject(new StepHung(`It made no progress for ${this.hangMs / 1000} s at "${place}", so its thread was ended.`));
+        this.replace(threads);
+      }, this.hangMs);
+    });
+    ours.on('message', (stage: Stage) => {
+      last = stage;
+      watchdog?.refresh();
+      report(stage);
+    });
     signal.addEventListener('abort', stop);
     try {
       signal.throwIfAborted();
-      const threads = name === 'convertObject' ? this.converting : this.others;
-      const reply = await threads.run({ name, input, attempt, port }, { transferList: [port] as never });
+      const running = threads.run({ name, input, attempt, port }, { transferList: [port] as never });
+      const reply = await Promise.race([hung, running]);
       this.count(reply.increments);
       if ('error' in reply) throw fromSentError(reply.error);
       return reply.output as StepOutput<Name>;
     } finally {
+      clearTimeout(watchdog);
       signal.removeEventListener('abort', stop);
       ours.close();
     }
+  }
+
+  /** Piscina cannot end one thread that runs several steps, so all of its pool go. Their steps are retried. */
+  private replace(threads: Threads): void {
+    if (threads !== this.converting && threads !== this.others) return;
+    const fresh = startThreads(threads.maxThreads, this.env);
+    if (threads === this.converting) this.converting = fresh;
+    if (threads === this.others) this.others = fresh;
+    threads.destroy().catch(() => {});
   }
 
   /** Ends the threads wherever they are. Every step is safe to cut short. */

@@ -11,7 +11,7 @@ export interface ThreadTask {
   name: StepName;
   input: unknown;
   attempt: number;
-  /** Carries progress reports to the main thread. Any message from the main thread asks the step to stop. */
+  /** Carries a report to the main thread whenever the step has moved. Any message from the main thread asks the step to stop. */
   port: MessagePort;
 }
 
@@ -31,13 +31,19 @@ const REPORT_EVERY_MS = 250;
 export default async function runStep({ name, input, attempt, port }: ThreadTask): Promise<ThreadReply> {
   const stopping = new AbortController();
   port.on('message', () => stopping.abort());
-  let unsent: Stage | undefined;
-  const report = (stage: Stage) => {
-    unsent = stage;
+  let stage: Stage = { stage: 'start' };
+  let hasMoved = false;
+  const report = (latest: Stage) => {
+    [stage, hasMoved] = [latest, true];
+  };
+  // Every long loop checks the signal, so a check is a sign of life too.
+  stopping.signal.throwIfAborted = () => {
+    hasMoved = true;
+    AbortSignal.prototype.throwIfAborted.call(stopping.signal);
   };
   const reporter = setInterval(() => {
-    if (unsent) port.postMessage(unsent);
-    unsent = undefined;
+    if (hasMoved) port.postMessage(stage);
+    hasMoved = false;
   }, REPORT_EVERY_MS);
   const context: Context = { open: openStore, signal: stopping.signal, attempt, report };
   try {

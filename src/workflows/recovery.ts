@@ -2,12 +2,14 @@ import {
   CancellationScope,
   condition,
   makeContinueAsNewFunc,
+  patched,
   setCurrentDetails,
   setHandler,
   uuid4,
   workflowInfo,
 } from '@temporalio/workflow';
 import { plural } from '../model/counts.js';
+import { withoutReading } from '../model/job.js';
 import { asCode } from '../model/printable.js';
 import type { RollbackOutcome } from '../model/rollback-request.js';
 import { NO_AMOUNT, newRunId, type Progress, type Summary } from '../model/run.js';
@@ -17,7 +19,7 @@ import type { Host } from './decisions/host.js';
 import { Rollbacks } from './decisions/rollbacks.js';
 import { begin, Run, type RunState } from './decisions/run.js';
 import { dayProgressSignal, pauseSignal, progressQuery, resumeSignal, rollbackSignal } from './messages.js';
-import { asUsageFailure, historyIsLong, hostAt } from './steps.js';
+import { asOwnFailure, historyIsLong, hostAt } from './steps.js';
 
 /** What the workflow hands to itself when it continues as new. */
 interface Carried {
@@ -67,14 +69,16 @@ class Recovery {
     const run = new Run(host, input, begun, rollbacks, {
       isPaused: () => this.paused,
       isRollbackWaiting: () => this.pending.length > 0,
+      isHistoryLong: () => historyIsLong() && patched('post-commit-continues-as-new'),
       setPhase: (phase) => {
         this.phase = phase;
       },
     });
     const days = new Days(run.ref, pace, run.queue);
     this.days = days;
+    let isDone: boolean;
     try {
-      await run.work(() => this.drive(run, days));
+      isDone = await run.work(() => this.drive(run, days));
     } catch (error) {
       await CancellationScope.nonCancellable(async () => {
         await days.recall({});
@@ -83,7 +87,7 @@ class Recovery {
       throw error;
     }
     const carried = { outcomes: rollbacks.outcomes, rollbacks: this.pending };
-    if (run.hasDaysLeft())
+    if (!isDone)
       return this.continueAs({ ...input, ...carried, begun, paused: this.paused, dropped: rollbacks.dropped });
     const summary = await CancellationScope.nonCancellable(() => run.finish());
     if (this.pending.length === 0) return { ...summary, rollbacks: rollbacks.outcomes, ...(earlier && { earlier }) };
@@ -91,7 +95,7 @@ class Recovery {
     return this.continueAs({
       runId: newRunId(),
       kind: 'rollback',
-      job: run.ref.job,
+      job: withoutReading(run.ref.job),
       pace,
       ...carried,
       earlier: before,
@@ -112,7 +116,7 @@ class Recovery {
       if (CancellationScope.current().consideredCancelled) await CancellationScope.current().cancelRequested;
       // A request stays pending until it has an outcome, so that a run that is cut short can tell of it.
       for (; this.pending.length > 0; this.pending.shift()) await this.rollBack(run, days, this.pending[0]);
-      if (run.queue.fatal) throw asUsageFailure(run.queue.fatal.error);
+      if (run.queue.fatal) throw asOwnFailure(run.queue.fatal.error);
       if (isOver()) return;
       this.phase = 'converting';
       days.advance(startMore(), () => this.paused);

@@ -6,6 +6,7 @@ import {
   setCurrentDetails,
   setHandler,
 } from '@temporalio/workflow';
+import { withoutReading } from '../model/job.js';
 import { asCode } from '../model/printable.js';
 import { newRunId } from '../model/run.js';
 import type { RecoveryInput } from '../model/workflow-io.js';
@@ -26,7 +27,7 @@ export async function standbyWorkflow({ job, pace }: Pick<RecoveryInput, 'job' |
     const runId = newRunId();
     const notices = await executeChild(recoveryWorkflow, {
       workflowId: childId(`rollback-${runId}`),
-      args: [{ runId, kind: 'rollback', job, pace, rollbacks: pending.splice(0) }],
+      args: [{ runId, kind: 'rollback', job: withoutReading(job), pace, rollbacks: pending.splice(0) }],
       memo: { runId, kind: 'rollback' },
     }).then(
       ({ status, notices }) => [...notices, `Run ${runId} is ${status}.`],

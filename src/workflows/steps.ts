@@ -37,9 +37,11 @@ function applicationFailureIn(error: unknown): ApplicationFailure | undefined {
   return error instanceof TemporalFailure ? applicationFailureIn(error.cause) : undefined;
 }
 
-/** The same usage error, with its code, as the failure of this workflow. */
-export const asUsageFailure = (error: unknown) =>
-  ApplicationFailure.nonRetryable(causeOf(error), 'UsageError', ...(applicationFailureIn(error)?.details ?? []));
+/** The same error, with its type and code, as the failure of this workflow. */
+export function asOwnFailure(error: unknown): ApplicationFailure {
+  const { type, details } = applicationFailureIn(error) ?? {};
+  return ApplicationFailure.nonRetryable(causeOf(error), type, ...(details ?? []));
+}
 
 export const causeOf = (error: unknown): string => rootCause(error) ?? String(error);
 

@@ -4,6 +4,8 @@ import { promisify } from 'node:util';
 import { MockActivityEnvironment } from '@temporalio/testing';
 import { createActivities } from '../../dist/activities/index.js';
 import { jobOf } from '../../dist/client/config/job.js';
+import { StoreError } from '../../dist/model/errors.js';
+import { fromSentError, toSentError } from '../../dist/worker/error-transfer.js';
 import { ThreadPool } from '../../dist/worker/pool.js';
 import { writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
@@ -62,4 +64,12 @@ test('a usage error keeps its code, and is not retried', async () => {
   const { failure, lines } = await failureOf('finishRun', { run, outcome: {} });
   expect(failure).toMatchObject({ type: 'UsageError', nonRetryable: true, details: ['destinationReplaced'] });
   expect(lines).toEqual([]);
+});
+
+test('a denial is tried three times, and not for minutes', async () => {
+  const run = () => Promise.reject(fromSentError(toSentError(new StoreError('denied', 'Permission denied.'))));
+  const { listObjects } = createActivities({ runner: { run }, log() {} });
+  const isFinal = (attempt) =>
+    new MockActivityEnvironment({ attempt }).run(listObjects, {}).catch((error) => error.nonRetryable);
+  expect([await isFinal(2), await isFinal(3)]).toEqual([false, true]);
 });

@@ -284,5 +284,7 @@ test('the command names each finding and exits 1, or 2 without a ledger', async 
   const run = (dest) => salvage(['verify', '--dest', dest], { home: root });
   const [damaged, absent] = await Promise.all([run(job.dest), run(join(root, 'absent'))]);
   expect([damaged.code, absent.code]).toEqual([1, 2]);
-  expect(damaged.stdout).toMatch(/^file-missing: events\/org_id=.*\nfile-stray: events\/odd\/\\u001b\[2J: .*Move it/);
+  expect(damaged.stdout).toMatch(
+    /^file-missing: events\/org_id=.*\nfile-stray: events\/odd\/\\u001b\[2J: .*moves it aside/,
+  );
 });

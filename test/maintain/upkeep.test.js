@@ -142,7 +142,8 @@ describe('vacuum', () => {
     expect(below(settings, 'work')).toEqual(work);
     expect(await vacuuming(settings, later)).toEqual(planned);
     expect(planned.finalRollbacks).toEqual(['last']);
-    expect(below(settings, 'work').map(dirname)).toEqual(below(settings, 'events').map(() => 'keys'));
+    const left = below(settings, 'work').filter((path) => path !== 'head.json');
+    expect(left.map(dirname)).toEqual(below(settings, 'events').map(() => 'keys'));
     await expect(restoreDirectly(settings)).rejects.toThrow(/its files were vacuumed/);
     expect(await findingsIn(settings.dest)).toEqual([]);
   });

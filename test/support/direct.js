@@ -6,7 +6,8 @@ import { STEPS } from '../../dist/activities/steps.js';
 import { destOf, jobOf, syncJobOf } from '../../dist/client/config/job.js';
 import { deliverAll } from '../../dist/deliver/sinks/deliver.js';
 import { openLedger } from '../../dist/ledger/context.js';
-import { findUndoable, restore } from '../../dist/maintain/rollback/restore.js';
+import { restore } from '../../dist/maintain/rollback/restore.js';
+import { findUndoable } from '../../dist/maintain/rollback/undoable.js';
 import { compact } from '../../dist/maintain/upkeep/compact.js';
 import { vacuum } from '../../dist/maintain/upkeep/vacuum.js';
 import { messageOf, UsageError } from '../../dist/model/errors.js';
@@ -43,13 +44,14 @@ function hostOf(context) {
   return {
     steps: () => Object.fromEntries(Object.keys(STEPS).map((name) => [name, call(name)])),
     async until() {},
-    isCancellation: (error) => !ofSinks.has(error) && !['UsageError', 'StoreError', 'StalePlan'].includes(error.name),
+    isCancellation: (error) =>
+      !ofSinks.has(error) && !['UsageError', 'StoreError', 'StalePlan', 'SourceDown'].includes(error.name),
     failedAs: (error, type) => error.name === type,
     causeOf: messageOf,
   };
 }
 
-const UNSTEERED = { isPaused: () => false, isRollbackWaiting: () => false, setPhase() {} };
+const UNSTEERED = { isPaused: () => false, isRollbackWaiting: () => false, isHistoryLong: () => false, setPhase() {} };
 
 /** By a run's reference: what a workflow carries from one part of a run to the next. */
 const carried = new WeakMap();
@@ -59,7 +61,7 @@ function resume(ref, days, context) {
   const host = hostOf(context);
   const { input, state, outcomes, dropped } = carried.get(ref);
   const rollbacks = new Rollbacks(host, outcomes, dropped);
-  const run = new Run(host, input, { ...state, book: queueOf([...days]) }, rollbacks, UNSTEERED);
+  const run = new Run(host, input, { ...state, book: queueOf([...days]), postCommit: undefined }, rollbacks, UNSTEERED);
   const pause = () => carried.set(ref, { input, state, outcomes: rollbacks.outcomes, dropped: rollbacks.dropped });
   return { host, run, rollbacks, pause };
 }

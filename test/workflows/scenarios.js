@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { syncJobOf } from '../../dist/client/config/job.js';
+import { jobOf, syncJobOf } from '../../dist/client/config/job.js';
 import { freeze } from '../../dist/deliver/replay/frozen.js';
-import { UsageError } from '../../dist/model/errors.js';
+import { SourceDown, UsageError } from '../../dist/model/errors.js';
 import { openStore } from '../../dist/stores/open.js';
 import { until } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
@@ -104,6 +104,64 @@ export const SCENARIOS = {
     await completes(twin, await twin.start({ runId: stage.runId }));
     release();
     await completes(stage, handle);
+  },
+
+  /** History grows long while a sink is delivered to, and again while the modules are built. */
+  async 'continue-as-new-after-the-commits'(stage) {
+    const { source, dest } = stage.job;
+    const moduleOf = (name) => ({
+      name,
+      sql: 'select event_id from events',
+      layer: 'silver',
+      dependsOn: ['events'],
+      per: 'day',
+    });
+    const settings = {
+      source: source.url,
+      dest: dest.url,
+      definitions: ['a', 'b'].map(moduleOf),
+      sink: [`${dest.url}-lines`],
+    };
+    const holds = [stage.hold({ name: 'deliver' }), stage.hold({ name: 'buildModule' })];
+    const handle = await stage.start({ job: await jobOf(settings) });
+    const lengthened = [];
+    for (const held of holds) {
+      await held.reached();
+      lengthened.push((await handle.describe()).runId);
+      await lengthen(handle);
+      held.release();
+    }
+    const { modules, sinks } = await completes(stage, handle);
+    same(
+      modules.map(({ module, rows }) => [module, rows]),
+      [
+        ['a', 12],
+        ['b', 12],
+      ],
+    );
+    same([sinks[0].added, sinks[0].rows, stage.called({ name: 'buildModule' }).length], [12, 12, 2]);
+    for (const runId of lengthened) {
+      const { status } = await stage.client.workflow.getHandle(handle.workflowId, runId).describe();
+      assert.equal(status.name, 'CONTINUED_AS_NEW');
+    }
+  },
+
+  /** Sixty-four copies of this job would not fit in one message. */
+  async 'large-job'(stage) {
+    const sql = `select event_id from events -- ${'padding '.repeat(10_000)}`;
+    const modules = [{ name: 'ids', sql, layer: 'silver', dependsOn: ['events'], per: 'day' }];
+    const handle = await stage.start({ job: { ...stage.job, modules } });
+    same((await completes(stage, handle)).modules[0].rows, 12);
+    const { events } = await stage.dayHandle(FIRST).fetchHistory();
+    const inputs = events.flatMap((event) => event.activityTaskScheduledEventAttributes?.input.payloads ?? []);
+    assert(inputs.length > 0 && inputs.every(({ data }) => data.length < 2000));
+  },
+
+  async 'source-down'(stage) {
+    stage.fail({ name: 'convertObject', day: SECOND }, new SourceDown('It has not answered'));
+    await assert.rejects((await stage.start()).result(), (error) => error.cause.type === 'SourceDown');
+    const { status, outcome } = await stage.record();
+    same([status, outcome.failures, stage.called({ name: 'convertObject', day: SECOND }).length], ['failed', [], 1]);
   },
 
   async 'pause-and-resume'(stage) {

@@ -1,7 +1,7 @@
 import { formatOf } from '../../formats/registry.js';
-import { candidatesAmong, sourceKey } from '../../ingest/plan/choose.js';
+import { candidatesAmong, urlOf } from '../../ingest/plan/choose.js';
+import { chooseDay } from '../../ingest/plan/choose-day.js';
 import { keyTime } from '../../ingest/plan/key-time.js';
-import { chooseDay } from '../../ingest/plan/plan-day.js';
 import { listDay, surveySource } from '../../ingest/plan/survey.js';
 import { type Context, openLedger } from '../../ledger/context.js';
 import { ledgerOf } from '../../ledger/ledger.js';
@@ -89,14 +89,14 @@ export async function forecast(
     const planned = new Set<string>();
     for (const pack of chosen.packs) {
       for (const object of pack.objects) {
-        planned.add(sourceKey(pack.source.url, object.key));
+        planned.add(urlOf({ source: pack.source.url, key: object.key }));
         const marks = (['archived', 'onTrial'] as const).filter((mark) => object[mark]);
         count(object, pack.layout, ['toRead', ...marks]);
         if (object.archived && archivedKeys.length < NAMED_ARCHIVED) archivedKeys.push(object.key);
       }
     }
     for (const object of candidates) {
-      if (!planned.has(sourceKey(job.source.url, object.key))) count(object, job.layout, ['done']);
+      if (!planned.has(urlOf({ source: job.source.url, key: object.key }))) count(object, job.layout, ['done']);
     }
     for (const failure of chosen.failures) failures.push(failure);
     work.listed += listed.length;

@@ -29,12 +29,17 @@ interface RollbackScope {
 
 const keyOf = ({ module, org, runId }: RowKey) => `${module}/${org}/${runId}`;
 
+const recordsOf = (entry: Entry) =>
+  changesOf(entry).flatMap(({ org, day, objects }) =>
+    objects.map((object) => ({ key: `${org}/${day}/${object.id}`, org, object })),
+  );
+
 /** What rollbacks and restores took from each run. Memory grows with what they changed, not with the ledger. */
 export class Losses {
   private readonly losses = new Map<string, Loss>();
   private readonly scopes: RollbackScope[] = [];
   /** For each rollback whose restore is still to come, the latest record of each object that it withdrew. */
-  private readonly awaitingRestore = new Map<number, Map<string, { org: string; object: ObjectRecord }>>();
+  private readonly awaitingRestore = new Map<string, Map<string, { org: string; object: ObjectRecord }>>();
 
   static async at(ledger: Ledger, state: State): Promise<Losses> {
     const losses = new Losses();
@@ -64,16 +69,20 @@ export class Losses {
   private addEntry(entry: Entry, { rollbacks }: State): void {
     if (entry.kind === 'rollback') {
       const restored = rollbacks.some((rollback) => rollback.entry === entry.number && rollback.restored);
-      if (restored) this.awaitingRestore.set(entry.number, new Map());
+      if (restored) this.awaitingRestore.set(entry.rollbackId, this.awaitingRestore.get(entry.rollbackId) ?? new Map());
       else this.addRollback(entry);
     }
     if (entry.kind === 'restore') {
+      const undone = rollbacks.find((rollback) => rollback.entry === entry.undoes)?.id ?? '';
+      const records = this.awaitingRestore.get(undone);
       // The rows that come back take the place of the rerun's.
-      for (const { org, object } of this.awaitingRestore.get(entry.undoes)?.values() ?? []) {
-        if (object.state !== 'committed') continue;
-        this.add({ module: EVENTS, org, runId: object.runId }, object.written, entry);
+      for (const { key } of recordsOf(entry)) {
+        const { org = '', object } = records?.get(key) ?? {};
+        if (object?.state === 'committed')
+          this.add({ module: EVENTS, org, runId: object.runId }, object.written, entry);
+        records?.delete(key);
       }
-      this.awaitingRestore.delete(entry.undoes);
+      if (!entry.more) this.awaitingRestore.delete(undone);
     }
     if (entry.kind === 'rollback' || entry.kind === 'restore') {
       for (const { module, org, added, retired } of tableChangesOf(entry)) {
@@ -81,13 +90,9 @@ export class Losses {
         for (const { runId, rows } of added) this.add({ module, org, runId }, rows, entry, -1);
       }
     }
-    for (const [number, records] of this.awaitingRestore) {
-      for (const { org, day, objects } of changesOf(entry)) {
-        for (const object of objects) {
-          const key = `${org}/${day}/${object.id}`;
-          if (number === entry.number || records.has(key)) records.set(key, { org, object });
-        }
-      }
+    for (const [id, records] of this.awaitingRestore) {
+      const isOwn = entry.kind === 'rollback' && entry.rollbackId === id;
+      for (const { key, ...record } of recordsOf(entry)) if (isOwn || records.has(key)) records.set(key, record);
     }
   }
 
@@ -126,7 +131,9 @@ function covers({ runId, selector, org, modules }: RollbackScope, row: ReportRow
   if ((org !== undefined && org !== row.org) || modules?.has(row.module) === false) return false;
   if (selector.by === 'run') return selector.runId === row.runId;
   if (selector.by === 'commitTime') return (row.endedAt ?? row.startedAt) >= selector.since;
+  if (selector.by === 'files') return false;
   const [from, to] = [row.windowFrom ?? -Infinity, row.windowTo ?? Infinity];
+  if (from >= (selector.to ?? Infinity)) return false;
   if (selector.day === undefined) return to > selector.from;
   return to > Math.max(selector.from, startOf(selector.day)) && from < startOf(selector.day) + DAY;
 }

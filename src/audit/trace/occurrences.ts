@@ -1,3 +1,4 @@
+import type { ReadContext } from '../../codecs/record-sink.js';
 import { formatOf } from '../../formats/registry.js';
 import { readObject } from '../../ingest/convert/read-object.js';
 import type { FileRecord, ObjectRecord } from '../../ledger/entry.js';
@@ -7,7 +8,7 @@ import { builderFor } from '../../model/column-builders.js';
 import type { Column, ColumnSpec } from '../../model/columns.js';
 import { StoreError } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
-import type { Job } from '../../model/job.js';
+import type { FormatSpec } from '../../model/job.js';
 import { runTimeOf } from '../../model/run.js';
 import { readBatches } from '../../parquet/read.js';
 import type { Source } from '../../stores/store.js';
@@ -52,16 +53,16 @@ export interface Occurrence {
 /** The wanted events of a source object, in order. It fails unless the bytes are those that the ledger has. */
 export async function readAgain(
   source: Source,
-  job: Job,
+  { limits, earlier, ...spec }: FormatSpec & Pick<ReadContext, 'limits' | 'earlier'>,
   { key, runId, ...object }: ObjectRecord,
   matcher: Matcher,
 ): Promise<Occurrence[]> {
-  const format = await formatOf(job);
+  const format = await formatOf(spec);
   const columns = format.columns.map(builderFor);
   const columnAt = (index: number) => columns[index]?.column() as Column;
   const occurrences: Occurrence[] = [];
   const origin = { source: object.source, runTime: runTimeOf(runId) };
-  const read = await readObject({ format, limits: job.limits, key, origin }, source.stream(key), {
+  const read = await readObject({ format, limits, key, origin, earlier }, source.stream(key), {
     columns,
     event(offset, _time, bytes, start, end) {
       const row = rowAt(format.columns, columnAt, (columns[0]?.rows ?? 0) - 1);

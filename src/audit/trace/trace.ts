@@ -3,7 +3,8 @@ import { type Context, openLedger } from '../../ledger/context.js';
 import { readExisting } from '../../ledger/destination.js';
 import type { ObjectRecord, Table } from '../../ledger/entry.js';
 import { objectRef } from '../../ledger/partition.js';
-import { runIn } from '../../ledger/state.js';
+import { settingsOf } from '../../ledger/read-settings.js';
+import { earlierReadings } from '../../ledger/readings.js';
 import { compareText } from '../../model/collections.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import { isOurs } from '../../model/errors.js';
@@ -86,7 +87,14 @@ export async function findCopies(
     const applies = Object.keys(state.jobs).length === 1 || (source.url ?? object.source) === object.source;
     try {
       const store = await context.open({ ...latest.source, ...(applies && override) });
-      return await readAgain(store, runIn(state, object.runId)?.job ?? latest, object, matcher);
+      const settings = await settingsOf(ledger, state, object);
+      const earlier = earlierReadings(settings, state.readings, object.readings);
+      return await readAgain(
+        store,
+        { ...latest, reading: settings.reading, limits: settings.limits, earlier },
+        object,
+        matcher,
+      );
     } catch (error) {
       if (!isOurs(error)) throw error;
       unread.push({ source: object.source, key: object.key, error: error.message });

@@ -3,8 +3,9 @@ import type { Format } from '../../formats/format.js';
 import { formatOf } from '../../formats/registry.js';
 import { readObject } from '../../ingest/convert/read-object.js';
 import { RejectBuffer, RowBuffer } from '../../ingest/convert/row-buffer.js';
-import { sourceKey } from '../../ingest/plan/choose.js';
+import { sourceKey, urlOf } from '../../ingest/plan/choose.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
+import { settingsGiven } from '../../ledger/read-settings.js';
 import { earlierReadings } from '../../ledger/readings.js';
 import { someOf } from '../../model/collections.js';
 import type { ColumnBuilder, Int64Builder } from '../../model/column-builders.js';
@@ -13,7 +14,6 @@ import { isFault } from '../../model/errors.js';
 import { runTimeOf } from '../../model/run.js';
 import { keysOfRows } from '../../table/keys.js';
 import { columnsOf } from '../../table/schema.js';
-import { nameOf } from './counts.js';
 import { type Fingerprints, fingerprintsOf, joinFingerprints, RowPairing } from './fingerprints.js';
 import { sameJson } from './history.js';
 import type { Inspection } from './inspection.js';
@@ -133,14 +133,15 @@ export async function compareObject(
   const { key, source, id } = object;
   const job = starts.get(object.runId)?.job;
   if (!job || stored.unknown.has(id)) return undefined;
-  const [format, limits] = [await formatOf(job), job.limits];
-  const name = nameOf(object);
+  const settings = settingsGiven(object, job, state);
+  const [format, limits] = [await formatOf({ ...job, reading: settings.reading }), settings.limits];
+  const name = urlOf(object);
   context.report({ stage: 'compare', object: key });
   const sink = new ComparingSink(format, object, stored, buffers);
   let read: Awaited<ReturnType<typeof readObject>>;
   try {
     const origin = { source, runTime: runTimeOf(object.runId) };
-    const earlier = earlierReadings(job, state.readings, object.readings);
+    const earlier = earlierReadings(settings, state.readings, object.readings);
     read = await readObject(
       { format, limits, key, origin, earlier },
       store.stream(key, { etag, signal: context.signal }),

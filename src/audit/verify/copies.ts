@@ -1,20 +1,23 @@
 import { neighboursOf } from '../../ingest/commit/neighbours.js';
+import { urlOf } from '../../ingest/plan/choose.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
-import { dayOfRef } from '../../ledger/partition.js';
+import { dayOfRef, idOfRef } from '../../ledger/partition.js';
+import { rankOf, settingsGiven } from '../../ledger/read-settings.js';
+import { sortedSet } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
 import { DAY, startOf, UNDATED } from '../../model/time.js';
 import { joinKeys, KEY_WORDS } from '../../table/keys.js';
 import { atOffsets, type Dropped } from './compare.js';
-import { nameOf } from './counts.js';
 import { type Fingerprints, IdentityIndex, sameKey } from './fingerprints.js';
 import type { Inspection } from './inspection.js';
 import { REBUILD } from './report.js';
 import type { StoredDay, StoredRows } from './stored-rows.js';
 
 /** How many days around an object its run searched for copies. Undefined where it did not dedupe. */
-function rangeOf({ starts, format }: Inspection, { runId }: ObjectRecord): number | undefined {
-  const job = starts.get(runId)?.job;
-  return job?.dedupe && format.identity.length > 0 ? job.dedupeDays : undefined;
+function rangeOf({ starts, format, state }: Inspection, object: ObjectRecord): number | undefined {
+  const job = starts.get(object.runId)?.job;
+  const settings = job && settingsGiven(object, job, state);
+  return settings?.dedupe && format.identity.length > 0 ? settings.dedupeDays : undefined;
 }
 
 /** Reports an event with two rows, where the run that wrote the later row should have found the earlier one. */
@@ -47,7 +50,7 @@ export async function checkDoubled(inspection: Inspection, rows: StoredRows, own
       index.forEachMatch(others.keys, (row, otherRow) => {
         const { object, fingerprints, range, first } = deduped[owners[row] as number] as (typeof deduped)[number];
         const itself = day === own.partition.day && id === object.id;
-        if (itself ? otherRow >= row - first : other.committedAt > object.committedAt) return;
+        if (itself ? otherRow >= row - first : rankOf(other) > rankOf(object)) return;
         if (day !== UNDATED && Math.abs(startOf(day) - startOf(object.date)) > range * DAY) return;
         doubled.set(
           object,
@@ -56,7 +59,7 @@ export async function checkDoubled(inspection: Inspection, rows: StoredRows, own
       });
       for (const [object, offsets] of doubled) {
         const cause = `${other.key} also has a row for ${plural(offsets.size, 'event')} of it, ${atOffsets([...offsets])}.`;
-        inspection.report.add('doubled', nameOf(object), `${cause} Run "salvage rollback --run ${object.runId}".`);
+        inspection.report.add('doubled', urlOf(object), `${cause} Run "salvage rollback --run ${object.runId}".`);
       }
     }
   }
@@ -97,6 +100,13 @@ export async function checkDropped(inspection: Inspection, rows: StoredRows, org
     }
   }
 
+  // A re-read may have dropped a copy by the wider range of the object that holds the kept one.
+  for (const day of found.includes(NO_COPY)
+    ? sortedSet(dropped.flatMap(({ object }) => object.yieldedTo.map(dayOfRef)))
+    : []) {
+    if (!searched.has(day)) for (const others of (await rows.of(org, day)).events.values()) matchAgainst(others);
+  }
+
   let first = 0;
   for (const { object, offsets, conflicts } of dropped) {
     const verdicts = found.subarray(first, first + offsets.length);
@@ -108,7 +118,7 @@ export async function checkDropped(inspection: Inspection, rows: StoredRows, org
     );
     if (lost.length === 0) continue;
     const cause = `The table has no row and no kept copy for ${plural(lost.length, 'event')} of it, ${atOffsets(lost)}.`;
-    inspection.report.add('event-lost', nameOf(object), `${cause} ${REBUILD}`);
+    inspection.report.add('event-lost', urlOf(object), `${cause} ${REBUILD}`);
   }
 }
 
@@ -120,8 +130,7 @@ async function keptCopiesMayBeMissing(
 ): Promise<boolean> {
   if (reread) return true;
   for (const ref of yieldedTo) {
-    const day = dayOfRef(ref);
-    const id = ref.slice(day.length + 1);
+    const [day, id] = [dayOfRef(ref), idOfRef(ref)];
     const { partition, unknown } = await rows.of(org, day);
     if (unknown.has(id) || partition.objects.get(id)?.state === 'withdrawn') return true;
   }

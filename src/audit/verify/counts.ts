@@ -1,4 +1,5 @@
-import type { ObjectRecord, Table, Totals } from '../../ledger/entry.js';
+import { urlOf } from '../../ingest/plan/choose.js';
+import type { Table, Totals } from '../../ledger/entry.js';
 import { type Partition, totalsOf } from '../../ledger/partition.js';
 import { partitionKey } from '../../ledger/state.js';
 import { balances, plural, sum } from '../../model/counts.js';
@@ -6,14 +7,12 @@ import { sameJson } from './history.js';
 import type { Inspection } from './inspection.js';
 import { REBUILD } from './report.js';
 
-export const nameOf = ({ source, key }: Pick<ObjectRecord, 'source' | 'key'>) => `${source}/${key}`;
-
 /** Checks that a partition's counts in the ledger agree with each other. It reads no file. */
 export function checkCounts({ report, starts }: Inspection, partition: Partition, totals: Totals): void {
   const add = (kind: string, subject: string, cause: string) => report.add(kind, subject, `${cause} ${REBUILD}`);
   const actual = totalsOf(partition);
-  // A writer may leave the digests out.
-  if (!totals.digests) delete actual.digests;
+  // A writer may leave these out.
+  for (const name of ['digests', 'sources'] as const) if (!totals[name]) delete actual[name];
   const wrong = (Object.keys(actual) as (keyof Totals)[]).filter((name) => !sameJson(actual[name], totals[name]));
   if (wrong.length > 0) {
     const figures = wrong
@@ -35,7 +34,7 @@ export function checkCounts({ report, starts }: Inspection, partition: Partition
   for (const object of partition.objects.values()) {
     report.checked.objects++;
     const { id, state, records, written, duplicates, conflicts, rejected, skipped, account } = object;
-    const name = nameOf(object);
+    const name = urlOf(object);
     if (!balances(object)) {
       const parts = JSON.stringify({ written, duplicates, conflicts, rejected, skipped });
       add('unbalanced', name, `Its ${plural(records, 'record')} do not balance with ${parts}.`);

@@ -12,7 +12,7 @@ import { followed, pathsOf } from '../../table/committed-file.js';
 import { hashOf } from '../../table/file-hash.js';
 import { columnsOf } from '../../table/schema.js';
 import type { Inspection } from './inspection.js';
-import { REBUILD } from './report.js';
+import { REBUILD, REPAIR } from './report.js';
 
 export async function listTables(store: Source): Promise<Set<string>> {
   const paths = new Set<string>();
@@ -35,8 +35,8 @@ export class FileCheck {
     this.store = inspection.ledger.store;
   }
 
-  async check(partition: Partition): Promise<void> {
-    await mapAhead(partition.files.values(), (file) => this.checkFile(file), 3);
+  async check({ org, day, files }: Partition): Promise<void> {
+    await mapAhead(files.values(), (file) => this.checkFile(file, { org, day }), 3);
   }
 
   async checkDerived(): Promise<void> {
@@ -62,7 +62,10 @@ export class FileCheck {
     for (const { from } of retire) this.unclaimed.delete(from);
     for (const path of [...this.unclaimed].sort()) {
       if (!(await this.store.stat(path))) continue;
-      report.add('file-stray', path, 'It is not in the ledger, yet readers of the folder see it. Move it elsewhere.');
+      const message =
+        'It is not in the ledger, yet readers of the folder see it. "salvage verify --repair" moves it aside.';
+      report.add('file-stray', path, message);
+      report.damage.strays.push(path);
     }
   }
 
@@ -76,7 +79,7 @@ export class FileCheck {
     return [...leaving, ...arriving].flat();
   }
 
-  private async checkFile(file: FileRecord | PartFile): Promise<void> {
+  private async checkFile(file: FileRecord | PartFile, partition?: { org: string; day: string }): Promise<void> {
     const { report, state, context } = this.inspection;
     context.signal.throwIfAborted();
     this.unclaimed.delete(file.path);
@@ -84,22 +87,25 @@ export class FileCheck {
     if ('table' in file) report.checked.rows += file.rows;
     const refuse = (kind: string, message: string, about?: string) => {
       this.damaged.add(file.id);
+      report.damage.broken.push({ id: file.id, path: file.path, partition });
       report.add(kind, file.path, message, about);
     };
     const found = await this.find(file);
-    const putBack =
-      'table' in file
-        ? 'Put it back from a backup, or recover into a new destination.'
-        : 'Build it again with "salvage rollback --module NAME --from DATE".';
-    if (!found) return refuse('file-missing', `It is in the ledger but not in the destination. ${putBack}`, file.id);
+    if (!found) return refuse('file-missing', `It is in the ledger but not in the destination. ${REPAIR}`, file.id);
     const awaited = found.place === file.staged && state.moves.add.some(({ to }) => to === file.path);
     if (found.place !== file.path && !awaited) {
-      report.add('file-missing', file.path, `It is at ${found.place} instead. Move it back.`, file.id);
+      report.add(
+        'file-missing',
+        file.path,
+        `It is at ${found.place} instead. "salvage verify --repair" moves it back.`,
+        file.id,
+      );
+      report.damage.misplaced.push({ from: found.place, to: file.path });
     }
     if (found.size !== file.size) {
-      return refuse('file-altered', `It has ${grouped(found.size)} bytes, not ${grouped(file.size)}. ${putBack}`);
+      return refuse('file-altered', `It has ${grouped(found.size)} bytes, not ${grouped(file.size)}. ${REPAIR}`);
     }
-    if (found.hash !== file.sha256) return refuse('file-altered', `Its SHA-256 is not the ledger's. ${putBack}`);
+    if (found.hash !== file.sha256) return refuse('file-altered', `Its SHA-256 is not the ledger's. ${REPAIR}`);
     const fault = await this.footerFault(file);
     if (fault) refuse('footer', `${fault} ${REBUILD}`);
   }

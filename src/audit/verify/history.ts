@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { decodeCheckpoint, decodeEntry, decodeSnapshot, LedgerDamage } from '../../ledger/codec.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { readHead } from '../../ledger/lost-entries.js';
 import { edited, emptyPartition } from '../../ledger/partition.js';
 import { CHECKPOINT_PATH, entryPath, snapshotPath } from '../../ledger/paths.js';
 import { applyEntry, EMPTY_STATE, type RunRecord, type State } from '../../ledger/state.js';
@@ -36,6 +37,7 @@ export async function checkHistory(
   const stored = await unlessMissing(store.read(CHECKPOINT_PATH));
   const saved = decodeCheckpoint(stored);
   if (stored && !saved) report.add('checkpoint', CHECKPOINT_PATH, `It is damaged. ${DELETE_CHECKPOINTS}`);
+  const head = await readHead(store);
   const listed = await listEntries(store);
 
   const history: LedgerHistory = { state: EMPTY_STATE, time: 0, starts: new Map() };
@@ -58,6 +60,15 @@ export async function checkHistory(
     const cause = `It is missing, and the checkpoint was made from entry ${saved.version}.`;
     report.add('ledger-gap', entryPath(history.state.version + 1), `${cause} ${REBUILD}`);
     return undefined;
+  }
+  const { destination, version } = history.state;
+  if (head && head.destinationId === destination?.id && head.version > version) {
+    const fix = 'Put ledger/ back from a newer backup, or run "salvage verify --repair" and recover again.';
+    report.add(
+      'ledger-short',
+      entryPath(version + 1),
+      `It is missing, and the ledger once had ${head.version} entries. ${fix}`,
+    );
   }
   if (saved) await checkCheckpoint(ledger, saved, atCheckpoint ?? history.state, report);
   return history;
@@ -95,7 +106,9 @@ function follow(history: LedgerHistory, bytes: Uint8Array, report: Report): bool
 async function checkCheckpoint(ledger: Ledger, saved: State, replayed: State, report: Report): Promise<void> {
   const partitions = Object.entries(replayed.partitions).map(([key, index]) => {
     const snapshot = saved.partitions[key]?.snapshot ?? 0;
-    return [key, { ...index, snapshot, entries: index.entries.filter((number) => number > snapshot) }];
+    // A snapshot starts this count anew, and it only decides when the next is made.
+    const { wasted } = saved.partitions[key] ?? {};
+    return [key, { ...index, snapshot, wasted, entries: index.entries.filter((number) => number > snapshot) }];
   });
   const expected = { ...replayed, partitions: Object.fromEntries(partitions) };
   if (!sameJson(saved, expected)) {

@@ -1,8 +1,16 @@
 import type { RecordSink } from '../../codecs/record-sink.js';
 import { formatOf } from '../../formats/registry.js';
 import { readObject } from '../../ingest/convert/read-object.js';
-import { type Candidate, candidatesAmong, needsReading, sourceKey } from '../../ingest/plan/choose.js';
-import { orgFinder } from '../../ingest/plan/plan-day.js';
+import {
+  type Candidate,
+  candidatesAmong,
+  mayBeMoved,
+  nameInKey,
+  needsReading,
+  sourceKey,
+  urlOf,
+} from '../../ingest/plan/choose.js';
+import { KnownObjects } from '../../ingest/plan/known-objects.js';
 import { listDay, withMargin } from '../../ingest/plan/survey.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Partition } from '../../ledger/partition.js';
@@ -13,27 +21,35 @@ import type { Job } from '../../model/job.js';
 import { DAY, overlaps, startOf, UNDATED } from '../../model/time.js';
 import type { ObjectInfo } from '../../stores/store.js';
 import { hashOf } from '../../table/file-hash.js';
-import { nameOf } from './counts.js';
 import type { Inspection } from './inspection.js';
 import { READ_AGAIN } from './report.js';
 import type { OpenSource, Present, Sources } from './sources.js';
 
-/** One day of one source, and the objects in it that each organisation's runs would take. */
+/** One day of one source, and the objects in it that each organisation's runs would take and that the table may lack. */
 export interface DayListing {
   source: OpenSource;
   objects: Map<string, ObjectInfo>;
   wanted: { org: string; job: Job; candidates: Candidate[] }[];
 }
 
-export async function listSourceDay(source: OpenSource, day: string): Promise<DayListing> {
+export async function listSourceDay(
+  { ledger, state }: Inspection,
+  source: OpenSource,
+  day: string,
+): Promise<DayListing> {
   const found = source.survey.get(day);
   const objects = found ? await listDay(source.store, found) : [];
   const wanted: DayListing['wanted'] = [];
   for (const job of source.jobs) {
     if (day !== UNDATED && !overlaps(withMargin(job), startOf(day), startOf(day) + DAY - 1)) continue;
-    for (const [org, candidates] of groupBy(candidatesAmong(objects, job), await orgFinder(job))) {
-      wanted.push({ org, job, candidates });
+    const known = await KnownObjects.of(ledger, state, job, day);
+    const unknown: { org: string; candidate: Candidate }[] = [];
+    for (const candidate of candidatesAmong(objects, job)) {
+      const { org, record } = await known.find(candidate.key);
+      if (!record || record.state === 'outside') unknown.push({ org, candidate });
     }
+    for (const [org, ofOrg] of groupBy(unknown, ({ org }) => org))
+      wanted.push({ org, job, candidates: ofOrg.map(({ candidate }) => candidate) });
   }
   return { source, objects: new Map(objects.map((object) => [object.key, object])), wanted };
 }
@@ -41,8 +57,9 @@ export async function listSourceDay(source: OpenSource, day: string): Promise<Da
 /** Reports objects that are withdrawn or need a re-read, and sources of committed objects that cannot be reached. */
 export function checkStates({ report }: Inspection, { unreachable }: Sources, partition: Partition): void {
   for (const object of partition.objects.values()) {
-    const { state, reread, source, key } = object;
-    const add = (kind: string, message: string) => report.add(kind, nameOf(object), message, sourceKey(source, key));
+    const { state, reread, source, key, loss } = object;
+    if (loss) report.notices.add(`${urlOf(object)} could not be read, and its loss was accepted: ${loss.reason}`);
+    const add = (kind: string, message: string) => report.add(kind, urlOf(object), message, sourceKey(source, key));
     if (reread) add('reread', `It must be read again, after a rollback or a change to another object. ${READ_AGAIN}`);
     else if (state === 'withdrawn') {
       add('withdrawn', 'A rollback took its rows out of the table. Run "salvage recover" or "salvage restore".');
@@ -58,10 +75,10 @@ export function checkStates({ report }: Inspection, { unreachable }: Sources, pa
 export async function checkListing(inspection: Inspection, listing: DayListing, partition: Partition) {
   const { source } = listing;
   const add = (kind: string, key: string, message: string) =>
-    inspection.report.add(kind, nameOf({ source: source.url, key }), message, sourceKey(source.url, key));
+    inspection.report.add(kind, urlOf({ source: source.url, key }), message, sourceKey(source.url, key));
   const records = [...partition.objects.values()];
 
-  const committed = records.filter((each) => each.source === source.url && each.state === 'committed');
+  const committed = records.filter((each) => each.source === source.url && each.state === 'committed' && !each.loss);
   const present = await mapAhead(committed, async (object): Promise<Present[]> => {
     const { key } = object;
     const now = listing.objects.get(key) ?? (await source.store.stat(key));
@@ -71,10 +88,11 @@ export async function checkListing(inspection: Inspection, listing: DayListing, 
     return [];
   });
 
-  const byKey = groupBy(records, ({ key }) => key);
+  const byName = groupBy(records, ({ key }) => nameInKey(key));
   for (const { job, candidates } of listing.wanted.filter(({ org }) => org === partition.org)) {
     await mapAhead(candidates, async (candidate) => {
-      if (!(await isNew(inspection, source, job, candidate, byKey.get(candidate.key) ?? []))) return;
+      const alike = (byName.get(nameInKey(candidate.key)) ?? []).filter(({ key }) => mayBeMoved(key, candidate.key));
+      if (!(await isNew(inspection, source, job, candidate, alike))) return;
       add('source-new', candidate.key, `It is in the window of a run, and the table lacks it. ${READ_AGAIN}`);
     });
   }
@@ -98,12 +116,11 @@ async function isNew(
   source: OpenSource,
   job: Job,
   candidate: Candidate,
-  sameKeyRecords: ObjectRecord[],
+  alike: ObjectRecord[],
 ): Promise<boolean> {
-  const own = sameKeyRecords.find((record) => record.source === source.url);
-  if (own && own.state !== 'outside') return false;
+  const own = alike.find((record) => urlOf(record) === urlOf({ source: source.url, key: candidate.key }));
   // As in a commit, the same key and bytes in another source are the same object.
-  for (const record of own ? [own] : sameKeyRecords) {
+  for (const record of own ? [own] : alike.filter((record) => record.source !== source.url)) {
     if (!(await hasSameBytes(source, candidate, record))) continue;
     if (record.state !== 'outside') return false;
     if (!needsReading({ ...record, etag: candidate.etag }, candidate, job.window)) return false;

@@ -1,4 +1,5 @@
 import type { AuditFinding } from '../../formats/audit.js';
+import type { Damage } from '../../maintain/repair.js';
 
 export type Finding = AuditFinding;
 
@@ -7,14 +8,23 @@ export interface Verification {
   findings: Finding[];
   notices: string[];
   checked: Report['checked'];
+  /** With `repair`: what was done before the check that the other fields come from. */
+  repaired?: {
+    /** The paths of the files whose rows were read or built again. */
+    rebuilt: string[];
+    movedAside: { from: string; to: string }[];
+    movedBack: string[];
+  };
 }
 
 export const READ_AGAIN = 'Run "salvage recover" again.';
+export const REPAIR = 'Run "salvage verify --repair", which rebuilds it from the source.';
 export const REBUILD = 'Put the destination back from a backup, or recover into a new one.';
 
 export class Report {
   readonly checked = { entries: 0, files: 0, rows: 0, objects: 0, listed: 0, objectsRead: 0, recordsCompared: 0 };
   readonly notices = new Set<string>();
+  readonly damage: Damage = { strays: [], misplaced: [], broken: [] };
   private found: { finding: Finding; about?: string }[] = [];
 
   /**
@@ -26,6 +36,7 @@ export class Report {
   }
 
   dropSettled(settled: ReadonlySet<string>): void {
+    this.damage.broken = this.damage.broken.filter(({ id }) => !settled.has(id));
     this.found = this.found.filter(({ about }) => about === undefined || !settled.has(about));
   }
 

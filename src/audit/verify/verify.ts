@@ -39,8 +39,17 @@ export interface VerifyOptions {
 export async function verifyDestination(
   context: Context,
   dest: Location,
-  { deep = false, source, publishMs = 10_000 }: VerifyOptions = {},
+  options?: VerifyOptions,
 ): Promise<Verification> {
+  return (await inspectDestination(context, dest, options)).result();
+}
+
+/** The same, with what a repair needs. */
+export async function inspectDestination(
+  context: Context,
+  dest: Location,
+  { deep = false, source, publishMs = 10_000 }: VerifyOptions = {},
+): Promise<Report> {
   // A new Ledger, since the store's shared one caches what it read from checkpoints, which must not be trusted here.
   const ledger = new Ledger(await context.open(dest));
   await ledger.store.check({ mustExist: false });
@@ -50,7 +59,7 @@ export async function verifyDestination(
   const history = await checkHistory(ledger, report, context.signal);
   if (!history) {
     report.notices.add('The ledger is broken, so files and source were not checked.');
-    return report.result();
+    return report;
   }
   const { destination, partitions, runs } = history.state;
   if (!destination) {
@@ -58,7 +67,7 @@ export async function verifyDestination(
       throw new UsageError(`${ledger.store.url} has no ledger. Give the --dest of an earlier "salvage recover".`);
     }
     report.add('ledger-gap', entryPath(1), 'The table has files and no ledger. Put ledger/ back from a backup.');
-    return report.result();
+    return report;
   }
   const inspection = { ...history, context, ledger, report, format: await formatOf(destination) };
   const sources = await openSources(inspection, source);
@@ -84,7 +93,7 @@ export async function verifyDestination(
   }
   await files.checkFolders(publishMs);
   await allowForLaterEntries(inspection);
-  return report.result();
+  return report;
 }
 
 /** A day at a time, so that memory holds only that day and its neighbours. */
@@ -95,7 +104,7 @@ async function checkSources(inspection: Inspection, { open }: Sources, rows: Sto
   for (const day of sortedSet([...committed.keys(), ...surveyed])) {
     context.signal.throwIfAborted();
     context.report({ stage: 'source', object: day });
-    const listings = await mapAhead(open.values(), (source) => listSourceDay(source, day));
+    const listings = await mapAhead(open.values(), (source) => listSourceDay(inspection, source, day));
     for (const { objects } of listings) report.checked.listed += objects.size;
     const owners = [...(committed.get(day) ?? []), ...listings.flatMap(({ wanted }) => wanted)];
     for (const org of sortedSet(owners.map((owner) => owner.org))) {

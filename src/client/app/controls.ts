@@ -11,7 +11,7 @@ import { STOPPED_RUN, whileWaiting } from '../temporal/observer.js';
 import { followRun } from '../temporal/recovery.js';
 import { isWorkedOn } from '../temporal/session.js';
 import { notInTemporal, refuseEnded, steer } from '../temporal/steering.js';
-import { findRun, ledgerAt } from './find-run.js';
+import { findRunToSteer, ledgerAt } from './find-run.js';
 import type { Detach } from './recover.js';
 import { runJob } from './recover.js';
 import { cancelReplay, findOpenReplay, pauseReplay, resumeReplay } from './replay-controls.js';
@@ -30,7 +30,7 @@ export async function pause(settings: Settings, observer: Observer): Promise<Sig
     await pauseReplay(settings, replay, observer);
     return { runId: replay.runId, kind: 'replay', status: 'paused' };
   }
-  const record = await findRun(settings);
+  const record = await findRunToSteer(settings);
   refuseEnded(record, 'pause');
   await steer(settings, record, { work: false, log: observer.log }, async ({ handle }) => {
     if (!handle) throw new UsageError(notInTemporal(record));
@@ -50,7 +50,7 @@ export async function resume<Detached = never>(
     return (
       (await resumeReplay(settings, replay, observer)) ?? { runId: replay.runId, kind: 'replay', status: 'running' }
     );
-  const record = await findRun(settings);
+  const record = await findRunToSteer(settings);
   const { runId, workflowId, job } = record;
   refuseEnded(record, 'resume');
   const needsWorker = !(await clusterSettings(settings)) && !(await isWorkedOn(record.taskQueue));
@@ -76,7 +76,7 @@ export async function resume<Detached = never>(
 export async function cancel(settings: Settings, observer: Observer): Promise<Summary | ReplayResult> {
   const replay = await findOpenReplay(settings, 'cancel');
   if (replay) return cancelReplay(settings, replay, observer);
-  const record = await findRun(settings);
+  const record = await findRunToSteer(settings);
   const { runId, job } = record;
   const { log } = observer;
   if (!isOpen(record)) refuseEnded(record, 'cancel');

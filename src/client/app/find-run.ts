@@ -8,6 +8,12 @@ import { destOf } from '../config/job.js';
 
 export const ledgerAt = async (settings: Settings): Promise<Ledger> => ledgerOf(await openStore(destOf(settings)));
 
+/** The run to steer: the one that `--run` names, or else the latest that is open, or else the latest. */
+export async function findRunToSteer(settings: Settings): Promise<RunRecord> {
+  const { runs } = await readExisting(await ledgerAt(settings));
+  return findRun({ ...settings, run: settings.run ?? runs.findLast(({ status }) => status === 'running')?.runId });
+}
+
 /** The run that `--run` names, or else the latest. */
 export async function findRun(settings: Pick<Settings, 'run' | 'dest'>): Promise<RunRecord> {
   const ledger = await ledgerAt(settings);

@@ -1,4 +1,6 @@
 // The use cases that the library offers. A command imports its own file, so that it loads no more than it needs.
+
+export * from './accept-loss.js';
 export * from './controls.js';
 export * from './deliver.js';
 export * from './diff.js';

@@ -1,4 +1,5 @@
-import { findUndoable, restore as restoreRows } from '../../maintain/rollback/restore.js';
+import { restore as restoreRows } from '../../maintain/rollback/restore.js';
+import { findUndoable } from '../../maintain/rollback/undoable.js';
 import type { SinkOutcome } from '../../model/sink.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';

@@ -1,10 +1,41 @@
+import { randomUUID } from 'node:crypto';
 import type { Verification } from '../../audit/verify/report.js';
-import { verifyDestination } from '../../audit/verify/verify.js';
+import { inspectDestination, verifyDestination } from '../../audit/verify/verify.js';
+import { chooseRebuildable, putInOrder } from '../../maintain/repair.js';
 import type { Settings } from '../config/flags.js';
 import { destOf, sourceOverride } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import { contextOf } from './context.js';
+import { ledgerAt } from './find-run.js';
+import { carryOut } from './rollback.js';
 
-/** Checks the files against the ledger, and the ledger against the source. */
-export const verify = (settings: Settings, observer: Observer): Promise<Verification> =>
-  verifyDestination(contextOf(observer), destOf(settings), { deep: settings.deep, source: sourceOverride(settings) });
+/** Checks the files against the ledger, and the ledger against the source. With `repair`, it mends the files first. */
+export async function verify(settings: Settings, observer: Observer): Promise<Verification> {
+  const options = { deep: settings.deep, source: sourceOverride(settings) };
+  const { notices = [], repaired } = settings.repair ? await repair(settings, observer) : {};
+  const result = await verifyDestination(contextOf(observer), destOf(settings), options);
+  return { ...result, notices: [...notices, ...result.notices], ...(repaired && { repaired }) };
+}
+
+/** Broken files are rebuilt by a rollback of the objects that had rows in them. */
+async function repair(settings: Settings, observer: Observer) {
+  const [context, ledger] = [contextOf(observer), await ledgerAt(settings)];
+  const report = await inspectDestination(context, destOf(settings), { source: sourceOverride(settings) });
+  const repaired: Verification['repaired'] = { rebuilt: [], movedAside: [], movedBack: [] };
+  if (report.result().findings.some(({ kind }) => kind === 'ledger-gap' || kind === 'ledger-altered'))
+    return { repaired, notices: ['Nothing was repaired, since a broken ledger cannot say what the files should be.'] };
+
+  const { damage } = report;
+  repaired.movedAside = await putInOrder(ledger, damage);
+  repaired.movedBack = damage.misplaced.map(({ to }) => to);
+  const { ids, refusals } = await chooseRebuildable(context, ledger, damage);
+  if (ids.length === 0) return { repaired, notices: refusals };
+  const { run } = await carryOut(settings, { files: ids, id: randomUUID() }, observer);
+  if (run?.status === 'completed')
+    repaired.rebuilt = damage.broken.filter(({ id }) => ids.includes(id)).map(({ path }) => path);
+  else
+    refusals.push(
+      `The damaged files have left the table, and the run that rebuilds them is ${run?.status ?? 'paused'}.`,
+    );
+  return { repaired, notices: refusals };
+}

@@ -11,7 +11,7 @@ Exit codes:
   0  complete
   1  failed or incomplete
   2  wrong usage or configuration
-  3  complete, with rejects or conflicts`;
+  3  complete, with rejects, conflicts or accepted losses`;
 
 function optionFor(name: FlagName, help: string | undefined): Option {
   const flag: Flag = FLAGS[name];

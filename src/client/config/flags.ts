@@ -109,6 +109,8 @@ const OWN_FLAGS = {
     ['parquet', 'jsonl', 'csv'],
     'the file format to write (default: by the extension of --out, else parquet)',
   ),
+  reason: text('text', 'why the loss is accepted; it is kept in the ledger'),
+  repair: toggle('rebuild missing and altered files from the source, move stray ones aside, and verify again'),
   csv: toggle('print CSV'),
   html: { ...path('write one page for the incident review, with a verify run now; - is stdout'), preset: '-' },
   at: text('run', 'read the tables as they were at the end of this run'),

@@ -1,6 +1,6 @@
 import { DEFAULT_FORMAT, definitionNamed, formatName, refuseForeignSettings } from '../../formats/registry.js';
 import { UsageError } from '../../model/errors.js';
-import { type Job, ORG_PATTERN } from '../../model/job.js';
+import { DEFAULT_DEDUPE_DAYS, type Job, ORG_PATTERN } from '../../model/job.js';
 import { layoutOf, NO_LAYOUT } from '../../model/layout.js';
 import { DEFAULT_LIMITS, MEGABYTE } from '../../model/limits.js';
 import type { Location } from '../../model/location.js';
@@ -78,7 +78,7 @@ export async function jobOf(settings: Settings): Promise<Job> {
     maxWindowDays: settings.maxWindowDays ?? 3660,
     compression: settings.compression ?? 'snappy',
     dedupe: settings.dedupe ?? true,
-    dedupeDays: settings.dedupeDays ?? 1,
+    dedupeDays: settings.dedupeDays ?? DEFAULT_DEDUPE_DAYS,
     packBytes: bytes(settings.packMb, 64 * MEGABYTE),
     fileBytes: bytes(settings.fileMb, 128 * MEGABYTE),
     ...(settings.definitions && { modules: settings.definitions }),

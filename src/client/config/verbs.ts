@@ -185,6 +185,7 @@ const TABLE_OF_VERBS = {
     flags: [
       ...DEST,
       'from',
+      'to',
       'day',
       'run',
       'writtenSince',
@@ -200,16 +201,24 @@ const TABLE_OF_VERBS = {
     ],
     help: {
       from: 'the objects that hold an event at or after this time',
+      to: 'with --from: and before this time; a date is included',
       run: 'the objects that this run committed',
       ...Object.fromEntries(rollbackFlags.map(({ name, help }) => [name, help])),
       org: 'only this organisation',
     },
-    notFromFile: ['from', 'day', 'run', 'writtenSince', 'module', 'rerun', 'force', 'yes'],
+    notFromFile: ['from', 'to', 'day', 'run', 'writtenSince', 'module', 'rerun', 'force', 'yes'],
   },
   restore: {
     summary: 'Undo the latest rollback',
     flags: [...DEST, 'dryRun', 'yes'],
     notFromFile: ['yes'],
+  },
+  'accept-loss': {
+    operands: '[key]',
+    summary: 'Record that an object which cannot be read is lost, so that syncs go on without it',
+    flags: [...DEST, 'run', 'reason', 'dryRun', 'yes'],
+    help: { run: 'the run that failed; without a key, every object that it names' },
+    notFromFile: ['run', 'reason', 'yes'],
   },
   deliver: {
     summary: 'Send the sinks what they lack, without reading the source',
@@ -217,8 +226,9 @@ const TABLE_OF_VERBS = {
   },
   verify: {
     summary: 'Check the files against the ledger, and the ledger against the source',
-    flags: [...DEST, 'deep', ...SOURCE],
+    flags: [...DEST, 'deep', 'repair', ...SOURCE, ...WORKER, ...TEMPORAL],
     help: { source: 'where the archive is now, if it has moved' },
+    notFromFile: ['repair'],
   },
   doctor: {
     summary: 'Check access to the source, destination, sinks and Temporal, and give the fix for each failure',

@@ -16,3 +16,9 @@ export function identityOf(given: Job): { workflowId: string; queue: string } {
     queue: `salvage-${hash}`,
   };
 }
+
+/** Not that of any job, so that a rollback never takes up a run that was left open. */
+export function rollbackIdentityOf({ dest, reading }: Job): { workflowId: string; queue: string } {
+  const hash = shortHash([dest, reading]);
+  return { workflowId: `rollback-${hash}`, queue: `salvage-${hash}` };
+}

@@ -8,6 +8,7 @@ import { asCode } from '../../model/printable.js';
 import { newRunId, type RunKind, type Summary } from '../../model/run.js';
 import { describeWindow } from '../../model/time.js';
 import type { RecoveryInput } from '../../model/workflow-io.js';
+import { checkJobSize } from '../../runs/job-reference.js';
 import { openStore } from '../../stores/open.js';
 import { identityOf } from './identity.js';
 import type { Observer } from './observer.js';
@@ -16,6 +17,7 @@ import { follow, isAlreadyStarted, isUnknownWorkflow, openWorkflow, RunStopped }
 
 /** The options that start a run, whether plainly or by a signal. */
 export function startOptions({ taskQueue, pace }: Session, workflowId: string, kind: RunKind, job: Job) {
+  checkJobSize(job);
   const input: RecoveryInput = { runId: newRunId(), kind, job, pace };
   return {
     workflowId,

@@ -5,6 +5,7 @@ import { UsageError } from '../../model/errors.js';
 import { shortHash } from '../../model/hash.js';
 import type { Job } from '../../model/job.js';
 import { MINUTE } from '../../model/time.js';
+import { checkJobSize } from '../../runs/job-reference.js';
 import type { Session } from './session.js';
 import { isNamed } from './workflow-handle.js';
 
@@ -27,6 +28,7 @@ export async function createSchedule(
 ) {
   const { client, taskQueue, pace } = session;
   const { job, spec, when } = wanted;
+  checkJobSize(job);
   const id = wanted.name ?? `sync-${shortHash([job.source.url, job.dest.url, job.org])}`;
   try {
     await client.schedule.create({

@@ -1,10 +1,15 @@
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Partition } from '../../ledger/partition.js';
-import { mayGainFrom } from '../../ledger/recipe.js';
+import type { ReadSettings } from '../../ledger/read-settings.js';
+import { readingsAfter } from '../../ledger/readings.js';
+import { mayGainFrom, recipeOf } from '../../ledger/recipe.js';
+import { groupBy } from '../../model/collections.js';
 import { StalePlan } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
-import { bySourceKey, sourceKey } from '../plan/choose.js';
+import type { Job } from '../../model/job.js';
+import { byUrl, mayBeMoved, nameInKey, sourceKey, urlOf } from '../plan/choose.js';
 import type { ConvertedObject, PackResult } from '../work-files.js';
+import { settingsInPack } from '../work-files.js';
 
 /** A converted object on its way into the ledger. */
 export interface Arrival {
@@ -13,6 +18,7 @@ export interface Arrival {
   object: ConvertedObject;
   /** The record that it replaces. */
   previous?: ObjectRecord;
+  settings: ReadSettings;
 }
 
 export interface Arrivals {
@@ -25,37 +31,47 @@ export interface Arrivals {
 }
 
 /** Sorts converted objects by what the ledger says of them now, which may be more than the plan knew. */
-export function sortArrivals(partition: Partition, packs: readonly PackResult[], recipe: string): Arrivals {
-  const known = bySourceKey(partition.objects.values());
-  const byContent = new Map(Array.from(partition.objects.values(), (each) => [each.sha256 + each.key, each]));
+export function sortArrivals(partition: Partition, packs: readonly PackResult[], job: Job): Arrivals {
+  const known = byUrl(partition.objects.values());
+  const byContent = groupBy(partition.objects.values(), ({ sha256, key }) => sha256 + nameInKey(key));
   const arrivals: Arrivals = { incoming: [], outside: [], relinked: [] };
   const claimed = new Set<string>();
   for (const pack of packs) {
     const source = pack.source.url;
     for (const object of pack.objects) {
       const { key, etag } = object;
-      const own = known.get(sourceKey(source, key));
+      const settings = settingsInPack(job, pack, object);
+      const own = known.get(urlOf({ source, key }));
       if (own && own.etag !== etag && own.etag !== object.knownEtag) {
         throw new StalePlan(`another run committed a different version of ${key}`);
       }
-      const previous = own ?? byContent.get(object.sha256 + key);
+      const alike = byContent.get(object.sha256 + nameInKey(key)) ?? [];
+      const moved = alike.filter((each) => each.source !== source && mayBeMoved(each.key, key));
+      const previous = own ?? moved.find((each) => each.key === key) ?? moved[0];
       const id = previous?.id ?? freshId(partition, source, key);
       if (claimed.has(id)) continue;
       claimed.add(id);
-      if (
+      // Its rows name its key, so a copy of it under another key must write them anew.
+      const keepsRows =
         previous?.state === 'committed' &&
+        (own || previous.key === key) &&
         !previous.reread &&
+        !previous.loss &&
         previous.sha256 === object.sha256 &&
-        !mayGainFrom(recipe, previous)
-      ) {
-        if (previous !== own || previous.etag !== etag) arrivals.relinked.push({ ...previous, source, etag });
+        !mayGainFrom(recipeOf(settings), previous);
+      if (keepsRows) {
+        if (!own || previous.etag !== etag) arrivals.relinked.push({ ...previous, ...(!own && { source }), etag });
       } else if (object.taken) {
-        if (previous?.state === 'committed' && previous.readings?.some((each) => !object.earlier?.includes(each))) {
+        // The plan chose its settings without knowing of these rows.
+        const isUnforeseen = own && object.knownEtag === undefined && (own.state === 'committed' || own.reread);
+        const { readings = [] } = readingsAfter(settings, object.earlier);
+        const lacksReading = previous?.state === 'committed' && previous.readings?.some((id) => !readings.includes(id));
+        if (isUnforeseen || lacksReading) {
           throw new StalePlan(`another run committed ${key} under other settings`);
         }
-        arrivals.incoming.push({ id, pack, object, previous });
+        arrivals.incoming.push({ id, pack, object, previous, settings });
       } else if (!previous || (previous.state === 'outside' && previous.etag !== etag)) {
-        arrivals.outside.push({ id, pack, object, previous });
+        arrivals.outside.push({ id, pack, object, previous, settings });
       }
     }
   }
@@ -63,7 +79,7 @@ export function sortArrivals(partition: Partition, packs: readonly PackResult[],
 }
 
 /** The hash of the source and key, hashed again while it is the id of an object that has since moved to another source. */
-function freshId(partition: Partition, source: string, key: string): string {
+export function freshId(partition: Partition, source: string, key: string): string {
   let id = sourceKey(source, key);
   do id = sha256(id).slice(0, 16);
   while (partition.objects.has(id));

@@ -1,16 +1,18 @@
 import { formatOf } from '../../formats/registry.js';
 import { type Context, openLedger } from '../../ledger/context.js';
 import { openRun } from '../../ledger/open-run.js';
+import { dedupeAlike } from '../../ledger/read-settings.js';
 import type { State } from '../../ledger/state.js';
 import { daysToReread } from '../../ledger/state.js';
-import { groupBy, prefetch } from '../../model/collections.js';
+import { groupBy, prefetch, splitWhere } from '../../model/collections.js';
+import { sum } from '../../model/counts.js';
 import { StalePlan } from '../../model/errors.js';
 import { type CommitRequest, type Committed, covers, failedOf, type PlanRef } from '../../model/plan.js';
 import type { Failure } from '../../model/run.js';
 import type { Store } from '../../stores/store.js';
 import { loadWork, type Pack, type PackResult, packPath, resultPath } from '../work-files.js';
 import { fingerprint } from './neighbours.js';
-import { type PendingCommit, type Prepared, prepareCommit, readSet } from './prepare.js';
+import { dedupeSettingsOf, type PendingCommit, type Prepared, prepareCommit, readSet } from './prepare.js';
 import { creditFor } from './records.js';
 
 /** These bound a commit's memory and the size of its entry. A larger day takes several commits. */
@@ -23,14 +25,18 @@ export async function commitPacks(context: Context, request: CommitRequest): Pro
   const [ledger, format] = await Promise.all([openLedger(context, plan.run.job.dest), formatOf(plan.run.job)]);
   const { packs, failures, next } = await gather(ledger.store, request);
   let state: State | undefined;
-  for (const [org, ofOrg] of groupBy(packs, (pack) => pack.org)) {
-    state = await commitOrg(context, { ledger, format, plan, org, packs: ofOrg });
+  const settingsIn = (pack: PackResult) => dedupeSettingsOf(plan, [pack]);
+  const withObjects = packs.filter(({ objects }) => objects.length > 0);
+  for (const [org, ofOrg] of groupBy(withObjects, (pack) => pack.org)) {
+    for (const alike of splitWhere(ofOrg, (a, b) => !dedupeAlike(settingsIn(a), settingsIn(b)))) {
+      state = await commitOrg(context, { ledger, format, plan, org, packs: alike });
+    }
   }
   // Results stay until the run ends, for a repeat of this commit to read.
   await ledger.store.remove(packs.map(({ blob }) => blob)).catch(() => {});
   return {
     next,
-    outside: packs.flatMap(({ objects }) => objects).filter(({ taken }) => !taken).length,
+    outside: sum(packs.map(({ objects, stillLost = 0 }) => objects.filter(({ taken }) => !taken).length + stillLost)),
     failed: failedOf(failures),
     revisit: state ? daysToReread(state) : [],
   };
@@ -45,7 +51,7 @@ async function gather(store: Store, { plan, first, end, lost }: CommitRequest) {
     const error = lost.find(({ pack }) => pack === index)?.error;
     const pack = error === undefined ? undefined : await loadWork<Pack>(store, packPath(plan, index));
     if (!pack || error === undefined) throw new StalePlan('a converted pack is gone');
-    return pack.objects.map(({ key }) => ({ key, error }));
+    return pack.objects.filter(({ accepted }) => !accepted).map(({ key }) => ({ key, error }));
   };
   let [next, rows, objects] = [first, 0, 0];
   for await (const loaded of prefetch(

@@ -1,5 +1,5 @@
 import type { RecordSink } from '../../codecs/record-sink.js';
-import type { Format } from '../../formats/format.js';
+import { formatOf } from '../../formats/registry.js';
 import type { Context } from '../../ledger/context.js';
 import { builderFor } from '../../model/column-builders.js';
 import { isFault, StalePlan } from '../../model/errors.js';
@@ -16,11 +16,11 @@ import type { Deduped } from './dedupe-objects.js';
 export async function writeConflicts(
   context: Context,
   { runId, job }: RunRef,
-  format: Format,
-  { id, pack, object, conflicts }: Deduped,
+  { id, pack, object, conflicts, settings }: Deduped,
   writer: TableWriter,
 ): Promise<void> {
   const { key, etag, date } = object;
+  const format = await formatOf({ ...job, reading: settings.reading });
   const rejects = new RejectBuffer();
   rejects.beginObject(key, { runId, runTime: runTimeOf(runId) });
   const flush = async () => {
@@ -49,7 +49,7 @@ export async function writeConflicts(
   };
   try {
     const chunks = (await context.open(pack.source)).stream(key, { etag, signal: context.signal });
-    const { sha256 } = await readObject({ format, limits: job.limits, key }, chunks, sink);
+    const { sha256 } = await readObject({ format, limits: settings.limits, key }, chunks, sink);
     if (sha256 !== object.sha256) throw new StalePlan(`${key} changed after it was converted`);
   } catch (error) {
     if (isFault(error, 'changed', 'missing', 'archived')) throw new StalePlan(error.message);

@@ -1,13 +1,14 @@
 import type { Format } from '../../formats/format.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { objectRef } from '../../ledger/partition.js';
-import type { PartitionIndex, State } from '../../ledger/state.js';
+import { dayOfRef, objectRef } from '../../ledger/partition.js';
+import type { State } from '../../ledger/state.js';
 import { mapAhead } from '../../model/collections.js';
 import type { RowRange } from '../../model/columns.js';
 import { joinKeys, KEY_WORDS, keysFromBytes, keysOfRows } from '../../table/keys.js';
 import { readExtent } from '../convert/staging.js';
 import type { PackResult } from '../work-files.js';
 import type { Arrival } from './arrivals.js';
+import { type DedupeScope, keptRank } from './dedupe-scope.js';
 import { Deduper } from './deduper.js';
 import { committedKeys } from './neighbours.js';
 
@@ -41,8 +42,9 @@ export interface DedupeContext {
   ledger: Ledger;
   state: State;
   format: Format;
+  signal: AbortSignal;
   day: string;
-  neighbours: PartitionIndex[];
+  scope: DedupeScope;
 }
 
 /** Dedupes the incoming events against each other and against the committed rows that they do not replace. */
@@ -63,15 +65,17 @@ export async function dedupeObjects(
     return start;
   });
 
-  const deduper = new Deduper(keys, owners);
+  const deduper = new Deduper(keys, owners.slice());
   const replaced = new Set(holders.map(({ ref }) => ref));
-  for await (const { ref, sourceKey, keys } of committedKeys(
-    context.ledger,
-    context.state,
-    context.format,
-    context.neighbours,
-  )) {
-    if (!replaced.has(ref) && deduper.compareCommitted(keys, holders.length) > 0) holders.push({ ref, sourceKey });
+  const { ledger, state, format, scope } = context;
+  const ranks = incoming.map(({ previous }) => keptRank(previous));
+  const hasRereads = ranks.some((rank) => rank !== undefined);
+  for await (const { ref, sourceKey, object, keys } of committedKeys(ledger, state, format, scope.partitions)) {
+    context.signal.throwIfAborted();
+    if (replaced.has(ref) || (hasRereads && deduper.matchesOf(keys).length === 0)) continue;
+    const test = hasRereads && object ? await scope.testFor(object, dayOfRef(ref)) : undefined;
+    const isDedupedAgainst = test && ((row: number) => test(ranks[owners[row] as number]));
+    if (deduper.compareCommitted(keys, holders.length, isDedupedAgainst) > 0) holders.push({ ref, sourceKey });
   }
 
   return incoming.map((arrival, owner) => {

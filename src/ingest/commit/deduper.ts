@@ -41,12 +41,22 @@ export class Deduper {
     }
   }
 
-  /** Compares the keys of a committed object's rows with the new rows, and returns how many match. */
-  compareCommitted(committed: Int32Array, holder: number): number {
+  /** The first new row with the identity of each of the committed rows that has one. */
+  matchesOf(committed: Int32Array): number[] {
+    const rows: number[] = [];
+    for (let at = 0; at < committed.length; at += KEY_WORDS) {
+      const first = this.slots[this.slotOf(committed, at)] as number;
+      if (first !== NONE) rows.push(first);
+    }
+    return rows;
+  }
+
+  /** Makes the new rows that match a committed object's rows its duplicates, and returns how many match. */
+  compareCommitted(committed: Int32Array, holder: number, isDedupedAgainst = (_row: number) => true): number {
     let met = 0;
     for (let at = 0; at < committed.length; at += KEY_WORDS) {
       const first = this.slots[this.slotOf(committed, at)] as number;
-      if (first === NONE) continue;
+      if (first === NONE || !isDedupedAgainst(first)) continue;
       met++;
       if (this.duplicateOfCommitted[first]) continue;
       const content: [number, number] = [committed[at + 4] as number, committed[at + 5] as number];

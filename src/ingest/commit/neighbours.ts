@@ -61,8 +61,13 @@ export async function* committedKeys(ledger: Ledger, state: State, format: Forma
     const loaded = prefetch(events, 4, async (file) => ({ file, keys: await loadKeys(ledger.store, format, file) }));
     for await (const { file, keys } of loaded) {
       for (const { objectId, start, end } of spansOf(file)) {
-        const sourceKey = objects.get(objectId)?.key ?? objectId;
-        yield { ref: objectRef(day, objectId), sourceKey, keys: keysOfRows(keys, start, end) };
+        const object = objects.get(objectId);
+        yield {
+          ref: objectRef(day, objectId),
+          sourceKey: object?.key ?? objectId,
+          object,
+          keys: keysOfRows(keys, start, end),
+        };
       }
     }
   }

@@ -3,20 +3,25 @@ import type { Context } from '../../ledger/context.js';
 import type { Change, ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { changeTo, objectRef, type Partition } from '../../ledger/partition.js';
+import type { ReadSettings } from '../../ledger/read-settings.js';
+import { storedSettings } from '../../ledger/read-settings.js';
 import { readingsAfter } from '../../ledger/readings.js';
 import { recipeOf } from '../../ledger/recipe.js';
 import { type PartitionIndex, partitionKey, type State } from '../../ledger/state.js';
+import { DEFAULT_DEDUPE_DAYS } from '../../model/job.js';
 import type { PlanRef } from '../../model/plan.js';
 import { filesHolding, TableWriter } from '../../table/table-writer.js';
 import type { PackResult } from '../work-files.js';
+import { settingsInPack } from '../work-files.js';
 import { sortArrivals } from './arrivals.js';
 import { writeConflicts } from './conflicts.js';
 import { dedupeObjects, keepAll, loadPackKeys } from './dedupe-objects.js';
-import { neighboursOfObjects, partitionsWithDuplicatesOf } from './neighbours.js';
+import { DedupeScope, keptRank } from './dedupe-scope.js';
+import { partitionsWithDuplicatesOf } from './neighbours.js';
 import { recordOf } from './records.js';
 import { stitchPacks } from './stitch-packs.js';
 
-/** Converted packs of one organisation, to be committed in one entry. */
+/** Converted packs of one organisation that are deduped alike, to be committed in one entry. */
 export interface PendingCommit {
   ledger: Ledger;
   format: Format;
@@ -31,17 +36,22 @@ export interface Prepared {
   lost: ObjectRecord[];
 }
 
-function neighbours(state: State, { plan, org, packs }: PendingCommit): PartitionIndex[] {
+function scopeOf(state: State, { ledger, plan, org, packs }: PendingCommit, hasRereads: boolean): DedupeScope {
   const objects = packs.flatMap((pack) => pack.objects);
-  return neighboursOfObjects(state, { org, day: plan.day }, objects, plan.run.job.dedupeDays);
+  return new DedupeScope(ledger, state, { org, day: plan.day }, dedupeSettingsOf(plan, packs), objects, hasRereads);
 }
 
-/** Every partition that `prepareCommit` reads. */
+export function dedupeSettingsOf({ run }: PlanRef, packs: readonly PackResult[]): ReadSettings {
+  const pack = packs.find(({ objects }) => objects.length > 0);
+  return settingsInPack(run.job, pack ?? {}, pack?.objects[0]);
+}
+
+/** Every partition that `prepareCommit` may read. */
 export function readSet(state: State, pending: PendingCommit): PartitionIndex[] {
   const own = state.partitions[partitionKey(pending.org, pending.plan.day)];
   return [
     ...(own ? [own] : []),
-    ...neighbours(state, pending),
+    ...scopeOf(state, pending, true).partitions,
     ...partitionsWithDuplicatesOf(state, pending.org, pending.plan.day),
   ];
 }
@@ -55,15 +65,20 @@ export async function prepareCommit(
   const { ledger, format, plan, org, packs } = pending;
   const { run, day } = plan;
   const partition = await ledger.partition(state, org, day);
-  const recipe = recipeOf(run.job);
-  const { incoming, outside, relinked } = sortArrivals(partition, packs, recipe);
+  const { incoming, outside, relinked } = sortArrivals(partition, packs, run.job);
   if (incoming.length + outside.length + relinked.length === 0) return undefined;
 
   context.report({ stage: 'dedupe' });
   const packKeys = await loadPackKeys(ledger, incoming);
+  const { dedupe, dedupeDays } = dedupeSettingsOf(plan, packs);
+  const scope = scopeOf(
+    state,
+    pending,
+    incoming.some(({ previous }) => keptRank(previous) !== undefined),
+  );
   const deduped =
-    run.job.dedupe && format.identity.length > 0
-      ? await dedupeObjects({ ledger, state, format, day, neighbours: neighbours(state, pending) }, incoming, packKeys)
+    dedupe && format.identity.length > 0
+      ? await dedupeObjects({ ledger, state, format, day, scope, signal: context.signal }, incoming, packKeys)
       : incoming.map(keepAll);
 
   const replaced = new Set(incoming.map(({ id }) => id));
@@ -72,16 +87,19 @@ export async function prepareCommit(
   const added = await TableWriter.write(settings, async (writer) => {
     for (const file of retired) await writer.copy(file, (id) => !replaced.has(id));
     await stitchPacks(context, ledger.store, deduped, packKeys, writer);
-    for (const each of deduped) if (each.conflicts.size > 0) await writeConflicts(context, run, format, each, writer);
+    for (const each of deduped) if (each.conflicts.size > 0) await writeConflicts(context, run, each, writer);
   });
 
   const gained = [...deduped, ...outside.map(keepAll)].map((each) => ({
     ...recordOf(each, run.runId),
-    recipe,
-    ...readingsAfter(run.job, each.object.earlier),
+    firstCommittedAt: keptRank(each.previous),
+    settings: storedSettings(each.settings, run.job),
+    recipe: recipeOf(each.settings),
+    ...readingsAfter(each.settings, each.object.earlier),
   }));
   const altered = incoming.filter(
-    ({ previous, object }) => previous && (previous.sha256 !== object.sha256 || (previous.recipe ?? recipe) !== recipe),
+    ({ previous, object, settings }) =>
+      previous && (previous.sha256 !== object.sha256 || (previous.recipe ?? recipeOf(settings)) !== recipeOf(settings)),
   );
   const alteredRefs = new Set(altered.map(({ id }) => objectRef(day, id)));
   // An object that is marked for a re-read and is also in this commit needs none, so its new record goes in last.
@@ -91,7 +109,8 @@ export async function prepareCommit(
     alteredRefs,
   );
   const objects = new Map([...relinked, ...marked, ...gained].map((record) => [record.id, record]));
-  const changes = [changeTo(partition, { objects: [...objects.values()], added, retired })];
+  const change = changeTo(partition, { objects: [...objects.values()], added, retired });
+  const changes = [dedupe && dedupeDays > DEFAULT_DEDUPE_DAYS ? { ...change, dedupeDays } : change];
   for (const other of altered.length > 0 ? partitionsWithDuplicatesOf(state, org, day) : []) {
     if (other.day !== day)
       changes.push(...changeForRereads(await ledger.partition(state, org, other.day), alteredRefs));
@@ -109,7 +128,7 @@ export function markedForReread(objects: Iterable<ObjectRecord>, alteredRefs: Re
     .map((object) => ({ ...object, reread: true }));
 }
 
-function changeForRereads(partition: Partition, alteredRefs: ReadonlySet<string>): Change[] {
+export function changeForRereads(partition: Partition, alteredRefs: ReadonlySet<string>): Change[] {
   const objects = markedForReread(partition.objects.values(), alteredRefs);
   return objects.length > 0 ? [changeTo(partition, { objects, added: [], retired: [] })] : [];
 }

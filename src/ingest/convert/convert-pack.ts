@@ -5,11 +5,12 @@ import { toJsonBytes } from '../../ledger/codec.js';
 import type { Context } from '../../ledger/context.js';
 import { earlierReadings } from '../../ledger/readings.js';
 import { sum } from '../../model/counts.js';
-import { isFault, StalePlan, StoreError } from '../../model/errors.js';
+import { StalePlan, StoreError } from '../../model/errors.js';
 import { wantedWindow } from '../../model/job.js';
 import type { PlanRef } from '../../model/plan.js';
 import { type Amount, type Failure, runTimeOf } from '../../model/run.js';
 import type { Source } from '../../stores/store.js';
+import { despiteOutage, ReadRetries } from '../outage.js';
 import {
   type ConvertedObject,
   loadWork,
@@ -19,15 +20,14 @@ import {
   packPath,
   planFolder,
   resultPath,
+  settingsInPack,
 } from '../work-files.js';
 import { FetchAhead } from './fetch-ahead.js';
 import { ObjectSink } from './object-sink.js';
 import { readObject } from './read-object.js';
 import { Staging } from './staging.js';
 
-const READS_OF_ONE_OBJECT = 3;
-/** From this attempt on, an object whose fault has not passed is given up, so that the others can commit. */
-const GIVE_UP_ATTEMPT = 3;
+const VERSIONS_OF_ONE_OBJECT = 3;
 /** Up to this many buffers are handed back to the source for reuse, once the object has ended and no format holds them. */
 const RECYCLED_CHUNKS = 12;
 
@@ -41,10 +41,10 @@ class SourceFault extends Error {
 interface Conversion {
   context: Context;
   plan: PlanRef;
+  /** With the job's settings. */
   format: Format;
   source: Source;
-  layout?: string;
-  readings: Pack['readings'];
+  pack: Pack;
   staging: Staging;
   runTime: number;
   bytesDone: number;
@@ -74,8 +74,7 @@ export async function convertPack(
     plan,
     format,
     source,
-    layout: pack.layout,
-    readings: pack.readings,
+    pack,
     runTime,
     staging,
     bytesDone: 0,
@@ -98,49 +97,67 @@ async function convertAll(conversion: Conversion, planned: PlannedObject[]) {
   const { context, source } = conversion;
   const objects: ConvertedObject[] = [];
   const failures: Failure[] = [];
+  let stillLost = 0;
+  const retries = new ReadRetries(context, source, planned);
   const fetcher = new FetchAhead(source, planned, context.signal);
   try {
     for (const [index, object] of planned.entries()) {
       try {
-        objects.push(await convertLatestVersion(conversion, object, fetcher.chunksOf(index)));
+        objects.push(await convertWithRetries(conversion, retries, object, fetcher.chunksOf(index)));
       } catch (error) {
         context.signal.throwIfAborted();
         if (!(error instanceof SourceFault)) throw error;
-        if (isFault(error.cause, 'transient') && context.attempt < GIVE_UP_ATTEMPT) throw error.cause;
-        failures.push({ key: object.key, error: error.message });
+        if (object.accepted) stillLost++;
+        else failures.push({ key: object.key, error: error.message });
       }
       conversion.bytesDone += object.size;
     }
   } finally {
     fetcher.close();
   }
-  return { objects, failures };
+  return { objects, failures, stillLost };
 }
 
 /** An object that changed since it was listed is read as it is now. */
-async function convertLatestVersion(conversion: Conversion, listed: PlannedObject, opened: AsyncIterable<Uint8Array>) {
+async function convertWithRetries(
+  conversion: Conversion,
+  retries: ReadRetries,
+  listed: PlannedObject,
+  opened: AsyncIterable<Uint8Array>,
+) {
   const { source, context } = conversion;
   let [object, chunks] = [listed, opened];
-  for (let read = 1; ; read++) {
+  for (let [reads, versions] = [1, 1]; ; reads++) {
     try {
-      return await convertObject(conversion, object, chunks);
+      const converted = await convertObject(conversion, object, chunks);
+      if (reads > 1) retries.recovered();
+      return converted;
     } catch (error) {
-      const changed = error instanceof SourceFault && isFault(error.cause, 'changed');
-      if (!changed || read === READS_OF_ONE_OBJECT) throw error;
-      object = { ...listed, ...(await source.stat(listed.key)) };
+      context.signal.throwIfAborted();
+      if (!(error instanceof SourceFault)) throw error;
+      const { cause } = error;
+      if (cause.fault === 'changed' && versions++ < VERSIONS_OF_ONE_OBJECT) {
+        object = { ...listed, ...(await despiteOutage(context, source.url, () => source.stat(listed.key))) };
+      } else if (cause.fault !== 'transient') throw error;
+      // The first read was opened ahead of its turn, so its fault may be old.
+      else if (reads > 1 && !(await retries.wait(object.key, cause))) throw error;
       chunks = source.stream(object.key, { etag: object.etag, signal: context.signal });
     }
   }
 }
 
 async function convertObject(conversion: Conversion, object: PlannedObject, chunks: AsyncIterable<Uint8Array>) {
-  const { context, plan, format, source, staging, bytesTotal } = conversion;
+  const { context, plan, pack, source, staging, bytesTotal } = conversion;
   const { runId, job } = plan.run;
+  const settings = settingsInPack(job, pack, object);
+  const format = await (object.settings === undefined
+    ? conversion.format
+    : formatOf({ ...job, reading: settings.reading }));
   const sink = new ObjectSink(staging, object, {
     runId,
     runTime: conversion.runTime,
-    window: wantedWindow(job),
-    layout: conversion.layout,
+    window: object.foreign ? {} : wantedWindow(job),
+    layout: pack.layout,
     formatColumns: format.columns.length,
     signal: context.signal,
   });
@@ -161,8 +178,12 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
     }
   }
   const origin = { source: source.url, runTime: runTimeOf(runId) };
-  const earlier = object.earlier && earlierReadings(job, conversion.readings, object.earlier);
-  const read = await readObject({ format, limits: job.limits, key: object.key, origin, earlier }, reported(), sink);
+  const earlier = object.earlier && earlierReadings(settings, pack.readings, object.earlier);
+  const read = await readObject(
+    { format, limits: settings.limits, key: object.key, origin, earlier },
+    reported(),
+    sink,
+  );
   for (const chunk of used) source.recycle?.(chunk);
   await sink.drain();
   return Object.assign(sink.result(), read);

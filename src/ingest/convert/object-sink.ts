@@ -76,7 +76,7 @@ export class ObjectSink implements RecordSink {
   }
 
   result(): Omit<ConvertedObject, 'sha256' | 'account'> {
-    const { key, etag, size, knownEtag, earlier, modified, onTrial } = this.object;
+    const { key, etag, size, knownEtag, earlier, settings, modified, onTrial } = this.object;
     const named = keyTime(key, this.settings.layout);
     const timed = this.oldest <= this.newest;
     const changed = Math.floor(modified);
@@ -89,6 +89,7 @@ export class ObjectSink implements RecordSink {
       size,
       knownEtag,
       earlier,
+      settings,
       firstTime,
       lastTime,
       events,

@@ -1,5 +1,4 @@
 import type { ObjectRecord } from '../../ledger/entry.js';
-import { mayGainFrom } from '../../ledger/recipe.js';
 import { type Job, wantedWindow } from '../../model/job.js';
 import { overlaps, type Window } from '../../model/time.js';
 import type { ObjectInfo } from '../../stores/store.js';
@@ -37,15 +36,10 @@ function arrivedDuringSyncs({ modified }: ObjectInfo, job: Pick<Job, 'window' | 
   return job.sync !== undefined && job.sync.primordial === undefined && overlaps(wantedWindow(job), modified);
 }
 
-/** Whether the ledger's record of a candidate leaves anything to do. */
-export function needsReading(
-  record: ObjectRecord | undefined,
-  candidate: Candidate,
-  window: Window,
-  recipe?: string,
-): boolean {
+/** Whether the ledger's record of a candidate leaves anything to do, whatever the settings. */
+export function needsReading(record: ObjectRecord | undefined, candidate: Candidate, window: Window): boolean {
   if (!record || record.reread || record.etag !== candidate.etag) return true;
-  if (record.state === 'committed') return recipe !== undefined && mayGainFrom(recipe, record);
+  if (record.state === 'committed') return false;
   return !candidate.onTrial || overlaps(window, record.firstTime, record.lastTime);
 }
 
@@ -71,6 +65,17 @@ export function pack<T extends { size: number }>(objects: readonly T[], packByte
 
 export const sourceKey = (source: string, key: string) => `${source}\n${key}`;
 
-export function bySourceKey(records: Iterable<ObjectRecord>): Map<string, ObjectRecord> {
-  return new Map(Array.from(records, (record) => [sourceKey(record.source, record.key), record]));
+/** One object has one URL, however it is split into a source and a key. */
+export const urlOf = ({ source, key }: Pick<ObjectRecord, 'source' | 'key'>) => `${source}/${key}`;
+
+export function byUrl(records: Iterable<ObjectRecord>): Map<string, ObjectRecord> {
+  return new Map(Array.from(records, (record) => [urlOf(record), record]));
 }
+
+/** Whether one of two sources lies in the other, or they are the same. */
+export const sourcesOverlap = (a: string, b: string) => `${a}/`.startsWith(`${b}/`) || `${b}/`.startsWith(`${a}/`);
+
+export const nameInKey = (key: string) => key.slice(key.lastIndexOf('/') + 1);
+
+/** Whether two keys in different sources can name one object, as in a copy of an archive that starts at another folder. */
+export const mayBeMoved = (a: string, b: string) => `/${a}`.endsWith(`/${b}`) || `/${b}`.endsWith(`/${a}`);

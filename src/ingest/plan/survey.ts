@@ -32,8 +32,10 @@ export async function surveySource(
     survey.set(day, { folders: folders.concat(found.folders ?? []), loose: loose.concat(found.loose ?? []) });
   };
   for (let level = ['']; level.length > 0; ) {
-    signal?.throwIfAborted();
-    const listings = await mapAhead(level, (folder) => source.listFolder(folder));
+    const listings = await mapAhead(level, async (folder) => {
+      signal?.throwIfAborted();
+      return source.listFolder(folder);
+    });
     const objects = listings.flatMap((listing) => listing.objects).filter(({ key }) => !isIgnoredKey(key));
     for (const [day, loose] of groupBy(objects, ({ key }) => keyTime(key, layout)?.day ?? UNDATED)) add(day, { loose });
     level = [];
@@ -49,10 +51,17 @@ export async function surveySource(
 
 export const daysOf = (survey: Survey): string[] => sortedSet(survey.keys());
 
-export async function listDay(source: Source, { folders, loose }: DaySurvey): Promise<ObjectInfo[]> {
+export async function listDay(
+  source: Source,
+  { folders, loose }: DaySurvey,
+  signal?: AbortSignal,
+): Promise<ObjectInfo[]> {
   const objects = [...loose];
   await mapAhead(folders, async (folder) => {
-    for await (const object of source.list(folder)) if (!isIgnoredKey(object.key)) objects.push(object);
+    for await (const object of source.list(folder)) {
+      signal?.throwIfAborted();
+      if (!isIgnoredKey(object.key)) objects.push(object);
+    }
   });
   return objects;
 }

@@ -1,4 +1,5 @@
 import { type DerivedTable, type Part, partKey, partsOf, type TableChange, WHOLE } from '../../ledger/derived.js';
+import type { ObjectRecord } from '../../ledger/entry.js';
 import { runIn, type State } from '../../ledger/state.js';
 import { groupBy, someOf, sortedSet } from '../../model/collections.js';
 import { sum } from '../../model/counts.js';
@@ -6,21 +7,21 @@ import { UsageError } from '../../model/errors.js';
 import { EVENTS } from '../../model/module.js';
 import type { RollbackOutcome, RollbackRequest, Selector } from '../../model/rollback-request.js';
 import { moduleNamed } from '../../model/rollback-request.js';
-import { dayOf } from '../../model/time.js';
-import type { Selected } from './select.js';
+import { DAY, overlaps, startOf } from '../../model/time.js';
 
 /** A part without a date holds every day, so any time matches it. */
-function matches({ date, runId, builtAt }: Part, selector: Selector): boolean {
+function matches({ date, runId, builtAt, files }: Part, selector: Selector): boolean {
+  if (selector.by === 'files') return files.some(({ id }) => selector.ids.has(id));
   if (selector.by === 'run') return runId === selector.runId;
   if (selector.by === 'commitTime') return builtAt >= selector.since;
-  return !date || (date >= dayOf(selector.from) && date === (selector.day ?? date));
+  return !date || (overlaps(selector, startOf(date), startOf(date) + DAY - 1) && date === (selector.day ?? date));
 }
 
 /** The parts that a rollback withdraws: those that it names, and all that were made from them or from `selected`. */
 export function selectParts(
   state: State,
   { request, selector }: { request: RollbackRequest; selector: Selector },
-  selected: readonly Selected[],
+  selected: readonly { org: string; object: Pick<ObjectRecord, 'state' | 'written' | 'date'> }[],
 ): TableChange[] {
   const named = moduleNamed(request);
   const tables = Object.values(state.tables ?? {});
@@ -29,7 +30,7 @@ export function selectParts(
   const concerned = tables.filter(({ org }) => org === (only ?? org));
   return [...groupBy(concerned, ({ org }) => org)].flatMap(([org, ofOrg]) => {
     const dates = selected
-      .filter(({ partition, object }) => partition.org === org && object.state === 'committed' && object.written > 0)
+      .filter(({ org: owner, object }) => owner === org && object.state === 'committed' && object.written > 0)
       .map(({ object }) => object.date);
     const lost = new Map([[EVENTS, new Set(dates)]]);
     const lostBy = (name: string): Set<string> => {
@@ -42,7 +43,8 @@ export function selectParts(
       const inputs = (table?.shape?.dependsOn ?? []).map(lostBy);
       for (const part of partsOf(table)) {
         const follows = inputs.some((input) => (part.date ? input.has(part.date) || input.has(WHOLE) : input.size > 0));
-        if (follows || (name === named && matches(part, selector))) keys.add(partKey(part));
+        if (follows || ((name === named || selector.by === 'files') && matches(part, selector)))
+          keys.add(partKey(part));
       }
       return keys;
     };

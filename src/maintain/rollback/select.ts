@@ -1,8 +1,10 @@
 import { partitionsWithDuplicatesOf } from '../../ingest/commit/neighbours.js';
+import { urlOf } from '../../ingest/plan/choose.js';
+import { findInSources, locationOf } from '../../ingest/plan/find-in-sources.js';
 import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { dayOfRef, objectRef, type Partition } from '../../ledger/partition.js';
+import { objectRef, type Partition, wasTaken } from '../../ledger/partition.js';
 import { type PartitionIndex, partitionKey, runIn, type State } from '../../ledger/state.js';
 import { groupBy, mapAhead, someOf, sortedSet } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
@@ -10,27 +12,38 @@ import { UsageError } from '../../model/errors.js';
 import type { Fence } from '../../model/plan.js';
 import type { RollbackRequest, Selector } from '../../model/rollback-request.js';
 import { moduleNamed } from '../../model/rollback-request.js';
-import { addDays, dayOf, UNDATED } from '../../model/time.js';
+import { addDays, dayOf, overlaps, UNDATED } from '../../model/time.js';
 
 export interface Selected {
-  partition: Partition;
+  org: string;
+  day: string;
   object: ObjectRecord;
   /** The source cannot give it again. */
   gone: boolean;
+  /** Of an object that the selector does not name: the key of one that holds the kept copy of a duplicate of it. */
+  duplicatesOf?: string;
 }
 
 type Found = Omit<Selected, 'gone'>;
 
 function mayMatch({ day, totals }: PartitionIndex, selector: Selector): boolean {
-  if (selector.by === 'run') return true;
+  if (selector.by === 'run' || selector.by === 'files') return true;
   if (selector.by === 'commitTime') return (totals.lastCommitAt ?? -Infinity) >= selector.since;
-  return (totals.lastTime ?? -Infinity) >= selector.from && (day === UNDATED || day === (selector.day ?? day));
+  const { firstTime, lastTime } = totals;
+  return (
+    overlaps(selector, firstTime ?? Infinity, lastTime ?? -Infinity) &&
+    (day === UNDATED || day === (selector.day ?? day))
+  );
 }
 
-function matches(object: ObjectRecord, selector: Selector): boolean {
-  if (selector.by === 'run') return object.runId === selector.runId;
-  if (selector.by === 'commitTime') return object.committedAt >= selector.since;
-  return object.lastTime >= selector.from && object.date === (selector.day ?? object.date);
+function matcherIn({ files }: Partition, selector: Selector): (object: ObjectRecord) => boolean {
+  if (selector.by === 'run') return ({ runId }) => runId === selector.runId;
+  if (selector.by === 'commitTime') return ({ committedAt }) => committedAt >= selector.since;
+  if (selector.by === 'eventTime')
+    return ({ firstTime, lastTime, date }) =>
+      overlaps(selector, firstTime, lastTime) && date === (selector.day ?? date);
+  const held = new Set([...selector.ids].flatMap((id) => files.get(id)?.spans.map(([objectId]) => objectId) ?? []));
+  return ({ id }) => held.has(id);
 }
 
 /**
@@ -38,28 +51,39 @@ function matches(object: ObjectRecord, selector: Selector): boolean {
  * before are among them, so that the same rollback sent again finishes a rerun that was cut short.
  */
 export async function selectObjects(
-  context: Pick<Context, 'open'>,
+  context: Pick<Context, 'open' | 'signal'>,
   ledger: Ledger,
   state: State,
   { selector, request }: { selector: Selector; request: RollbackRequest },
 ): Promise<Selected[]> {
   if (moduleNamed(request)) return [];
-  const find = async (indexes: PartitionIndex[], wanted: (object: ObjectRecord) => boolean) => {
-    const partitions = await mapAhead(indexes, ({ org, day }) => ledger.partition(state, org, day), 4);
-    return partitions.flatMap((partition) =>
-      [...partition.objects.values()].flatMap((object) =>
-        object.state !== 'outside' && wanted(object) ? { partition, object } : [],
-      ),
+  const find = async (
+    indexes: PartitionIndex[],
+    matcherFor: (partition: Partition) => (object: ObjectRecord) => boolean,
+  ) => {
+    const found = await mapAhead(
+      indexes,
+      async ({ org, day }): Promise<Found[]> => {
+        context.signal.throwIfAborted();
+        const partition = await ledger.partition(state, org, day);
+        const matches = matcherFor(partition);
+        return [...partition.objects.values()].flatMap((object) =>
+          wasTaken(object) && matches(object) ? { org, day, object } : [],
+        );
+      },
+      4,
     );
+    return found.flat();
   };
   const withDuplicatesOf = async (holders: Found[]) => {
     const found: Found[][] = [];
-    for (const [org, ofOrg] of groupBy(holders, ({ partition }) => partition.org)) {
-      const refs = new Set(ofOrg.map(({ partition, object }) => objectRef(partition.day, object.id)));
-      const indexes = new Set(
-        sortedSet([...refs].map(dayOfRef)).flatMap((day) => partitionsWithDuplicatesOf(state, org, day)),
-      );
-      found.push(await find([...indexes], ({ yieldedTo }) => yieldedTo.some((ref) => refs.has(ref))));
+    for (const [org, ofOrg] of groupBy(holders, ({ org }) => org)) {
+      const keys = new Map(ofOrg.map(({ day, object }) => [objectRef(day, object.id), object.key]));
+      const days = sortedSet(ofOrg.map(({ day }) => day));
+      const indexes = new Set(days.flatMap((day) => partitionsWithDuplicatesOf(state, org, day)));
+      const holderOf = ({ yieldedTo }: ObjectRecord) => keys.get(yieldedTo.find((ref) => keys.has(ref)) ?? '');
+      const objects = await find([...indexes], () => (object) => holderOf(object) !== undefined);
+      found.push(objects.map((each) => ({ ...each, duplicatesOf: holderOf(each.object) })));
     }
     return found.flat();
   };
@@ -68,7 +92,7 @@ export async function selectObjects(
   const indexes = Object.values(state.partitions).filter(
     (index) => index.org === (org ?? index.org) && mayMatch(index, selector),
   );
-  const named = await find(indexes, (object) => matches(object, selector));
+  const named = await find(indexes, (partition) => matcherIn(partition, selector));
   if (named.length === 0 && selector.by === 'run' && !runIn(state, selector.runId)) {
     throw new UsageError(
       `No rows come from a run "${selector.runId}". The _run_id column of events lists the runs that have some.`,
@@ -76,25 +100,28 @@ export async function selectObjects(
   }
 
   const selected = new Map<string, Selected>();
-  const keyOf = ({ partition, object }: Found) => `${partitionKey(partition.org, partition.day)}/${object.id}`;
+  // A repair gives the same rows again, so it leaves the objects with duplicates of them alone.
+  const dependent = selector.by === 'files' ? [] : await withDuplicatesOf(named);
   // An object that is selected only for its duplicates gives the same kept copies when it is read again, so the objects
   // that depend on those can stay. If the source has lost it, they are selected too.
-  for (let wave = [...named, ...(await withDuplicatesOf(named))]; wave.length > 0; ) {
-    const fresh = [...new Map(wave.map((each) => [keyOf(each), each]))].filter(([key]) => !selected.has(key));
-    const checked = await mapAhead(fresh, async ([, each]) => ({
-      ...each,
-      gone: await isGone(context, state, each.object),
-    }));
-    for (const each of checked) selected.set(keyOf(each), each);
-    wave = await withDuplicatesOf(checked.filter(({ gone }) => gone));
+  for (let wave = [...named, ...dependent]; wave.length > 0; ) {
+    const fresh: Selected[] = [];
+    for (const found of wave) {
+      const [key, each] = [`${partitionKey(found.org, found.day)}/${found.object.id}`, { ...found, gone: false }];
+      if (selected.has(key)) continue;
+      selected.set(key, each);
+      fresh.push(each);
+    }
+    const present = await findInSources(
+      context,
+      fresh.map(({ object }) => object),
+      (url) => locationOf(url, state),
+    );
+    for (const each of fresh) each.gone = present.get(urlOf(each.object))?.archived ?? !present.has(urlOf(each.object));
+    wave = await withDuplicatesOf(fresh.filter(({ gone }) => gone));
   }
   if (!request.force) refuseGone([...selected.values()]);
   return [...selected.values()];
-}
-
-async function isGone(context: Pick<Context, 'open'>, state: State, { source, key }: ObjectRecord): Promise<boolean> {
-  const object = await (await context.open(state.jobs[source]?.source ?? { url: source })).stat(key);
-  return !object || object.archived === true;
 }
 
 function refuseGone(selected: Selected[]): void {
@@ -116,6 +143,10 @@ export function fenceFor(selector: Selector, selected: readonly Selected[], dedu
   const days = sortedSet([selector.day ?? dayOf(selector.from), ...selected.map(({ object }) => object.date)]);
   const [first, last] = [days[0] as string, days.at(-1) as string];
   // The day before T can hold events after it, and the days after the last could take over its withdrawn events.
-  if (selector.day === undefined) return { fromDay: addDays(first, -1) };
+  if (selector.day === undefined && selector.to === undefined) return { fromDay: addDays(first, -1) };
+  if (selector.day === undefined) {
+    const end = sortedSet([last, dayOf(selector.to ?? 0)]).at(-1) as string;
+    return { fromDay: addDays(first, -1), toDay: addDays(end, dedupeDays) };
+  }
   return { fromDay: first, toDay: addDays(last, dedupeDays) };
 }

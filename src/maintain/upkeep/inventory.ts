@@ -16,10 +16,15 @@ export interface Inventory {
 
 const RUNS_FOLDER = 'work/runs/';
 
-export async function takeInventory(store: Source): Promise<Inventory> {
+export async function takeInventory(store: Source, signal: AbortSignal): Promise<Inventory> {
   const below = async (...folders: string[]) => {
     const objects: ObjectInfo[] = [];
-    for (const folder of folders) for await (const object of store.list(folder)) objects.push(object);
+    for (const folder of folders) {
+      for await (const object of store.list(folder)) {
+        signal.throwIfAborted();
+        objects.push(object);
+      }
+    }
     return objects.filter(({ key }) => !key.endsWith('/'));
   };
   const { folders } = await store.listFolder(RUNS_FOLDER);

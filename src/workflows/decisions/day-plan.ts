@@ -1,7 +1,16 @@
 import { sortedSet } from '../../model/collections.js';
-import { addFailed, type CommitRequest, type DayTask, type Failed, type Plan, type PlanRef } from '../../model/plan.js';
+import {
+  addFailed,
+  type CommitRequest,
+  type DayTask,
+  type Failed,
+  MOST_NAMED,
+  type Plan,
+  type PlanRef,
+} from '../../model/plan.js';
 import { type Amount, addAmount, NO_AMOUNT, type RunRef } from '../../model/run.js';
 import type { Host } from './host.js';
+import { endsTheRun } from './host.js';
 
 const MOST_PLANS = 8;
 /** A large day commits as it goes, whenever about this many files' worth of source, or of objects, is ready. */
@@ -26,6 +35,7 @@ export interface DayResult {
   converted: Amount;
   failed: Failed;
   revisit: string[];
+  deferred?: number;
 }
 
 /** One plan of one day: when it commits, and what its conversions and commits add up to. */
@@ -48,8 +58,8 @@ export class DayPlan {
     this.packsPerCommit = Math.ceil(packs / Math.max(1, commits));
   }
 
-  static async make(host: Host, run: RunRef, { day, list }: DayTask): Promise<DayPlan> {
-    const plan = await host.steps(`List ${day}`).listObjects({ run, day, list });
+  static async make(host: Host, run: RunRef, { day, list, lastVisit }: DayTask): Promise<DayPlan> {
+    const plan = await host.steps(`List ${day}`).listObjects({ run, day, list, lastVisit });
     const nothingYet = { started: 0, committed: 0, lost: [], converted: NO_AMOUNT, outside: 0, revisit: [] };
     return new DayPlan(host, run, day, { plan, ...nothingYet, failed: plan.failed });
   }
@@ -69,9 +79,9 @@ export class DayPlan {
   /** Gives the pack up, so that the rest of its day can commit. False where the error ends the whole plan instead. */
   giveUp(pack: number, error: unknown): boolean {
     const { host } = this;
-    if (host.isCancellation(error) || host.failedAs(error, 'StalePlan') || host.failedAs(error, 'UsageError'))
-      return false;
-    this.state.lost.push({ pack, error: host.causeOf(error).slice(0, 600) });
+    if (host.isCancellation(error) || host.failedAs(error, 'StalePlan') || endsTheRun(host, error)) return false;
+    // Each commit is sent the whole list, so only the first few causes are kept in full.
+    this.state.lost.push({ pack, error: host.causeOf(error).slice(0, this.state.lost.length < MOST_NAMED ? 600 : 40) });
     return true;
   }
 
@@ -89,7 +99,7 @@ export class DayPlan {
 
   result(): DayResult {
     const { plan, outside, converted, failed, revisit } = this.state;
-    return { listed: plan.listed - outside, converted, failed, revisit };
+    return { listed: plan.listed - outside, converted, failed, revisit, deferred: plan.deferred };
   }
 }
 

@@ -4,6 +4,7 @@ import { covers, type DayTask, type Failed, type Fence, failedOf, MOST_NAMED } f
 import { type Amount, addAmount, NO_AMOUNT } from '../../model/run.js';
 import type { DayResult } from './day-plan.js';
 import type { Host } from './host.js';
+import { endsTheRun } from './host.js';
 
 /** A day is visited again when a commit marks objects of it for a re-read. The limit ends a loop of such marks. */
 const MOST_VISITS = 4;
@@ -16,13 +17,14 @@ export interface DayQueueState {
   /** The named failures, by day. */
   named: (Failed['named'][number] & { day: string })[];
   converted: Amount;
+  /** Days whose last visit left objects to be read after those of other days. */
+  deferred?: string[];
 }
 
 export const queueOf = (queue: DayTask[]): DayQueueState => ({ queue, visited: {}, named: [], converted: NO_AMOUNT });
 
 /** The days that a run has still to visit, and what the visited ones found. */
 export class DayQueue {
-  /** A fault in the configuration, which every other day would meet too. */
   fatal: { error: unknown } | undefined;
 
   constructor(
@@ -34,12 +36,19 @@ export class DayQueue {
     return this.state.queue;
   }
 
-  enqueue({ day, list }: DayTask): void {
+  enqueue({ day, list, lastVisit }: DayTask): void {
     const { queue } = this.state;
     const queued = queue.find((task) => task.day === day);
     if (queued) queued.list ||= list;
-    else queue.push({ day, list });
+    else queue.push({ day, list, ...(lastVisit && { lastVisit }) });
     queue.sort((a, b) => compareText(a.day, b.day));
+  }
+
+  /** Call it once every other day is done. Returns whether it queued any. */
+  enqueueDeferred(): boolean {
+    const days = this.state.deferred?.splice(0) ?? [];
+    for (const day of days) this.enqueue({ day, list: false, lastVisit: true });
+    return days.length > 0;
   }
 
   take(task: DayTask): void {
@@ -53,8 +62,9 @@ export class DayQueue {
     return dropped.map(({ day }) => day);
   }
 
-  record({ day, list }: DayTask, { listed, converted, failed, revisit }: DayResult): void {
+  record({ day, list }: DayTask, { listed, converted, failed, revisit, deferred }: DayResult): void {
     const { state } = this;
+    state.deferred = [...(state.deferred ?? []).filter((other) => other !== day), ...(deferred ? [day] : [])];
     const before = state.visited[day] ?? { visits: 0, listed: 0, failed: 0 };
     // A visit without a listing sees only part of the day, so the failures of the last visit still count.
     const earlier = list ? [] : state.named.filter((failure) => failure.day === day);
@@ -71,7 +81,7 @@ export class DayQueue {
   }
 
   recordFailure(task: DayTask, error: unknown): void {
-    if (this.host.failedAs(error, 'UsageError')) {
+    if (endsTheRun(this.host, error)) {
       this.fatal ??= { error };
       return;
     }

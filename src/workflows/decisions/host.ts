@@ -14,6 +14,10 @@ export interface Host {
   until(condition: () => boolean): Promise<void>;
   /** A cancellation is not a failure. Whoever catches one throws it on. */
   isCancellation(error: unknown): boolean;
-  failedAs(error: unknown, type: 'UsageError' | 'StalePlan'): boolean;
+  failedAs(error: unknown, type: 'UsageError' | 'StalePlan' | 'SourceDown'): boolean;
   causeOf(error: unknown): string;
 }
+
+/** A fault that every other day would meet too. */
+export const endsTheRun = (host: Host, error: unknown) =>
+  host.failedAs(error, 'UsageError') || host.failedAs(error, 'SourceDown');

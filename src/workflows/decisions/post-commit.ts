@@ -10,31 +10,56 @@ export interface Controls {
   /** A waiting rollback would undo whatever is made now. */
   isRollbackWaiting(): boolean;
   setPhase(phase: Progress['phase']): void;
+  /** The workflow must continue as new before it starts another step. */
+  isHistoryLong(): boolean;
 }
+
+/** How far the steps have come. It is carried across continue-as-new. */
+export interface PostCommitState {
+  sinks: SinkOutcome[];
+  /** The sinks whose delivery has ended since the last commit. */
+  delivered: string[];
+  /** The builds that have ended since the last commit. */
+  modules: ModuleOutcome[];
+}
+
+/** `cutShort` by a rollback, so that there may be days to read again, or by a long history. */
+export type Ending = 'done' | 'cutShort';
 
 /** About half a minute in all: a watch must not wait long for one sink, and the next run catches up. */
 const SINK_RETRY = { initialInterval: 250, maximumInterval: 8000, maximumAttempts: 9 };
 
 /** The steps that follow a run's commits: delivery, modules and upkeep. */
 export class PostCommit {
-  modules: ModuleOutcome[] = [];
-  sinks: SinkOutcome[] = [];
   notices: string[] = [];
 
   constructor(
     private readonly host: Host,
     private readonly run: RunRef,
     private readonly controls: Controls,
+    private readonly state: PostCommitState,
   ) {}
+
+  get sinks(): SinkOutcome[] {
+    return this.state.sinks;
+  }
+
+  get modules(): ModuleOutcome[] {
+    return this.state.modules;
+  }
 
   allSucceeded = () => allDelivered(this.sinks) && this.modules.every(({ error }) => error === undefined);
 
-  /** False where a rollback cut it short, so that there may be days to read again. */
-  async deliverAndBuild({ sinks = [], derives }: Pick<Begun, 'sinks' | 'derives'>): Promise<boolean> {
+  /** The table is about to change, so every sink and module must be looked at again. */
+  startOver(): void {
+    Object.assign(this.state, { delivered: [], modules: [] });
+  }
+
+  async deliverAndBuild({ sinks = [], derives }: Pick<Begun, 'sinks' | 'derives'>): Promise<Ending> {
     this.controls.setPhase('delivering');
-    if (sinks.length > 0 && !(await this.deliver(sinks))) return false;
+    if (sinks.length > 0 && !(await this.deliver(sinks))) return 'cutShort';
     this.controls.setPhase('deriving');
-    return !derives || this.buildModules();
+    return !derives || (await this.buildModules()) ? 'done' : 'cutShort';
   }
 
   /** The rows are committed by now, so a failure here is a notice and does not fail the run. */
@@ -54,17 +79,29 @@ export class PostCommit {
       if (this.host.isCancellation(error)) throw error;
       return this.host.causeOf(error);
     };
-    const outcomes = await Promise.all(urls.map((url) => deliverInSteps(url, () => this.deliverSome(url), explain)));
-    this.sinks = outcomes.map((outcome, index) => {
-      const { added = 0, removed = 0 } = this.sinks[index] ?? {};
+    const { state } = this;
+    const deliverTo = async (url: string): Promise<SinkOutcome> => {
+      const earlier = state.sinks.find((sink) => sink.url === url);
+      if (earlier && state.delivered.includes(url)) return earlier;
+      let isCutShort = false;
+      const step = async (): Promise<Delivered> => {
+        isCutShort = !(await this.mayGoOn());
+        if (isCutShort) return { added: 0, removed: 0, more: false };
+        return this.host.steps(`Deliver to ${url}`, { retry: SINK_RETRY }).deliver({ dest: this.run.job.dest, url });
+      };
+      const outcome = await deliverInSteps(url, step, explain);
+      if (!isCutShort) state.delivered.push(url);
+      const { added = 0, removed = 0 } = earlier ?? {};
       return { ...outcome, added: added + outcome.added, removed: removed + outcome.removed };
-    });
-    return !this.controls.isRollbackWaiting();
+    };
+    state.sinks = await Promise.all(urls.map(deliverTo));
+    return !this.controls.isRollbackWaiting() && state.delivered.length === urls.length;
   }
 
   private async buildModules(): Promise<boolean> {
-    this.modules = [];
+    const built = new Set(this.modules.map(({ module, org }) => `${module}/${org}`));
     for (const task of await this.host.steps('Plan the modules').planModules({ run: this.run })) {
+      if (built.has(`${task.module}/${task.org}`)) continue;
       const outcome = await this.build(task);
       if (!outcome) return false;
       this.modules.push(outcome);
@@ -75,12 +112,7 @@ export class PostCommit {
   private async mayGoOn(): Promise<boolean> {
     const { controls } = this;
     await this.host.until(() => !controls.isPaused() || controls.isRollbackWaiting());
-    return !controls.isRollbackWaiting();
-  }
-
-  private async deliverSome(url: string): Promise<Delivered> {
-    if (!(await this.mayGoOn())) return { added: 0, removed: 0, more: false };
-    return this.host.steps(`Deliver to ${url}`, { retry: SINK_RETRY }).deliver({ dest: this.run.job.dest, url });
+    return !controls.isRollbackWaiting() && !controls.isHistoryLong();
   }
 
   private async build(task: ModuleTask): Promise<ModuleOutcome | undefined> {

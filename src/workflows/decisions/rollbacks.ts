@@ -30,6 +30,9 @@ export class Rollbacks {
   /** A second signal with the same id does nothing. */
   isDone = (id: string) => this.outcomes.some((outcome) => outcome.id === id && outcome.status === 'done');
 
+  /** Whether one failed, and was not sent again with success. */
+  hasFailed = () => this.outcomes.some(({ id, status }) => status === 'failed' && !this.isDone(id));
+
   /** `stopDays` ends the work on the fenced days, and puts them back in the queue. */
   async apply(
     order: RollbackOrder,
@@ -38,12 +41,18 @@ export class Rollbacks {
   ): Promise<RollbackOutcome> {
     const { host } = this;
     let outcome: RollbackOutcome;
+    const progress = { isFenced: false };
     try {
-      outcome = await this.withdraw(order, queue, stopDays);
+      outcome = await this.withdraw(order, queue, (fence) => {
+        progress.isFenced = true;
+        return stopDays(fence);
+      });
     } catch (error) {
       if (host.isCancellation(error)) throw error;
-      const cause = (host.failedAs(error, 'UsageError') ? '' : 'It did not finish: ') + host.causeOf(error);
-      outcome = { id: order.id, status: 'refused', objects: 0, rows: 0, days: [], error: cause.slice(0, 6000) };
+      const status = host.failedAs(error, 'UsageError') || !progress.isFenced ? 'refused' : 'failed';
+      const cause =
+        (host.failedAs(error, 'UsageError') || progress.isFenced ? '' : 'It did not start: ') + host.causeOf(error);
+      outcome = { id: order.id, status, objects: 0, rows: 0, days: [], error: cause.slice(0, 6000) };
     }
     this.outcomes = [...this.outcomes, outcome].slice(-KEPT_OUTCOMES);
     return outcome;
@@ -53,7 +62,9 @@ export class Rollbacks {
     const notices = this.outcomes.map(({ status, objects, rows, error }) => {
       const amount = `${plural(rows, 'row')} of ${plural(objects, 'object')}`;
       if (status === 'refused') return `A rollback was refused. ${error}`;
-      return status === 'done' ? `A rollback withdrew ${amount}.` : `A rollback would withdraw ${amount}.`;
+      if (status === 'failed') return `A rollback did not finish, and may have withdrawn rows. ${error} Send it again.`;
+      if (status === 'dryRun') return `A rollback would withdraw ${amount}.`;
+      return `A rollback withdrew ${amount}.${error ? ` Its files could not be moved at first: ${error}` : ''}`;
     });
     if (this.dropped.length === 0) return notices;
     return [

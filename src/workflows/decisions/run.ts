@@ -3,12 +3,14 @@ import type { RunRef, RunStatus, Summary } from '../../model/run.js';
 import type { RecoveryInput } from '../../model/workflow-io.js';
 import { DayQueue, type DayQueueState, queueOf } from './day-queue.js';
 import type { Host } from './host.js';
+import type { PostCommitState } from './post-commit.js';
 import { type Controls, PostCommit } from './post-commit.js';
 import type { Rollbacks } from './rollbacks.js';
 
 /** A run that the ledger knows. It is carried across continue-as-new, so its fields keep their names. */
 export interface RunState extends Omit<Begun, 'days'> {
   book: DayQueueState;
+  postCommit?: PostCommitState;
 }
 
 export async function begin(host: Host, start: Parameters<Activities['beginRun']>[0]): Promise<RunState> {
@@ -31,17 +33,29 @@ export class Run {
   ) {
     this.ref = { runId: input.runId, job: state.job ?? input.job, destinationId: state.destinationId };
     this.queue = new DayQueue(host, state.book);
-    this.postCommit = new PostCommit(host, this.ref, controls);
+    state.postCommit ??= { sinks: [], delivered: [], modules: [] };
+    this.postCommit = new PostCommit(host, this.ref, controls, state.postCommit);
   }
 
   /** Call it only while no day is under way. */
   hasDaysLeft = () => this.queue.waiting.length > 0;
 
-  /** `visitDays` works through the queue, and returns with no day under way. If it leaves days, so does this. */
-  async work(visitDays: () => Promise<void>): Promise<void> {
-    do await visitDays();
-    while (!this.hasDaysLeft() && !(await this.postCommit.deliverAndBuild(this.state)));
-    if (this.input.kind === 'sync' && !this.hasDaysLeft()) await this.postCommit.upkeep();
+  /**
+   * `visitDays` takes the waiting rollbacks, works through the queue, and returns with no day under way. Returns false
+   * where the run must go on in a new history.
+   */
+  async work(visitDays: () => Promise<void>): Promise<boolean> {
+    const { controls, postCommit } = this;
+    for (;;) {
+      if (controls.isRollbackWaiting()) postCommit.startOver();
+      await visitDays();
+      if (this.hasDaysLeft()) return false;
+      if (this.queue.enqueueDeferred()) continue;
+      if ((await postCommit.deliverAndBuild(this.state)) === 'done') break;
+      if (!controls.isRollbackWaiting()) return false;
+    }
+    if (this.input.kind === 'sync') await postCommit.upkeep();
+    return true;
   }
 
   /** Ends a run whose work is done. */
@@ -55,7 +69,10 @@ export class Run {
   }
 
   private isCovered = () =>
-    !this.hasDaysLeft() && this.queue.totals().failed.count === 0 && this.rollbacks.dropped.length === 0;
+    !this.hasDaysLeft() &&
+    this.queue.totals().failed.count === 0 &&
+    this.rollbacks.dropped.length === 0 &&
+    !this.rollbacks.hasFailed();
 
   private end(status: RunStatus, error?: string): Promise<Summary> {
     this.controls.setPhase('finishing');

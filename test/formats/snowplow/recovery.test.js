@@ -69,6 +69,18 @@ describe('a changed config', () => {
     expect([await sent(settings), await findings(settings)]).toEqual([['a4', 'b4'], []]);
   });
 
+  test('is not that of the latest run, in a rollback that names none', async () => {
+    const settings = archive('own');
+    await recoverDirectly({ ...settings, recoveryConfig: fixing('a', '1') });
+    await recoverDirectly({ ...settings, recoveryConfig: fixing('ab', '2') });
+    const latest = { ...settings, recoveryConfig: fixing('abc', '3'), from: '2030-01-01' };
+    await recoverDirectly(latest);
+    await rollbackDirectly(latest, { from: '2024-04-01' });
+    expect([await sent(settings), await findings(settings)]).toEqual([['a1', 'b2'], []]);
+    await rollbackDirectly(latest, { from: '2024-04-01', newReading: true });
+    expect([await sent(settings), await findings(settings)]).toEqual([['a3', 'b3', 'c3'], []]);
+  });
+
   test('keeps what a run beside it recovered', async () => {
     const settings = archive('race');
     const { run, days } = await begin({ ...settings, recoveryConfig: fixing('b', '2') });

@@ -1,6 +1,7 @@
 import { changesOf, type Entry, tableChangesOf } from '../../../ledger/entry.js';
 import type { Ledger } from '../../../ledger/ledger.js';
 import type { State } from '../../../ledger/state.js';
+import { plural } from '../../../model/counts.js';
 import { iso, overlaps, type Window } from '../../../model/time.js';
 import { reportRows } from '../report.js';
 import type { ReportRow } from '../row.js';
@@ -45,14 +46,20 @@ export async function readHistory(ledger: Ledger, state: State, selection: Repor
     if (windowTo !== null) asked.to = Math.max(windowTo, asked.to ?? -Infinity);
   }
   const shown = new Set(history.runs.map(({ runId }) => runId));
+  const reversals = new Map<string, Reversal>();
   for await (const entry of ledger.entries(1, state.version)) {
     if (entry.kind === 'finish' && entry.outcome.failed > 0 && shown.has(entry.runId)) {
       history.failures.push({ runId: entry.runId, count: entry.outcome.failed, named: entry.outcome.failures });
     }
     if ((entry.kind === 'rollback' || entry.kind === 'restore') && touches(entry, selection)) {
-      history.rollbacks.push(reversalOf(entry, state));
+      // A large one takes several entries, and is shown once.
+      const name = entry.kind === 'rollback' ? `rollback ${entry.rollbackId}` : `restore ${entry.undoes}`;
+      const [reversal, first] = [reversalOf(entry, state), reversals.get(name)];
+      if (!first) reversals.set(name, reversal);
+      else if (first.rows !== null) first.rows += reversal.rows ?? 0;
     }
   }
+  history.rollbacks = [...reversals.values()];
   return { history, asked };
 }
 
@@ -65,8 +72,17 @@ function touches(entry: Entry, { org, window }: ReportScope): boolean {
 function reversalOf(entry: Extract<Entry, { kind: 'rollback' | 'restore' }>, { rollbacks }: State): Reversal {
   const head = { entry: entry.number, time: iso(entry.time), kind: entry.kind };
   if (entry.kind === 'restore') return { ...head, request: `undo entry ${entry.undoes}`, rows: null, restored: false };
-  const { from, day, run, writtenSince, org, module, rerun, force } = entry.request;
-  const given = Object.entries({ from, day, run, 'written since': writtenSince, org, module });
+  const { from, to, day, run, writtenSince, files, org, module, rerun, force } = entry.request;
+  const given = Object.entries({
+    from,
+    to,
+    day,
+    run,
+    'written since': writtenSince,
+    'repair of': files && plural(files.length, 'file'),
+    org,
+    module,
+  });
   const words = [...given.map(([name, value]) => value && `${name} ${value}`), rerun === false && 'no rerun'];
   const restored = rollbacks.some((rollback) => rollback.entry === entry.number && rollback.restored);
   return { ...head, request: [...words, force && 'forced'].filter(Boolean).join(', '), rows: entry.rows, restored };

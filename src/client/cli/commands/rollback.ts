@@ -1,3 +1,4 @@
+import { grouped } from '../../../model/counts.js';
 import { EXIT, exitCodeOf } from '../../../model/run.js';
 import { allDelivered } from '../../../model/sink.js';
 import { type RollbackPreview, rollback } from '../../app/rollback.js';
@@ -7,6 +8,14 @@ import { confirm, note, printResult, shellWord } from '../output.js';
 import { sinkReport, summaryLines, withdrawnText } from '../summary-lines.js';
 import { terminalObserver } from '../terminal.js';
 
+const SHOWN_REASONS = 10;
+
+function furtherLines({ further }: RollbackPreview): string[] {
+  const lines = further.slice(0, SHOWN_REASONS).map(({ key, reason }) => `  Also ${key}: ${reason}`);
+  const rest = further.length - lines.length;
+  return rest > 0 ? [...lines, `  And ${grouped(rest)} more of that kind, which --dry-run lists.`] : lines;
+}
+
 export const run: Command = async (settings) => {
   const reruns = settings.rerun !== false;
   const describe = (preview: RollbackPreview) => {
@@ -14,12 +23,18 @@ export const run: Command = async (settings) => {
     return `withdraw ${withdrawnText(preview)}${reruns ? `, and ${again} them again` : ''}`;
   };
   const result = await rollback(settings, terminalObserver(), async (preview) => {
-    for (const line of [`This will ${describe(preview)}.`, ...(preview.warnings ?? [])]) note(line);
+    for (const line of [`This will ${describe(preview)}.`, ...furtherLines(preview), ...(preview.warnings ?? [])])
+      note(line);
     if (!(await confirm(settings, 'Go ahead?'))) throw new Error('Nothing was rolled back.');
   });
   if ('keys' in result) {
-    const { warnings = [], keys } = result;
-    const preview = [`This would ${describe(result)}.`, ...warnings, ...keys.map((key) => `  ${key}`)];
+    const { warnings = [], keys, further } = result;
+    const reasons = new Map(further.map(({ key, reason }) => [key, `: ${reason}`]));
+    const preview = [
+      `This would ${describe(result)}.`,
+      ...warnings,
+      ...keys.map((key) => `  ${key}${reasons.get(key) ?? ''}`),
+    ];
     printResult(settings, result, settings.dryRun ? preview : ['No rows match, so nothing was rolled back.']);
     return EXIT.complete;
   }

@@ -4,18 +4,21 @@ import { EXIT } from '../../../model/run.js';
 import { verify } from '../../app/verify.js';
 import type { Command } from '../command.js';
 import { printResult } from '../output.js';
-import { verifyingObserver } from '../terminal.js';
+import { terminalObserver, verifyingObserver } from '../terminal.js';
 
 export const run: Command = async (settings) => {
-  const result = await verify(settings, verifyingObserver());
+  const result = await verify(settings, { ...(settings.repair && terminalObserver()), ...verifyingObserver() });
   printResult(settings, result, linesOf(result, settings.deep));
   return result.ok ? EXIT.complete : EXIT.failed;
 };
 
-function linesOf({ ok, findings, notices, checked }: Verification, deep = false): string[] {
+function linesOf({ ok, findings, notices, checked, repaired }: Verification, deep = false): string[] {
   const files = `${plural(checked.files, 'file')} with ${plural(checked.rows, 'row')}`;
   const compared = ` Read ${plural(checked.objectsRead, 'object')} again and compared ${plural(checked.recordsCompared, 'record')}.`;
   return [
+    ...(repaired?.movedAside.map(({ from, to }) => `Moved aside: ${from}, to ${to}`) ?? []),
+    ...(repaired?.movedBack.map((path) => `Moved back: ${path}`) ?? []),
+    ...(repaired?.rebuilt.map((path) => `Rebuilt: ${path}`) ?? []),
     ...findings.map(({ kind, subject, message }) => `${kind}: ${subject}: ${message}`),
     ...notices.map((notice) => `Note: ${notice}`),
     `Checked the ledger up to entry ${checked.entries}, ${files} and ${plural(checked.objects, 'object')}.${deep ? compared : ''}`,

@@ -1,0 +1,245 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Context } from '../../ledger/context.js';
+import type { ObjectRecord } from '../../ledger/entry.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { Partition } from '../../ledger/partition.js';
+import { dayOfRef, idOfRef, wasTaken } from '../../ledger/partition.js';
+import type { ReadSettings } from '../../ledger/read-settings.js';
+import { dedupeAlike, raisedBy, readSettingsIn, replacedBy, settingsOf } from '../../ledger/read-settings.js';
+import { mayGainFrom, recipeOf } from '../../ledger/recipe.js';
+import type { State } from '../../ledger/state.js';
+import { compareText, groupBy, splitWhere } from '../../model/collections.js';
+import type { Job } from '../../model/job.js';
+import { wantedWindow } from '../../model/job.js';
+import type { Failure } from '../../model/run.js';
+import { overlaps } from '../../model/time.js';
+import { hashOf } from '../../table/file-hash.js';
+import type { Pack, PlannedObject } from '../work-files.js';
+import type { Candidate } from './choose.js';
+import { mayBeMoved, nameInKey, needsReading, pack, urlOf } from './choose.js';
+import { findInSources, locationOf } from './find-in-sources.js';
+import { KnownObjects } from './known-objects.js';
+
+/** A day of a job, at one state of the ledger. */
+export interface DayView {
+  ledger: Ledger;
+  state: State;
+  job: Job;
+  day: string;
+  /** Objects that would wait for the holders of their kept copies are read now. */
+  lastVisit?: boolean;
+}
+
+export interface Chosen {
+  packs: Pack[];
+  failures: Failure[];
+  /** Objects of the window, with those that the ledger has already. */
+  listed: number;
+  /** Objects that are left for a later visit of the day. */
+  deferred: number;
+}
+
+type Listed = { candidate: Candidate; record?: ObjectRecord };
+type ToRead = Omit<PlannedObject, 'settings'> & { source: string; settings: ReadSettings; record?: ObjectRecord };
+
+/** Sorts a day's candidates, and the objects that must be read again, into packs. It writes nothing. */
+export async function chooseDay(
+  context: Pick<Context, 'open' | 'signal'>,
+  view: DayView,
+  candidates: Candidate[],
+): Promise<Chosen> {
+  const { ledger, state, job, day } = view;
+  const chosen: Chosen = { packs: [], failures: [], listed: 0, deferred: 0 };
+  const byOrg = new Map<string, Listed[]>();
+  for (const index of Object.values(state.partitions))
+    if (index.day === day && index.totals.reread > 0) byOrg.set(index.org, []);
+  const known = await KnownObjects.of(ledger, state, job, day);
+  for (const candidate of candidates) {
+    context.signal.throwIfAborted();
+    const filed = await known.find(candidate.key);
+    const { org, record } = filed;
+    if (record && filed.day !== day) noteFiledElsewhere(chosen, candidate, record, job);
+    else if (byOrg.has(org)) byOrg.get(org)?.push({ candidate, record });
+    else byOrg.set(org, [{ candidate, record }]);
+  }
+  for (const [org, listed] of [...byOrg].sort(([a], [b]) => compareText(a, b))) {
+    const partition = await ledger.partition(state, org, day);
+    const wanted = [
+      ...(await chooseListed(context, view, partition, listed, chosen)),
+      ...(await chooseUnlisted(context, view, partition, listed, chosen)),
+    ];
+    const toRead: ToRead[] = [];
+    for (const object of wanted) if (!(await waitsForHolder(view, org, object))) toRead.push(object);
+    chosen.deferred += wanted.length - toRead.length;
+    for (const each of packsOf(view, org, toRead)) chosen.packs.push(each);
+  }
+  return chosen;
+}
+
+/** A run of another `--source` filed the object under another day, and only a commit of that day can replace it. */
+function noteFiledElsewhere(chosen: Chosen, candidate: Candidate, record: ObjectRecord, job: Job): void {
+  chosen.listed++;
+  if (record.reread || record.loss || !needsReading(record, candidate, wantedWindow(job))) return;
+  const error = `It must be read again, and the table has it from ${record.source}. Run with that --source.`;
+  chosen.failures.push({ key: candidate.key, error });
+}
+
+async function chooseListed(
+  context: Pick<Context, 'open'>,
+  view: DayView,
+  partition: Partition,
+  listed: readonly Listed[],
+  chosen: Chosen,
+): Promise<ToRead[]> {
+  const { job } = view;
+  const elsewhere = [...partition.objects.values()].filter(({ source }) => source !== job.source.url);
+  const byName = groupBy(elsewhere, ({ key }) => nameInKey(key));
+  const toRead: ToRead[] = [];
+  for (const { candidate, record } of listed) {
+    const accepted = record?.loss?.etag === candidate.etag;
+    // A sync would pay for the attempt every time. A recovery tries again, since the object may have been mended.
+    if (accepted && job.sync) continue;
+    const moved = record ? undefined : await findMoved(context, view, candidate, byName.get(nameInKey(candidate.key)));
+    const settings = await settingsIfWanted(view, candidate, record ?? moved, accepted || moved !== undefined);
+    const isIn = record?.state === 'committed';
+    if (settings || (isIn && (!candidate.onTrial || overlaps(job.window, record.firstTime, record.lastTime))))
+      chosen.listed++;
+    if (!settings) continue;
+    // What is in the table stays in it when it changes, whatever this run's window, and keeps its key.
+    const onTrial = candidate.onTrial && !isIn && !record?.reread;
+    const { source = job.source.url, key = candidate.key } = record ?? {};
+    const knownEtag = record?.etag;
+    const earlier = earlierOf(record ?? moved);
+    toRead.push({
+      ...candidate,
+      source,
+      key,
+      onTrial,
+      knownEtag,
+      settings,
+      earlier,
+      record,
+      ...(accepted && { accepted }),
+    });
+  }
+  return toRead;
+}
+
+/** The record of the same bytes in another source, where that has a bearing on how they are read. */
+async function findMoved(
+  context: Pick<Context, 'open'>,
+  { ledger, state, job }: DayView,
+  { key, size, archived }: Candidate,
+  withSameName: readonly ObjectRecord[] = [],
+): Promise<ObjectRecord | undefined> {
+  for (const record of withSameName) {
+    if (archived || record.size !== size || !mayBeMoved(record.key, key) || !wasTaken(record)) continue;
+    const isUsual = isDeepStrictEqual(await settingsOf(ledger, state, record), readSettingsIn(job));
+    if (isUsual && (record.readings?.length ?? 0) <= 1) continue;
+    if ((await hashOf(await context.open(job.source), key)) === record.sha256) return record;
+  }
+  return undefined;
+}
+
+/** The readings that an object's rows came from. One that was withdrawn without a rerun starts afresh. */
+const earlierOf = (record?: ObjectRecord) =>
+  record?.state === 'committed' || record?.reread ? record.readings : undefined;
+
+/** The settings to read a listed object with. Undefined where reading it would change nothing. */
+async function settingsIfWanted(
+  { ledger, state, job }: DayView,
+  candidate: Candidate,
+  record: ObjectRecord | undefined,
+  isWanted: boolean,
+): Promise<ReadSettings | undefined> {
+  const isDue = isWanted || needsReading(record, candidate, wantedWindow(job));
+  if (!record || !wasTaken(record)) return isDue ? readSettingsIn(job) : undefined;
+  const mayGain = mayGainFrom(recipeOf(job), record);
+  if (!isDue && !(record.state === 'committed' && mayGain)) return undefined;
+  const own = await settingsOf(ledger, state, record);
+  if (record.state === 'withdrawn' && !record.reread) return replacedBy(job, own);
+  if (!mayGain && record.etag === candidate.etag) return own;
+  const raised = raisedBy(job, own);
+  return isDue || recipeOf(raised) !== recipeOf(own) ? raised : undefined;
+}
+
+/** The objects that are marked for a re-read, and that the run did not list. */
+async function chooseUnlisted(
+  context: Pick<Context, 'open' | 'signal'>,
+  { ledger, state, job }: DayView,
+  partition: Partition,
+  listed: readonly Listed[],
+  chosen: Chosen,
+): Promise<ToRead[]> {
+  const listedIds = new Set(listed.map(({ record }) => record?.id));
+  const marked = [...partition.objects.values()].filter(({ id, reread }) => reread && !listedIds.has(id));
+  chosen.listed += marked.length;
+  const found = await findInSources(context, marked, (url) => locationOf(url, state, job));
+  const toRead: ToRead[] = [];
+  for (const record of marked) {
+    const { source, key, etag: knownEtag, firstTime, lastTime } = record;
+    const object = found.get(urlOf(record));
+    if (!object) {
+      chosen.failures.push({
+        key,
+        error: `It must be read again, but is gone from ${source}. Put it back and run again.`,
+      });
+      continue;
+    }
+    const settings = await settingsOf(ledger, state, record);
+    const foreign = !overlaps(job.window, firstTime, lastTime);
+    toRead.push({
+      ...object,
+      source,
+      onTrial: false,
+      knownEtag,
+      settings,
+      earlier: earlierOf(record),
+      record,
+      ...(foreign && { foreign }),
+    });
+  }
+  return toRead;
+}
+
+/**
+ * Objects are read again in the order of their days and keys, and of two that are deduped alike, either may keep an
+ * event. Where their settings differ, the one that held the kept copy must come back first, or both could keep theirs.
+ */
+async function waitsForHolder({ ledger, state, day, lastVisit }: DayView, org: string, { record, settings }: ToRead) {
+  if (lastVisit || !record?.reread) return false;
+  for (const ref of record.yieldedTo.filter((ref) => dayOfRef(ref) >= day)) {
+    const holder = (await ledger.partition(state, org, dayOfRef(ref))).objects.get(idOfRef(ref));
+    if (!holder?.reread || holder.state !== 'withdrawn') continue;
+    const comesLater = dayOfRef(ref) > day || holder.key > record.key || holder.source !== record.source;
+    if (comesLater && !dedupeAlike(settings, await settingsOf(ledger, state, holder))) return true;
+  }
+  return false;
+}
+
+function packsOf({ state, job }: DayView, org: string, toRead: ToRead[]): Pack[] {
+  toRead.sort((a, b) => compareText(a.key, b.key) || compareText(a.source, b.source));
+  const usual = readSettingsIn(job);
+  return [...groupBy(toRead, ({ source }) => source)].flatMap(([url, ofSource]) =>
+    splitWhere(ofSource, (a, b) => !dedupeAlike(a.settings, b.settings))
+      .flatMap((alike) => pack(alike, job.packBytes))
+      .map((some): Pack => {
+        const others: ReadSettings[] = [];
+        const objects = some.map(({ source: _, record: __, settings, ...object }) => {
+          if (isDeepStrictEqual(settings, usual)) return object;
+          const known = others.findIndex((other) => isDeepStrictEqual(other, settings));
+          return { ...object, settings: known >= 0 ? known : others.push(settings) - 1 };
+        });
+        return {
+          ...{
+            org,
+            source: locationOf(url, state, job),
+            layout: (url === job.source.url ? job : state.jobs[url])?.layout,
+          },
+          ...(some.some(({ earlier }) => earlier) && { readings: state.readings }),
+          ...(others.length > 0 && { settings: others }),
+          objects,
+        };
+      }),
+  );
+}

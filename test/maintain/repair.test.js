@@ -1,0 +1,104 @@
+import { appendFileSync, cpSync, existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { MODULES } from '../chaos/modules.js';
+import { filesBelow, writeObjects } from '../support/archive.js';
+import { salvage, scratchFolder } from '../support/cli.js';
+import {
+  compactDirectly,
+  recoverDirectly,
+  restoreDirectly,
+  rollbackDirectly,
+  vacuumDirectly,
+} from '../support/direct.js';
+import { findingsIn, KEYS, smallArchive, TIMES } from '../support/small-table.js';
+import { eventIds, rowsOf } from '../support/table.js';
+
+const root = scratchFolder();
+const repair = ({ dest }) =>
+  salvage(['verify', '--repair', '--deep', '--json', '--dest', dest], { home: join(root, 'home') });
+const pathsIn = (dest, folder) => filesBelow(join(dest, folder)).map((path) => `${folder}/${path}`);
+
+test('missing and altered files are rebuilt, strays go aside, and an earlier rollback can still be undone', async () => {
+  const settings = { ...MODULES, ...smallArchive(root), dedupeDays: 3 };
+  const { dest } = settings;
+  await recoverDirectly(settings);
+  await rollbackDirectly(settings, { from: TIMES[3] });
+  const clean = await rowsOf(dest);
+  const [first, second] = pathsIn(dest, 'events');
+  const part = pathsIn(dest, 'tables').at(-1);
+  rmSync(join(dest, first));
+  for (const path of [second, part]) appendFileSync(join(dest, path), 'x');
+  writeObjects(dest, { 'events/notes.txt': 'mine' });
+
+  const { code, json } = await repair(settings);
+  expect([code, json.findings, await rowsOf(dest)]).toEqual([0, [], clean]);
+  expect(json.repaired).toMatchObject({ rebuilt: [first, second, part], movedAside: [{ from: 'events/notes.txt' }] });
+  expect(await restoreDirectly(settings)).toMatchObject({ rows: 1 });
+  await vacuumDirectly(settings);
+  expect(existsSync(join(dest, json.repaired.movedAside[0].to))).toBe(true);
+});
+
+test('a file whose objects the source has lost is left, and the others are rebuilt', async () => {
+  const settings = smallArchive(root);
+  await recoverDirectly(settings);
+  const [first, , last] = pathsIn(settings.dest, 'events');
+  for (const path of [first, last]) appendFileSync(join(settings.dest, path), 'x');
+  rmSync(join(settings.source, KEYS[0]));
+  const { code, json } = await repair(settings);
+  expect([code, json.repaired.rebuilt, existsSync(join(settings.dest, first))]).toEqual([1, [last], true]);
+  expect(json.notices[0]).toMatch(/cannot be rebuilt: the source lacks/);
+});
+
+test('a rollback does not copy rows out of an altered file', async () => {
+  const settings = smallArchive(root);
+  await recoverDirectly(settings);
+  appendFileSync(join(settings.dest, pathsIn(settings.dest, 'events')[0]), 'x');
+  await expect(rollbackDirectly(settings, { from: TIMES[1] })).rejects.toThrow(/verify --repair/);
+});
+
+describe('a ledger that has lost its last entries', () => {
+  const entriesIn = (dest) => readdirSync(join(dest, 'ledger')).filter((name) => name.endsWith('.json'));
+
+  /** In a folder of its own, as a new process would find it. */
+  async function shortened(prepare = () => {}) {
+    const settings = smallArchive(root);
+    await recoverDirectly(settings);
+    await prepare(settings);
+    const dest = `${settings.dest}-short`;
+    renameSync(settings.dest, dest);
+    for (const name of entriesIn(dest).slice(-2)) rmSync(join(dest, 'ledger', name));
+    return { ...settings, dest };
+  }
+
+  test.each(['with', 'without'])('is not written on, %s work/', async (work) => {
+    const settings = await shortened();
+    if (work === 'without') rmSync(join(settings.dest, 'work'), { recursive: true });
+    const files = filesBelow(settings.dest);
+    const writers = [recoverDirectly, vacuumDirectly, (settings) => rollbackDirectly(settings, { from: TIMES[0] })];
+    for (const write of writers) await expect(write(settings)).rejects.toThrow(/lost its last entries/);
+    expect(filesBelow(settings.dest)).toEqual(files);
+  });
+
+  test('doubles no row where work/ comes from the same old backup', async () => {
+    const settings = smallArchive(root);
+    const backup = `${settings.dest}-backup`;
+    await recoverDirectly({ ...settings, to: '2024-04-01' });
+    cpSync(settings.dest, backup, { recursive: true });
+    await recoverDirectly(settings);
+    cpSync(join(settings.dest, 'events'), join(backup, 'events'), { recursive: true });
+    await expect(recoverDirectly({ ...settings, dest: backup })).rejects.toThrow(/lost its last entries/);
+    expect(await eventIds(backup)).toEqual(['a', 'b', 'c', 'd']);
+  });
+
+  test('is named by verify, and whole again after a repair and a recovery', async () => {
+    const settings = await shortened(async (settings) => {
+      await rollbackDirectly(settings, { from: TIMES[1], day: '2024-04-01', rerun: false });
+      await compactDirectly(settings);
+    });
+    expect((await findingsIn(settings.dest)).map(({ kind }) => kind)).toContain('ledger-short');
+    const { json } = await repair(settings);
+    expect([json.repaired.movedAside.length, json.repaired.movedBack.length]).toEqual([1, 2]);
+    await recoverDirectly(settings);
+    expect([await eventIds(settings.dest), await findingsIn(settings.dest)]).toEqual([['a', 'b', 'c', 'd'], []]);
+  });
+});

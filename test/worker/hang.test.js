@@ -1,0 +1,26 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { salvage, scratchFolder } from '../support/cli.js';
+import { caseIn, objectsOf } from '../support/sources.js';
+
+const root = scratchFolder();
+
+test('a thread that hangs is ended, and its step is tried again', async () => {
+  const { source, dest } = caseIn(root, objectsOf({ '2024-04-01T06': 'a' }));
+  const HANG_TRIGGER = join(root, 'trigger');
+  writeFileSync(HANG_TRIGGER, '');
+  const env = {
+    NODE_OPTIONS: `--import ${new URL('hang.js', import.meta.url)}`,
+    HANG_TRIGGER,
+    SALVAGE_HANG_SECONDS: '8',
+  };
+  const ended = await salvage(['recover', '--source', source, '--dest', dest, '--json'], {
+    home: join(root, 'home'),
+    env,
+  });
+  expect(ended).toMatchObject({
+    code: 0,
+    json: { written: 1 },
+    stderr: expect.stringMatching(/made no progress for 8 s/),
+  });
+});
