@@ -24,6 +24,8 @@ export interface PlannedObject extends Candidate {
   settings?: number;
   /** It is read again for an earlier run, and the window of this one does not concern it. */
   foreign?: true;
+  /** It was withdrawn, and is now to be deduped in another way. So it ranks as a new object. */
+  anew?: true;
   /** Its loss was accepted, so failing to read it is no failure of the run. */
   accepted?: true;
 }
@@ -57,7 +59,7 @@ export interface Segment {
 }
 
 export interface ConvertedObject
-  extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier' | 'settings'> {
+  extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier' | 'settings' | 'anew'> {
   sha256: string;
   /** False for a boundary object that holds no event of the window. */
   taken: boolean;

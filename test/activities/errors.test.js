@@ -45,7 +45,7 @@ test('with SALVAGE_DEBUG the stack names the TypeScript source', async () => {
   const { stdout } = await promisify(execFile)(process.execPath, [join(root, 'debug.mjs')], {
     env: { ...process.env, SALVAGE_DEBUG: '1' },
   });
-  expect(stdout).toMatch(/src\/runs\/finish-run\.ts:\d+/);
+  expect(stdout).toMatch(/src\/runs\/job-reference\.ts:\d+/);
 });
 
 test('an error keeps its causes across the thread, and they stay out of Temporal', async () => {

@@ -129,6 +129,17 @@ test('after a rollback without a rerun, named settings count and defaults lower 
   }
 });
 
+test('a rollback without a rerun, and the same run again, drop nothing for a later run without dedupe', async () => {
+  const settings = caseIn(root, ARCHIVE);
+  const first = { ...settings, dedupeDays: 7, to: '2024-04-01' };
+  await recoverDirectly(first);
+  await recoverDirectly({ ...settings, dedupe: false, from: '2024-04-06', marginMinutes: 0 });
+  const before = await rowsOf(settings.dest);
+  await rollbackDirectly(settings, { from: '2024-04-01', day: '2024-04-01', rerun: false });
+  await recoverDirectly(first);
+  expect([await rowsOf(settings.dest), await findingsIn(settings.dest)]).toEqual([before, []]);
+});
+
 test('the settings of a run that the state has forgotten are found in the entries', async () => {
   const settings = caseIn(root, ARCHIVE);
   await recoverDirectly({ ...settings, ...APRIL, dedupeDays: 7, maxRecordMb: 1 });

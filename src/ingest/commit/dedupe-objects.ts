@@ -68,7 +68,7 @@ export async function dedupeObjects(
   const deduper = new Deduper(keys, owners.slice());
   const replaced = new Set(holders.map(({ ref }) => ref));
   const { ledger, state, format, scope } = context;
-  const ranks = incoming.map(({ previous }) => keptRank(previous));
+  const ranks = incoming.map(keptRank);
   const hasRereads = ranks.some((rank) => rank !== undefined);
   for await (const { ref, sourceKey, object, keys } of committedKeys(ledger, state, format, scope.partitions)) {
     context.signal.throwIfAborted();

@@ -1,18 +1,20 @@
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { wasTaken } from '../../ledger/partition.js';
 import type { ReadSettings } from '../../ledger/read-settings.js';
 import { dedupeAlike, rankOf, settingsOf } from '../../ledger/read-settings.js';
 import type { PartitionIndex, State } from '../../ledger/state.js';
 import { compareText } from '../../model/collections.js';
 import { DEFAULT_DEDUPE_DAYS } from '../../model/job.js';
 import { DAY, startOf, UNDATED } from '../../model/time.js';
+import type { Arrival } from './arrivals.js';
 import { neighboursOfObjects } from './neighbours.js';
 
 type Placed = Pick<ObjectRecord, 'date' | 'firstTime' | 'lastTime'>;
 
-/** An object keeps its rank through a re-read. One that was withdrawn without a rerun is as new. */
-export function keptRank(previous: ObjectRecord | undefined): number | undefined {
-  return previous && (previous.state === 'committed' || previous.reread) ? rankOf(previous) : undefined;
+/** An object keeps its rank through a re-read. Undefined for a new one. */
+export function keptRank({ previous, object }: Pick<Arrival, 'previous' | 'object'>): number | undefined {
+  return previous && wasTaken(previous) && !object.anew ? rankOf(previous) : undefined;
 }
 
 /**

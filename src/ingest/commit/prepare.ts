@@ -74,7 +74,7 @@ export async function prepareCommit(
   const scope = scopeOf(
     state,
     pending,
-    incoming.some(({ previous }) => keptRank(previous) !== undefined),
+    incoming.some((each) => keptRank(each) !== undefined),
   );
   const deduped =
     dedupe && format.identity.length > 0
@@ -92,7 +92,7 @@ export async function prepareCommit(
 
   const gained = [...deduped, ...outside.map(keepAll)].map((each) => ({
     ...recordOf(each, run.runId),
-    firstCommittedAt: keptRank(each.previous),
+    firstCommittedAt: keptRank(each),
     settings: storedSettings(each.settings, run.job),
     recipe: recipeOf(each.settings),
     ...readingsAfter(each.settings, each.object.earlier),

@@ -76,7 +76,7 @@ export class ObjectSink implements RecordSink {
   }
 
   result(): Omit<ConvertedObject, 'sha256' | 'account'> {
-    const { key, etag, size, knownEtag, earlier, settings, modified, onTrial } = this.object;
+    const { key, etag, size, knownEtag, earlier, settings, anew, modified, onTrial } = this.object;
     const named = keyTime(key, this.settings.layout);
     const timed = this.oldest <= this.newest;
     const changed = Math.floor(modified);
@@ -90,6 +90,7 @@ export class ObjectSink implements RecordSink {
       knownEtag,
       earlier,
       settings,
+      anew,
       firstTime,
       lastTime,
       events,

@@ -1,34 +1,21 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
-import type { Ledger } from '../../ledger/ledger.js';
 import type { Partition } from '../../ledger/partition.js';
-import { dayOfRef, idOfRef, wasTaken } from '../../ledger/partition.js';
 import type { ReadSettings } from '../../ledger/read-settings.js';
-import { dedupeAlike, raisedBy, readSettingsIn, replacedBy, settingsOf } from '../../ledger/read-settings.js';
-import { mayGainFrom, recipeOf } from '../../ledger/recipe.js';
-import type { State } from '../../ledger/state.js';
+import { dedupeAlike, readSettingsIn, settingsOf } from '../../ledger/read-settings.js';
 import { compareText, groupBy, splitWhere } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
 import { wantedWindow } from '../../model/job.js';
 import type { Failure } from '../../model/run.js';
 import { overlaps } from '../../model/time.js';
-import { hashOf } from '../../table/file-hash.js';
 import type { Pack, PlannedObject } from '../work-files.js';
 import type { Candidate } from './choose.js';
-import { mayBeMoved, nameInKey, needsReading, pack, urlOf } from './choose.js';
+import { nameInKey, needsReading, pack, urlOf } from './choose.js';
 import { findInSources, locationOf } from './find-in-sources.js';
 import { KnownObjects } from './known-objects.js';
-
-/** A day of a job, at one state of the ledger. */
-export interface DayView {
-  ledger: Ledger;
-  state: State;
-  job: Job;
-  day: string;
-  /** Objects that would wait for the holders of their kept copies are read now. */
-  lastVisit?: boolean;
-}
+import type { DayView } from './rereads.js';
+import { earlierOf, findMoved, settingsIfWanted, waitsForHolder } from './rereads.js';
 
 export interface Chosen {
   packs: Pack[];
@@ -110,6 +97,8 @@ async function chooseListed(
     const { source = job.source.url, key = candidate.key } = record ?? {};
     const knownEtag = record?.etag;
     const earlier = earlierOf(record ?? moved);
+    const anew =
+      record?.state === 'withdrawn' && !dedupeAlike(settings, await settingsOf(view.ledger, view.state, record));
     toRead.push({
       ...candidate,
       source,
@@ -120,47 +109,10 @@ async function chooseListed(
       earlier,
       record,
       ...(accepted && { accepted }),
+      ...(anew && { anew }),
     });
   }
   return toRead;
-}
-
-/** The record of the same bytes in another source, where that has a bearing on how they are read. */
-async function findMoved(
-  context: Pick<Context, 'open'>,
-  { ledger, state, job }: DayView,
-  { key, size, archived }: Candidate,
-  withSameName: readonly ObjectRecord[] = [],
-): Promise<ObjectRecord | undefined> {
-  for (const record of withSameName) {
-    if (archived || record.size !== size || !mayBeMoved(record.key, key) || !wasTaken(record)) continue;
-    const isUsual = isDeepStrictEqual(await settingsOf(ledger, state, record), readSettingsIn(job));
-    if (isUsual && (record.readings?.length ?? 0) <= 1) continue;
-    if ((await hashOf(await context.open(job.source), key)) === record.sha256) return record;
-  }
-  return undefined;
-}
-
-/** The readings that an object's rows came from. One that was withdrawn without a rerun starts afresh. */
-const earlierOf = (record?: ObjectRecord) =>
-  record?.state === 'committed' || record?.reread ? record.readings : undefined;
-
-/** The settings to read a listed object with. Undefined where reading it would change nothing. */
-async function settingsIfWanted(
-  { ledger, state, job }: DayView,
-  candidate: Candidate,
-  record: ObjectRecord | undefined,
-  isWanted: boolean,
-): Promise<ReadSettings | undefined> {
-  const isDue = isWanted || needsReading(record, candidate, wantedWindow(job));
-  if (!record || !wasTaken(record)) return isDue ? readSettingsIn(job) : undefined;
-  const mayGain = mayGainFrom(recipeOf(job), record);
-  if (!isDue && !(record.state === 'committed' && mayGain)) return undefined;
-  const own = await settingsOf(ledger, state, record);
-  if (record.state === 'withdrawn' && !record.reread) return replacedBy(job, own);
-  if (!mayGain && record.etag === candidate.etag) return own;
-  const raised = raisedBy(job, own);
-  return isDue || recipeOf(raised) !== recipeOf(own) ? raised : undefined;
 }
 
 /** The objects that are marked for a re-read, and that the run did not list. */
@@ -200,21 +152,6 @@ async function chooseUnlisted(
     });
   }
   return toRead;
-}
-
-/**
- * Objects are read again in the order of their days and keys, and of two that are deduped alike, either may keep an
- * event. Where their settings differ, the one that held the kept copy must come back first, or both could keep theirs.
- */
-async function waitsForHolder({ ledger, state, day, lastVisit }: DayView, org: string, { record, settings }: ToRead) {
-  if (lastVisit || !record?.reread) return false;
-  for (const ref of record.yieldedTo.filter((ref) => dayOfRef(ref) >= day)) {
-    const holder = (await ledger.partition(state, org, dayOfRef(ref))).objects.get(idOfRef(ref));
-    if (!holder?.reread || holder.state !== 'withdrawn') continue;
-    const comesLater = dayOfRef(ref) > day || holder.key > record.key || holder.source !== record.source;
-    if (comesLater && !dedupeAlike(settings, await settingsOf(ledger, state, holder))) return true;
-  }
-  return false;
 }
 
 function packsOf({ state, job }: DayView, org: string, toRead: ToRead[]): Pack[] {
