@@ -12,15 +12,21 @@ import { LocalFiles } from '../sql/local-files.js';
 import { ModuleQuery, withoutValues } from '../sql/module-query.js';
 import { moduleView, type Scope, tableView } from '../sql/table-views.js';
 import { stagePartFile } from '../table/part-files.js';
+import { openBodiesDatabase } from './bodies/database.js';
 import { type BodyFindings, describeFindings, profileBodies } from './bodies/infer-columns.js';
 import { stageBodyRows } from './bodies/rows.js';
+import { writeBodyRows } from './bodies/write-rows.js';
 import { definitionOf, type Pipeline, shortDigest } from './pipeline.js';
 
 /** A call starts no further day once it reaches either limit, so that a crash loses little. */
 const MOST_DAYS = 31;
 const MOST_MS = 30_000;
+const REPORT_MS = 5000;
 /** A day that no ledger has, for learning the columns of a table that has no days. */
 const NO_DAY = '0001-01-01';
+
+/** Runs a prepared query, and gives its local Parquet files. */
+type Write = () => Promise<{ path: string; rows: number }[]>;
 
 /** Staged parts. With an `error`, those that were made before it. */
 export interface Made {
@@ -37,7 +43,7 @@ export async function makeParts(
   pipeline: Pipeline,
   module: BuiltInModule,
 ): Promise<Made> {
-  const database = await Database.open([]);
+  const database = await (module.bodies ? openBodiesDatabase() : Database.open([]));
   const maker = new PartMaker(context, ledger, run, pipeline, module, database);
   const stopWatching = database.stopOn(context.signal);
   try {
@@ -93,7 +99,7 @@ class PartMaker {
     for (const key of due.slice(0, MOST_DAYS)) {
       context.signal.throwIfAborted();
       this.date = key === WHOLE ? undefined : key;
-      context.report({ stage: `build ${module.name}`, object: `${pipeline.org}/${key}` });
+      this.report();
       const files = await this.write(await this.prepare(this.date));
       const [basis, rows] = [wanted.get(key) as string, sum(files.map(({ rows }) => rows))];
       this.made.parts.push({ date: this.date, basis, runId: this.run.runId, builtAt: Date.now(), rows, files });
@@ -106,15 +112,29 @@ class PartMaker {
     await Promise.all([this.sharedFiles.close(), this.dayFiles.close()]);
   }
 
-  private async prepare(date: string | undefined): Promise<ModuleQuery> {
-    const { module, pipeline, run, findings } = this;
+  private report(): void {
+    this.context.report({ stage: `build ${this.module.name}`, object: `${this.pipeline.org}/${this.date ?? WHOLE}` });
+  }
+
+  /** A DuckDB statement gives no sign of life, and a step that is silent for long is ended. */
+  private async reporting<T>(statement: Promise<T>): Promise<T> {
+    const timer = setInterval(() => this.report(), REPORT_MS);
+    try {
+      return await statement;
+    } finally {
+      clearInterval(timer);
+    }
+  }
+
+  private async prepare(date: string | undefined): Promise<Write> {
+    const { database, module, pipeline, run, findings } = this;
     await this.addViews({ org: pipeline.org, date });
-    const sql =
-      module.bodies && findings
-        ? await stageBodyRows(this.database, module.bodies, findings.columns, this.context.signal)
-        : module.sql;
+    const staged =
+      module.bodies &&
+      findings &&
+      (await stageBodyRows(database, module.bodies, findings.columns, this.context.signal));
     const stamp = { org: pipeline.org, date, runId: run.runId, runTime: runTimeOf(run.runId) };
-    const query = await ModuleQuery.prepare(this.database, sql, stamp);
+    const query = await this.reporting(ModuleQuery.prepare(database, staged?.sql ?? module.sql, stamp));
     const { per, dependsOn } = module;
     const shape = {
       definition: definitionOf(module),
@@ -128,7 +148,7 @@ class PartMaker {
       throw new UsageError('The SQL gives other columns than it gave for other days. Cast them, or use per: table.');
     }
     this.made.shape = shape;
-    return query;
+    return () => (staged ? writeBodyRows(database, staged, stamp, run.job) : query.write(run.job));
   }
 
   /**
@@ -145,6 +165,7 @@ class PartMaker {
   private async addViews(scope: Scope): Promise<void> {
     const { state } = this.pipeline;
     for (const name of this.module.dependsOn) {
+      this.context.signal.throwIfAborted();
       const local = this.pipeline.table(name)?.shape?.per === 'table' ? this.sharedFiles : this.dayFiles;
       const view =
         name === EVENTS
@@ -154,11 +175,12 @@ class PartMaker {
     }
   }
 
-  private async write(query: ModuleQuery): Promise<PartFile[]> {
-    const { runId, job } = this.run;
+  private async write(write: Write): Promise<PartFile[]> {
+    const { runId } = this.run;
     const place = { runId, module: this.module.name, org: this.pipeline.org, date: this.date };
     const files: PartFile[] = [];
-    for (const { path, rows } of await query.write(job)) {
+    for (const { path, rows } of await this.reporting(write())) {
+      this.context.signal.throwIfAborted();
       const chunks = createReadStream(path, { highWaterMark: 1 << 20, signal: this.context.signal });
       files.push(await stagePartFile(this.ledger.store, place, rows, chunks));
       await rm(path);

@@ -6,11 +6,12 @@ import fc from 'fast-check';
 import { run as schemaCommand } from '../../dist/client/cli/commands/schema.js';
 import { problemLines } from '../../dist/client/cli/summary-lines.js';
 import { Body } from '../../dist/derive/bodies/body.js';
+import { openBodiesDatabase } from '../../dist/derive/bodies/database.js';
 import { structOf } from '../../dist/derive/bodies/fit.js';
 import { BodyProfile } from '../../dist/derive/bodies/inference.js';
 import { stageBodyRows } from '../../dist/derive/bodies/rows.js';
 import { parseBodySchema } from '../../dist/derive/bodies/schema.js';
-import { Database } from '../../dist/sql/database.js';
+import { writeBodyRows } from '../../dist/derive/bodies/write-rows.js';
 import { ModuleQuery } from '../../dist/sql/module-query.js';
 import { describeWithShared, SHARED } from '../support/archive.js';
 import { contextWith, recoverDirectly } from '../support/direct.js';
@@ -126,7 +127,7 @@ function readBack(value, slot) {
 }
 
 test('every body can be read back from its Parquet rows', async () => {
-  const database = await Database.open([]);
+  const database = await openBodiesDatabase();
   const specs = [
     { name: 'n', type: 'int64' },
     { name: 'body', type: 'text' },
@@ -135,9 +136,12 @@ test('every body can be read back from its Parquet rows', async () => {
     await database.addView({ name: 'events', specs, rows: texts.map((body, n) => ({ n, body })) });
     const { columns } = surveyOf(texts).infer();
     expect(parseBodySchema(JSON.stringify({ columns }), 'printed')).toEqual(columns);
-    const sql = await stageBodyRows(database, { column: 'body', beside: ['n'] }, columns, contextWith().signal);
-    const query = await ModuleQuery.prepare(database, sql, { org: 'o', date: '2024-04-01', runId: 'r', runTime: 1 });
-    const [{ path }] = await query.write({ compression: 'snappy', fileBytes: 1e8 });
+    const staged = await stageBodyRows(database, { column: 'body', beside: ['n'] }, columns, contextWith().signal);
+    const stamp = { org: 'o', date: '2024-04-01', runId: 'r', runTime: 1 };
+    const query = await ModuleQuery.prepare(database, staged.sql, stamp);
+    const [{ path }] = await writeBodyRows(database, staged, stamp, { compression: 'snappy', fileBytes: 1e8 });
+    const stored = (await database.readAll(`DESCRIBE FROM '${path}'`)).getRows();
+    expect(stored.map(([name, type]) => ({ name, type }))).toEqual(query.columns);
     const struct = structOf(columns, ['n', '_rest', 'date']);
     const found = [];
     for (const row of (await database.readAll(`FROM '${path}' ORDER BY n, _index`)).getRowObjects()) {

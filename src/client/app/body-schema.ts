@@ -1,10 +1,10 @@
+import { openBodiesDatabase } from '../../derive/bodies/database.js';
 import type { BodyFindings } from '../../derive/bodies/infer-columns.js';
 import { profileBodies } from '../../derive/bodies/infer-columns.js';
 import { BODIES } from '../../derive/bodies/module.js';
 import { definitionOf, modulesOf } from '../../derive/pipeline.js';
 import { readExisting } from '../../ledger/destination.js';
 import { UsageError } from '../../model/errors.js';
-import { Database } from '../../sql/database.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
 import { contextOf } from './context.js';
@@ -16,7 +16,7 @@ export async function bodySchema(settings: Settings, observer: Observer): Promis
   const state = await readExisting(ledger);
   const module = (await modulesOf(state)).find(({ bodies }) => bodies);
   if (!module?.bodies) throw new UsageError(`${ledger.store.url} has no table ${BODIES}. Recover again with --bodies.`);
-  const database = await Database.open([]);
+  const database = await openBodiesDatabase();
   try {
     const task = { ledger, state, database, definition: definitionOf(module), source: module.bodies };
     return await profileBodies({ ...task, context: contextOf(observer), readOnly: true });

@@ -1,3 +1,5 @@
+import { FIELD_SLOTS, RECORD_SLOTS } from '../../codecs/json/kernel.js';
+import { PlainKernel } from '../../codecs/json/plain-kernel.js';
 import { JsonTree, TREE } from '../../codecs/json/tree.js';
 
 // Bodies are read here and not by DuckDB, whose JSON functions round long fractions.
@@ -24,21 +26,21 @@ export const KIND = {
 /** Why a body gives no row. */
 export type Untyped = 'absent' | 'notJson' | 'scalar' | 'emptyArray';
 
+/** The kernel checks objects only, so a body is checked as the one member of an object. */
+const [BEFORE, AFTER] = ['{"":', '}'];
+
 /** A parser that holds one body at a time. A node is a value in that body. */
 export class Body {
   private readonly tree = new JsonTree();
+  private readonly kernel = new PlainKernel();
+  private bytes = this.kernel.allocate(0);
+  private room = 0;
 
   /** The nodes that become rows: the body itself, or an array's elements. */
   read(text: string | null): Untyped | { nodes: number[]; indexed: boolean } {
     if (text === null) return 'absent';
-    const json = text.startsWith('\ufeff') ? text.slice(1) : text;
-    try {
-      JSON.parse(json);
-    } catch {
-      return 'notJson';
-    }
-    const bytes = Buffer.from(json);
-    const tree = this.tree.parse(bytes, 0, bytes.length);
+    const tree = this.parse(text.startsWith('\ufeff') ? text.slice(1) : text);
+    if (!tree) return 'notJson';
     if (tree.isObject(TREE.ROOT)) return { nodes: [TREE.ROOT], indexed: false };
     if (!tree.isArray(TREE.ROOT)) return 'scalar';
     const nodes = tree.children(TREE.ROOT);
@@ -46,6 +48,8 @@ export class Body {
   }
 
   children = (node: number) => this.tree.children(node);
+  /** The values in a node, itself included. */
+  size = (node: number) => (this.tree.next(node) - node) / TREE.NODE_SLOTS;
   source = (node: number) => this.tree.bytes.toString('utf8', this.tree.start(node), this.tree.end(node));
 
   key(node: number): string {
@@ -63,6 +67,22 @@ export class Body {
     const text = this.source(node);
     if (text === 'null') return 0;
     return text === 'true' || text === 'false' ? KIND.boolean : numberKind(text);
+  }
+
+  /** Not by `JSON.parse`, for which the engine keeps every new key until its next full collection. */
+  private parse(json: string): JsonTree | undefined {
+    const end = BEFORE.length + Buffer.byteLength(json) + AFTER.length;
+    if (end > this.room) {
+      this.room = Math.ceil(1.25 * end);
+      this.bytes = this.kernel.allocate(this.room);
+    }
+    const { bytes } = this;
+    bytes.write(BEFORE);
+    bytes.write(json, BEFORE.length);
+    bytes.write(AFTER, end - AFTER.length);
+    const { next, slots } = this.kernel.scan(bytes, 0, end, Infinity, 1);
+    const valid = next === end && slots === RECORD_SLOTS + FIELD_SLOTS;
+    return valid ? this.tree.parse(bytes, BEFORE.length, end - AFTER.length) : undefined;
   }
 }
 

@@ -3,22 +3,29 @@ import type { Context } from '../../ledger/context.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { bodyProfilePath } from '../../ledger/paths.js';
 import type { State } from '../../ledger/state.js';
-import { mapAhead, sortedSet } from '../../model/collections.js';
+import { sortedSet } from '../../model/collections.js';
 import { grouped, plural } from '../../model/counts.js';
 import { type BodySource, EVENTS } from '../../model/module.js';
 import type { Database } from '../../sql/database.js';
 import { LocalFiles } from '../../sql/local-files.js';
-import { quoteName } from '../../sql/sql-text.js';
 import { tableView } from '../../sql/table-views.js';
 import { Pipeline, shortDigest } from '../pipeline.js';
 import { Body } from './body.js';
-import { fitRow, structOf } from './fit.js';
-import { BodyProfile, type Conflict, type SavedProfile } from './inference.js';
+import { cachedDays } from './day-cache.js';
+import { fitRow, MOST_LIST_CELLS, structOf, widestElement } from './fit.js';
+import { BodyProfile, type Conflict, type SavedProfile, TOO_MANY_KEYS } from './inference.js';
+import { readTexts } from './read-texts.js';
 import { type Fields, parseBodySchema } from './schema.js';
 
-const noCounts = () => ({ typed: 0, absent: 0, notJson: 0, scalar: 0, emptyArray: 0, misfits: 0 });
+/** Raise it when a cached day changes in form or meaning. The days are profiled again, and no table goes stale. */
+const PROFILE_VERSION = 2;
 
-/** Counts of events, except `misfits`, which counts the rows with values that a pinned schema does not hold. */
+const noCounts = () => ({ typed: 0, absent: 0, notJson: 0, scalar: 0, emptyArray: 0, misfits: 0, longLists: 0 });
+
+/**
+ * Counts of events, but for two of rows: `misfits` have values that a pinned schema does not hold, and `longLists` a
+ * list that is too long for its column.
+ */
 export type BodyCounts = ReturnType<typeof noCounts>;
 
 export interface BodyFindings {
@@ -31,7 +38,14 @@ interface ProfiledDay {
   basis: string;
   profile: SavedProfile;
   counts: BodyCounts;
+  /** The most values in one row. */
+  largestRow: number;
+  /** What the schema with this digest gave. */
+  fitted?: { variant: string; longLists: number };
 }
+
+type Day = { org: string; date: string };
+type SeenDay = Day & Omit<ProfiledDay, 'profile' | 'counts'>;
 
 export interface Profiling {
   context: Pick<Context, 'signal' | 'report'>;
@@ -46,30 +60,68 @@ export interface Profiling {
 
 /** The columns for the bodies of every organisation. Only the days that changed since they were profiled are read. */
 export async function profileBodies(task: Profiling): Promise<BodyFindings> {
-  const { ledger, state, definition, source } = task;
+  const { context, ledger, state, definition, source } = task;
   const pinned = source.pinned === undefined ? undefined : parseBodySchema(source.pinned, 'The pinned schema');
   const [whole, counts] = [new BodyProfile(), noCounts()];
+  const days: SeenDay[] = [];
   for (const org of sortedSet(Object.values(state.partitions).map(({ org }) => org))) {
-    const days = [...(await Pipeline.at(ledger, state, org)).events];
-    const saved = await mapAhead(days, ([date]) => loadWork<ProfiledDay>(ledger.store, bodyProfilePath(org, date)));
-    for (const [index, [date, content]] of days.entries()) {
-      const basis = shortDigest([definition, content]);
-      let day = saved[index];
+    context.signal.throwIfAborted();
+    const { events } = await Pipeline.at(ledger, state, org);
+    for await (const { date, cached } of cachedDays<ProfiledDay>(ledger.store, org, [...events.keys()])) {
+      context.signal.throwIfAborted();
+      const basis = shortDigest([PROFILE_VERSION, definition, events.get(date)]);
+      let day = cached;
       if (day?.basis !== basis) {
-        day = { basis, ...(await profileDay(task, org, date, pinned)) };
+        day = { basis, ...(await profileDay(task, { org, date }, pinned)) };
         if (!task.readOnly) await saveWork(ledger.store, bodyProfilePath(org, date), day);
       }
       whole.merge(day.profile);
       for (const name of Object.keys(counts) as (keyof BodyCounts)[]) counts[name] += day.counts[name];
+      days.push({ org, date, basis, largestRow: day.largestRow, fitted: day.fitted });
     }
   }
-  return { ...(pinned ? { columns: pinned, conflicts: [] } : whole.infer()), counts };
+  const schema = pinned ? { columns: pinned, conflicts: [] } : whole.infer();
+  counts.longLists = await countLongLists(task, days, schema.columns);
+  return { ...schema, counts };
 }
 
-async function profileDay(task: Profiling, org: string, date: string, pinned: Fields | undefined) {
+async function profileDay(task: Profiling, day: Day, pinned: Fields | undefined) {
+  const [profile, struct] = [new BodyProfile(), pinned && structOf(pinned)];
+  let [misfits, largestRow] = [0, 0];
+  const counts = await readDay(task, day, (body, node) => {
+    largestRow = Math.max(largestRow, body.size(node));
+    if (!struct) profile.observe(body, node);
+    else if (fitRow(body, node, struct).rest !== null) misfits++;
+  });
+  return { profile: profile.save(), counts: { ...counts, misfits }, largestRow };
+}
+
+/** That depends on the schema, so the few days that can have such a row are read again when it changes. */
+async function countLongLists(task: Profiling, days: readonly SeenDay[], columns: Fields): Promise<number> {
+  const { store } = task.ledger;
+  const [struct, variant] = [structOf(columns), shortDigest(columns)];
+  const widest = widestElement(struct);
+  let total = 0;
+  for (const day of days.filter(({ largestRow }) => largestRow * widest > MOST_LIST_CELLS)) {
+    const fitted = day.fitted?.variant === variant ? day.fitted : { variant, longLists: 0 };
+    if (fitted !== day.fitted) {
+      await readDay(task, day, (body, node) => {
+        if (body.size(node) * widest > MOST_LIST_CELLS && fitRow(body, node, struct).longList) fitted.longLists++;
+      });
+      const path = bodyProfilePath(day.org, day.date);
+      const cached = task.readOnly ? undefined : await loadWork<ProfiledDay>(store, path);
+      if (cached?.basis === day.basis) await saveWork(store, path, { ...cached, fitted });
+    }
+    total += fitted.longLists;
+  }
+  return total;
+}
+
+/** Visits each row of the day, and counts its events. */
+async function readDay(task: Profiling, { org, date }: Day, visit: (body: Body, node: number) => void) {
   const { context, ledger, state, database, source } = task;
   context.report({ stage: 'profile the bodies', object: `${org}/${date}` });
-  const [body, profile, counts, struct] = [new Body(), new BodyProfile(), noCounts(), pinned && structOf(pinned)];
+  const [body, counts] = [new Body(), noCounts()];
   const local = new LocalFiles(ledger.store, context.signal);
   try {
     await database.addView(await tableView(ledger, state, local, EVENTS, {}, { org, date }));
@@ -77,34 +129,13 @@ async function profileDay(task: Profiling, org: string, date: string, pinned: Fi
       for (const [text = null] of rows) {
         const read = body.read(text);
         counts[typeof read === 'string' ? read : 'typed']++;
-        for (const node of typeof read === 'string' ? [] : read.nodes) {
-          if (!struct) profile.observe(body, node);
-          else if (fitRow(body, node, struct).rest !== null) counts.misfits++;
-        }
+        for (const node of typeof read === 'string' ? [] : read.nodes) visit(body, node);
       }
     }
   } finally {
     await local.close();
   }
-  return { profile: profile.save(), counts };
-}
-
-/** Columns of the database's `events` view, as text, a batch of rows at a time. */
-export async function* readTexts(database: Database, columns: readonly string[], signal: AbortSignal) {
-  // The driver drops a byte-order mark at the start of a string, so a dot is put in front and removed again.
-  const texts = columns.map((name) => `'.' || ${quoteName(name)}::VARCHAR`);
-  const result = await database.stream(`SELECT ${texts} FROM ${EVENTS}`);
-  try {
-    for await (const rows of result.yieldRows()) {
-      signal.throwIfAborted();
-      yield rows.map((row) => row.map((value) => (value === null ? null : String(value).slice(1))));
-    }
-    signal.throwIfAborted();
-  } catch (error) {
-    throw database.explain(error);
-  } finally {
-    result.closeSync();
-  }
+  return counts;
 }
 
 /** Notices for the user. They name no key of a body, since they go into Temporal's history. */
@@ -115,9 +146,17 @@ export function describeFindings({ conflicts, counts }: BodyFindings): string[] 
     'an empty array': counts.emptyArray,
     'null or not text': counts.absent,
   }).flatMap(([what, count]) => (count > 0 ? `${grouped(count)} ${what}` : []));
+  const places = conflicts.filter(({ path }) => path !== '');
+  const wide = places.filter(({ cause }) => cause === TOO_MANY_KEYS).length;
+  const mixed = places.length - wide;
   return [
     left.length > 0 && `Bodies that are only in events: ${left.join(', ')}.`,
-    conflicts.length > 0 && `Kept as JSON text, since no one type fits: ${plural(conflicts.length, 'place')}.`,
+    mixed > 0 && `Kept as JSON text, since no one type fits: ${plural(mixed, 'place')}.`,
+    wide > 0 && `Kept as JSON text, since the keys inside are too many or too long: ${plural(wide, 'column')}.`,
+    places.length < conflicts.length &&
+      'Some keys get no column, being too many or too long. Their values are in _rest.',
+    counts.longLists > 0 &&
+      `Lists that are too long for their column are in _rest: ${plural(counts.longLists, 'row')}.`,
     counts.misfits > 0 && `Values that the pinned schema does not hold are in _rest: ${plural(counts.misfits, 'row')}.`,
   ].filter((line) => line !== false);
 }

@@ -6,25 +6,35 @@ const MOST_COLUMNS = 500;
 /** Distinct paths under one column, and in the whole table. */
 const MOST_PATHS = 500;
 const MOST_PATHS_IN_ALL = 2500;
+/** Of one key, and of all the keys under one column, as JSON. */
+const MOST_KEY_BYTES = 1000;
+const MOST_KEY_BYTES_IN_COLUMN = 32_000;
+/** No saved profile is larger. A path takes up to 16 bytes beside its key. */
+export const MOST_PROFILE_BYTES = MOST_COLUMNS * (2 * MOST_KEY_BYTES + MOST_KEY_BYTES_IN_COLUMN + 16 * MOST_PATHS);
+
+export const TOO_MANY_KEYS = 'too many keys';
 
 /** What was seen at one path. An array's elements are its child `null`. */
 interface Seen {
   kinds: number;
-  children: Map<string | null, Seen>;
+  /** Absent until there is one, since most paths are leaves. */
+  children?: Map<string | null, Seen>;
 }
 
-/** Past `MOST_PATHS`, nothing more is noted under it. */
+/** With more than `MOST_PATHS` it is wide: it will be JSON text, so nothing under it is kept. */
 interface Column extends Seen {
   paths: number;
+  keyBytes: number;
 }
 
 type SavedSeen = [kinds: number, children: [string | null, SavedSeen][]];
 export interface SavedProfile {
   crowded: boolean;
+  longKeys: boolean;
   columns: [key: string, wide: boolean, seen: SavedSeen][];
 }
 
-/** A path that has values but gets no type of its own, and so is stored as JSON text. */
+/** A path that has values but gets no type of its own, and so is JSON text. The empty path is about keys in `_rest`. */
 export interface Conflict {
   path: string;
   cause: string;
@@ -48,6 +58,7 @@ export class BodyProfile {
   /** Once there are too many keys, the first in sort order that gets no column. */
   private cutoff: string | undefined;
   private crowded = false;
+  private longKeys = false;
 
   observe(body: Body, row: number): void {
     if (body.kind(row) !== KIND.object) return;
@@ -55,7 +66,7 @@ export class BodyProfile {
       if (!seen) return;
       const kind = body.kind(node);
       seen.kinds |= kind;
-      if (kind < KIND.object || depth === MOST_DEPTH) return;
+      if (kind < KIND.object || depth === MOST_DEPTH || isWide(column)) return;
       for (const child of body.children(node)) {
         note(column, childOf(column, seen, kind === KIND.object ? body.key(child) : null), child, depth + 1);
       }
@@ -66,24 +77,28 @@ export class BodyProfile {
     }
   }
 
-  merge({ crowded, columns }: SavedProfile): void {
+  merge({ crowded, longKeys, columns }: SavedProfile): void {
     const add = (column: Column, seen: Seen | undefined, [kinds, children]: SavedSeen) => {
       if (!seen) return;
       seen.kinds |= kinds;
       for (const [key, child] of children) add(column, childOf(column, seen, key), child);
     };
     this.crowded ||= crowded;
+    this.longKeys ||= longKeys;
     for (const [key, wide, saved] of columns) {
       const column = this.column(key);
-      if (column && wide) column.paths = MOST_PATHS + 1;
+      if (column && wide) makeWide(column);
       if (column) add(column, column, saved);
     }
   }
 
   save(): SavedProfile {
-    const saved = ({ kinds, children }: Seen): SavedSeen => [kinds, [...children].map(([key, c]) => [key, saved(c)])];
-    const columns = this.trim();
-    return { crowded: this.crowded, columns: columns.map(([key, c]) => [key, c.paths > MOST_PATHS, saved(c)]) };
+    const saved = ({ kinds, children }: Seen): SavedSeen => [
+      kinds,
+      [...(children ?? [])].map(([key, c]) => [key, saved(c)]),
+    ];
+    const columns: SavedProfile['columns'] = this.trim().map(([key, column]) => [key, isWide(column), saved(column)]);
+    return { crowded: this.crowded, longKeys: this.longKeys, columns };
   }
 
   infer(): { columns: Fields; conflicts: Conflict[] } {
@@ -96,9 +111,9 @@ export class BodyProfile {
       if (kinds === 0) return 'json';
       if (kinds === KIND.object || kinds === KIND.array) {
         if (depth === MOST_DEPTH) return text(path, `more than ${MOST_DEPTH} levels`);
-        const item = children.get(null);
+        const item = children?.get(null);
         if (item?.kinds) return [typeOf(item, `${path}/*`, depth + 1)];
-        if (item || children.size === 0) return 'json';
+        if (item || !children) return 'json';
         const fields = ([...children] as [string, Seen][]).sort(([a], [b]) => compareText(a, b));
         return Object.fromEntries(fields.map(([key, seen]) => [key, typeOf(seen, path + pointerStep(key), depth + 1)]));
       }
@@ -111,20 +126,28 @@ export class BodyProfile {
     const typed = new Set<Column>();
     for (const [, column] of [...columns].sort(([, a], [, b]) => a.paths - b.paths)) {
       room -= column.paths;
-      if (room >= 0 && column.paths <= MOST_PATHS) typed.add(column);
+      if (room >= 0 && !isWide(column)) typed.add(column);
     }
     const types = columns.map(([key, column]) => {
       const path = pointerStep(key);
-      return [key, typed.has(column) ? typeOf(column, path, 1) : text(path, 'too many keys')];
+      return [key, typed.has(column) ? typeOf(column, path, 1) : text(path, TOO_MANY_KEYS)];
     });
     if (this.crowded) conflicts.push({ path: '', cause: `more than ${MOST_COLUMNS} keys; the others are in _rest` });
+    if (this.longKeys) conflicts.push({ path: '', cause: `keys of more than ${MOST_KEY_BYTES} bytes are in _rest` });
     return { columns: Object.fromEntries(types), conflicts };
   }
 
   private column(key: string): Column | undefined {
-    if (this.columns.size > 2 * MOST_COLUMNS) this.trim();
+    const known = this.columns.get(key);
+    if (known) return known;
+    if (bytesOf(key) > MOST_KEY_BYTES) {
+      this.longKeys = true;
+      return undefined;
+    }
+    // With some slack, so that not every new key costs a sort.
+    if (this.columns.size > 1.1 * MOST_COLUMNS) this.trim();
     if (this.cutoff !== undefined && compareText(key, this.cutoff) >= 0) return undefined;
-    if (!this.columns.has(key)) this.columns.set(key, { kinds: 0, children: new Map(), paths: 0 });
+    this.columns.set(key, { kinds: 0, paths: 0, keyBytes: 0 });
     return this.columns.get(key);
   }
 
@@ -139,11 +162,24 @@ export class BodyProfile {
   }
 }
 
+const bytesOf = (key: string | null) => (key === null ? 0 : Buffer.byteLength(JSON.stringify(key)) - 2);
+const isWide = (column: Column) => column.paths > MOST_PATHS;
+
+function makeWide(column: Column): undefined {
+  column.paths = MOST_PATHS + 1;
+  column.children = undefined;
+}
+
 function childOf(column: Column, parent: Seen, key: string | null): Seen | undefined {
-  if (column.paths > MOST_PATHS) return undefined;
-  if (!parent.children.has(key)) {
-    column.paths++;
-    parent.children.set(key, { kinds: 0, children: new Map() });
-  }
-  return parent.children.get(key);
+  if (isWide(column)) return undefined;
+  const known = parent.children?.get(key);
+  if (known) return known;
+  const bytes = bytesOf(key);
+  column.paths++;
+  column.keyBytes += bytes;
+  if (isWide(column) || bytes > MOST_KEY_BYTES || column.keyBytes > MOST_KEY_BYTES_IN_COLUMN) return makeWide(column);
+  const child = { kinds: 0 };
+  parent.children ??= new Map();
+  parent.children.set(key, child);
+  return child;
 }

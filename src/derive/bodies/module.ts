@@ -5,7 +5,7 @@ import { type BodiesSetting, type BuiltInModule, EVENTS } from '../../model/modu
 
 export const BODIES = 'bodies';
 
-/** Raise it with any change that gives other rows or another profile for the same bodies. */
+/** Raise it with any change that makes the rows of a built table wrong. Every table is then rebuilt. */
 const VERSION = 1;
 
 /** A format's own modules, and `bodies` where it is on. */

@@ -1,15 +1,26 @@
-import { appendFile, writeFile } from 'node:fs/promises';
+import { appendFile, mkdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type BodySource, EVENTS } from '../../model/module.js';
 import type { Database } from '../../sql/database.js';
 import { quoteName, quoteText } from '../../sql/sql-text.js';
 import { Body } from './body.js';
-import { fitRow, type Slot, structOf } from './fit.js';
-import { readTexts } from './infer-columns.js';
+import { fitRow, leavesOf, type Slot, structOf } from './fit.js';
+import { readTexts } from './read-texts.js';
 import { type Fields, SCALARS } from './schema.js';
 
 const RESERVED = ['_index', '_rest', '_run_id', '_run_time', '_salvage_path', 'org_id', 'date'];
+/** Holds the event's own columns in a staged row. It is reserved, so no key gets this name. */
+const ENVELOPE = '_salvage_path';
 const FLUSH_AT = 1 << 20;
+/** DuckDB takes 2,048 rows at once whatever their size, but never from two files. So a file ends at this many cells. */
+const FILE_CELLS = 2_000_000;
+
+export interface StagedRows {
+  /** The SELECT that reads them. */
+  sql: string;
+  /** How many Parquet columns they have. */
+  leaves: number;
+}
 
 function sqlType(slot: Slot): string {
   if (typeof slot === 'string') return SCALARS[slot].sql;
@@ -17,28 +28,41 @@ function sqlType(slot: Slot): string {
   return `STRUCT(${[...slot.values()].map(({ name, slot }) => `${quoteName(name)} ${sqlType(slot)}`)})`;
 }
 
-/** Writes the bodies of the `events` view, fitted to `columns`, to a scratch file. Returns the SELECT that reads it. */
+/** Writes the bodies of the `events` view, fitted to `columns`, to scratch files that last until the next call. */
 export async function stageBodyRows(
   database: Database,
   { column, beside }: BodySource,
   columns: Fields,
   signal: AbortSignal,
-): Promise<string> {
+): Promise<StagedRows> {
   const [body, struct] = [new Body(), structOf(columns, [...beside, ...RESERVED])];
-  const path = join(database.scratch, 'bodies.jsonl');
+  const folder = join(database.scratch, 'bodies');
+  await rm(folder, { recursive: true, force: true });
+  await mkdir(folder);
+  let path = join(folder, '0.jsonl');
+  const paths = [path];
   await writeFile(path, '');
-  let [pending, longest] = ['', 0];
+  let [pending, longest, cellsInFile] = ['', 0, 0];
   for await (const rows of readTexts(database, [column, ...beside], signal)) {
     for (const [text = null, ...envelope] of rows) {
       const read = body.read(text);
       if (typeof read === 'string') continue;
-      const start = `{"envelope":${JSON.stringify(envelope)},"position":`;
+      const start = `{"${ENVELOPE}":${JSON.stringify(envelope)},"_index":`;
       for (const [index, node] of read.nodes.entries()) {
-        const { typed, rest } = fitRow(body, node, struct);
-        const line = `${start}${read.indexed ? index : null},"typed":${typed},"rest":${JSON.stringify(rest)}}\n`;
+        const { typed, rest, cells } = fitRow(body, node, struct);
+        if (cellsInFile + cells > FILE_CELLS) {
+          await appendFile(path, pending);
+          path = join(folder, `${paths.length}.jsonl`);
+          paths.push(path);
+          [pending, cellsInFile] = ['', 0];
+        }
+        cellsInFile += cells;
+        const members = typed === '{}' || typed === 'null' ? '' : `,${typed.slice(1, -1)}`;
+        const line = `${start}${read.indexed ? index : null},"_rest":${JSON.stringify(rest)}${members}}\n`;
         longest = Math.max(longest, Buffer.byteLength(line));
         pending += line;
         if (pending.length < FLUSH_AT) continue;
+        signal.throwIfAborted();
         await appendFile(path, pending);
         pending = '';
       }
@@ -48,14 +72,15 @@ export async function stageBodyRows(
 
   const described = (await database.readAll(`DESCRIBE ${EVENTS}`)).getRows();
   const typeOf = (name: string) => String(described.find((row) => row[0] === name)?.[1]);
+  const fields = [...struct.values()];
   const values = [
-    ...beside.map((name, index) => `line.envelope[${index + 1}]::${typeOf(name)} AS ${quoteName(name)}`),
-    'line.position AS _index',
-    ...[...struct.values()].map(({ name }) => `struct_extract(line.typed, ${quoteText(name)}) AS ${quoteName(name)}`),
-    'line.rest AS _rest',
+    ...beside.map((name, index) => `line.${ENVELOPE}[${index + 1}]::${typeOf(name)} AS ${quoteName(name)}`),
+    ...['_index', ...fields.map(({ name }) => name), '_rest'].map((name) => `line.${quoteName(name)}`),
   ];
-  const typed = struct.size > 0 ? `, typed: ${quoteText(sqlType(struct))}` : '';
-  return `SELECT ${values} FROM read_json(${quoteText(path)}, format = 'newline_delimited', records = true,
-    hive_partitioning = false, maximum_object_size = ${Math.max(longest + 1, 1 << 24)},
-    columns = {envelope: 'VARCHAR[]', position: 'BIGINT', rest: 'VARCHAR'${typed}}) AS line`;
+  // Each is a column of the file: taking them out of one struct costs DuckDB the square of their number.
+  const types = fields.map(({ name, slot }) => `, ${quoteName(name)}: ${quoteText(sqlType(slot))}`).join('');
+  const sql = `SELECT ${values} FROM read_json([${paths.map(quoteText)}], format = 'newline_delimited', records = true,
+    hive_partitioning = false, maximum_object_size = ${Math.max(longest + 1, 1 << 22)},
+    columns = {${ENVELOPE}: 'VARCHAR[]', _index: 'BIGINT', _rest: 'VARCHAR'${types}}) AS line`;
+  return { sql, leaves: values.length - struct.size + leavesOf(struct) };
 }
