@@ -14,10 +14,14 @@ const ENVELOPE = '_salvage_path';
 const FLUSH_AT = 1 << 20;
 /** DuckDB takes 2,048 rows at once whatever their size, but never from two files. So a file ends at this many cells. */
 const FILE_CELLS = 2_000_000;
+/** Until a statement ends, DuckDB keeps a description of each column of each file that it read. */
+const MOST_COLUMNS_READ = 30_000;
 
 export interface StagedRows {
   /** The SELECT that reads them. */
   sql: string;
+  /** SELECTs that read the same rows between them, each in bounded memory. */
+  batches: string[];
   /** How many Parquet columns they have. */
   leaves: number;
 }
@@ -79,8 +83,14 @@ export async function stageBodyRows(
   ];
   // Each is a column of the file: taking them out of one struct costs DuckDB the square of their number.
   const types = fields.map(({ name, slot }) => `, ${quoteName(name)}: ${quoteText(sqlType(slot))}`).join('');
-  const sql = `SELECT ${values} FROM read_json([${paths.map(quoteText)}], format = 'newline_delimited', records = true,
+  const select = (
+    files: string[],
+  ) => `SELECT ${values} FROM read_json([${files.map(quoteText)}], format = 'newline_delimited', records = true,
     hive_partitioning = false, maximum_object_size = ${Math.max(longest + 1, 1 << 22)},
     columns = {${ENVELOPE}: 'VARCHAR[]', _index: 'BIGINT', _rest: 'VARCHAR'${types}}) AS line`;
-  return { sql, leaves: values.length - struct.size + leavesOf(struct) };
+  const leaves = values.length - struct.size + leavesOf(struct);
+  const size = Math.ceil(MOST_COLUMNS_READ / leaves);
+  const batches: string[] = [];
+  for (let first = 0; first < paths.length; first += size) batches.push(select(paths.slice(first, first + size)));
+  return { sql: select(paths), batches, leaves };
 }

@@ -16,16 +16,21 @@ const MOST_CHUNKS_IN_FILE = 25_000;
 /** Gives the files that `ModuleQuery.write` would, in bounded memory. Needs a database from `openBodiesDatabase`. */
 export async function writeBodyRows(
   database: Database,
-  { sql, leaves }: StagedRows,
+  { batches, leaves }: StagedRows,
   { runId, runTime }: Stamp,
   { compression, fileBytes }: Pick<Job, 'compression' | 'fileBytes'>,
 ) {
-  const folder = await mkdtemp(join(database.scratch, 'out-'));
   const stamps = `${quoteText(runId)} AS _run_id, make_timestamptz(${runTime}000::BIGINT) AS _run_time`;
-  const written = await database.readAll(`COPY (SELECT *, ${stamps} FROM (${sql})) TO ${quoteText(folder)} (
-    FORMAT parquet, COMPRESSION ${compression === 'none' ? 'uncompressed' : compression}, RETURN_STATS,
-    FILE_SIZE_BYTES ${fileBytes}, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES},
-    ROW_GROUP_SIZE ${rowGroupRows(leaves)}, ROW_GROUPS_PER_FILE ${Math.ceil(MOST_CHUNKS_IN_FILE / leaves)})`);
-  const files = written.getRows().map(([path, rows]) => ({ path: String(path), rows: Number(rows) }));
+  const options = `FORMAT parquet, COMPRESSION ${compression === 'none' ? 'uncompressed' : compression}, RETURN_STATS,
+    FILE_SIZE_BYTES ${fileBytes}, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES}, ROW_GROUP_SIZE ${rowGroupRows(leaves)},
+    ROW_GROUPS_PER_FILE ${Math.ceil(MOST_CHUNKS_IN_FILE / leaves)}`;
+  const files: { path: string; rows: number }[] = [];
+  for (const sql of batches) {
+    const folder = quoteText(await mkdtemp(join(database.scratch, 'out-')));
+    const written = await database.readAll(`COPY (SELECT *, ${stamps} FROM (${sql})) TO ${folder} (${options})`);
+    for (let row = 0; row < written.currentRowCount; row++) {
+      files.push({ path: String(written.value(0, row)), rows: Number(written.value(1, row)) });
+    }
+  }
   return files.filter(({ rows }) => rows > 0);
 }
