@@ -6,6 +6,7 @@ import { parseArgs } from 'node:util';
 import { againstDuckDb } from './against-duckdb.mjs';
 import { BENCH_FOLDER, pismoArchive } from './archive.mjs';
 import { againstAvsc } from './avro.mjs';
+import { bodiesMemory } from './bodies.mjs';
 import { formats } from './formats.mjs';
 import { idleSync } from './idle-sync.mjs';
 import { largeRollback } from './large-rollback.mjs';
@@ -52,6 +53,7 @@ const CASES = {
   snowplow: () => badRows(runs),
   sync: () => idleSync(runs),
   postgres: () => intoPostgres(runs, usual(gigabytes / 2)),
+  bodies: () => bodiesMemory(),
   rollback: () => largeRollback(20, 10_000),
   'scale-objects': () =>
     tenfold('Objects in one day', { days: 1, objectsPerDay: 20_000, eventsPerObject: 2 }, 'objectsPerDay'),

@@ -27,11 +27,11 @@ test("a bug's stack reaches the log and Temporal from the thread where it happen
   expect(failure).toMatchObject({
     type: 'TypeError',
     nonRetryable: false,
-    stack: expect.stringMatching(/at .*finishRun/),
+    stack: expect.stringMatching(/at .*withWholeJob/),
   });
   expect(lines.slice(0, 2)).toEqual([
     expect.stringMatching(/^finishRun failed on attempt 1/),
-    expect.stringMatching(/at .*finishRun/),
+    expect.stringMatching(/at .*withWholeJob/),
   ]);
 });
 
