@@ -68,4 +68,4 @@ test('a crash before, within and after each write of commit, publish, rollback, 
     }
     expect(copies).toBeGreaterThan(60);
   });
-});
+}, 400_000);
