@@ -133,9 +133,10 @@ export class Database {
   }
 
   private unreadableFile(error: unknown): Error | undefined {
-    const path = this.views.fileNamedIn(messageOf(error));
-    if (path === undefined) return undefined;
-    return new UnreadableFile(`Cannot read ${path}; check the table with "salvage verify". ${messageOf(error)}`, {
+    const file = this.views.fileNamedIn(messageOf(error));
+    if (!file) return undefined;
+    const reason = messageOf(error).replaceAll(file.link, () => file.origin);
+    return new UnreadableFile(`Cannot read ${file.origin}; check the table with "salvage verify". ${reason}`, {
       cause: error,
     });
   }

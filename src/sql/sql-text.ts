@@ -6,6 +6,9 @@ export function quoteText(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }
 
+/** DuckDB reads every path as a glob. */
+export const escapeGlob = (path: string) => path.replace(/[*?[]/g, '[$&]');
+
 /** Those of `names` that the SQL may read. It errs towards more: a name in a comment or a string counts. */
 export function viewsUsedBy(sql: string, names: readonly string[]): string[] {
   const text = sql.toLowerCase();

@@ -40,7 +40,7 @@ export async function tableView(
   const locate = async ({ org, file }: (typeof wanted)[number]): Promise<ViewFile> => ({
     org,
     date: file.date,
-    path: await local.pathOf(file),
+    ...(await local.get(file)),
   });
   const specs = columnsOf(table, await formatOf(state.destination));
   return { name: table, specs, files: await mapAhead(wanted, locate, 8) };
@@ -69,7 +69,7 @@ export async function moduleView(
   );
   const files = await mapAhead(
     wanted,
-    async (file) => ({ org: file.org, date: file.date, path: await local.pathOf(file) }),
+    async (file) => ({ org: file.org, date: file.date, ...(await local.get(file)) }),
     8,
   );
   return { name, columns: shape.columns, dated: shape.per === 'day', files };

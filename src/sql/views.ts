@@ -1,12 +1,14 @@
-import { mkdir, symlink } from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
+import { mkdirSync, symlinkSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 import type { DuckDBAppender, DuckDBConnection } from '@duckdb/node-api';
 import type { ColumnSpec, ColumnType } from '../model/columns.js';
-import { quoteName, quoteText } from './sql-text.js';
+import { escapeGlob, quoteName } from './sql-text.js';
 
 export interface ViewFile {
   /** A local path. */
   path: string;
+  /** The file's name in messages, where `path` is only a copy or a link. */
+  origin?: string;
   org: string;
   /** `YYYY-MM-DD`. The files of a module that is built whole have none. */
   date?: string;
@@ -17,6 +19,8 @@ export interface FileView {
   name: string;
   specs: readonly ColumnSpec[];
   files: readonly ViewFile[];
+  /** Adds `_file` and `_row`: the index in `files` of a row's file, and the row's index in that file. */
+  withPositions?: boolean;
 }
 
 export interface SqlColumn {
@@ -65,11 +69,10 @@ export const SQL_TYPES: Record<ColumnType, string> = {
 };
 const EVENT_TIME = '_event_time';
 const PATH_COLUMN = '_salvage_path';
-const GLOB_CHARACTERS = /[*?[]/g;
 
 /** Makes the views of one connection. `scratch` is a folder that lasts as long as the connection. */
 export class ViewMaker {
-  /** Maps each path that DuckDB was given, which may be a link, to the file's own path. */
+  /** Maps each link that DuckDB was given to the file's name. */
   private readonly paths = new Map<string, string>();
   private serial = 0;
 
@@ -89,62 +92,66 @@ export class ViewMaker {
   }
 
   /** The file of a view that a message of DuckDB's is about, if any. */
-  fileNamedIn(message: string): string | undefined {
-    for (const [given, path] of this.paths) if (message.includes(given)) return path;
+  fileNamedIn(message: string): { link: string; origin: string } | undefined {
+    for (const [link, origin] of this.paths) if (message.includes(link)) return { link, origin };
     return undefined;
   }
 
   /**
-   * One scan for each organisation. DuckDB's own hive partitioning stays off, since any `key=value` folder above the
-   * table would add a column or replace one. It still skips files by a filter on an expression of their path.
+   * One scan for all files, since each scan costs memory. DuckDB's own hive partitioning stays off, since any
+   * `key=value` folder above the table would add a column or replace one. It still skips files by a filter on an
+   * expression of their path.
    */
-  private async selectFiles({ columns, dated, files }: ModuleView): Promise<string> {
-    if (files.length === 0) {
-      const nulls = columns.map(({ name, type }) => `NULL::${type} AS ${quoteName(name)}`);
-      return `SELECT ${nulls.join(', ')}, NULL::VARCHAR AS org_id${dated ? ', NULL::DATE AS "date"' : ''} WHERE false`;
+  private async selectFiles(view: ModuleView & Pick<FileView, 'withPositions'>): Promise<string> {
+    const { columns, dated, files, withPositions } = view;
+    const fromPath = (part: number) => `split_part(${PATH_COLUMN}, '=', ${part})`;
+    const values = columns.map((column) => ({ ...column, sql: quoteName(column.name) }));
+    values.push({ name: 'org_id', type: 'VARCHAR', sql: `decode(unhex(replace(${fromPath(-1)}, '/', '')))` });
+    if (dated) values.push({ name: 'date', type: 'DATE', sql: `${fromPath(-2)}::DATE` });
+    if (withPositions) {
+      values.push({ name: '_file', type: 'INTEGER', sql: `${fromPath(-3)}::INTEGER` });
+      values.push({ name: '_row', type: 'BIGINT', sql: 'file_row_number' });
     }
-    const pathsByOrg = new Map<string, string[]>();
-    for (const file of files) {
-      const paths = pathsByOrg.get(file.org) ?? [];
-      paths.push((await this.datedPath(file)).replace(GLOB_CHARACTERS, '[$&]'));
-      pathsByOrg.set(file.org, paths);
-    }
+    if (files.length === 0)
+      return `SELECT ${values.map(({ name, type }) => `NULL::${type} AS ${quoteName(name)}`)} WHERE false`;
+
     const { LIST, VARCHAR, listValue } = this.duckdb;
-    const date = dated ? `, right(parse_dirpath(${PATH_COLUMN}, 'system'), 10)::DATE AS "date"` : '';
-    const scans: string[] = [];
-    for (const [org, paths] of pathsByOrg) {
-      const variable = `salvage_files_${this.serial++}`;
-      await this.connection.run(`SET VARIABLE ${variable} = $1`, [listValue(paths)], [LIST(VARCHAR)]);
-      scans.push(`
-        SELECT ${columns.map(({ name }) => quoteName(name)).join(', ')}, ${quoteText(org)} AS org_id${date}
-        FROM read_parquet(getvariable('${variable}'), hive_partitioning = false, filename = '${PATH_COLUMN}')`);
+    const variable = `salvage_files_${this.serial++}`;
+    const byOrg = new Map<string, string[]>();
+    for (const [index, file] of files.entries()) {
+      const links = byOrg.get(file.org) ?? [];
+      links.push(escapeGlob(this.link(`${variable}=${index}`, file)));
+      byOrg.set(file.org, links);
     }
-    return scans.join(' UNION ALL ');
+    await this.connection.run(
+      `SET VARIABLE ${variable} = $1`,
+      [listValue([...byOrg.values()].flat())],
+      [LIST(VARCHAR)],
+    );
+    return `
+      SELECT ${values.map(({ name, sql }) => `${sql} AS ${quoteName(name)}`)}
+      FROM read_parquet(getvariable('${variable}'), hive_partitioning = false, filename = '${PATH_COLUMN}')`;
   }
 
-  /**
-   * A path to the file in a folder named `date=<its date>`. It is a link where the file's own path is in another
-   * folder, or has characters that DuckDB would read as a glob.
-   */
-  private async datedPath({ path, date }: ViewFile): Promise<string> {
+  /** A link to the file, named `<prefix>=<date>=<organisation in hex>`. A name that is too long goes on in folders. */
+  private link(prefix: string, { path, origin, org, date }: ViewFile): string {
     if (date !== undefined && !/^\d{4}-\d\d-\d\d$/.test(date))
-      throw new Error(`The date of ${path} is not YYYY-MM-DD: ${date}`);
-    const absolute = resolve(path);
-    let given = absolute;
-    if ((date && basename(dirname(absolute)) !== `date=${date}`) || absolute.search(GLOB_CHARACTERS) >= 0) {
-      given = join(this.scratch, date ? `date=${date}` : 'whole', `${this.serial++}.parquet`);
-      await mkdir(dirname(given), { recursive: true });
-      await symlink(absolute, given);
-    }
-    this.paths.set(given, absolute);
-    return given;
+      throw new Error(`The date of ${origin ?? path} is not YYYY-MM-DD: ${date}`);
+    const hex = Buffer.from(org).toString('hex');
+    const link = `${this.scratch}/${prefix}=${date ?? ''}=${hex.replace(/.{200}(?=.)/g, '$&/')}`;
+    if (dirname(link) !== this.scratch) mkdirSync(dirname(link), { recursive: true });
+    symlinkSync(resolve(path), link);
+    this.paths.set(link, origin ?? resolve(path));
+    return link;
   }
 
-  private async selectRows({ specs, rows }: RowsView): Promise<string> {
-    const table = `rows_${this.serial++}`;
+  private async selectRows({ name, specs, rows }: RowsView): Promise<string> {
+    const table = `rows_${Buffer.from(name).toString('hex')}`;
     const columns = specs.map(({ name, type }) => `${quoteName(name)} ${SQL_TYPES[type]}`);
     // In a schema of its own, so that SHOW TABLES lists only the views.
-    await this.connection.run(`CREATE SCHEMA IF NOT EXISTS salvage; CREATE TABLE salvage.${table} (${columns.join()})`);
+    await this.connection.run(
+      `CREATE SCHEMA IF NOT EXISTS salvage; CREATE OR REPLACE TABLE salvage.${table} (${columns.join()})`,
+    );
     const appender = await this.connection.createAppender(table, 'salvage');
     for await (const row of rows) {
       for (const spec of specs) this.append(appender, spec, row[spec.name]);

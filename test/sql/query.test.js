@@ -77,6 +77,23 @@ describe('views', () => {
     await expect(query('FROM events', views)).rejects.toMatchObject({ name: 'Error', message });
   });
 
+  test('any name of an organisation comes back, and the files of the others are not opened', async () => {
+    const orgs = ['a=b/c', 'é'.repeat(300), ''];
+    const files = await Promise.all(orgs.map((org, index) => file(`orgs/${index}`, [['a', 1n]], org)));
+    const views = events(...files, await file('orgs/damaged', null, 'other'));
+    expect(await query(`SELECT org_id FROM events WHERE org_id <> 'other'`, views)).toEqual(
+      orgs.map((org_id) => ({ org_id })),
+    );
+  });
+
+  test('many organisations share one scan, since each scan costs memory', async () => {
+    const one = await file('many', [['a', 1n]]);
+    const views = events(...Array.from({ length: 50 }, (_, index) => ({ ...one, org: `tn-${index}` })));
+    const plan = (await lines('EXPLAIN (FORMAT json) FROM events', views)).join();
+    expect(plan.match(/name\W+READ_PARQUET/gi)).toHaveLength(1);
+    expect(await query('SELECT count(DISTINCT org_id) AS n FROM events', views)).toEqual([{ n: 50 }]);
+  });
+
   test('from is inclusive and to is exclusive, on views that have an event time', async () => {
     const times = [999n, 1000n, 1999n, 2000n, null];
     const rows = times.map((time) => [`${time}`, time]);

@@ -23,7 +23,8 @@ export async function withQuery<T>(
   const local = new LocalFiles(ledger.store);
   try {
     const tables = viewsUsedBy(sql, ['events', 'rejects']) as Table[];
-    const views: View[] = await Promise.all(tables.map((table) => tableView(ledger, state, local, table, window)));
+    const views: View[] = [];
+    for (const table of tables) views.push(await tableView(ledger, state, local, table, window));
     for (const name of viewsUsedBy(sql, moduleNames(state))) views.push(await moduleView(state, local, name));
     if (viewsUsedBy(sql, [REPORT_VIEW]).length > 0) views.push(reportView(ledger, state));
     return await use(await runQuery({ sql, views, signal, ...window }));
