@@ -28,6 +28,8 @@ const STORED_AS: Record<ColumnType, Omit<SchemaElement, 'name'>> = {
 const RAW_STATISTICS = {
   stringFromBytes: (bytes: Uint8Array) => new Uint8Array(bytes),
   timestampFromMilliseconds: (milliseconds: bigint) => milliseconds,
+  timestampFromMicroseconds: (microseconds: bigint) => microseconds,
+  dateFromDays: (days: number) => days,
 };
 
 export interface OpenedFile {
@@ -103,7 +105,7 @@ export function columnIndexes(metadata: FileMetaData, specs: readonly ColumnSpec
 
 /** The bytes that follow the last row group of a file. */
 export function encodeFooter(specs: readonly ColumnSpec[], groups: RowGroup[]): Uint8Array {
-  const metadata: FileMetaData = {
+  return encodeMetadata({
     version: 1,
     schema: [{ name: 'schema', num_children: specs.length }, ...specs.flatMap(elementsOf)],
     num_rows: groups.reduce((rows, group) => rows + group.num_rows, 0n),
@@ -111,7 +113,10 @@ export function encodeFooter(specs: readonly ColumnSpec[], groups: RowGroup[]): 
     // Readers trust the statistics of text only where this has the form "name version x.y.z (build b)".
     created_by: 'salvage version 1.0.0 (build 1)',
     metadata_length: 0,
-  };
+  });
+}
+
+export function encodeMetadata(metadata: FileMetaData): Uint8Array {
   const writer = new ByteWriter();
   // The encoder has shortened long bounds already, and has marked which of them are exact.
   // The cast is between the types of two releases of hyparquet: the writer has its own.

@@ -18,8 +18,9 @@ function selectIntegers(column: Int64Column, ranges: readonly RowRange[], rows: 
   const values = new BigInt64Array(rows);
   let row = 0;
   for (const [start, end] of ranges) {
-    valid.set(column.valid.subarray(start, end), row);
-    values.set(column.values.subarray(start, end), row);
+    copy(column.valid, start, end, valid, row);
+    if (end - start === 1) values[row] = column.values[start] as bigint;
+    else values.set(column.values.subarray(start, end), row);
     row += end - start;
   }
   return { kind: 'int64', valid, values };
@@ -33,10 +34,16 @@ function selectBytes(column: BytesColumn, ranges: readonly RowRange[], rows: num
   let row = 0;
   for (const [start, end] of ranges) {
     const at = offsets[row] as number;
-    valid.set(column.valid.subarray(start, end), row);
-    bytes.set(column.bytes.subarray(offsetOf(start), offsetOf(end)), at);
+    copy(column.valid, start, end, valid, row);
+    copy(column.bytes, offsetOf(start), offsetOf(end), bytes, at);
     const distance = at - offsetOf(start);
     for (let next = start + 1; next <= end; next++) offsets[++row] = offsetOf(next) + distance;
   }
   return { kind: 'bytes', valid, offsets, bytes };
+}
+
+/** For a few bytes, a loop is faster than making a view. */
+function copy(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): void {
+  if (end - start > 48) target.set(source.subarray(start, end), at);
+  else for (let index = start; index < end; index++) target[at + index - start] = source[index] as number;
 }

@@ -1,6 +1,3 @@
-import { createReadStream } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { join } from 'node:path';
 import type { ExportLayout } from '../../formats/definition.js';
 import type { StoredRow } from '../../formats/format.js';
 import type { ColumnSpec } from '../../model/columns.js';
@@ -9,17 +6,16 @@ import { quoteName, quoteText } from '../../sql/sql-text.js';
 import { encoderOf, unbroken } from '../../table/row-json.js';
 import { columnsOf } from '../../table/schema.js';
 import { jsonMaker } from '../selection/message.js';
-import { EVENT_ORDER, type Selection } from '../selection/selection.js';
+import type { Selection } from '../selection/selection.js';
 import { checkFree, type OutPlace, refuseToReplace, writeWhole } from './out-place.js';
+import { ifRowsFit, parquetAtOnce } from './parquet-at-once.js';
+import { parquetInBatches } from './parquet-in-batches.js';
+import { type OrgDay, partitionsOf } from './partitions.js';
 
 export type Form = 'parquet' | 'jsonl' | 'csv';
 
-async function* parquet({ database }: Selection, sql: string): AsyncGenerator<Uint8Array> {
-  const path = join(database.scratch, 'export.parquet');
-  await database.readAll(`COPY (${sql}) TO ${quoteText(path)} (FORMAT parquet, ROW_GROUP_SIZE 20480)`);
-  yield* createReadStream(path, { highWaterMark: 1 << 20 });
-  await rm(path);
-}
+/** A statement for one partition looks at the name of every file, so their cost grows with the square. */
+const MOST_FILES_ONE_BY_ONE = 200;
 
 async function* jsonLines(selection: Selection): AsyncGenerator<string> {
   const toJson = jsonMaker(selection.format);
@@ -46,7 +42,7 @@ async function* csv(selection: Selection): AsyncGenerator<string> {
 }
 
 /** Lines in pieces of about a megabyte: a chunk of large events may not fit in one string. */
-function* joined(rows: StoredRow[], lineOf: (row: StoredRow) => string): Generator<string> {
+function* joined(rows: Iterable<StoredRow>, lineOf: (row: StoredRow) => string): Generator<string> {
   let text = '';
   for (const row of rows) {
     text += `${lineOf(row)}\n`;
@@ -57,17 +53,17 @@ function* joined(rows: StoredRow[], lineOf: (row: StoredRow) => string): Generat
   yield text;
 }
 
-const WRITERS: Record<Form, (selection: Selection) => AsyncIterable<Uint8Array | string>> = {
-  parquet: (selection) => parquet(selection, `SELECT * EXCLUDE (_id) FROM selected ${EVENT_ORDER}`),
-  jsonl: jsonLines,
-  csv,
-};
-
 /** Writes one file, in event-time order, and returns its URL. */
 export async function exportFile(selection: Selection, target: OutPlace, form: Form): Promise<string[]> {
   const key = target.file ?? `events.${form}`;
   await checkFree(target, [key]);
-  return [await writeWhole(target, key, WRITERS[form](selection))];
+  const write = async (chunks: AsyncIterable<Uint8Array | string>) => [await writeWhole(target, key, chunks)];
+  if (form !== 'parquet') return write((form === 'csv' ? csv : jsonLines)(selection));
+  const values = `${selection.view.specs.map(({ name }) => quoteName(name))}, org_id, "date"::DATE AS "date"`;
+  return (
+    (await ifRowsFit(selection, () => write(parquetAtOnce(selection, values)))) ??
+    write(parquetInBatches(selection, selection.batches(), values))
+  );
 }
 
 /** Writes a run in one of its format's layouts, a file for each organisation and day, and returns their URLs. */
@@ -83,16 +79,26 @@ export async function exportInLayout(
     refuseToReplace(target, key);
     if (/\/date=[^/]+\/events\.parquet$/.test(key)) earlier.add(key);
   }
-  const columns = layout.columns.map(({ column, as }) => `${quoteName(column)} AS ${quoteName(as)}`);
-  const parts = await selection.database.readAll('SELECT DISTINCT org_id, "date"::VARCHAR FROM selected ORDER BY ALL');
-  const files: string[] = [];
-  for (const [org, date] of parts.getRows()) {
+  const values = layout.columns.map(({ column, as }) => `${quoteName(column)} AS ${quoteName(as)}`).join();
+  const files = new Map<string, string>();
+  const write = async ({ org, date }: OrgDay, chunks: AsyncIterable<Uint8Array>) => {
     const key = `${folder}org_id=${org}/date=${date}/events.parquet`;
-    const rows = `FROM selected WHERE org_id = ${quoteText(String(org))} AND "date" = ${quoteText(String(date))}`;
-    files.push(await writeWhole(target, key, parquet(selection, `SELECT ${columns} FROM (${rows}) ${EVENT_ORDER}`)));
+    files.set(key, await writeWhole(target, key, chunks));
     earlier.delete(key);
+  };
+  const writeOneByOne = async () => {
+    const sql = 'SELECT DISTINCT org_id, "date"::VARCHAR FROM selected ORDER BY ALL';
+    for (const [org, date] of (await selection.database.readAll(sql)).getRows() as [string, string][]) {
+      const condition = `org_id = ${quoteText(org)} AND "date" = ${quoteText(date)}`;
+      await write({ org, date }, parquetAtOnce(selection, values, condition));
+    }
+    return true;
+  };
+  if (selection.view.files.length > MOST_FILES_ONE_BY_ONE || !(await ifRowsFit(selection, writeOneByOne))) {
+    for await (const partition of partitionsOf(selection))
+      await write(partition, parquetInBatches(selection, partition.batches, values));
   }
   // Remove the days that only an earlier export wrote, since they would look like part of this one.
   await target.store.remove([...earlier]);
-  return files;
+  return [...files.values()];
 }

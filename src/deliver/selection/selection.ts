@@ -3,16 +3,19 @@ import type { Format, StoredRow } from '../../formats/format.js';
 import { formatOf } from '../../formats/registry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
+import { cellValue } from '../../model/cell-value.js';
+import type { Batch, Column, ColumnSpec } from '../../model/columns.js';
 import { UsageError } from '../../model/errors.js';
 import type { Window } from '../../model/time.js';
 import { Database } from '../../sql/database.js';
 import type { LocalFiles } from '../../sql/local-files.js';
-import { quoteName, quoteText } from '../../sql/sql-text.js';
+import { quoteText } from '../../sql/sql-text.js';
 import { tableView } from '../../sql/table-views.js';
-import { timeFilter } from '../../sql/views.js';
-import { columnsOf } from '../../table/schema.js';
+import { type FileView, timeFilter } from '../../sql/views.js';
 import { type IdList, loadIdList } from './id-list.js';
+import { createIdentified } from './identified.js';
 import { messageMaker } from './message.js';
+import { ADDED_COLUMNS, placesSql, sortedBatches } from './sorted-batches.js';
 import { checkedCondition } from './where.js';
 
 export interface Criteria {
@@ -32,23 +35,22 @@ export interface SelectedEvent {
   message: Uint8Array;
 }
 
-/**
- * Beyond this memory, sorts and joins spill to the scratch folder. Each thread needs a share of it, so there are few.
- */
-const BOUNDS = { memory_limit: '1GB', threads: '2' };
-export const EVENT_ORDER = 'ORDER BY _event_time NULLS LAST, _source_key, _source_offset, _id, org_id';
-
-/** The table with `_id`. The records inside one wrapper may share an offset, so those after the first are numbered. */
-function identified({ identity, columns }: Format): string {
-  const [first = 'NULL', ...others] = identity.map(quoteName);
-  const content = columns.map(({ name }) => quoteName(name)).join();
-  const rank = `row_number() OVER (PARTITION BY _source_key, _source_offset ORDER BY md5(to_json(row(${content}))))`;
-  return `
-    SELECT *, concat_ws(':', ${[first, ...others].join()}) AS _id FROM events WHERE ${first} IS NOT NULL
-    UNION ALL
-    SELECT *, concat_ws('-', left(sha256(_source_key), 20), _source_offset, nullif(${rank}, 1))
-    FROM events WHERE ${first} IS NULL`;
-}
+export const DISABLED_OPTIMIZERS = 'join_order,build_side_probe_side';
+const BOUNDS = {
+  // Beyond this, sorts and joins spill to the scratch folder. Each thread needs a share of it, so there are few.
+  memory_limit: '650MB',
+  allowed_configs: '[memory_limit, disabled_optimizers]',
+  threads: '2',
+  enable_external_file_cache: 'false',
+  // DuckDB counts rows and not bytes, so it must never collect bodies: neither to fill a chunk of 2,048 rows, nor by
+  // turning a join round so that the events are its hash table.
+  enable_caching_operators: 'false',
+  disabled_optimizers: DISABLED_OPTIMIZERS,
+};
+/** While batches are read, which take memory of their own. */
+const LOWER_MEMORY_LIMIT = '300MB';
+const BY_TIME = '_event_time NULLS LAST, _source_key, _source_offset, _id, org_id';
+export const EVENT_ORDER = `ORDER BY ${BY_TIME}`;
 
 /** The selected events, as the view `selected`. The view `scoped` also has the events that the id list excludes. */
 export class Selection {
@@ -58,6 +60,7 @@ export class Selection {
     readonly count: number,
     readonly list: IdList | undefined,
     readonly close: () => void,
+    readonly view: FileView,
     private readonly signal: AbortSignal | undefined,
   ) {}
 
@@ -73,14 +76,14 @@ export class Selection {
     const format = await formatOf(state.destination);
     // An id list is compared with the whole table: an id outside the window is still in the archive.
     const view = await tableView(ledger, state, local, 'events', have ? {} : window, have || !org ? {} : { org });
-    const database = await Database.open([view], {}, BOUNDS);
+    const database = await Database.open([{ ...view, withPositions: true }], {}, BOUNDS);
     const stopWatching = database.stopOn(signal);
     const close = () => {
       stopWatching();
       database.close();
     };
     try {
-      await database.readAll(`CREATE VIEW identified AS ${identified(format)}`);
+      await createIdentified(database, format);
       const conditions = [timeFilter(window)];
       if (org) conditions.push(`org_id = ${quoteText(org)}`);
       if (run) conditions.push(`_run_id = ${quoteText(run)}`);
@@ -90,7 +93,7 @@ export class Selection {
       const lacking = list ? 'ANTI JOIN have ON have.key = id_key(scoped._id)' : '';
       await database.readAll(`CREATE VIEW selected AS FROM scoped ${lacking}`);
       const count = Number((await database.readAll('SELECT count(*) FROM selected')).value(0, 0));
-      return new Selection(database, format, count, list, close, signal);
+      return new Selection(database, format, count, list, close, view, signal);
     } catch (error) {
       close();
       throw error;
@@ -106,23 +109,28 @@ export class Selection {
     }
   }
 
-  /** The table's columns, `org_id`, `date` and `_id`, in event-time order, some rows at a time. */
-  async *rows(): AsyncGenerator<StoredRow[]> {
-    const specs = columnsOf('events', this.format);
-    const names = [...specs.map(({ name }) => name), 'org_id', 'date', '_id'];
-    const values = specs.map(({ name, type }) =>
-      type === 'timestamp' ? `epoch_ms(${quoteName(name)})::DOUBLE` : quoteName(name),
-    );
+  /** The table's columns, `org_id`, `date` as text, and `_id`. */
+  get columns(): ColumnSpec[] {
+    return [...this.view.specs, ...ADDED_COLUMNS];
+  }
+
+  /** The `columns` in event-time order, some rows at a time. */
+  async *rows(): AsyncGenerator<Iterable<StoredRow>> {
+    for await (const batch of this.batches()) yield rowsOf(this.columns, batch);
+  }
+
+  /**
+   * The `columns` in batches of bounded size, ordered by the columns of `groupBy` and then by event time. The database
+   * is free for other statements between two batches.
+   */
+  async *batches(groupBy: string[] = []): AsyncGenerator<Batch> {
+    const { view, database, signal } = this;
+    await database.readAll(`SET memory_limit = '${LOWER_MEMORY_LIMIT}'`);
+    const places = this.stream(placesSql([...groupBy, BY_TIME].join()));
     let given = 0;
-    for await (const rows of this.stream(
-      `SELECT ${values}, org_id, "date"::VARCHAR, _id FROM selected ${EVENT_ORDER}`,
-    )) {
-      given += rows.length;
-      yield rows.map((cells) => {
-        const row: Record<string, StoredRow[string]> = {};
-        for (const [index, name] of names.entries()) row[name] = plain(cells[index] ?? null);
-        return row;
-      });
+    for await (const batch of sortedBatches(view, places, database.scratch, signal)) {
+      given += batch.rows;
+      yield batch;
     }
     if (given === this.count) return;
     throw new UsageError(
@@ -149,8 +157,10 @@ export class Selection {
   }
 }
 
-function plain(value: DuckDBValue): StoredRow[string] {
-  if (typeof value !== 'object' || value === null) return value;
-  if ('bytes' in value) return value.bytes;
-  return 'items' in value ? value.items.map(String) : String(value);
+function* rowsOf(specs: ColumnSpec[], { rows, columns }: Batch): Generator<StoredRow> {
+  for (let index = 0; index < rows; index++) {
+    const row: Record<string, StoredRow[string]> = {};
+    for (const [column, spec] of specs.entries()) row[spec.name] = cellValue(spec, columns[column] as Column, index);
+    yield row;
+  }
 }
