@@ -14,6 +14,7 @@ import { compare, MAIN, measure, measureRecovery, printRatio } from './measure.m
 import { intoPostgres } from './postgres.mjs';
 import { withLatency } from './s3.mjs';
 import { tenfold } from './scale.mjs';
+import { selections } from './selection.mjs';
 import { badRows } from './snowplow.mjs';
 
 const { values, positionals } = parseArgs({
@@ -55,6 +56,7 @@ const CASES = {
   postgres: () => intoPostgres(runs, usual(gigabytes / 2)),
   bodies: () => bodiesMemory(),
   rollback: () => largeRollback(20, 10_000),
+  selection: () => selections(runs, gigabytes),
   'scale-objects': () =>
     tenfold('Objects in one day', { days: 1, objectsPerDay: 20_000, eventsPerObject: 2 }, 'objectsPerDay'),
   'scale-days': () =>
