@@ -34,16 +34,16 @@ export async function largeRollback(days, objectsPerDay) {
   const before = await coldRead();
   rmSync(BESIDE, { recursive: true, force: true });
   const writer = spawn(process.execPath, [fileURLToPath(import.meta.url)], { stdio: ['pipe', 'pipe', 'inherit'] });
+  let commits = 0;
+  writer.stdout.on('data', (dots) => (commits += dots.length));
   await once(writer.stdout, 'data');
   const rollback = [MAIN, 'rollback', '--dest', OUTPUT, '--run', summary.runId, '--yes', '--json'];
   const { wall, memory, stdout } = await measure(rollback).finally(() => writer.stdin.end());
-  const commits = (await writer.stdout.toArray()).join('').length;
+  await once(writer, 'close');
   const { objects, run } = JSON.parse(stdout);
   if (run.status !== 'completed') throw new Error(`The rerun did not complete: ${stdout}`);
   const after = await coldRead();
-  console.log(
-    `\nRollback and rerun of ${objects} objects in ${days} days, beside ${commits} commits of another writer`,
-  );
+  console.log(`\nRollback and rerun of ${objects} objects in ${days} days, beside ${commits} runs of another writer`);
   console.log(`  ${wall.toFixed(1)} s, ${Math.round(memory / 2 ** 20)} MB`);
   console.log(`  Reading the ledger: ${before.toFixed(2)} s before, ${after.toFixed(2)} s after`);
   printRatio('Time of a read after over before', after / before);
