@@ -5,7 +5,7 @@ import { daysOf, surveySource } from '../ingest/plan/survey.js';
 import type { Context } from '../ledger/context.js';
 import { openLedger } from '../ledger/context.js';
 import type { Outcome } from '../ledger/entry.js';
-import { recordedRun } from '../ledger/open-run.js';
+import { openOrPastRun } from '../ledger/open-run.js';
 import { runFolder } from '../ledger/paths.js';
 import { removeLateCopies } from '../ledger/publish.js';
 import { isOpen } from '../ledger/state.js';
@@ -27,7 +27,8 @@ export async function finishRun(
   const { runId, job } = run;
   const ledger = await openLedger(context, job.dest);
   const empty = outcome.status === 'completed' && outcome.listed === 0;
-  const { kind } = recordedRun(await ledger.read(), run);
+  let record = await openOrPastRun(ledger, await ledger.read(), run);
+  const { kind } = record;
   const notices = [...outcome.notices];
   const firstSync = kind === 'sync' && job.sync && job.sync.cursor === job.sync.start;
   if (empty && isBronzeSelected(job) && (kind === 'recover' || firstSync))
@@ -36,8 +37,8 @@ export async function finishRun(
     notices.push('--max-days ended the window early. Sync again for the next part.');
   const { outcomes: rules } = await formatNamed(job.format);
   let ours: Outcome | undefined;
-  const state = await ledger.transact(async (state) => {
-    const record = recordedRun(state, run);
+  await ledger.transact(async (state) => {
+    record = await openOrPastRun(ledger, state, run);
     ours = isOpen(record)
       ? await withLooseEnds(ledger, state, record, { ...outcome, notices: [...notices] })
       : undefined;
@@ -48,7 +49,7 @@ export async function finishRun(
   const unsent = kind === 'rollback' ? undefined : await sendOutcomes(job, ours?.outcomes, rules);
   // A process that died while publishing may have left a copy under way, which can land after its file is retired.
   await removeLateCopies(ledger.store);
-  const summary = summaryOf(recordedRun(state, run));
+  const summary = summaryOf(ours ? { ...record, status: ours.status, outcome: ours } : record);
   if (unsent) summary.notices.push(unsent);
   try {
     await ledger.store.removeFolder(runFolder(runId));

@@ -2,7 +2,7 @@
 
 import type { Context } from '../ledger/context.js';
 import { openLedger } from '../ledger/context.js';
-import { recordedRun } from '../ledger/open-run.js';
+import { openOrPastRun } from '../ledger/open-run.js';
 import { grouped, plural } from '../model/counts.js';
 import { UsageError } from '../model/errors.js';
 import type { Job } from '../model/job.js';
@@ -20,7 +20,7 @@ export function byReferenceIfLarge(job: Job): Job {
 export async function withWholeJob(context: Pick<Context, 'open'>, run: RunRef): Promise<RunRef> {
   if (!run.job.byReference) return run;
   const ledger = await openLedger(context, run.job.dest);
-  return { ...run, job: recordedRun(await ledger.read(), run).job };
+  return { ...run, job: (await openOrPastRun(ledger, await ledger.read(), run)).job };
 }
 
 /** Temporal takes a workflow's input up to 2 MB, and a long run carries its state beside the job. */

@@ -1,6 +1,7 @@
 import { readExisting } from '../../ledger/destination.js';
 import { type Ledger, ledgerOf } from '../../ledger/ledger.js';
-import { applyToRuns, type RunRecord, runIn } from '../../ledger/state.js';
+import { pastRun } from '../../ledger/open-run.js';
+import { type RunRecord, runIn } from '../../ledger/state.js';
 import { UsageError } from '../../model/errors.js';
 import { openStore } from '../../stores/open.js';
 import type { Settings } from '../config/flags.js';
@@ -19,13 +20,7 @@ export async function findRun(settings: Pick<Settings, 'run' | 'dest'>): Promise
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
   const runId = settings.run?.trim();
-  let run = runId === undefined ? state.runs.at(-1) : runIn(state, runId);
-  if (!run && runId !== undefined) {
-    let runs: RunRecord[] = [];
-    for await (const entry of ledger.entries(1, state.version))
-      if (entry.runId === runId) runs = applyToRuns(runs, entry);
-    [run] = runs;
-  }
+  const run = runId === undefined ? state.runs.at(-1) : (runIn(state, runId) ?? (await pastRun(ledger, state, runId)));
   // The destination may have been copied or moved since the run, so `--dest` replaces the one in its job.
   if (run) return { ...run, job: { ...run.job, dest: destOf(settings) } };
   const latest = state.runs.at(-1);
