@@ -1,20 +1,16 @@
+import { timeLimitFromEnv } from '../model/duration.js';
 // A fault that may pass is waited out by elapsed time. An object is blamed for one only while others can be read.
 
 import type { Context } from '../ledger/context.js';
-import { isFault, SourceDown, type StoreError, UsageError } from '../model/errors.js';
+import { isFault, SourceDown, type StoreError } from '../model/errors.js';
 import { BackOff } from '../model/retry.js';
 import type { ObjectInfo, Source } from '../stores/store.js';
 
-const DEFAULT_OUTAGE_SECONDS = 600;
-/** The share of that time for which one object may fail while the source works. */
+/** The share of an outage's time for which one object may fail while the source works. */
 const OBJECT_SHARE = 1 / 20;
 const PROBED_OBJECTS = 3;
 
-function outageMs(): number {
-  const seconds = Number(process.env.SALVAGE_OUTAGE_SECONDS || DEFAULT_OUTAGE_SECONDS);
-  if (seconds >= 0 && seconds <= 80_000) return 1000 * seconds;
-  throw new UsageError('SALVAGE_OUTAGE_SECONDS must be a number of seconds from 0 to 80000.');
-}
+const outageMs = () => timeLimitFromEnv('SALVAGE_OUTAGE_SECONDS', { usual: 600, most: 80_000, mayBeZero: true });
 
 /** The clock of one outage of a whole source. */
 class Outage {

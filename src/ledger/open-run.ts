@@ -1,6 +1,7 @@
 import { UsageError } from '../model/errors.js';
 import type { RunRef } from '../model/run.js';
 import type { Ledger } from './ledger.js';
+import { findStart } from './run-jobs.js';
 import type { RunRecord, State } from './state.js';
 import { applyToRuns, isOpen, runIn } from './state.js';
 
@@ -19,9 +20,15 @@ export function openRun(state: State, ref: RunRef): RunRecord {
 }
 
 /** A run's record from its entries. The state forgets a run as it ends, if many others have begun since its start. */
-export async function pastRun(ledger: Ledger, { version }: State, runId: string): Promise<RunRecord | undefined> {
+export async function pastRun(ledger: Ledger, state: State, runId: string): Promise<RunRecord | undefined> {
+  const start = await findStart(ledger, state, runId);
+  if (!start) return undefined;
   let runs: RunRecord[] = [];
-  for await (const entry of ledger.entries(1, version)) if (entry.runId === runId) runs = applyToRuns(runs, entry);
+  for await (const entry of ledger.entries(start.number, state.version)) {
+    if (entry.runId !== runId) continue;
+    runs = applyToRuns(runs, entry);
+    if (entry.kind === 'finish') break;
+  }
   return runs[0];
 }
 

@@ -100,3 +100,8 @@ export function spansOf(file: FileRecord): Span[] {
     return { objectId, start: end - rows, end };
   });
 }
+
+/** The ids of the objects that have rows in some of the partition's files. */
+export function objectsInFiles({ files }: Partition, fileIds: Iterable<string>): Set<string> {
+  return new Set([...fileIds].flatMap((id) => files.get(id)?.spans.map(([objectId]) => objectId) ?? []));
+}

@@ -17,14 +17,20 @@ export function jobOfRun(ledger: Ledger, state: State, runId: string): Promise<J
   if (recent) return Promise.resolve(recent);
   const jobs = found.get(ledger) ?? new Map<string, Promise<Job>>();
   const key = `${state.destination?.id} ${runId}`;
-  const job = jobs.get(key) ?? search(ledger, state, runId);
+  const job = jobs.get(key) ?? recordedJob(ledger, state, runId);
   found.set(ledger, jobs.set(key, job));
   job.catch(() => jobs.delete(key));
   return job;
 }
 
+async function recordedJob(ledger: Ledger, state: State, runId: string): Promise<Job> {
+  const start = await findStart(ledger, state, runId);
+  if (start) return start.run.job;
+  throw new LedgerDamage(`${ledger.store.url}/ledger`, `has objects of run ${runId}, and no start of it`);
+}
+
 /** A run's id holds its time, and entries are nearly in the order of theirs, so the search starts close to its start. */
-async function search(ledger: Ledger, { version }: State, runId: string): Promise<Job> {
+export async function findStart(ledger: Ledger, { version }: State, runId: string) {
   let [near, last] = [1, version];
   while (near < last) {
     const middle = Math.floor((near + last) / 2);
@@ -32,7 +38,7 @@ async function search(ledger: Ledger, { version }: State, runId: string): Promis
     else last = middle;
   }
   for (const entries of [ledger.entries(near, version), ledger.entries(1, near - 1)]) {
-    for await (const entry of entries) if (entry.kind === 'start' && entry.runId === runId) return entry.run.job;
+    for await (const entry of entries) if (entry.kind === 'start' && entry.runId === runId) return entry;
   }
-  throw new LedgerDamage(`${ledger.store.url}/ledger`, `has objects of run ${runId}, and no start of it`);
+  return undefined;
 }

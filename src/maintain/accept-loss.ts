@@ -1,4 +1,5 @@
 import { freshId } from '../ingest/commit/arrivals.js';
+import { withRereadMarks } from '../ingest/commit/reread-marks.js';
 import { locationOf } from '../ingest/plan/find-in-sources.js';
 import { keyTime } from '../ingest/plan/key-time.js';
 import { KnownObjects } from '../ingest/plan/known-objects.js';
@@ -16,7 +17,6 @@ import type { Failure } from '../model/run.js';
 import { newRunId } from '../model/run.js';
 import { dayOf, UNDATED } from '../model/time.js';
 import { byPartition } from './rollback/batches.js';
-import { withRereadMarks } from './rollback/rewrites.js';
 
 export interface LossRequest {
   /** An object's key. Without it, every object that the run failed to read. */
@@ -112,7 +112,11 @@ export async function acceptLosses(ledger: Ledger, losses: readonly Located[], r
     const holders = losses.flatMap(({ org, day, record }) =>
       record.state === 'withdrawn' ? { org, day, id: record.id } : [],
     );
-    return { kind: 'loss', runId, changes: await withRereadMarks(ledger, state, changes, holders) };
+    return {
+      kind: 'loss',
+      runId,
+      changes: await withRereadMarks(ledger, state, changes, holders, ({ loss }) => !loss),
+    };
   });
   return daysToReread(state);
 }

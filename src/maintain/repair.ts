@@ -1,11 +1,10 @@
-import { urlOf } from '../ingest/plan/choose.js';
-import { findInSources, locationOf } from '../ingest/plan/find-in-sources.js';
+import { findUnreadable } from '../ingest/plan/find-in-sources.js';
 import type { Context } from '../ledger/context.js';
-import { derivedFiles } from '../ledger/derived.js';
 import type { Ledger } from '../ledger/ledger.js';
+import { liveFiles } from '../ledger/live-files.js';
 import { saveHead } from '../ledger/lost-entries.js';
+import { objectsInFiles } from '../ledger/partition.js';
 import { STRAYS_FOLDER } from '../ledger/paths.js';
-import type { State } from '../ledger/state.js';
 import { mapAhead, someOf } from '../model/collections.js';
 import { newRunId } from '../model/run.js';
 import { byPartition } from './rollback/batches.js';
@@ -20,29 +19,23 @@ export interface Damage {
   broken: { id: string; path: string; partition?: { org: string; day: string } }[];
 }
 
-/** Makes the folders agree with the ledger, as far as moving files can. Returns where each stray went. */
-export async function putInOrder(
-  ledger: Ledger,
-  { strays, misplaced }: Damage,
-): Promise<{ from: string; to: string }[]> {
+/** Makes the folders agree with the ledger, as far as moving files can. Returns what it moved. */
+export async function putInOrder(ledger: Ledger, { strays, misplaced }: Damage, signal: AbortSignal) {
   const { store } = ledger;
   const aside = `${STRAYS_FOLDER}${newRunId()}/`;
-  const moves = strays.map((from) => ({ from, to: aside + from }));
-  await mapAhead(moves, ({ from, to }) => store.move(from, to));
+  const makeMoves = async (moves: Damage['misplaced']) => {
+    const made = await mapAhead(moves, ({ from, to }) => store.move(from, to));
+    return moves.filter((_, index) => made[index]);
+  };
+  const movedAside = await makeMoves(strays.map((from) => ({ from, to: aside + from })));
   const state = await ledger.readPublished();
   // A file that a later entry has retired belongs where it is.
-  const live = misplaced.length > 0 ? await livePaths(ledger, state) : new Set();
-  for (const { from, to } of misplaced) if (live.has(to)) await store.move(from, to);
+  const live = new Set<string>();
+  if (misplaced.length > 0) for await (const { path } of liveFiles(ledger, state, signal)) live.add(path);
+  const movedBack = (await makeMoves(misplaced.filter(({ to }) => live.has(to)))).map(({ to }) => to);
   // No file of a lost entry is left in the table, so the ledger may be written on again.
   await saveHead(store, state);
-  return moves;
-}
-
-async function livePaths(ledger: Ledger, state: State): Promise<Set<string>> {
-  const paths = new Set(derivedFiles(state).map(({ path }) => path));
-  for (const { org, day } of Object.values(state.partitions))
-    for (const { path } of (await ledger.partition(state, org, day)).files.values()) paths.add(path);
-  return paths;
+  return { movedAside, movedBack };
 }
 
 /**
@@ -55,11 +48,18 @@ export async function chooseRebuildable(context: Context, ledger: Ledger, { brok
   for (const files of byPartition(
     broken.flatMap(({ partition, ...file }) => (partition ? { ...partition, ...file } : [])),
   )) {
-    const { objects, files: records } = await ledger.partition(state, files[0].org, files[0].day);
-    const held = new Set(files.flatMap(({ id }) => records.get(id)?.spans.map(([objectId]) => objectId) ?? []));
-    const needed = [...held].flatMap((id) => objects.get(id) ?? []);
-    const present = await findInSources(context, needed, (url) => locationOf(url, state));
-    const gone = needed.map(urlOf).filter((url) => present.get(url)?.archived ?? !present.has(url));
+    const partition = await ledger.partition(state, files[0].org, files[0].day);
+    const held = objectsInFiles(
+      partition,
+      files.map(({ id }) => id),
+    );
+    const gone = [
+      ...(await findUnreadable(
+        context,
+        state,
+        [...held].flatMap((id) => partition.objects.get(id) ?? []),
+      )),
+    ];
     if (gone.length === 0) ids.push(...files.map(({ id }) => id));
     else refusals.push(`${someOf(files.map(({ path }) => path))} cannot be rebuilt: the source lacks ${someOf(gone)}.`);
   }

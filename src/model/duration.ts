@@ -19,3 +19,13 @@ export function parseDuration(flag: string, text: string): number {
   if (rest.trim() === '' && total >= 1) return Math.round(total);
   throw new UsageError(`${flag} "${text}" is not a length of time. Write one as 30s, 15m, 2h or 1d.`);
 }
+
+/** Milliseconds, from a variable that holds seconds. */
+export function timeLimitFromEnv(
+  name: string,
+  { usual, most = 86_400, mayBeZero = false }: { usual: number; most?: number; mayBeZero?: boolean },
+): number {
+  const seconds = Number(process.env[name] || usual);
+  if ((seconds > 0 || (mayBeZero && seconds === 0)) && seconds <= most) return Math.ceil(1000 * seconds);
+  throw new UsageError(`${name} must be a number of seconds ${mayBeZero ? 'from 0 to' : 'above 0 and up to'} ${most}.`);
+}

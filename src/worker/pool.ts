@@ -5,7 +5,7 @@ import type { StepCall, StepRunner } from '../activities/index.js';
 import type { StepInput, StepName, StepOutput } from '../activities/steps.js';
 import type { Stage } from '../ledger/context.js';
 import type { Increment } from '../ledger/counters.js';
-import { UsageError } from '../model/errors.js';
+import { timeLimitFromEnv } from '../model/duration.js';
 import { packageFile } from '../model/package-file.js';
 import { fromSentError } from './error-transfer.js';
 import type { ThreadReply, ThreadTask } from './thread.js';
@@ -15,13 +15,7 @@ const STEPS_PER_THREAD = 64;
 
 const CONVERSION_THREADS_PER_LEDGER_THREAD = 8;
 
-const DEFAULT_HANG_SECONDS = 900;
-
-function hangMs(): number {
-  const seconds = Number(process.env.SALVAGE_HANG_SECONDS || DEFAULT_HANG_SECONDS);
-  if (seconds > 0 && seconds <= 86_400) return 1000 * seconds;
-  throw new UsageError('SALVAGE_HANG_SECONDS must be a number of seconds above 0 and up to 86400.');
-}
+const hangMs = () => timeLimitFromEnv('SALVAGE_HANG_SECONDS', { usual: 900 });
 
 class StepHung extends Error {
   override readonly name = 'StepHung';

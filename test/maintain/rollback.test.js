@@ -102,6 +102,15 @@ test('a restore waits for the run that wrote the rows, and one that only seemed 
   expect(await finish(run, again.days)).toMatchObject({ written: 4, duplicates: 1 });
 });
 
+test('a restore does not wait for a stopped run whose rows another run rolled back', async () => {
+  const { run, days } = await begin(settings);
+  for (const day of days) await visit(run, day);
+  await rollback({ from: TIMES[1], rerun: false });
+  await restoreDirectly(settings);
+  expect(await finish(run, [])).toMatchObject({ status: 'completed', written: 4, duplicates: 1 });
+  expect([await ids(), await findingsIn(settings.dest)]).toEqual(['abcd', []]);
+});
+
 test('a rerun keeps the same copy of an event that an undated object of a distant day holds too', async () => {
   writeObjects(settings.source, {
     [`dataplatform-${ORG}-1-loose`]: [event('0', '2024-01-01T00:00:00'), event('d', TIMES[3])],

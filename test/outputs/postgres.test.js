@@ -237,10 +237,9 @@ describeWith('postgres')('Postgres', () => {
     }
 
     const rolledBack = await salvage(['rollback', '--dest', dest, '--from', TIMES[1], '--no-rerun', '--yes'], options);
-    // Where the watch left its last sync open, the rollback joins that run, and so its count of added rows.
     expect(rolledBack).toMatchObject({
       code: 0,
-      stdout: expect.stringMatching(/postgres: 1 row \([01] added, 4 removed/),
+      stdout: expect.stringContaining('postgres: 1 row (0 added, 4 removed'),
     });
     expect(await held()).toEqual(['a', 'a']);
     const withoutPassword = { ...options, env: { PGPASSFILE: join(root, 'absent') } };

@@ -26,8 +26,7 @@ async function repair(settings: Settings, observer: Observer) {
     return { repaired, notices: ['Nothing was repaired, since a broken ledger cannot say what the files should be.'] };
 
   const { damage } = report;
-  repaired.movedAside = await putInOrder(ledger, damage);
-  repaired.movedBack = damage.misplaced.map(({ to }) => to);
+  Object.assign(repaired, await putInOrder(ledger, damage, context.signal));
   const { ids, refusals } = await chooseRebuildable(context, ledger, damage);
   if (ids.length === 0) return { repaired, notices: refusals };
   const { run } = await carryOut(settings, { files: ids, id: randomUUID() }, observer);

@@ -2,7 +2,7 @@ import type { Format } from '../../formats/format.js';
 import type { Context } from '../../ledger/context.js';
 import type { Change, ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { changeTo, objectRef, type Partition } from '../../ledger/partition.js';
+import { changeTo } from '../../ledger/partition.js';
 import type { ReadSettings } from '../../ledger/read-settings.js';
 import { storedSettings } from '../../ledger/read-settings.js';
 import { readingsAfter } from '../../ledger/readings.js';
@@ -19,6 +19,7 @@ import { dedupeObjects, keepAll, loadPackKeys } from './dedupe-objects.js';
 import { DedupeScope, keptRank } from './dedupe-scope.js';
 import { partitionsWithDuplicatesOf } from './neighbours.js';
 import { recordOf } from './records.js';
+import { withRereadMarks } from './reread-marks.js';
 import { stitchPacks } from './stitch-packs.js';
 
 /** Converted packs of one organisation that are deduped alike, to be committed in one entry. */
@@ -101,34 +102,12 @@ export async function prepareCommit(
     ({ previous, object, settings }) =>
       previous && (previous.sha256 !== object.sha256 || (previous.recipe ?? recipeOf(settings)) !== recipeOf(settings)),
   );
-  const alteredRefs = new Set(altered.map(({ id }) => objectRef(day, id)));
-  // An object that is marked for a re-read and is also in this commit needs none, so its new record goes in last.
-  const relinkedNow = new Map(relinked.map((record) => [record.id, record]));
-  const marked = markedForReread(
-    [...partition.objects.values()].map((each) => relinkedNow.get(each.id) ?? each),
-    alteredRefs,
+  const change = changeTo(partition, { objects: [...relinked, ...gained], added, retired });
+  const changes = await withRereadMarks(
+    ledger,
+    state,
+    [dedupe && dedupeDays > DEFAULT_DEDUPE_DAYS ? { ...change, dedupeDays } : change],
+    altered.map(({ id }) => ({ org, day, id })),
   );
-  const objects = new Map([...relinked, ...marked, ...gained].map((record) => [record.id, record]));
-  const change = changeTo(partition, { objects: [...objects.values()], added, retired });
-  const changes = [dedupe && dedupeDays > DEFAULT_DEDUPE_DAYS ? { ...change, dedupeDays } : change];
-  for (const other of altered.length > 0 ? partitionsWithDuplicatesOf(state, org, day) : []) {
-    if (other.day !== day)
-      changes.push(...changeForRereads(await ledger.partition(state, org, other.day), alteredRefs));
-  }
   return { changes, gained, lost: incoming.flatMap(({ previous }) => previous ?? []) };
-}
-
-/** A changed object may no longer hold the kept copy of other objects' duplicates. Returns those objects, marked. */
-export function markedForReread(objects: Iterable<ObjectRecord>, alteredRefs: ReadonlySet<string>): ObjectRecord[] {
-  return [...objects]
-    .filter(
-      ({ state, reread, yieldedTo }) =>
-        state === 'committed' && !reread && yieldedTo.some((ref) => alteredRefs.has(ref)),
-    )
-    .map((object) => ({ ...object, reread: true }));
-}
-
-export function changeForRereads(partition: Partition, alteredRefs: ReadonlySet<string>): Change[] {
-  const objects = markedForReread(partition.objects.values(), alteredRefs);
-  return objects.length > 0 ? [changeTo(partition, { objects, added: [], retired: [] })] : [];
 }

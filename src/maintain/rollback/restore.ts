@@ -1,17 +1,17 @@
+import { withRereadMarks } from '../../ingest/commit/reread-marks.js';
 import type { Change, ObjectRecord } from '../../ledger/entry.js';
 import { Ledger } from '../../ledger/ledger.js';
 import { dayOfRef, idOfRef } from '../../ledger/partition.js';
 import { restoringPath, retiredPath, runFolder } from '../../ledger/paths.js';
 import type { State } from '../../ledger/state.js';
 import { daysToReread, partitionKey, runIn } from '../../ledger/state.js';
-import { sortedSet } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
 import { newRunId } from '../../model/run.js';
 import { byPartition, inBatches } from './batches.js';
 import { DoublingCheck } from './doubling.js';
 import { restoreParts } from './restore-parts.js';
 import type { Rewrite } from './rewrites.js';
-import { Rewrites, withRereadMarks } from './rewrites.js';
+import { Rewrites } from './rewrites.js';
 import type { Returning, Undoable } from './undoable.js';
 import { checkRetiredFiles, filesOf, refOf, refuseVacuumed } from './undoable.js';
 
@@ -93,11 +93,12 @@ class Restoration {
 
   private async refuse(state: State, returning: readonly Returning[], doubling: DoublingCheck): Promise<void> {
     refuseVacuumed(state, this.undoable);
-    const open = sortedSet(returning.map(({ object }) => object.runId)).find(
-      (id) => runIn(state, id)?.status === 'running',
-    );
-    if (open)
-      throw new UsageError(`Run ${open} wrote these rows and is still open. Let it finish or cancel it, then restore.`);
+    const { runId } = this.undoable;
+    // A run takes the rows that it withdraws off its own counts, and would end with too few.
+    if (runIn(state, runId)?.status === 'running' && returning.some(({ object }) => object.runId === runId))
+      throw new UsageError(
+        `Run ${runId} wrote these rows and is still open. Let it finish or cancel it, then restore.`,
+      );
     await doubling.refuse(state, returning);
   }
 

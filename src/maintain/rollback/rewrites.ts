@@ -1,14 +1,11 @@
 import { formatOf } from '../../formats/registry.js';
-import { partitionsWithDuplicatesOf } from '../../ingest/commit/neighbours.js';
-import { markedForReread } from '../../ingest/commit/prepare.js';
 import type { Context } from '../../ledger/context.js';
 import type { Change, FileRecord, ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { Partition } from '../../ledger/partition.js';
-import { changeTo, objectRef } from '../../ledger/partition.js';
+import { changeTo } from '../../ledger/partition.js';
 import type { State } from '../../ledger/state.js';
 import { partitionKey } from '../../ledger/state.js';
-import { groupBy, sortedSet } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
 import { filesHolding, TableWriter } from '../../table/table-writer.js';
 
@@ -70,33 +67,4 @@ export class Rewrites {
     }
     return changeTo(partition, { objects, added: this.staged.get(key)?.added ?? [], retired });
   }
-}
-
-/**
- * Marks for a re-read the objects that dropped a duplicate for one of `holders`, which may no longer have it. It returns
- * the entry's changes with those marks.
- */
-export async function withRereadMarks(
-  ledger: Ledger,
-  state: State,
-  changes: readonly Change[],
-  holders: readonly { org: string; day: string; id: string }[],
-  isDue: (object: ObjectRecord, place: { org: string; day: string }) => boolean = () => true,
-): Promise<Change[]> {
-  const all = new Map(changes.map((change) => [partitionKey(change.org, change.day), change]));
-  for (const [org, ofOrg] of groupBy(holders, ({ org }) => org)) {
-    const refs = new Set(ofOrg.map(({ day, id }) => objectRef(day, id)));
-    const days = sortedSet(ofOrg.map(({ day }) => day));
-    for (const { day } of new Set(days.flatMap((day) => partitionsWithDuplicatesOf(state, org, day)))) {
-      const partition = await ledger.partition(state, org, day);
-      const { objects = [], added = [], retired = [] } = all.get(partitionKey(org, day)) ?? {};
-      const changed = new Set(objects.map(({ id }) => id));
-      const marked = markedForReread(partition.objects.values(), refs).filter(
-        (object) => !changed.has(object.id) && isDue(object, { org, day }),
-      );
-      if (marked.length > 0)
-        all.set(partitionKey(org, day), changeTo(partition, { objects: [...objects, ...marked], added, retired }));
-    }
-  }
-  return [...all.values()];
 }

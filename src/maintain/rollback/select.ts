@@ -1,10 +1,10 @@
 import { partitionsWithDuplicatesOf } from '../../ingest/commit/neighbours.js';
 import { urlOf } from '../../ingest/plan/choose.js';
-import { findInSources, locationOf } from '../../ingest/plan/find-in-sources.js';
+import { findUnreadable } from '../../ingest/plan/find-in-sources.js';
 import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { objectRef, type Partition, wasTaken } from '../../ledger/partition.js';
+import { objectRef, objectsInFiles, type Partition, wasTaken } from '../../ledger/partition.js';
 import { type PartitionIndex, partitionKey, runIn, type State } from '../../ledger/state.js';
 import { groupBy, mapAhead, someOf, sortedSet } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
@@ -12,7 +12,7 @@ import { UsageError } from '../../model/errors.js';
 import type { Fence } from '../../model/plan.js';
 import type { RollbackRequest, Selector } from '../../model/rollback-request.js';
 import { moduleNamed } from '../../model/rollback-request.js';
-import { addDays, dayOf, overlaps, UNDATED } from '../../model/time.js';
+import { addDays, dayOf, overlaps, startOf, UNDATED } from '../../model/time.js';
 
 export interface Selected {
   org: string;
@@ -36,13 +36,13 @@ function mayMatch({ day, totals }: PartitionIndex, selector: Selector): boolean 
   );
 }
 
-function matcherIn({ files }: Partition, selector: Selector): (object: ObjectRecord) => boolean {
+function matcherIn(partition: Partition, selector: Selector): (object: ObjectRecord) => boolean {
   if (selector.by === 'run') return ({ runId }) => runId === selector.runId;
   if (selector.by === 'commitTime') return ({ committedAt }) => committedAt >= selector.since;
   if (selector.by === 'eventTime')
     return ({ firstTime, lastTime, date }) =>
       overlaps(selector, firstTime, lastTime) && date === (selector.day ?? date);
-  const held = new Set([...selector.ids].flatMap((id) => files.get(id)?.spans.map(([objectId]) => objectId) ?? []));
+  const held = objectsInFiles(partition, selector.ids);
   return ({ id }) => held.has(id);
 }
 
@@ -112,12 +112,12 @@ export async function selectObjects(
       selected.set(key, each);
       fresh.push(each);
     }
-    const present = await findInSources(
+    const gone = await findUnreadable(
       context,
+      state,
       fresh.map(({ object }) => object),
-      (url) => locationOf(url, state),
     );
-    for (const each of fresh) each.gone = present.get(urlOf(each.object))?.archived ?? !present.has(urlOf(each.object));
+    for (const each of fresh) each.gone = gone.has(urlOf(each.object));
     wave = await withDuplicatesOf(fresh.filter(({ gone }) => gone));
   }
   if (!request.force) refuseGone([...selected.values()]);
@@ -142,11 +142,8 @@ export function fenceFor(selector: Selector, selected: readonly Selected[], dedu
   if (selector.by !== 'eventTime') return {};
   const days = sortedSet([selector.day ?? dayOf(selector.from), ...selected.map(({ object }) => object.date)]);
   const [first, last] = [days[0] as string, days.at(-1) as string];
+  if (selector.day !== undefined) return { fromDay: first, toDay: addDays(last, dedupeDays) };
   // The day before T can hold events after it, and the days after the last could take over its withdrawn events.
-  if (selector.day === undefined && selector.to === undefined) return { fromDay: addDays(first, -1) };
-  if (selector.day === undefined) {
-    const end = sortedSet([last, dayOf(selector.to ?? 0)]).at(-1) as string;
-    return { fromDay: addDays(first, -1), toDay: addDays(end, dedupeDays) };
-  }
-  return { fromDay: first, toDay: addDays(last, dedupeDays) };
+  const end = selector.to === undefined ? undefined : dayOf(Math.max(selector.to, startOf(last)));
+  return { fromDay: addDays(first, -1), ...(end && { toDay: addDays(end, dedupeDays) }) };
 }

@@ -28,6 +28,8 @@ export interface Returning {
 /** The latest rollback that withdrew something and is not undone, or whose restore was cut short. */
 export interface Undoable {
   id: string;
+  /** The run that carried it out. */
+  runId: string;
   /** Its first and its last entry. */
   firstEntry: number;
   entry: number;
@@ -66,7 +68,7 @@ export async function findUndoable(ledger: Ledger): Promise<Undoable> {
     if (returning.length === 0 && !final.tables) continue;
     const objects = returning.map(({ object }) => object);
     return {
-      ...{ id, firstEntry, entry: last, time, before, returning },
+      ...{ id, runId: final.runId, firstEntry, entry: last, time, before, returning },
       ...{ withdrawn: final.tables ?? [], redefined: final.request.modules !== undefined },
       ...{
         objects: objects.length,

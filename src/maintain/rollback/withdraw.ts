@@ -1,4 +1,5 @@
 import { creditFor } from '../../ingest/commit/records.js';
+import { withRereadMarks } from '../../ingest/commit/reread-marks.js';
 import { keyTime } from '../../ingest/plan/key-time.js';
 import { loadWork, saveWork } from '../../ingest/work-files.js';
 import type { Context } from '../../ledger/context.js';
@@ -21,7 +22,7 @@ import type { RollbackOutcome, RollbackRequest } from '../../model/rollback-requ
 import { moduleNamed, parseRollback } from '../../model/rollback-request.js';
 import { byPartition, inBatches } from './batches.js';
 import { lossesOf, selectParts } from './cascade.js';
-import { Rewrites, withRereadMarks } from './rewrites.js';
+import { Rewrites } from './rewrites.js';
 import type { RollbackOrder } from './rollback.js';
 import type { Selected } from './select.js';
 import { selectObjects } from './select.js';

@@ -1,7 +1,7 @@
 import { decodeCheckpoint } from '../../ledger/codec.js';
-import { derivedFiles } from '../../ledger/derived.js';
 import { retiredBy } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { liveFiles } from '../../ledger/live-files.js';
 import { CHECKPOINT_PATH, idOfTablePath, runFolder, snapshotPath } from '../../ledger/paths.js';
 import { isOpen, runIn, type State } from '../../ledger/state.js';
 import { compareText, groupBy } from '../../model/collections.js';
@@ -46,7 +46,7 @@ const ownerOf = (id: string) => id.slice(0, id.lastIndexOf('-'));
 export async function findGarbage(view: VacuumView): Promise<Garbage> {
   const { state, inventory, now, cutoff } = view;
   const { through, needed, heldFor } = await retained(view);
-  for await (const id of liveFiles(view)) needed.add(id);
+  for await (const { id } of liveFiles(view.ledger, state, view.signal)) needed.add(id);
 
   const open = state.runs.filter(isOpen);
   const isOpenRun = (id: string) => open.some(({ runId }) => runId === id);
@@ -94,14 +94,6 @@ async function retained({ ledger, state, inventory, now, cutoff, signal }: Vacuu
     else for (const { id } of retired) needed.add(id);
   }
   return { through, needed, heldFor: [...heldFor] };
-}
-
-async function* liveFiles({ ledger, state, signal }: VacuumView): AsyncIterable<string> {
-  for (const { org, day } of Object.values(state.partitions)) {
-    signal.throwIfAborted();
-    yield* (await ledger.partition(state, org, day)).files.keys();
-  }
-  for (const { id } of derivedFiles(state)) yield id;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { UsageError } from '../../model/errors.js';
+import { timeLimitFromEnv } from '../../model/duration.js';
 
 export interface Operation {
   verb: 'list' | 'read' | 'write' | 'remove';
@@ -6,13 +6,7 @@ export interface Operation {
   place: string;
 }
 
-export function stallMilliseconds(): number {
-  const seconds = Number(process.env.SALVAGE_STALL_SECONDS || 30);
-  if (!(seconds > 0 && seconds <= 86_400)) {
-    throw new UsageError('SALVAGE_STALL_SECONDS must be a number of seconds above 0 and up to 86400.');
-  }
-  return Math.ceil(seconds * 1000);
-}
+export const stallMilliseconds = () => timeLimitFromEnv('SALVAGE_STALL_SECONDS', { usual: 30 });
 
 export function unquoted(etag: string | undefined): string {
   return (etag ?? '').replace(/^"|"$/g, '');

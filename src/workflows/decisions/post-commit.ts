@@ -23,9 +23,6 @@ export interface PostCommitState {
   modules: ModuleOutcome[];
 }
 
-/** `cutShort` by a rollback, so that there may be days to read again, or by a long history. */
-export type Ending = 'done' | 'cutShort';
-
 /** About half a minute in all: a watch must not wait long for one sink, and the next run catches up. */
 const SINK_RETRY = { initialInterval: 250, maximumInterval: 8000, maximumAttempts: 9 };
 
@@ -55,11 +52,12 @@ export class PostCommit {
     Object.assign(this.state, { delivered: [], modules: [] });
   }
 
-  async deliverAndBuild({ sinks = [], derives }: Pick<Begun, 'sinks' | 'derives'>): Promise<Ending> {
+  /** False where it was cut short: by a rollback, so that there may be days to read again, or by a long history. */
+  async deliverAndBuild({ sinks = [], derives }: Pick<Begun, 'sinks' | 'derives'>): Promise<boolean> {
     this.controls.setPhase('delivering');
-    if (sinks.length > 0 && !(await this.deliver(sinks))) return 'cutShort';
+    if (sinks.length > 0 && !(await this.deliver(sinks))) return false;
     this.controls.setPhase('deriving');
-    return !derives || (await this.buildModules()) ? 'done' : 'cutShort';
+    return !derives || this.buildModules();
   }
 
   /** The rows are committed by now, so a failure here is a notice and does not fail the run. */

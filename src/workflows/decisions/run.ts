@@ -51,7 +51,7 @@ export class Run {
       await visitDays();
       if (this.hasDaysLeft()) return false;
       if (this.queue.enqueueDeferred()) continue;
-      if ((await postCommit.deliverAndBuild(this.state)) === 'done') break;
+      if (await postCommit.deliverAndBuild(this.state)) break;
       if (!controls.isRollbackWaiting()) return false;
     }
     if (this.input.kind === 'sync') await postCommit.upkeep();
