@@ -3,28 +3,71 @@ import { event, ORG, pismoKey } from '../support/archive.js';
 
 export const DAYS = ['2024-04-01', '2024-04-02', '2024-04-03', '2024-04-04'];
 
+export const LONE_TIME = `${DAYS[0]}T03:00:00`;
 /** It shares no event, so the order of commits cannot matter: a schedule may make it fail for a while. */
-export const LONE_KEY = pismoKey(`${DAYS[1]}T18:00:00`, 'lone');
+export const LONE_KEY = pismoKey(LONE_TIME, 'lone');
 
-/** `{ key: bytes }` with duplicates within and across days, conflicts, damage, gzip and undated objects. */
-export function archiveFrom({ below, pick }) {
-  const objects = { [LONE_KEY]: Buffer.from(event('lone', `${DAYS[1]}T18:00:00`)) };
+const WILD_TIMES = ['2042-01-01T00:00:00', '1999-12-31T23:59:59', '1970-01-01T00:00:00'];
+
+/** It is rejected under `maxNesting: 4`. */
+export const DEEP_DATA = { a: { b: { c: { d: { e: 1 } } } } };
+
+function settingsFrom({ pick }) {
+  return {
+    ...pick([{}, {}, { dedupe: false }, { dedupeDays: 0 }, { dedupeDays: 2 }, { dedupeDays: 7 }]),
+    ...pick([{}, { maxNesting: 4 }]),
+    ...pick([{}, {}, { packMb: 0 }]),
+    ...pick([{}, {}, {}, { compression: 'zstd' }]),
+  };
+}
+
+/** Makes objects with duplicates of earlier ones, conflicts, wild times, deep records, damage and gzip. */
+function objectMaker({ below, pick }) {
   const made = [];
-  const add = (key, time, copied) => {
-    const fresh = Array.from({ length: 2 + below(4) }, (_, index) => [`e${made.length + index}`, time]);
+  return (time) => {
+    const fresh = Array.from({ length: 2 + below(4) }, (_, index) => [
+      `e${made.length + index}`,
+      index > 0 && below(8) === 0 ? pick(WILD_TIMES) : time,
+      index > 0 && below(4) === 0 ? DEEP_DATA : undefined,
+    ]);
     const records = fresh.map((each) => event(...each));
-    if (copied.length > 0) records.push(event(...pick(copied)));
-    if (copied.length > 0 && below(3) === 0) records.push(event(...pick(copied), { differs: true }));
+    if (made.length > 0) records.push(event(...pick(made.slice(-6))), event(...pick(made)));
+    if (made.length > 0 && below(3) === 0) records.push(event(...pick(made).slice(0, 2), { differs: true }));
     if (below(4) === 0) records.push('{"event_id":"cut","data":{"a":');
     made.push(...fresh);
     const bytes = Buffer.from(records.join('\n'));
-    objects[key] = below(3) === 0 ? gzipSync(bytes) : bytes;
+    return below(3) === 0 ? gzipSync(bytes) : bytes;
   };
-  for (const day of DAYS) {
-    for (const hour of ['06', '12'].slice(below(2)))
-      add(pismoKey(`${day}T${hour}:00:00`), `${day}T${hour}:00:00`, made.slice(-6));
+}
+
+/**
+ * The runs that fill a schedule's table, as `{ verb, source, settings, objects }`. Each run's objects arrive just before
+ * it. One source is recovered, in one or two windows. The other is synced, and may stall and then bring its backlog.
+ *
+ * Objects are loaded in the order of their keys, which is also the order of a rerun, so a rerun keeps the same copies.
+ */
+export function loadsFrom(random) {
+  const { below, pick } = random;
+  const objectAt = objectMaker(random);
+  const times = DAYS.flatMap((day) => ['06', '12'].slice(below(2)).map((hour) => `${day}T${hour}:00:00`));
+  const objectsAt = (some) => Object.fromEntries(some.map((time) => [pismoKey(time), objectAt(time)]));
+  const recovered = times.splice(0, 2 + below(times.length - 3));
+  const windows = pick([[{}], [{ to: DAYS[0] }, { from: DAYS[1] }]]);
+  const loads = windows.map(({ from = '', to = '9' }, index) => ({
+    verb: 'recover',
+    source: 'recovered',
+    settings: { ...settingsFrom(random), ...windows[index], marginMinutes: 0 },
+    objects: objectsAt(recovered.filter((time) => time >= from && time.slice(0, 10) <= to)),
+  }));
+  loads[0].objects[LONE_KEY] = Buffer.from(event('lone', LONE_TIME));
+
+  const settings = settingsFrom(random);
+  const stages = pick([[times], [times.slice(0, 1), times.slice(1)]]);
+  for (const [index, stage] of stages.entries()) {
+    const clock = { primordialDate: DAYS[0], snapshotTime: `2024-05-0${1 + index}T00:00:00Z` };
+    loads.push({ verb: 'sync', source: 'synced', settings, clock, objects: objectsAt(stage) });
   }
   for (const name of ['x', 'y'].slice(below(2)))
-    add(`loose/dataplatform-${ORG}-1-${name}`, `${pick(DAYS)}T09:00:00`, [...made]);
-  return objects;
+    loads.at(-1).objects[`loose/dataplatform-${ORG}-1-${name}`] = objectAt(`${pick(DAYS)}T09:00:00`);
+  return loads;
 }

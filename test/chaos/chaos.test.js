@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { event, pismoKey } from '../support/archive.js';
 import { testWith } from '../support/tools.js';
 import { isCritical } from './in-process.js';
+import { MODULES } from './modules.js';
 import { kindOf, runSchedule, sharedServices } from './schedule.js';
 import { World } from './world.js';
 
@@ -18,7 +19,7 @@ testWith('minio')('a schedule with every S3 fault ends in the rows of a clean ru
 });
 
 testWith('temporal')('a schedule with kill -9 ends in the rows of a clean run', async () => {
-  expect((await runSchedule(0, services)).killed).toBe(true);
+  expect((await runSchedule(0, services)).killedWorkflow).toBe(true);
 });
 
 // A broken guard matters only in a schedule that happens to depend on it, so schedules run until one does.
@@ -41,8 +42,9 @@ test.each(['fence', 'put-if-absent'])('the harness fails when the %s is broken',
 test('a crash before, within and after each write of commit, publish, rollback, restore and upkeep is survived', async () => {
   const [early, late] = ['2024-04-01T06:00:00', '2024-04-01T12:00:00'];
   const objects = { [pismoKey(early)]: event('a', early), [pismoKey(late)]: [event('a', early), event('b', late)] };
-  await World.with(objects, async (world) => {
-    const script = { recover: {}, rollback: { id: 'one', from: late }, restore: {}, compact: {}, vacuum: {} };
+  await World.with({ loads: [{ source: 'source', objects }], settings: MODULES }, async (world) => {
+    await world.letArrive(0);
+    const script = { recover: { load: 0 }, rollback: { id: 'one', from: late }, restore: {}, compact: {}, vacuum: {} };
     let [start, copies] = [undefined, 0];
     const reset = () => {
       world.settings.dest = join(world.root, `dest-${copies++}`);

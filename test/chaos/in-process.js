@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { StoreError } from '../../dist/model/errors.js';
 import { event, writeObjects } from '../support/archive.js';
-import { DAYS, LONE_KEY } from './archive.js';
+import { LONE_KEY, LONE_TIME } from './archive.js';
 import { scriptFrom } from './operations.js';
 import { isForMoves, WRITE_FAULTS } from './process.js';
 
@@ -23,23 +23,23 @@ function writeFaults({ below, pick }, log) {
 
 /** Each spoils the lone object's first fetch, and leaves the source as the clean run saw it. */
 const SOURCE_FAULTS = {
-  changes({ settings, objects }) {
-    writeObjects(settings.source, { [LONE_KEY]: event('an earlier version', `${DAYS[1]}T18:00:00`) });
+  changes(source, lone) {
+    writeObjects(source, { [LONE_KEY]: event('an earlier version', LONE_TIME) });
     return ({ perform }) => {
-      writeObjects(settings.source, { [LONE_KEY]: objects[LONE_KEY] });
+      writeObjects(source, { [LONE_KEY]: lone });
       return perform();
     };
   },
   vanishes:
-    ({ settings, objects }) =>
+    (source, lone) =>
     async ({ perform }) => {
-      rmSync(join(settings.source, LONE_KEY));
+      rmSync(join(source, LONE_KEY));
       const chunks = await perform();
       return (async function* () {
         try {
           yield* chunks;
         } finally {
-          writeObjects(settings.source, { [LONE_KEY]: objects[LONE_KEY] });
+          writeObjects(source, { [LONE_KEY]: lone });
         }
       })();
     },
@@ -48,7 +48,8 @@ const SOURCE_FAULTS = {
 
 export async function inProcess(world, random) {
   const sourceFault = random.pick(Object.keys(SOURCE_FAULTS));
-  let spoil = SOURCE_FAULTS[sourceFault](world);
+  await world.letArrive(0);
+  let spoil = SOURCE_FAULTS[sourceFault](world.settingsOf(0).source, world.loads[0].objects[LONE_KEY]);
   const tamper = (request) => {
     const { operation, key, rest, store, perform } = request;
     if (world.broken === 'put-if-absent' && operation === 'putIfAbsent' && key.startsWith('ledger/')) {
@@ -60,5 +61,7 @@ export async function inProcess(world, random) {
     spoil = undefined;
     return once(request);
   };
-  await world.play(scriptFrom(random), random, () => ({ tamper, faultFor: writeFaults(random, world.log) }));
+  await world.play(scriptFrom(random, world), random, ({ name }, choices) =>
+    world.perform(name, choices, { tamper, faultFor: writeFaults(random, world.log) }),
+  );
 }

@@ -16,16 +16,18 @@ if (!isWhole(count - 1) || !isWhole(first) || ![undefined, 'fence', 'put-if-abse
 }
 
 const services = sharedServices();
-const totals = { passed: 0, failed: 0, kills: 0, faults: 0 };
+const totals = { passed: 0, failed: 0, workflows: 0, faults: 0 };
+const kills = {};
 const began = Date.now();
 
 async function run(seed) {
   try {
-    const { killed, hit, log } = await runSchedule(seed, services, values.break);
+    const { killed = [], killedWorkflow, log } = await runSchedule(seed, services, values.break);
     totals.passed++;
-    totals.kills += killed ? 1 : 0;
+    totals.workflows += killedWorkflow ? 1 : 0;
+    for (const name of killed) kills[name] = (kills[name] ?? 0) + 1;
     totals.faults += log.filter((line) => /^ {2}(?!missed)/.test(line)).length;
-    console.log(`ok ${seed} ${kindOf(seed)}${hit === false ? ' (it ended before the strike)' : ''}`);
+    console.log(`ok ${seed} ${kindOf(seed)}${killed.length > 0 ? `, with kill -9 in ${killed.join(' and ')}` : ''}`);
   } catch (error) {
     totals.failed++;
     console.error(error.message);
@@ -39,7 +41,10 @@ const limit = pLimit(KILLS_AT_ONCE);
 await Promise.all(seeds.filter(usesProcesses).map((seed) => limit(run, seed)));
 await services.stop();
 
-const { passed, failed, kills, faults } = totals;
+const { passed, failed, workflows, faults } = totals;
 const seconds = Math.round((Date.now() - began) / 1000);
-console.log(`${passed} passed, ${failed} failed; ${faults} faults, ${kills} of them kill -9; ${seconds} s.`);
+for (const [name, count] of Object.entries(kills).sort()) console.log(`kill -9 in ${name}: ${count}`);
+console.log(
+  `${passed} passed, ${failed} failed; ${faults} faults; ${workflows} with kill -9 in a workflow; ${seconds} s.`,
+);
 process.exit(failed > 0 ? 1 : 0);

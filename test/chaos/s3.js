@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { download, upload } from '../support/archive.js';
+import { openStore } from '../../dist/stores/open.js';
+import { jsonLines } from '../outputs/sinks.js';
+import { download } from '../support/archive.js';
 import { startProxy } from '../support/s3-proxy.js';
 import { rowsOf } from '../support/table.js';
 import { LONE_KEY } from './archive.js';
@@ -12,7 +14,7 @@ const is =
   ({ operation }) =>
     operation === wanted;
 const putsEntry = ({ operation, key }) => operation === 'PutObject' && key.startsWith('dest/ledger/0');
-const fetchesSource = ({ operation, key }) => operation === 'GetObject' && key.startsWith('source/');
+const fetchesSource = ({ operation, key }) => operation === 'GetObject' && key.startsWith('sources/');
 const fetchesLone = (request) => fetchesSource(request) && request.key.endsWith(LONE_KEY);
 const changesDest = ({ method, key }) => method !== 'GET' && method !== 'HEAD' && key.startsWith('dest/');
 
@@ -34,6 +36,26 @@ const S3_FAULTS = [
   [{ status: 412, code: 'PreconditionFailed' }, fetchesLone, 1],
 ];
 
+/** Salvage goes through the proxy. The harness's own reads and writes go round it. */
+function moveToBucket(world, bucket, endpoint, proxied) {
+  const at = (folder) => ({ url: `${bucket}/${folder}`, endpoint });
+  const scratch = () => mkdtempSync(join(world.root, 'copy-'));
+  const sink = world.settings.sink && { sink: [at('sink').url] };
+  world.settings = { ...world.settings, ...sink, dest: at('dest').url, sourceEndpoint: proxied, destEndpoint: proxied };
+  world.sources = at('sources').url;
+  world.write = async (source, objects) => {
+    const store = await openStore(at(`sources/${source}`));
+    for (const [key, bytes] of Object.entries(objects)) await store.put(key, bytes);
+  };
+  world.rows = async () => {
+    const copy = scratch();
+    for (const table of ['events', 'rejects', 'tables']) await download(at(`dest/${table}`), join(copy, table));
+    return rowsOf(copy);
+  };
+  world.sinkLines = async () => jsonLines(await download(at('sink'), scratch()));
+  world.emptySink = async () => (await openStore({ url: bucket, endpoint })).removeFolder('sink/');
+}
+
 export async function againstS3(world, random, services) {
   const s3 = await services.s3();
   const bucket = `s3://${await s3.createBucket()}`;
@@ -48,17 +70,8 @@ export async function againstS3(world, random, services) {
     },
   });
   try {
-    const [source, dest] = [`${bucket}/source`, `${bucket}/dest`];
-    await upload(world.settings.source, { url: source, endpoint: s3.endpoint });
-    world.settings = { ...world.settings, source, dest, sourceEndpoint: proxy.endpoint, destEndpoint: proxy.endpoint };
-    world.rows = async () => {
-      const copy = mkdtempSync(join(world.root, 'copy-'));
-      for (const table of ['events', 'rejects', 'tables']) {
-        await download({ url: `${dest}/${table}`, endpoint: s3.endpoint }, join(copy, table));
-      }
-      return rowsOf(copy);
-    };
-    await world.play(scriptFrom(random), random, () => ({}));
+    moveToBucket(world, bucket, s3.endpoint, proxy.endpoint);
+    await world.play(scriptFrom(random, world), random, ({ name }, choices) => world.perform(name, choices, {}));
     assert.deepEqual(
       due.map(({ fault }) => fault),
       [],

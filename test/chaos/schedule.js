@@ -1,17 +1,18 @@
 import { startS3 } from '../support/s3-server.js';
-import { archiveFrom } from './archive.js';
+import { loadsFrom } from './archive.js';
 import { inProcess } from './in-process.js';
 import { withKill } from './kills.js';
+import { MODULES } from './modules.js';
 import { randomFrom } from './random.js';
 import { againstS3 } from './s3.js';
 import { World } from './world.js';
 
-const VICTIM_TURNS = ['cli', 'server', 'worker', 'home', 'cli', 'thread', 'server', 'home'];
+const VICTIM_TURNS = ['cli', 'server', 'worker', 'home', 'delivery', 'cli', 'thread', 'server', 'home', 'delivery'];
 
-/** A seed names a whole schedule. Of any 200 in a row, 20 run against S3, 35 use `kill -9` and 5 end a thread. */
+/** A seed names a whole schedule. Of any 1,000 in a row, about 143 run the real workflows, and 71 run against S3. */
 export function kindOf(seed) {
-  if (seed % 5 === 0) return VICTIM_TURNS[(seed / 5) % VICTIM_TURNS.length];
-  return seed % 10 === 3 ? 's3' : 'in-process';
+  if (seed % 7 === 0) return VICTIM_TURNS[(seed / 7) % VICTIM_TURNS.length];
+  return seed % 14 === 3 ? 's3' : 'in-process';
 }
 
 /** The servers that schedules share, each started on first use. */
@@ -37,8 +38,10 @@ export async function runSchedule(seed, services, broken) {
   const random = randomFrom(seed);
   const kind = kindOf(seed);
   const run = { 'in-process': inProcess, s3: againstS3 }[kind] ?? withKill;
+  // DuckDB triples the cost of a schedule, so only some have modules.
+  const settings = { ...(random.below(4) === 0 && MODULES), sink: kind !== 'in-process' || random.below(2) === 0 };
   try {
-    return await World.with(archiveFrom(random), async (world) => {
+    return await World.with({ loads: loadsFrom(random), settings }, async (world) => {
       world.broken = broken;
       return { ...(await run(world, random, services, kind)), log: world.log };
     });

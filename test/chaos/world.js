@@ -5,43 +5,64 @@ import { join } from 'node:path';
 import { verifyDestination } from '../../dist/audit/verify/verify.js';
 import { destOf } from '../../dist/client/config/job.js';
 import { openStore } from '../../dist/stores/open.js';
+import { jsonLines } from '../outputs/sinks.js';
 import { writeObjects } from '../support/archive.js';
+import { startConsumer } from '../support/consumer.js';
 import { contextWith, recoverDirectly } from '../support/direct.js';
 import { rowsOf } from '../support/table.js';
-import { MODULES } from './modules.js';
 import { OPERATIONS } from './operations.js';
 import { Crash, Process } from './process.js';
 
 const MOST_REPEATS = 12;
 
-/** One schedule's archive, its destination, and the rows that a clean run makes of that archive. */
+/** One schedule's sources, its destination, sink and consumer, and the rows that clean runs make of those sources. */
 export class World {
   /** What was done and injected, for the report of a failure. */
   log = [];
   processes = [];
+  #arrived = new Set();
 
-  static async with(objects, use) {
+  /** `loads` is as `loadsFrom` gives it. Every run gets `settings`; with `sink: true`, a folder of JSON lines too. */
+  static async with({ loads, settings: { sink, ...settings } }, use) {
     const world = new World();
-    world.root = mkdtempSync(join(tmpdir(), 'salvage-chaos-'));
-    world.objects = objects;
+    const root = mkdtempSync(join(tmpdir(), 'salvage-chaos-'));
+    Object.assign(world, { root, loads, sources: root, consumer: await startConsumer() });
     try {
-      const source = writeObjects(join(world.root, 'source'), objects);
-      await recoverDirectly({ ...MODULES, source, dest: join(world.root, 'clean') });
-      world.clean = await rowsOf(join(world.root, 'clean'));
-      world.settings = { ...MODULES, source, dest: join(world.root, 'dest') };
+      // The clean runs are all recoveries, so that a sync which misses objects cannot agree with them.
+      for (const load of loads) {
+        const source = writeObjects(join(root, 'clean-sources', load.source), load.objects);
+        if (Object.keys(load.objects).length > 0)
+          await recoverDirectly({ ...settings, ...load.settings, source, dest: join(root, 'clean') });
+      }
+      world.clean = await rowsOf(join(root, 'clean'));
+      world.settings = { ...settings, dest: join(root, 'dest'), ...(sink && { sink: [join(root, 'sink')] }) };
       return await use(world);
     } catch (error) {
       error.message += `\n${world.log.join('\n')}`;
       throw error;
     } finally {
       await world.settle();
-      rmSync(world.root, { recursive: true, force: true, maxRetries: 3 });
+      world.consumer.stop();
+      rmSync(root, { recursive: true, force: true, maxRetries: 3 });
     }
   }
 
   store = () => openStore(destOf(this.settings));
   rows = () => rowsOf(this.settings.dest);
+  sinkLines = () => jsonLines(this.settings.sink[0]);
+  write = (source, objects) => writeObjects(join(this.root, source), objects);
+  emptySink = () => rmSync(this.settings.sink[0], { recursive: true, force: true });
   settle = (processes = this.processes) => Promise.all(processes.map((process) => process.settle()));
+
+  async letArrive(load) {
+    if (!this.#arrived.has(load)) await this.write(this.loads[load].source, this.loads[load].objects);
+    this.#arrived.add(load);
+  }
+
+  settingsOf(load) {
+    const { source, settings, clock } = this.loads[load];
+    return { ...this.settings, ...settings, ...clock, source: `${this.sources}/${source}` };
+  }
 
   /** Repeats an operation, in a new process after each crash, until it ends well. */
   async perform(name, choices, faults) {
@@ -51,7 +72,9 @@ export class World {
       const process = new Process(faults);
       this.processes.push(process);
       try {
-        if ((await direct(this, process, choices)).status !== 'incomplete') return;
+        const { status } = await direct(this, process, choices);
+        if (process.dead) await process.settle();
+        if (status !== 'incomplete') return;
       } catch (error) {
         if (process.dead || error instanceof Crash) await process.settle();
         else if (faults && tooLate?.test(error.message) && this.log.at(-1).startsWith(' ')) return;
@@ -61,16 +84,23 @@ export class World {
     throw new Error(`${name} did not end in ${MOST_REPEATS} repeats.`);
   }
 
-  /** Runs a script. Attempts that stall in one operation go on after the next, and must change nothing then. */
-  async play(script, random, faultsFor) {
+  /**
+   * Runs a script. `carryOut(step, choices)` does one step. Attempts that stall in one step go on after the next, and
+   * must change nothing then.
+   */
+  async play(script, random, carryOut) {
     let before;
-    for (const name of script) {
+    for (const step of script) {
+      const { choose, check } = OPERATIONS[step.name];
       const earlier = [...this.processes];
-      const choices = await OPERATIONS[name].choose(random, this);
-      await this.perform(name, choices, faultsFor(name));
+      const choices = await choose(random, this, step.load);
+      await carryOut(step, choices);
       await this.settle(earlier);
-      await OPERATIONS[name].check?.(this, before, choices);
-      before = await this.rows();
+      const rows = await this.rows();
+      await check?.(this, before, rows, choices);
+      // A restore tries its sinks once, and a delivery follows it.
+      if (step.name !== 'restore') await this.expectMirrored(rows);
+      before = rows;
     }
     await this.settle();
     await this.expectClean();
@@ -78,16 +108,27 @@ export class World {
     const copies = this.processes.flatMap(({ copiesUnderWay }) => copiesUnderWay);
     for (const land of copies) await land?.();
     // Where a vacuum has taken its file, it lasts until the next vacuum.
-    if (copies.length > 0) await this.perform(script.includes('vacuum') ? 'vacuum' : 'recover', {});
+    if (copies.length > 0) {
+      await this.perform('recover', { load: 0 });
+      await this.perform('vacuum', {});
+    }
     await this.expectProven();
   }
 
-  async expectClean() {
-    assert.deepEqual(await this.rows(), this.clean, 'The rows are not those of a clean run.');
+  async expectMirrored({ events }) {
+    if (!this.settings.sink) return;
+    const lineOf = ({ event_id, _source_key, _source_offset }) => `${event_id} ${_source_key} ${_source_offset}`;
+    const lines = (await this.sinkLines()).map((line) => lineOf(JSON.parse(line)));
+    assert.deepEqual(lines.sort(), events.map(lineOf).sort(), 'The sink has other rows than the table.');
+  }
+
+  async expectClean(rows) {
+    assert.deepEqual(rows ?? (await this.rows()), this.clean, 'The rows are not those of a clean run.');
   }
 
   async expectProven() {
     await this.expectClean();
+    await this.expectMirrored(this.clean);
     const { findings } = await verifyDestination(contextWith(), destOf(this.settings), { deep: true });
     assert.deepEqual(findings, [], `Deep verify failed: ${JSON.stringify(findings)}`);
   }
