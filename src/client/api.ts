@@ -65,8 +65,9 @@ export async function plan(options: PlanOptions): Promise<app.PlanResult> {
 
 /** Rejects with a UsageError for settings that cannot work. Damage and failed objects are in the summary. */
 export async function recover(options: WithDates<Options>): Promise<Summary> {
-  if (options.dryRun) throw new UsageError('dryRun belongs to the command line. Run "salvage recover --dry-run".');
-  return app.recover(...(await prepare('recover', options)));
+  const [settings, observer] = await prepare('recover', options);
+  if (settings.dryRun) throw new UsageError('recover() has no dry run. plan() shows what it would read.');
+  return app.recover(settings, observer);
 }
 
 export async function sync(options: WithDates<Options>): Promise<Summary> {

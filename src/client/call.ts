@@ -1,3 +1,4 @@
+import { anySignal } from '../model/signals.js';
 // From the options of a library call to the settings and the observer that app/ takes.
 
 import { UsageError } from '../model/errors.js';
@@ -38,8 +39,7 @@ function observerOf({ log, onProgress, signal }: Given): Observer {
       call().catch((error) => failed.abort(error));
     };
   const progress = onProgress && guarded(onProgress);
-  const either = signal ? AbortSignal.any([signal, failed.signal]) : failed.signal;
-  return { log: guarded(log), signal: either, progress, replayProgress: progress };
+  return { log: guarded(log), signal: anySignal(signal, failed.signal), progress, replayProgress: progress };
 }
 
 /** Takes any setting, so that one object of options can serve several functions. It logs a filter that it ignores. */

@@ -5,6 +5,7 @@ import { isIgnoredKey } from '../ingest/plan/key-time.js';
 import { daysOf, type Survey } from '../ingest/plan/survey.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { checkDestination } from '../ledger/destination.js';
+import { destinationFolderAround } from '../ledger/own-folders.js';
 import { OWN_FOLDERS } from '../ledger/paths.js';
 import type { State } from '../ledger/state.js';
 import { plural } from '../model/counts.js';
@@ -37,6 +38,9 @@ export async function checkJob(context: Pick<Context, 'open'>, job: Job): Promis
   await Promise.all([source.check({ mustExist: true }), ledger.store.check({ mustExist: false })]);
   await checkDestination(ledger, job);
   const state = await ledger.read();
+  const foreign = !state.destination && (await destinationFolderAround(context, job.dest));
+  if (foreign)
+    throw new UsageError(`${job.dest.url} is inside another destination's ${foreign}. Choose a --dest outside it.`);
   checkLayout(state, job);
   for (const earlier of Object.keys(state.partitions).length > 0 ? Object.values(state.jobs) : [])
     if (sourcesOverlap(earlier.source.url, job.source.url)) format.checkFollows?.(earlier);

@@ -9,6 +9,10 @@ export class Decimal {
   toString(): string {
     return this.digits;
   }
+
+  toJSON(): string {
+    return this.digits;
+  }
 }
 
 /** A value of a result. Times, dates and blobs are already text; a struct or a map is a Map. */

@@ -50,6 +50,8 @@ export interface Source {
 export interface WriteOptions {
   /** The object can be made again, so it need not be flushed to outlive a power cut. */
   scratch?: boolean;
+  /** The folder is the user's and must not gain a `work/`, so the temporary file is a hidden one beside the object. */
+  inUsersFolder?: boolean;
 }
 
 /** Writes one object of any size in bounded memory. Nothing is visible under its key before `close`. */

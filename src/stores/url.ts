@@ -8,7 +8,7 @@ import { containerOf } from './azure/account.js';
 import { canonicalAzureUrl, isAzure } from './azure/url.js';
 
 // Two letters or more, so that a Windows drive is a path.
-const SCHEME = /^([a-z][a-z0-9+.-]+):\/\//i;
+const SCHEME = /^([a-z][\w+.-]+):\/\//i;
 const BUCKET = /^[a-z0-9][a-z0-9._-]{1,253}[a-z0-9]$/;
 const CREDENTIALS_HINT = 'Set them in the environment or in a profile instead.';
 
@@ -133,7 +133,7 @@ function serverOf(location: Location): string {
 }
 
 /** Follows the links in as much of the path as exists. */
-async function resolveLinks(path: string): Promise<string> {
+export async function resolveLinks(path: string): Promise<string> {
   try {
     return await realpath(path);
   } catch {

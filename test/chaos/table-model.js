@@ -1,6 +1,12 @@
-/** What a table should hold, with no files, ledger or crashes. A source is a Map of key to `{ day, time, ids }`. */
+/**
+ * What a table should hold where every run dedupes over all its days, with no files, ledger or crashes. The archive is a
+ * Map of key to `{ source, day, ids, deepIds }`, and whatever else a rollback selects by.
+ */
 export class TableModel {
-  /** Key to the version read, with `kept` ids, the keys that it `yieldedTo`, its `run`, `withdrawn` and `owed`. */
+  /**
+   * Key to the version read, with `kept` ids, the keys that it `yieldedTo`, its `run`, `withdrawn` and `owed`. One that
+   * was read with `isShallow` limits lacks its `deepIds`.
+   */
   objects = new Map();
   #undoable = [];
 
@@ -10,18 +16,20 @@ export class TableModel {
       .sort();
   }
 
-  /** Reads what is new or changed on `days`, and whatever is owed, the earliest day first. */
-  recover(source, days, run) {
+  /** Reads what is new or changed in the `source` on `days`, and whatever is owed, the earliest day first. */
+  recover(archive, { source, days = [], isShallow }, run) {
     for (const listing = new Set(days); ; ) {
       const owedDays = [...this.objects.values()].flatMap(({ owed, day }) => (owed ? day : []));
       const [day] = [...listing, ...owedDays].sort();
       if (!day) return;
-      const listed = listing.delete(day);
-      const due = ([key, object]) => {
-        const known = this.objects.get(key);
-        return object.day === day && (known?.owed || (listed && (known?.ids !== object.ids || known.withdrawn)));
-      };
-      this.#commit([...source].filter(due), run);
+      const listsDay = listing.delete(day);
+      const due = [...archive].flatMap(([key, object]) => {
+        const read =
+          object.day === day &&
+          readOf(object, this.objects.get(key), listsDay && object.source === source && { isShallow });
+        return read ? [[key, { ...object, ...read }]] : [];
+      });
+      this.#commit(due, run);
     }
   }
 
@@ -59,7 +67,9 @@ export class TableModel {
   }
 
   #oweYieldersOf(arriving) {
-    const changed = arriving.filter(([key, { ids }]) => this.objects.get(key)?.ids !== ids).map(([key]) => key);
+    const differs = ([key, { ids, isShallow }]) =>
+      this.objects.get(key)?.ids !== ids || this.objects.get(key).isShallow !== isShallow;
+    const changed = arriving.filter(differs).map(([key]) => key);
     for (const [key, object] of this.#live()) {
       if (object.yieldedTo.some((holder) => changed.includes(holder))) this.objects.set(key, { ...object, owed: true });
     }
@@ -68,10 +78,27 @@ export class TableModel {
   #commit(arriving, run) {
     this.#oweYieldersOf(arriving);
     for (const [key] of arriving) this.objects.delete(key);
-    for (const [key, object] of arriving.sort(([a], [b]) => (a < b ? -1 : 1))) {
+    arriving.sort(([a], [b]) => (a < b ? -1 : 1));
+    // A day is read source by source, starting with the one that has its first key.
+    const sources = arriving.map(([, { source }]) => source);
+    arriving.sort(([, a], [, b]) => sources.indexOf(a.source) - sources.indexOf(b.source));
+    for (const [key, object] of arriving) {
       const holderOf = (id) => this.#live().find(([, { kept }]) => kept.includes(id))?.[0];
-      const kept = [...new Set(object.ids)].filter((id) => !holderOf(id));
-      this.objects.set(key, { ...object, run, kept, yieldedTo: object.ids.flatMap((id) => holderOf(id) ?? []) });
+      const ids = idsRead(object);
+      const kept = [...new Set(ids)].filter((id) => !holderOf(id));
+      this.objects.set(key, { ...object, run, kept, yieldedTo: ids.flatMap((id) => holderOf(id) ?? []) });
     }
   }
+}
+
+export const idsRead = ({ ids, deepIds, isShallow }) => (isShallow ? ids : [...ids, ...deepIds]);
+
+/** The limits that an object is read with now, if it is read. `asked` are those of a run that lists it. */
+function readOf(object, known, asked) {
+  const own = known && { isShallow: known.isShallow };
+  if (!asked) return known?.owed && own;
+  if (!known || (known.withdrawn && !known.owed)) return asked;
+  const higher = { isShallow: known.isShallow && asked.isShallow };
+  const gains = known.deepIds.length > 0 && higher.isShallow !== known.isShallow;
+  return known.ids !== object.ids || gains ? higher : known.owed && own;
 }

@@ -1,7 +1,9 @@
-import { existsSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Decimal, exportEvents, query, rollback, sync } from '../../dist/client/api.js';
+import { Decimal, exportEvents, query, recover, rollback, sync, verify } from '../../dist/client/api.js';
 import { prepare } from '../../dist/client/call.js';
+import { sinkAt } from '../../dist/outputs/registry.js';
 import { scratchFolder } from '../support/cli.js';
 import { recoverDirectly } from '../support/direct.js';
 import { smallArchive } from '../support/small-table.js';
@@ -10,9 +12,53 @@ const root = scratchFolder();
 const { source, dest } = smallArchive(root);
 beforeAll(() => recoverDirectly({ source, dest }));
 
-test('a sync that is asked for a dry run writes nothing', async () => {
-  await expect(sync({ source, dest: join(root, 'dry'), dryRun: true })).rejects.toThrow(/no dry run/);
+test('a call that writes and has no dry run refuses one, also from a config file', async () => {
+  const config = join(root, 'dry.yaml');
+  writeFileSync(config, 'dry-run: true');
+  for (const dry of [{ dryRun: true }, { config }]) {
+    for (const load of [recover, sync])
+      await expect(load({ source, dest: join(root, 'dry'), ...dry })).rejects.toThrow(/no dry run/);
+    await expect(verify({ dest, repair: true, ...dry })).rejects.toThrow(/no dry run/);
+  }
   expect(existsSync(join(root, 'dry'))).toBe(false);
+});
+
+test("a rollback says that it ignores a config file's filter", async () => {
+  const [config, lines] = [join(root, 'where.yaml'), []];
+  writeFileSync(config, 'where: "false"');
+  await rollback({ dest, config, from: '2024-04-01', dryRun: true, log: (line) => lines.push(line) });
+  expect(lines).toEqual([expect.stringContaining(`ignores the config file's "where"`)]);
+});
+
+test('a time-out that only the call holds outlives garbage collection', () => {
+  const script = `
+    import { prepare } from ${JSON.stringify(new URL('../../dist/client/call.js', import.meta.url))};
+    const [, { signal }] = await prepare('query', { signal: AbortSignal.timeout(200) });
+    const collecting = setInterval(() => { gc(); signal.throwIfAborted(); }, 20);
+    setTimeout(() => clearInterval(collecting), 2000);`;
+  const run = () =>
+    execFileSync(process.execPath, ['--expose-gc', '--input-type=module', '-e', script], { stdio: 'pipe' });
+  expect(run).toThrow(/TimeoutError/);
+});
+
+test('an export leaves nothing beside its file', async () => {
+  await exportEvents({ dest, out: join(root, 'alone/events.csv') });
+  expect(readdirSync(join(root, 'alone'))).toEqual(['events.csv']);
+});
+
+test('a scheme that this release lacks never becomes a folder', async () => {
+  await expect(recover({ source, dest: 'my_store://x' })).rejects.toThrow(/my_store:\/\/ locations are not supported/);
+  await expect(sinkAt('later:/x').open({ url: 'later:/x' })).rejects.toThrow(/no later: sink/);
+});
+
+test("no destination lies in another's folders, and no link leads a sink or an export into them", async () => {
+  const [other, link] = [smallArchive(root), join(root, 'link')];
+  symlinkSync(join(dest, 'events'), link);
+  const refusal = /another destination's/;
+  await expect(recoverDirectly({ ...other, dest: join(dest, 'events/inner') })).rejects.toThrow(refusal);
+  await expect(recoverDirectly({ ...other, sink: [join(link, 'x')] })).rejects.toThrow(refusal);
+  await recoverDirectly(other);
+  await expect(exportEvents({ dest: other.dest, out: join(link, 'x.csv') })).rejects.toThrow(refusal);
 });
 
 test('a filter that a function lacks is refused where rows would go, and logged elsewhere', async () => {

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Verification } from '../../audit/verify/report.js';
 import { inspectDestination, verifyDestination } from '../../audit/verify/verify.js';
 import { chooseRebuildable, putInOrder } from '../../maintain/repair.js';
+import { UsageError } from '../../model/errors.js';
 import type { Settings } from '../config/flags.js';
 import { destOf, sourceOverride } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
@@ -19,6 +20,7 @@ export async function verify(settings: Settings, observer: Observer): Promise<Ve
 
 /** Broken files are rebuilt by a rollback of the objects that had rows in them. */
 async function repair(settings: Settings, observer: Observer) {
+  if (settings.dryRun) throw new UsageError('--repair has no dry run. Leave it out to see what is damaged.');
   const [context, ledger] = [contextOf(observer), await ledgerAt(settings)];
   const report = await inspectDestination(context, destOf(settings), { source: sourceOverride(settings) });
   const repaired: Verification['repaired'] = { rebuilt: [], movedAside: [], movedBack: [] };

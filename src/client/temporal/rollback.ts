@@ -4,6 +4,7 @@ import { UsageError } from '../../model/errors.js';
 import type { Job } from '../../model/job.js';
 import type { RollbackOutcome, RollbackRequest } from '../../model/rollback-request.js';
 import type { Summary } from '../../model/run.js';
+import { anySignal } from '../../model/signals.js';
 import { openStore } from '../../stores/open.js';
 import type { Settings } from '../config/flags.js';
 import { rollbackIdentityOf } from './identity.js';
@@ -48,7 +49,7 @@ export async function sendRollback(
     };
     const ended = follow(session, handle, {
       ...watcher,
-      signal: AbortSignal.any([settled.signal, observer.signal ?? settled.signal]),
+      signal: anySignal(settled.signal, observer.signal),
     });
     const result: RollbackResult | undefined = await ended.then(
       ({ rollbacks, earlier: _, ...run }) => {

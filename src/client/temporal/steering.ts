@@ -1,6 +1,7 @@
 import type { WorkflowHandle } from '@temporalio/client';
 import type { RunRecord } from '../../ledger/state.js';
 import { UsageError } from '../../model/errors.js';
+import { anySignal } from '../../model/signals.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from './observer.js';
 import { whileWaiting } from './observer.js';
@@ -48,7 +49,7 @@ export async function whileWorkedOn<T>(
   const timer = setInterval(() => check().catch(() => {}), WORKER_CHECK_MS);
   try {
     const { signal = unattended.signal } = whileWaiting(observer, 'Stopped watching. The run goes on.');
-    return await watch({ ...observer, signal: AbortSignal.any([unattended.signal, signal]) });
+    return await watch({ ...observer, signal: anySignal(unattended.signal, signal) });
   } catch (error) {
     if (unattended.signal.aborted) return undefined;
     throw error;

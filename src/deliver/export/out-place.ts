@@ -26,7 +26,7 @@ export async function openOutPlace(
   { dest, sources }: ProtectedPlaces,
 ): Promise<OutPlace> {
   const url = canonicalUrl(out.url);
-  const refuse = (place: string) => new UsageError(`--out ${url} is ${place}. Give a place of its own.`);
+  const refuse = (place: string) => new UsageError(`Cannot write to ${url}: it is ${place}. Give a place of its own.`);
   for (const folder of OWN_FOLDERS) {
     if (await contains({ ...dest, url: `${dest.url}/${folder}` }, out))
       throw refuse(`in the destination's own ${folder}/`);
@@ -56,7 +56,7 @@ export async function writeWhole(
   key: string,
   chunks: AsyncIterable<Uint8Array | string>,
 ): Promise<string> {
-  const writer = store.openWriter(key);
+  const writer = store.openWriter(key, { inUsersFolder: true });
   try {
     for await (const chunk of chunks) await writer.write(typeof chunk === 'string' ? Buffer.from(chunk) : chunk);
     await writer.close();

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { MEGABYTE } from '../../model/limits.js';
+import { anySignal } from '../../model/signals.js';
 import type { ObjectInfo, Source } from '../../stores/store.js';
 
 const AHEAD_BYTES = 16 * MEGABYTE;
@@ -17,7 +18,7 @@ export class FetchAhead {
     private readonly objects: readonly ObjectInfo[],
     signal: AbortSignal,
   ) {
-    this.signal = AbortSignal.any([signal, this.closing.signal]);
+    this.signal = anySignal(signal, this.closing.signal);
     setMaxListeners(0, this.signal);
   }
 

@@ -45,8 +45,9 @@ export interface Update {
   mark: string;
   /** Groups that `Cursor.versionGroups` returned. They are the same objects, so `has` finds them. */
   remove: ReadonlySet<VersionGroup>;
-  /** The object versions whose rows `rows` yields. */
+  /** The object versions whose rows `rows` yields. Record each, also one that has no rows. */
   add: VersionGroup[];
+  /** Column batches. `valuesOf` and `rowToJson` in `table/row-json.ts` turn them into rows. */
   rows(): AsyncIterable<ObjectRows>;
 }
 
@@ -58,18 +59,20 @@ export interface Sink {
   close(): Promise<void>;
   /**
    * Calls `plan` with the cursor and applies the update that it returns: atomically, and only if nobody moved the
-   * cursor meanwhile. `plan` may be called again. It must read the ledger each time, so that it is never behind the
-   * cursor.
+   * cursor meanwhile. If somebody did, it reads the cursor and calls `plan` again. Returns the update that it applied,
+   * or undefined where `plan` gave none.
    */
   update(plan: (cursor: Cursor) => Promise<Update | undefined>): Promise<Update | undefined>;
 }
 
+/** The destination that a sink belongs to. Store it with the cursor, so that two tables never share a sink. */
 export interface Owner {
   id: string;
   url: string;
   rejects?: string;
 }
 
+/** Call it whenever the cursor is read. `fix` is the sentence that tells the user what to do. */
 export function checkOwner(owner: Owner | undefined, feed: Feed, place: string, fix: string): void {
   if (!owner) return;
   if (owner.id === feed.destinationId) {

@@ -34,9 +34,9 @@ export class LocalStore extends LocalSource implements Store {
     }
   }
 
-  openWriter(key: string, { scratch }: WriteOptions = {}): ObjectWriter {
+  openWriter(key: string, { scratch, inUsersFolder }: WriteOptions = {}): ObjectWriter {
     const path = this.pathOf(key);
-    const temp = new TempFile(this.url);
+    const temp = new TempFile(this.url, inUsersFolder ? path : undefined);
     let steps = Promise.resolve();
     // Steps run in order, and none runs after a failure, so a file with a hole is never published.
     const step = (action: () => Promise<void>) => {

@@ -14,13 +14,15 @@ export async function withFolder<T>(path: string, action: () => Promise<T>): Pro
   }
 }
 
-/** A file under a temporary name in `work/tmp/`, where a crash can leave it without harm. */
+/** A file under a temporary name in `work/tmp/`, or hidden `beside` a path, where a crash can leave it without harm. */
 export class TempFile {
   readonly path: string;
   private handle?: Promise<FileHandle>;
 
-  constructor(root: string) {
-    this.path = join(root, 'work', 'tmp', randomUUID());
+  constructor(root: string, beside?: string) {
+    this.path = beside
+      ? join(dirname(beside), `.salvage-${randomUUID()}.tmp`)
+      : join(root, 'work', 'tmp', randomUUID());
   }
 
   async append(bytes: Uint8Array): Promise<void> {

@@ -1,9 +1,16 @@
+import { UsageError } from '../../../model/errors.js';
 import { canonicalUrl, locationAt, UnknownScheme } from '../../../stores/url.js';
 import type { SinkOutput } from '../../output.js';
 
 const PREFIX = /^jsonl?:\/\//i;
 /** Two letters or more, so that a Windows drive is a path. */
 const SCHEME = /^([a-z][\w+.-]+):/i;
+
+/** A store takes `delta:lake` for a folder of that name, but here it is meant as another kind of sink. */
+function otherSchemeIn(text: string): string | undefined {
+  const [, scheme] = SCHEME.exec(text) ?? [];
+  return scheme && !text.startsWith(`${scheme}://`) ? scheme.toLowerCase() : undefined;
+}
 
 export const json = {
   kind: 'sink',
@@ -13,15 +20,18 @@ export const json = {
     form: "a folder or a bucket's URL for JSON lines",
     canonical(text) {
       const url = canonicalUrl(text.replace(PREFIX, ''));
-      // A store takes `delta:lake` for a folder of that name, but here it is meant as another kind of sink.
-      const [, scheme] = SCHEME.exec(text) ?? [];
-      if (scheme && (!text.startsWith(`${scheme}://`) || scheme.includes('_')))
-        throw new UnknownScheme(scheme.toLowerCase());
+      const scheme = otherSchemeIn(text);
+      if (scheme) throw new UnknownScheme(scheme);
       return url;
     },
     locate: (url, { sinkEndpoint, destEndpoint, destProfile, region }) =>
       locationAt(url, { endpoint: sinkEndpoint ?? destEndpoint, profile: destProfile, region }),
     anchor: (text, resolve) => (PREFIX.test(text) || !SCHEME.test(text) ? resolve(text.replace(PREFIX, '')) : text),
   },
-  open: async (location, feed, openStore) => (await import('./json-sink.js')).JsonSink.open(location, feed, openStore),
+  async open(location, feed, openStore) {
+    // Every sink that no other output claims comes here, also one that a later release put in the ledger.
+    const scheme = otherSchemeIn(location.url);
+    if (scheme) throw new UsageError(`This release has no ${scheme}: sink. Deliver with the release that added it.`);
+    return (await import('./json-sink.js')).JsonSink.open(location, feed, openStore);
+  },
 } satisfies SinkOutput;
