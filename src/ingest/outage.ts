@@ -1,8 +1,9 @@
 import { timeLimitFromEnv } from '../model/duration.js';
+import { schemeOf } from '../stores/url.js';
 // A fault that may pass is waited out by elapsed time. An object is blamed for one only while others can be read.
 
 import type { Context } from '../ledger/context.js';
-import { isFault, SourceDown, type StoreError } from '../model/errors.js';
+import { isFault, SourceDown, StoreError } from '../model/errors.js';
 import { BackOff } from '../model/retry.js';
 import type { ObjectInfo, Source } from '../stores/store.js';
 
@@ -52,6 +53,13 @@ export async function despiteOutage<T>(
       await outage.wait(error);
     }
   }
+}
+
+/** A folder that had objects and now has nothing has lost its mount, more likely than all its objects. */
+export async function refuseVanished(source: Source): Promise<void> {
+  if (schemeOf(source.url) !== 'file') return;
+  const { objects, folders } = await source.listFolder('');
+  if (objects.length + folders.length === 0) throw new StoreError('transient', 'The folder is gone or empty.');
 }
 
 /** Decides, for the objects of one pack, whether a read that failed is tried again. */

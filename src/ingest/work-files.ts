@@ -89,6 +89,7 @@ export const planFolder = ({ run, day, planId }: Omit<PlanRef, 'version'>) =>
   `${runFolder(run.runId)}${day}-${planId}/`;
 export const packPath = (plan: Omit<PlanRef, 'version'>, pack: number) => `${planFolder(plan)}${pack}.pack.json`;
 export const resultPath = (plan: PlanRef, pack: number) => `${planFolder(plan)}${pack}.result.json`;
+export const suspectsPath = (runId: string, day: string) => `${runFolder(runId)}suspects/${day}.json`;
 export const surveyPath = (runId: string, day: string) => `${runFolder(runId)}survey/${day}.json`;
 
 export const saveWork = (store: Store, path: string, value: unknown) =>

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import { someOf, sortedSet } from '../model/collections.js';
 import { UsageError } from '../model/errors.js';
 import type { FormatSpec } from '../model/job.js';
 import type { Store } from '../stores/store.js';
@@ -70,4 +71,11 @@ export async function readExisting(ledger: Ledger): Promise<State & Required<Pic
   const { destination, ...state } = await ledger.read();
   if (destination) return { ...state, destination };
   throw new UsageError(`${ledger.store.url} has no ledger. Give the --dest of an earlier "salvage recover".`);
+}
+
+/** A mistyped organisation would match nothing, which looks like an answer. */
+export function refuseUnknownOrg({ store }: Ledger, { partitions }: State, org: string | undefined): void {
+  const orgs = sortedSet(Object.values(partitions).map(({ org }) => org));
+  if (org === undefined || orgs.length === 0 || orgs.includes(org)) return;
+  throw new UsageError(`${store.url} has no organisation ${org}. It has: ${someOf(orgs, 10)}.`);
 }

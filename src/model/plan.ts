@@ -42,8 +42,8 @@ export interface CommitRequest {
   /** Packs `first` up to `end` have ended. The commit may take fewer. */
   first: number;
   end: number;
-  /** The packs among them that failed for good. */
-  lost: { pack: number; error: string }[];
+  /** The packs among them that failed for good. After a `crash` or a hang, any one object may be the cause. */
+  lost: { pack: number; error: string; crash?: boolean }[];
 }
 
 export interface Committed {

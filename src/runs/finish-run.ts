@@ -26,8 +26,11 @@ export async function finishRun(
   context.report({ stage: 'finish' });
   const { runId, job } = run;
   const ledger = await openLedger(context, job.dest);
-  const empty = outcome.status === 'completed' && outcome.listed === 0;
-  let record = await openOrPastRun(ledger, await ledger.read(), run);
+  const before = await ledger.read();
+  // An object whose loss was accepted does not count as listed, yet the window is not empty.
+  const hasLosses = Object.values(before.partitions).some(({ totals }) => totals.lost);
+  const empty = outcome.status === 'completed' && outcome.listed === 0 && !hasLosses;
+  let record = await openOrPastRun(ledger, before, run);
   const { kind } = record;
   const notices = [...outcome.notices];
   const firstSync = kind === 'sync' && job.sync && job.sync.cursor === job.sync.start;

@@ -1,3 +1,6 @@
+import { neighboursOf } from '../ingest/commit/neighbours.js';
+import { DEFAULT_ORG, orgFinder } from '../ingest/plan/org.js';
+import { UNDATED } from '../model/time.js';
 // What the ledger knows of a run's window at its end, beyond what its workflow saw.
 
 import { sourcesOverlap, urlOf } from '../ingest/plan/choose.js';
@@ -24,6 +27,11 @@ export async function withLooseEnds(ledger: Ledger, state: State, run: RunRecord
   }
   // The cursor must stay where such a rollback has put it.
   if (run.kind === 'sync' && (await wasWithdrawnFrom(ledger, state, run))) settled.covered = false;
+  for (const org of await orgsAlsoUnderDefault(ledger, state, run))
+    settled.notices.push(
+      `Earlier objects of ${org} lie under ${DEFAULT_ORG}, and the new ones were not deduped against them. ` +
+        'Recover into a new destination to have each event once.',
+    );
   const lost = await acceptedLosses(ledger, state, run);
   if (lost.length === 0) return settled;
   const keys = someOf(
@@ -78,4 +86,23 @@ async function acceptedLosses(ledger: Ledger, state: State, { kind, job }: RunRe
     }
   }
   return lost;
+}
+
+/** The first release filed an organisation whose name could not be a folder's under `default`. */
+async function orgsAlsoUnderDefault(ledger: Ledger, state: State, { job, startedAt }: RunRecord): Promise<string[]> {
+  const written = Object.values(state.partitions).filter(
+    ({ org, day, totals }) => org !== DEFAULT_ORG && day !== UNDATED && (totals.lastCommitAt ?? 0) >= startedAt,
+  );
+  if (written.length === 0 || job.org || !job.dedupe) return [];
+  const [orgOf, orgs] = [await orgFinder(job), new Set<string>()];
+  for (const { org, day } of neighboursOf(
+    state,
+    DEFAULT_ORG,
+    written.map(({ day }) => day),
+    job.dedupeDays,
+  )) {
+    for (const object of (await ledger.partition(state, org, day)).objects.values())
+      if (object.state === 'committed') orgs.add(orgOf(object));
+  }
+  return sortedSet(written.map(({ org }) => org)).filter((org) => orgs.has(org));
 }

@@ -50,6 +50,9 @@ export class ThreadPool implements StepRunner {
    */
   private others: Threads;
   private readonly hangMs = hangMs();
+  private hasHung = false;
+  /** After a hang, each conversion that is tried again has a thread of its own, so that it is blamed only for its own. */
+  private readonly single = new Set<Threads>();
 
   /** Called with the metric increments of the ledger entries that a step wrote. */
   count: (increments: Increment[]) => void = () => {};
@@ -68,14 +71,19 @@ export class ThreadPool implements StepRunner {
     const { attempt, signal, report } = call;
     const { port1: ours, port2: port } = new MessageChannel();
     const stop = () => ours.postMessage('stop');
-    const threads = name === 'convertObject' ? this.converting : this.others;
+    const converts = name === 'convertObject';
+    const isAlone = converts && this.hasHung && attempt > 1;
+    const threads = isAlone ? startThreads(1, this.env) : converts ? this.converting : this.others;
+    if (isAlone) this.single.add(threads);
     let last: Stage = { stage: 'start' };
     let watchdog: NodeJS.Timeout | undefined;
     // The main thread sends the heartbeats, so without this Temporal would never notice a step that stands still.
     const hung = new Promise<never>((_, reject) => {
       watchdog = setTimeout(() => {
         const place = [last.stage, last.object].filter(Boolean).join(' ');
-        reject(new StepHung(`It made no progress for ${this.hangMs / 1000} s at "${place}", so its thread was ended.`));
+        const message = `It made no progress for ${this.hangMs / 1000} s at "${place}", so its thread was ended.`;
+        reject(converts && !isAlone ? new Error(message) : new StepHung(message));
+        this.hasHung = true;
         this.replace(threads);
       }, this.hangMs);
     });
@@ -96,6 +104,7 @@ export class ThreadPool implements StepRunner {
       clearTimeout(watchdog);
       signal.removeEventListener('abort', stop);
       ours.close();
+      if (this.single.delete(threads)) threads.destroy().catch(() => {});
     }
   }
 
@@ -110,6 +119,6 @@ export class ThreadPool implements StepRunner {
 
   /** Ends the threads wherever they are. Every step is safe to cut short. */
   async close(): Promise<void> {
-    await Promise.all([...new Set([this.converting, this.others])].map((threads) => threads.destroy()));
+    await Promise.all([...new Set([this.converting, this.others, ...this.single])].map((threads) => threads.destroy()));
   }
 }

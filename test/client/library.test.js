@@ -106,3 +106,7 @@ test("no sink or export goes into another destination's folders", async () => {
   await expect(exportEvents({ dest, out: join(dest, 'replays/x.csv') })).rejects.toThrow(/own replays\//);
   expect((await exportEvents({ dest, out: join(root, 'events/x.csv') })).exported).toBe(4);
 });
+
+test('a rollback of an organisation that the table lacks is refused', async () => {
+  await expect(rollback({ dest, from: '2024-04-01', org: 'nobody', dryRun: true })).rejects.toThrow(/It has: tn-1/);
+});

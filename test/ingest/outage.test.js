@@ -1,6 +1,8 @@
+import { renameSync } from 'node:fs';
+import { verifyDestination } from '../../dist/audit/verify/verify.js';
 import { StoreError } from '../../dist/model/errors.js';
 import { scratchFolder } from '../support/cli.js';
-import { recoverDirectly } from '../support/direct.js';
+import { contextWith, recoverDirectly } from '../support/direct.js';
 import { caseIn, objectsOf, tampering } from '../support/sources.js';
 import { eventIds } from '../support/table.js';
 
@@ -69,4 +71,37 @@ test('a folder that may not be listed ends the run at once, as a wrong setting',
     key === 'main_stream/2024/' ? denied() : perform(),
   );
   await expect(recoverDirectly(settings, context)).rejects.toMatchObject({ name: 'UsageError' });
+});
+
+test.each(['list', 'stream'])('a folder that vanishes at the first %s is waited for', async (first) => {
+  const settings = caseIn(root, OBJECTS);
+  const away = `${settings.source}-away`;
+  let seen = 0;
+  const around = ({ operation, perform }) => {
+    const isDue = first === 'list' ? operation === 'read' : operation === 'stream';
+    if (!isDue || seen++ > 0) return perform();
+    const vanish = () => renameSync(settings.source, away);
+    // The check of a job reads one byte, and the first day is listed after that.
+    return first === 'list' ? perform().finally(vanish) : Promise.resolve(vanish()).then(perform);
+  };
+  const report = ({ warning }) => warning && renameSync(away, settings.source);
+  const summary = await recoverDirectly(settings, tampering(settings.source, around, { report }));
+  expect(summary).toMatchObject({ status: 'completed', written: 3 });
+});
+
+test('verify names a day that may not be listed, and checks the others', async () => {
+  const settings = caseIn(root, OBJECTS);
+  await recoverDirectly(settings);
+  const open = async (location) => {
+    const store = await contextWith().open(location);
+    const list = (folder) => {
+      if (folder === 'main_stream/2024/04/02/') throw new StoreError('denied', 'Permission denied.');
+      return store.list(folder);
+    };
+    return Object.assign(Object.create(store), { list });
+  };
+  expect(await verifyDestination(contextWith({ open }), { url: settings.dest }, { deep: true })).toMatchObject({
+    findings: [{ kind: 'source-unreadable', subject: expect.stringContaining('2024-04-02') }],
+    checked: { objectsRead: 2 },
+  });
 });

@@ -77,3 +77,10 @@ test('one that was filed under default stays there', async () => {
   expect((await recoverDirectly(settings)).objects.read).toBe(0);
   expect([await counts(settings.dest), await findingsIn(settings.dest)]).toEqual([[1, 0], []]);
 });
+
+test('a run says where it could not dedupe an organisation against its earlier objects under default', async () => {
+  const settings = caseIn(root, objectsOf({ '2024-04-01T06': 'a' }, 'Acme Corp'));
+  await recoverDirectly({ ...settings, org: 'default' });
+  writeObjects(settings.source, objectsOf({ '2024-04-01T07': 'a' }, 'Acme Corp'));
+  expect((await recoverDirectly(settings)).notices).toEqual([expect.stringMatching(/acme-corp-\w+ lie under default/)]);
+});

@@ -52,6 +52,30 @@ test.each([
   expect([await eventIds(settings.dest), await findingsIn(settings.dest)]).toEqual([ids, []]);
 });
 
+test('an object that keeps every copy does not double an event of a later object that dedupes against it', async () => {
+  const settings = caseIn(root, objectsOf({ '2024-04-01T06': 'a a' }));
+  await recoverDirectly({ ...settings, dedupe: false });
+  writeObjects(settings.source, objectsOf({ '2024-04-01T12': 'b' }));
+  await recoverDirectly(settings);
+  writeObjects(settings.source, objectsOf({ '2024-04-01T06': 'a a b', '2024-04-01T18': 'b' }));
+  await recoverDirectly({ ...settings, dedupe: false });
+  // The new object of 18:00 is the latest, so its own settings keep its copy.
+  expect([await eventIds(settings.dest), await findingsIn(settings.dest)]).toEqual([['a', 'a', 'b', 'b'], []]);
+  await expectRollbacksToChangeNothing(settings, [{ from: '2024-04-01' }]);
+});
+
+test('a restore to lower limits leaves no duplicate without its kept copy', async () => {
+  const [early, late] = ['2024-04-01T06:00:00', '2024-04-01T12:00:00'].map((time) => pismoKey(time));
+  const settings = caseIn(root, { [early]: [copy, large] });
+  await recoverDirectly({ ...settings, maxRecordMb: 1 });
+  await rollbackDirectly(settings, { from: '2024-04-01', rerun: false });
+  writeObjects(settings.source, { [late]: large });
+  await recoverDirectly(settings);
+  expect((await restoreDirectly(settings)).reread).toEqual(['2024-04-01']);
+  await recoverDirectly({ ...settings, ...MAY });
+  expect([await eventIds(settings.dest), await findingsIn(settings.dest)]).toEqual([['large', 'x'], []]);
+});
+
 test('SES objects keep their classes', async () => {
   const mail = (eventType, day) =>
     JSON.stringify({ eventType, mail: { messageId: day, timestamp: `${day}T06:00:00Z` } });

@@ -1,16 +1,23 @@
 import { appendFileSync, cpSync, existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { inspectDestination } from '../../dist/audit/verify/verify.js';
+import { rollback } from '../../dist/client/api.js';
+import { openLedger } from '../../dist/ledger/context.js';
+import { chooseRebuildable } from '../../dist/maintain/repair.js';
+import { StoreError } from '../../dist/model/errors.js';
 import { MODULES } from '../chaos/modules.js';
 import { filesBelow, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import {
   compactDirectly,
+  contextWith,
   recoverDirectly,
   restoreDirectly,
   rollbackDirectly,
   vacuumDirectly,
 } from '../support/direct.js';
 import { findingsIn, KEYS, smallArchive, TIMES } from '../support/small-table.js';
+import { tampering } from '../support/sources.js';
 import { eventIds, rowsOf } from '../support/table.js';
 
 const root = scratchFolder();
@@ -47,6 +54,33 @@ test('a file whose objects the source has lost is left, and the others are rebui
   const { code, json } = await repair(settings);
   expect([code, json.repaired.rebuilt, existsSync(join(settings.dest, first))]).toEqual([1, [last], true]);
   expect(json.notices[0]).toMatch(/cannot be rebuilt: the source lacks/);
+});
+
+test('sound rows stay where their object has changed or cannot be read, until the user rolls the day back', async () => {
+  const settings = smallArchive(root);
+  await recoverDirectly(settings);
+  const [first] = pathsIn(settings.dest, 'events');
+  const files = filesBelow(join(settings.dest, 'events'));
+  appendFileSync(join(settings.dest, first), 'x');
+  const denying = tampering(settings.source, ({ operation, perform }) =>
+    operation === 'stream' ? Promise.reject(new StoreError('denied', 'The key is disabled.')) : perform(),
+  );
+  const { damage } = await inspectDestination(contextWith(), { url: settings.dest }, {});
+  expect(await chooseRebuildable(denying, await openLedger(denying, { url: settings.dest }), damage)).toEqual({
+    ids: [],
+    refusals: [expect.stringMatching(/cannot be read \(The key is disabled/)],
+  });
+
+  writeObjects(settings.source, { [KEYS[0]]: '' });
+  const { code, json } = await repair(settings);
+  expect([code, json.repaired.rebuilt, filesBelow(join(settings.dest, 'events'))]).toEqual([1, [], files]);
+  expect(json.notices[0]).toMatch(/has changed since it was read/);
+  const request = { from: '2024-04-01', day: '2024-04-01' };
+  expect((await rollback({ dest: settings.dest, ...request, dryRun: true })).warnings).toEqual([
+    expect.stringContaining(`another version of ${KEYS[0]}`),
+  ]);
+  await rollbackDirectly(settings, request);
+  expect(await findingsIn(settings.dest)).toEqual([]);
 });
 
 test('a rollback does not copy rows out of an altered file', async () => {

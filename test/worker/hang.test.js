@@ -24,3 +24,15 @@ test('a thread that hangs is ended, and its step is tried again', async () => {
     stderr: expect.stringMatching(/made no progress for 8 s/),
   });
 });
+
+test('an object that always hangs is given up alone, and its pack and its thread go on', async () => {
+  const objects = objectsOf({ '2024-04-01T06': 'a', '2024-04-01T07': 'b', '2024-04-01T08': 'c' });
+  const { source, dest } = caseIn(root, objects);
+  const [, HANG_AT] = Object.keys(objects);
+  const env = { NODE_OPTIONS: `--import ${new URL('hang.js', import.meta.url)}`, HANG_AT, SALVAGE_HANG_SECONDS: '5' };
+  const args = ['recover', '--source', source, '--dest', dest, '--threads', '2', '--json'];
+  expect(await salvage(args, { home: join(root, 'home'), env })).toMatchObject({
+    code: 1,
+    json: { written: 2, failures: [{ key: HANG_AT, error: expect.stringMatching(/made no progress/) }] },
+  });
+}, 180_000);

@@ -111,7 +111,8 @@ export async function checkDropped(inspection: Inspection, rows: StoredRows, org
   for (const { object, offsets, conflicts } of dropped) {
     const verdicts = found.subarray(first, first + offsets.length);
     first += offsets.length;
-    const deduped = rangeOf(inspection, object) !== undefined;
+    // One that keeps every copy drops an event only for a later object that dedupes against it.
+    const deduped = rangeOf(inspection, object) !== undefined || object.yieldedTo.length > 0;
     const lost = offsets.filter(
       (offset, at) =>
         !deduped || verdicts[at] === NO_COPY || (verdicts[at] === OTHER_CONTENT && !conflicts.has(offset)),

@@ -28,17 +28,29 @@ import type { OpenSource, Present, Sources } from './sources.js';
 /** One day of one source, and the objects in it that each organisation's runs would take and that the table may lack. */
 export interface DayListing {
   source: OpenSource;
-  objects: Map<string, ObjectInfo>;
+  /** Undefined where the day may not be listed, which is a finding. */
+  objects?: Map<string, ObjectInfo>;
   wanted: { org: string; job: Job; candidates: Candidate[] }[];
 }
 
 export async function listSourceDay(
-  { ledger, state }: Inspection,
+  { ledger, state, report }: Inspection,
   source: OpenSource,
   day: string,
 ): Promise<DayListing> {
   const found = source.survey.get(day);
-  const objects = found ? await listDay(source.store, found) : [];
+  let objects: ObjectInfo[];
+  try {
+    objects = found ? await listDay(source.store, found) : [];
+  } catch (error) {
+    if (!isFault(error, 'denied')) throw error;
+    report.add(
+      'source-unreadable',
+      `${source.url} (${day})`,
+      `${error.message} Its objects of that day were not checked.`,
+    );
+    return { source, wanted: [] };
+  }
   const wanted: DayListing['wanted'] = [];
   for (const job of source.jobs) {
     if (day !== UNDATED && !overlaps(withMargin(job), startOf(day), startOf(day) + DAY - 1)) continue;
@@ -73,7 +85,8 @@ export function checkStates({ report }: Inspection, { unreachable }: Sources, pa
 
 /** Reports new, changed and gone objects, and returns those that are still as they were committed. */
 export async function checkListing(inspection: Inspection, listing: DayListing, partition: Partition) {
-  const { source } = listing;
+  const { source, objects } = listing;
+  if (!objects) return [];
   const add = (kind: string, key: string, message: string) =>
     inspection.report.add(kind, urlOf({ source: source.url, key }), message, sourceKey(source.url, key));
   const records = [...partition.objects.values()];
@@ -81,7 +94,7 @@ export async function checkListing(inspection: Inspection, listing: DayListing, 
   const committed = records.filter((each) => each.source === source.url && each.state === 'committed' && !each.loss);
   const present = await mapAhead(committed, async (object): Promise<Present[]> => {
     const { key } = object;
-    const now = listing.objects.get(key) ?? (await source.store.stat(key));
+    const now = objects.get(key) ?? (await source.store.stat(key));
     if (!now) add('source-gone', key, 'It is gone from the source, so its rows could not be read again. Put it back.');
     else if (await hasSameBytes(source, now, object)) return [{ object, store: source.store, etag: now.etag }];
     else add('source-changed', key, `It changed after it was committed. ${READ_AGAIN}`);

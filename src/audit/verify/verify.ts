@@ -105,7 +105,7 @@ async function checkSources(inspection: Inspection, { open }: Sources, rows: Sto
     context.signal.throwIfAborted();
     context.report({ stage: 'source', object: day });
     const listings = await mapAhead(open.values(), (source) => listSourceDay(inspection, source, day));
-    for (const { objects } of listings) report.checked.listed += objects.size;
+    for (const { objects } of listings) report.checked.listed += objects?.size ?? 0;
     const owners = [...(committed.get(day) ?? []), ...listings.flatMap(({ wanted }) => wanted)];
     for (const org of sortedSet(owners.map((owner) => owner.org))) {
       const partition = await ledger.partition(state, org, day);

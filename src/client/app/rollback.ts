@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { FORMATS } from '../../formats/registry.js';
 import { keyTime } from '../../ingest/plan/key-time.js';
-import { readExisting } from '../../ledger/destination.js';
+import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
 import type { RunRecord } from '../../ledger/state.js';
 import { selectParts } from '../../maintain/rollback/cascade.js';
 import { outcomeOf } from '../../maintain/rollback/rollback.js';
 import type { Selected } from '../../maintain/rollback/select.js';
 import { selectObjects } from '../../maintain/rollback/select.js';
+import { someOf } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
 import { firstGiven, kebab } from '../../model/flag.js';
 import type { Job } from '../../model/job.js';
@@ -17,6 +18,7 @@ import { iso, overlaps } from '../../model/time.js';
 import { isStream } from '../../outputs/registry.js';
 import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
+import { orgOf } from '../config/job.js';
 import { type Observer, STOPPED_RUN, whileWaiting } from '../temporal/observer.js';
 import type { RollbackResult } from '../temporal/rollback.js';
 import { sendRollback } from '../temporal/rollback.js';
@@ -76,6 +78,8 @@ async function previewRollback(
   const order = parseRollback(request);
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
+  const isWorking = state.runs.some(({ status }) => status === 'running');
+  if (!isWorking) refuseUnknownOrg(ledger, state, orgOf(settings));
   const selected = await selectObjects(contextOf(observer), ledger, state, order);
   const tables = selectParts(state, order, selected);
   const committed = selected.filter(({ object }) => object.state === 'committed');
@@ -85,10 +89,13 @@ async function previewRollback(
     return reason ? { key: each.object.key, reason } : [];
   });
   // A run under way may commit more at any moment, and must be fenced even where nothing matches yet.
-  const needed = selected.length + tables.length > 0 || state.runs.some(({ status }) => status === 'running');
+  const needed = selected.length + tables.length > 0 || isWorking;
   const streams =
     needed && (selected.length > 0 || tables.length === 0) ? Object.keys(state.sinks ?? {}).filter(isStream) : [];
   const warnings = streams.map((url) => cannotUnsend(url, request));
+  const changed = committed.filter((each) => each.changed).map(({ object }) => object.key);
+  if (changed.length > 0)
+    warnings.push(`The source has another version of ${someOf(changed, 3)}, which may give other rows than these.`);
   const outcome = outcomeOf(request.id ?? '', 'dryRun', selected, tables);
   return { preview: { ...outcome, keys, further, ...(warnings.length > 0 && { warnings }) }, needed };
 }

@@ -1,7 +1,7 @@
 import { type OutPlace, openOutPlace } from '../../deliver/export/out-place.js';
 import type { IdList } from '../../deliver/selection/id-list.js';
 import { Selection } from '../../deliver/selection/selection.js';
-import { readExisting } from '../../ledger/destination.js';
+import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
 import { UsageError } from '../../model/errors.js';
 import { parseWindow } from '../../model/time.js';
 import { LocalFiles } from '../../sql/local-files.js';
@@ -22,12 +22,7 @@ export async function withSelection<T>(
   const run = settings.run === undefined ? undefined : (await findRun(settings)).runId;
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
-  const orgs = new Set(Object.values(state.partitions).map(({ org }) => org));
-  if (criteria.org && orgs.size > 0 && !orgs.has(criteria.org)) {
-    throw new UsageError(
-      `${ledger.store.url} has no organisation ${criteria.org}. It has: ${[...orgs].slice(0, 10).join(', ')}.`,
-    );
-  }
+  refuseUnknownOrg(ledger, state, criteria.org);
   const local = new LocalFiles(ledger.store, signal);
   let selection: Selection | undefined;
   try {

@@ -36,7 +36,7 @@ async function repair(settings: Settings, observer: Observer) {
     repaired.rebuilt = damage.broken.filter(({ id }) => ids.includes(id)).map(({ path }) => path);
   else
     refusals.push(
-      `The damaged files have left the table, and the run that rebuilds them is ${run?.status ?? 'paused'}.`,
+      `The objects of the damaged files have left the table, and the run that reads them again is ${run?.status ?? 'paused'}.`,
     );
   return { repaired, notices: refusals };
 }

@@ -10,6 +10,7 @@ import { StalePlan } from '../../model/errors.js';
 import { type CommitRequest, type Committed, covers, failedOf, type PlanRef } from '../../model/plan.js';
 import type { Failure } from '../../model/run.js';
 import type { Store } from '../../stores/store.js';
+import { replanCrashedPacks } from '../suspects.js';
 import { loadWork, type Pack, type PackResult, packPath, resultPath } from '../work-files.js';
 import { fingerprint } from './neighbours.js';
 import { dedupeSettingsOf, type PendingCommit, type Prepared, prepareCommit, readSet } from './prepare.js';
@@ -23,6 +24,7 @@ const MOST_OBJECTS = 20_000;
 export async function commitPacks(context: Context, request: CommitRequest): Promise<Committed> {
   const { plan } = request;
   const [ledger, format] = await Promise.all([openLedger(context, plan.run.job.dest), formatOf(plan.run.job)]);
+  await replanCrashedPacks(ledger.store, request);
   const { packs, failures, next } = await gather(ledger.store, request);
   let state: State | undefined;
   const settingsIn = (pack: PackResult) => dedupeSettingsOf(plan, [pack]);

@@ -65,7 +65,7 @@ export async function dedupeObjects(
     return start;
   });
 
-  const deduper = new Deduper(keys, owners.slice());
+  const deduper = new Deduper(keys, owners.slice(), !context.scope.settings.dedupe);
   const replaced = new Set(holders.map(({ ref }) => ref));
   const { ledger, state, format, scope } = context;
   const ranks = incoming.map(keptRank);

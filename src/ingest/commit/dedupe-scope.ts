@@ -31,7 +31,7 @@ export class DedupeScope {
     private readonly ledger: Ledger,
     private readonly state: State,
     private readonly place: { org: string; day: string },
-    private readonly settings: ReadSettings,
+    readonly settings: ReadSettings,
     objects: readonly Placed[],
     hasRereads: boolean,
   ) {

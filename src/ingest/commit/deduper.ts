@@ -21,32 +21,39 @@ export class Deduper {
   /** For each first row, 1 where it duplicates a committed row, and 2 where that row's content differs. */
   private readonly duplicateOfCommitted: Uint8Array;
   private readonly otherContent = new Map<number, [number, number]>();
+  /** Where copies are kept: for each row, the one before it with its identity. */
+  private readonly earlierCopies?: Int32Array;
 
-  /** `owners` gives the number of each row's object, and is taken over. */
+  /**
+   * `owners` gives the number of each row's object, and is taken over. With `keepsCopies`, new rows are compared with
+   * the committed ones alone, and each counts as a first row.
+   */
   constructor(
     private readonly keys: Int32Array,
     owners: Int32Array,
+    keepsCopies = false,
   ) {
     const rows = owners.length;
     this.slots = new Int32Array(2 ** Math.ceil(Math.log2(2 * rows + 2))).fill(NONE);
     this.firsts = new Int32Array(rows);
     this.holders = owners;
     this.duplicateOfCommitted = new Uint8Array(rows);
+    if (keepsCopies) this.earlierCopies = new Int32Array(rows);
     for (let row = 0; row < rows; row++) {
       this.firsts[row] = row;
       if (lacksIdentity(keys, KEY_WORDS * row)) continue;
       const slot = this.slotOf(keys, KEY_WORDS * row);
-      if (this.slots[slot] === NONE) this.slots[slot] = row;
+      if (this.earlierCopies) this.earlierCopies[row] = this.slots[slot] as number;
+      if (keepsCopies || this.slots[slot] === NONE) this.slots[slot] = row;
       this.firsts[row] = this.slots[slot] as number;
     }
   }
 
-  /** The first new row with the identity of each of the committed rows that has one. */
+  /** The first rows that have the identity of one of the committed rows. */
   matchesOf(committed: Int32Array): number[] {
     const rows: number[] = [];
     for (let at = 0; at < committed.length; at += KEY_WORDS) {
-      const first = this.slots[this.slotOf(committed, at)] as number;
-      if (first !== NONE) rows.push(first);
+      for (let first = this.matchOf(committed, at); first !== NONE; first = this.nextMatch(first)) rows.push(first);
     }
     return rows;
   }
@@ -55,14 +62,15 @@ export class Deduper {
   compareCommitted(committed: Int32Array, holder: number, isDedupedAgainst = (_row: number) => true): number {
     let met = 0;
     for (let at = 0; at < committed.length; at += KEY_WORDS) {
-      const first = this.slots[this.slotOf(committed, at)] as number;
-      if (first === NONE || !isDedupedAgainst(first)) continue;
-      met++;
-      if (this.duplicateOfCommitted[first]) continue;
-      const content: [number, number] = [committed[at + 4] as number, committed[at + 5] as number];
-      this.holders[first] = holder;
-      this.duplicateOfCommitted[first] = this.hasContent(first, ...content) ? 1 : 2;
-      if (this.duplicateOfCommitted[first] === 2) this.otherContent.set(first, content);
+      for (let first = this.matchOf(committed, at); first !== NONE; first = this.nextMatch(first)) {
+        if (!isDedupedAgainst(first)) continue;
+        met++;
+        if (this.duplicateOfCommitted[first]) continue;
+        const content: [number, number] = [committed[at + 4] as number, committed[at + 5] as number];
+        this.holders[first] = holder;
+        this.duplicateOfCommitted[first] = this.hasContent(first, ...content) ? 1 : 2;
+        if (this.duplicateOfCommitted[first] === 2) this.otherContent.set(first, content);
+      }
     }
     return met;
   }
@@ -74,6 +82,14 @@ export class Deduper {
     const at = KEY_WORDS * first;
     const kept = this.otherContent.get(first) ?? [this.keys[at + 4] as number, this.keys[at + 5] as number];
     return { holder: this.holders[first] as number, conflict: !this.hasContent(row, kept[0], kept[1]) };
+  }
+
+  private matchOf(committed: Int32Array, at: number): number {
+    return this.slots[this.slotOf(committed, at)] as number;
+  }
+
+  private nextMatch(row: number): number {
+    return this.earlierCopies?.[row] ?? NONE;
   }
 
   private hasContent(row: number, low: number, high: number): boolean {

@@ -72,13 +72,11 @@ export async function prepareCommit(
   context.report({ stage: 'dedupe' });
   const packKeys = await loadPackKeys(ledger, incoming);
   const { dedupe, dedupeDays } = dedupeSettingsOf(plan, packs);
-  const scope = scopeOf(
-    state,
-    pending,
-    incoming.some((each) => keptRank(each) !== undefined),
-  );
+  const hasRereads = incoming.some((each) => keptRank(each) !== undefined);
+  const scope = scopeOf(state, pending, hasRereads);
+  // An object that keeps every copy can meet, when it is read again, a later one that dedupes against it.
   const deduped =
-    dedupe && format.identity.length > 0
+    (dedupe || hasRereads) && format.identity.length > 0
       ? await dedupeObjects({ ledger, state, format, day, scope, signal: context.signal }, incoming, packKeys)
       : incoming.map(keepAll);
 

@@ -10,7 +10,7 @@ import { wantedWindow } from '../../model/job.js';
 import type { PlanRef } from '../../model/plan.js';
 import { type Amount, type Failure, runTimeOf } from '../../model/run.js';
 import type { Source } from '../../stores/store.js';
-import { despiteOutage, ReadRetries } from '../outage.js';
+import { despiteOutage, ReadRetries, refuseVanished } from '../outage.js';
 import {
   type ConvertedObject,
   loadWork,
@@ -127,7 +127,7 @@ async function convertWithRetries(
 ) {
   const { source, context } = conversion;
   let [object, chunks] = [listed, opened];
-  for (let [reads, versions] = [1, 1]; ; reads++) {
+  for (let [reads, versions, misses] = [1, 1, 0]; ; reads++) {
     try {
       const converted = await convertObject(conversion, object, chunks);
       if (reads > 1) retries.recovered();
@@ -138,6 +138,8 @@ async function convertWithRetries(
       const { cause } = error;
       if (cause.fault === 'changed' && versions++ < VERSIONS_OF_ONE_OBJECT) {
         object = { ...listed, ...(await despiteOutage(context, source.url, () => source.stat(listed.key))) };
+      } else if (cause.fault === 'missing' && misses++ === 0) {
+        await despiteOutage(context, source.url, () => refuseVanished(source));
       } else if (cause.fault !== 'transient') throw error;
       // The first read was opened ahead of its turn, so its fault may be old.
       else if (reads > 1 && !(await retries.wait(object.key, cause))) throw error;

@@ -154,11 +154,11 @@ async function chooseUnlisted(
   return toRead;
 }
 
-function packsOf({ state, job }: DayView, org: string, toRead: ToRead[]): Pack[] {
+function packsOf({ state, job, suspects }: DayView, org: string, toRead: ToRead[]): Pack[] {
   toRead.sort((a, b) => compareText(a.key, b.key) || compareText(a.source, b.source));
   const usual = readSettingsIn(job);
   return [...groupBy(toRead, ({ source }) => source)].flatMap(([url, ofSource]) =>
-    splitWhere(ofSource, (a, b) => !dedupeAlike(a.settings, b.settings))
+    splitWhere(ofSource, (a, b) => !dedupeAlike(a.settings, b.settings) || [a, b].some(({ key }) => suspects?.has(key)))
       .flatMap((alike) => pack(alike, job.packBytes))
       .map((some): Pack => {
         const others: ReadSettings[] = [];

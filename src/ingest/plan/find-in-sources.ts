@@ -41,13 +41,3 @@ export async function findInSources(
   }
   return found;
 }
-
-/** The URLs of the objects that their sources cannot give again: gone, or in cold storage. */
-export async function findUnreadable(
-  context: Pick<Context, 'open' | 'signal'>,
-  state: State,
-  records: readonly Pick<ObjectRecord, 'source' | 'key'>[],
-): Promise<Set<string>> {
-  const found = await findInSources(context, records, (url) => locationOf(url, state));
-  return new Set(records.map(urlOf).filter((url) => !found.has(url) || found.get(url)?.archived));
-}

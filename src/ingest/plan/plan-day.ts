@@ -8,7 +8,8 @@ import { sum } from '../../model/counts.js';
 import { type DayTask, failedOf, type Plan } from '../../model/plan.js';
 import type { RunRef } from '../../model/run.js';
 import { UNDATED } from '../../model/time.js';
-import { despiteOutage } from '../outage.js';
+import { despiteOutage, refuseVanished } from '../outage.js';
+import { suspectsOf } from '../suspects.js';
 import { loadWork, type Pack, packPath, saveWork, surveyPath } from '../work-files.js';
 import { type Candidate, candidatesAmong } from './choose.js';
 import { chooseDay } from './choose-day.js';
@@ -24,10 +25,14 @@ export async function planDay(
   context.report({ stage: 'list' });
   const { job } = run;
   const ledger = await openLedger(context, job.dest);
-  const [state, listed] = await Promise.all([ledger.read(), list ? listCandidates(context, run, day) : []]);
+  const [state, listed, suspects] = await Promise.all([
+    ledger.read(),
+    list ? listCandidates(context, run, day) : [],
+    suspectsOf(ledger.store, run.runId, day),
+  ]);
   openRun(state, run);
 
-  const chosen = await chooseDay(context, { ledger, state, job, day, lastVisit }, listed);
+  const chosen = await chooseDay(context, { ledger, state, job, day, lastVisit, suspects }, listed);
   const { packs, failures, deferred } = chosen;
   // `work/` may have been put back from the same old backup as the ledger, so the day's own files are checked too.
   const orgs = day === UNDATED ? [] : sortedSet(packs.map(({ org }) => org));
@@ -58,7 +63,12 @@ async function listCandidates(context: Context, { job, runId }: RunRef, day: str
     (await loadWork<DaySurvey>(dest, surveyPath(runId, day))) ??
     (await despiteOutage(context, source.url, () => surveySource(source, job, context.signal))).get(day);
   if (!found) return [];
-  return candidatesAmong(await despiteOutage(context, source.url, () => listDay(source, found, context.signal)), job);
+  const listed = await despiteOutage(context, source.url, async () => {
+    const objects = await listDay(source, found, context.signal);
+    await refuseVanished(source);
+    return objects;
+  });
+  return candidatesAmong(listed, job);
 }
 
 function labelOf({ objects }: Pack): string {

@@ -23,6 +23,8 @@ export interface DayView {
   day: string;
   /** Objects that would wait for the holders of their kept copies are read now. */
   lastVisit?: boolean;
+  /** Keys that get a pack each. */
+  suspects?: ReadonlySet<string>;
 }
 
 /** The record of the same bytes in another source, where that has a bearing on how they are read. */

@@ -68,7 +68,7 @@ export class DoublingCheck {
       end += part.keys.length / KEY_WORDS;
       rowRanks.fill(part.rank, start, end);
     }
-    const deduper = new Deduper(keys, new Int32Array(rowRanks.length));
+    const deduper = new Deduper(keys, new Int32Array(rowRanks.length), true);
     const doubling: string[] = [];
     for await (const { ref, object, keys } of committedKeys(this.ledger, state, format, scope.partitions)) {
       const matches = this.allReturning.has(`${group[0]?.org}/${ref}`) ? [] : deduper.matchesOf(keys);

@@ -37,6 +37,10 @@ const isDone = ({ rollbacks }: State, undoable: Undoable) =>
 const isBack = (now: ObjectRecord | undefined, { committedAt }: ObjectRecord) =>
   now?.state === 'committed' && now.committedAt === committedAt;
 
+/** Whether two reads of an object found the same events. */
+const isReadAlike = (now: ObjectRecord | undefined, { sha256, recipe }: ObjectRecord) =>
+  now?.sha256 === sha256 && now.recipe === recipe;
+
 class Restoration {
   private readonly refs: ReadonlySet<string>;
   /** A ledger caches one version of each partition, so the earlier state gets one of its own. */
@@ -112,7 +116,7 @@ class Restoration {
       const restored: Change[] = [];
       for (const returning of byPartition(batch)) {
         const change = await rewrites.changeOf(state, returning[0], async ({ org, day, objects }) => {
-          const differ = returning.filter(({ object }) => objects.get(object.id)?.sha256 !== object.sha256);
+          const differ = returning.filter(({ object }) => !isReadAlike(objects.get(object.id), object));
           altered.set(
             partitionKey(org, day),
             differ.map(({ object }) => ({ org, day, id: object.id })),

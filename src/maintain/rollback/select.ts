@@ -1,6 +1,6 @@
 import { partitionsWithDuplicatesOf } from '../../ingest/commit/neighbours.js';
 import { urlOf } from '../../ingest/plan/choose.js';
-import { findUnreadable } from '../../ingest/plan/find-in-sources.js';
+import { findInSources, locationOf } from '../../ingest/plan/find-in-sources.js';
 import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
@@ -20,6 +20,8 @@ export interface Selected {
   object: ObjectRecord;
   /** The source cannot give it again. */
   gone: boolean;
+  /** The source has another version of it. */
+  changed?: boolean;
   /** Of an object that the selector does not name: the key of one that holds the kept copy of a duplicate of it. */
   duplicatesOf?: string;
 }
@@ -112,12 +114,16 @@ export async function selectObjects(
       selected.set(key, each);
       fresh.push(each);
     }
-    const gone = await findUnreadable(
+    const present = await findInSources(
       context,
-      state,
       fresh.map(({ object }) => object),
+      (url) => locationOf(url, state),
     );
-    for (const each of fresh) each.gone = gone.has(urlOf(each.object));
+    for (const each of fresh) {
+      const now = present.get(urlOf(each.object));
+      each.gone = !now || now.archived === true;
+      each.changed = now !== undefined && now.etag !== each.object.etag;
+    }
     wave = await withDuplicatesOf(fresh.filter(({ gone }) => gone));
   }
   if (!request.force) refuseGone([...selected.values()]);

@@ -81,7 +81,8 @@ export class DayPlan {
     const { host } = this;
     if (host.isCancellation(error) || host.failedAs(error, 'StalePlan') || endsTheRun(host, error)) return false;
     // Each commit is sent the whole list, so only the first few causes are kept in full.
-    this.state.lost.push({ pack, error: host.causeOf(error).slice(0, this.state.lost.length < MOST_NAMED ? 600 : 40) });
+    const cause = host.causeOf(error).slice(0, this.state.lost.length < MOST_NAMED ? 600 : 40);
+    this.state.lost.push({ pack, error: cause, crash: !host.failedAs(error, 'StoreError') });
     return true;
   }
 

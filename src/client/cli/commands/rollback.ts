@@ -41,7 +41,10 @@ export const run: Command = async (settings) => {
 
   const { url } = destOf(settings);
   printResult(settings, result, [
-    `Withdrew ${withdrawnText(result)}. To undo it: salvage restore --dest ${shellWord(url)}`,
+    result.objects > 0 || result.tables
+      ? `Withdrew ${withdrawnText(result)}. To undo it: salvage restore --dest ${shellWord(url)}`
+      : 'The table had no such rows left to withdraw.',
+    ...(result.error ? [`Its files could not be moved at first, and the next step moves them: ${result.error}`] : []),
     ...(!result.run ? ['The run is paused, and reads them again once resumed.'] : []),
     ...(result.run && reruns
       ? summaryLines({ ...result.run, notices: [] }, url)
