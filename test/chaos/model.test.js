@@ -15,7 +15,6 @@ const consumer = await startConsumer();
 afterAll(() => consumer.stop());
 
 const RUNS = {
-  endOnFailure: !!process.env.QUICK,
   seed: Number(process.env.MODEL_SEED ?? 1),
   numRuns: Number(process.env.MODEL_RUNS ?? 10),
 };

@@ -116,8 +116,13 @@ export const OPERATIONS = {
   deliver: {
     async choose({ below }, world) {
       const emptied = below(2) === 0;
-      // A delivery that is still under way must not meet its folder half removed.
-      if (emptied) await world.settle().then(() => world.emptySink());
+      if (emptied) {
+        // The folder takes the sink's whole memory with it, so nothing may be under way to it.
+        await world.settle();
+        for (const process of world.processes)
+          process.copiesUnderWay = process.copiesUnderWay.filter(({ key }) => !/^(year=|_salvage)/.test(key));
+        await world.emptySink();
+      }
       return { emptied };
     },
     async direct(world, { context }) {

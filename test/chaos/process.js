@@ -16,8 +16,9 @@ export const WRITE_FAULTS = {
     await (await copy())?.();
     process.crash();
   },
-  async 'crash with a copy under way'(process, { copy }) {
-    process.copiesUnderWay.push(await copy());
+  async 'crash with a copy under way'(process, { key, copy }) {
+    const land = await copy();
+    if (land) process.copiesUnderWay.push(Object.assign(land, { key }));
     process.crash();
   },
   'full disk'(process) {

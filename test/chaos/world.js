@@ -106,7 +106,7 @@ export class World {
     await this.expectClean();
     // Nobody is left to notice a dead process's copy, so it lasts until the end of the next run.
     const copies = this.processes.flatMap(({ copiesUnderWay }) => copiesUnderWay);
-    for (const land of copies) await land?.();
+    for (const land of copies) await land();
     // Where a vacuum has taken its file, it lasts until the next vacuum.
     if (copies.length > 0) {
       await this.perform('recover', { load: 0 });

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { loadSettings } from '../../dist/client/config/load-settings.js';
 import { canonicalSinkUrl } from '../../dist/outputs/registry.js';
 import { openStore } from '../../dist/stores/open.js';
+import { Process } from '../chaos/process.js';
 import { download, event, filesBelow, ORG, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { begin, contextWith, deliverDirectly, recoverDirectly, rollbackDirectly, visit } from '../support/direct.js';
@@ -79,6 +80,21 @@ test('a deliverer that wakes after a rollback brings no row back', async () => {
   const open = watchingWrites(openStore, folder, { before });
   expect(await deliverDirectly(settings, contextWith({ open }))).toMatchObject([{ rows: 0, added: 0 }]);
   expect(jsonIds(folder)).toEqual([]);
+});
+
+test("a dead deliverer's copy that lands after a rollback is removed by the next delivery", async () => {
+  const { folder, settings } = setUp();
+  await commitOnly(settings);
+  const dying = new Process({
+    faultFor: ({ key, copy }) => copy && key.startsWith('year=') && 'crash with a copy under way',
+  });
+  await deliverDirectly(settings, dying.context);
+  await dying.settle();
+  await rollbackDirectly(settings, { from: TIMES[0] });
+  for (const land of dying.copiesUnderWay) await land();
+  expect(jsonIds(folder).length).toBeGreaterThan(4);
+  await deliverDirectly(settings);
+  expect(jsonIds(folder)).toEqual(['a', 'b', 'c', 'd']);
 });
 
 testWith('minio')('delivers to a bucket, and follows a rollback there', async () => {

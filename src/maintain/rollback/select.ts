@@ -6,7 +6,7 @@ import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { objectRef, objectsInFiles, type Partition, wasTaken } from '../../ledger/partition.js';
 import { type PartitionIndex, partitionKey, runIn, type State } from '../../ledger/state.js';
-import { groupBy, mapAhead, someOf, sortedSet } from '../../model/collections.js';
+import { groupBy, prefetch, someOf, sortedSet } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
 import type { Fence } from '../../model/plan.js';
@@ -14,19 +14,22 @@ import type { RollbackRequest, Selector } from '../../model/rollback-request.js'
 import { moduleNamed } from '../../model/rollback-request.js';
 import { addDays, dayOf, overlaps, startOf, UNDATED } from '../../model/time.js';
 
+/** A rollback holds this much of every object at once, so it leaves out the counts, hashes and settings. */
+function outlineOf({ id, source, key, etag, state, date, written, committedAt, firstTime, lastTime }: ObjectRecord) {
+  return { id, source, key, etag, state, date, written, committedAt, firstTime, lastTime };
+}
+
 export interface Selected {
   org: string;
   day: string;
-  object: ObjectRecord;
+  object: ReturnType<typeof outlineOf>;
   /** The source cannot give it again. */
   gone: boolean;
   /** The source has another version of it. */
-  changed?: boolean;
+  changed: boolean;
   /** Of an object that the selector does not name: the key of one that holds the kept copy of a duplicate of it. */
   duplicatesOf?: string;
 }
-
-type Found = Omit<Selected, 'gone'>;
 
 function mayMatch({ day, totals }: PartitionIndex, selector: Selector): boolean {
   if (selector.by === 'run' || selector.by === 'files') return true;
@@ -59,75 +62,81 @@ export async function selectObjects(
   { selector, request }: { selector: Selector; request: RollbackRequest },
 ): Promise<Selected[]> {
   if (moduleNamed(request)) return [];
-  const find = async (
-    indexes: PartitionIndex[],
+  const selected = new Map<string, Map<string, Selected>>();
+  /** Adds the objects that match, a partition at a time, and returns those that are new to the selection. */
+  const add = async (
+    indexes: Iterable<PartitionIndex>,
     matcherFor: (partition: Partition) => (object: ObjectRecord) => boolean,
+    holderOf?: (object: ObjectRecord) => string | undefined,
   ) => {
-    const found = await mapAhead(
-      indexes,
-      async ({ org, day }): Promise<Found[]> => {
-        context.signal.throwIfAborted();
-        const partition = await ledger.partition(state, org, day);
-        const matches = matcherFor(partition);
-        return [...partition.objects.values()].flatMap((object) =>
-          wasTaken(object) && matches(object) ? { org, day, object } : [],
-        );
-      },
-      4,
-    );
-    return found.flat();
+    const added: Selected[] = [];
+    for await (const partition of prefetch(indexes, 2, ({ org, day }) => ledger.partition(state, org, day))) {
+      context.signal.throwIfAborted();
+      const { org, day } = partition;
+      const known = selected.get(partitionKey(org, day)) ?? new Map<string, Selected>();
+      selected.set(partitionKey(org, day), known);
+      const matches = matcherFor(partition);
+      for (const object of partition.objects.values()) {
+        if (!wasTaken(object) || known.has(object.id) || !matches(object)) continue;
+        const each = {
+          org,
+          day,
+          object: outlineOf(object),
+          gone: false,
+          changed: false,
+          duplicatesOf: holderOf?.(object),
+        };
+        known.set(object.id, each);
+        added.push(each);
+      }
+    }
+    await checkSources(context, state, added);
+    return added;
   };
-  const withDuplicatesOf = async (holders: Found[]) => {
-    const found: Found[][] = [];
+  const addDependants = async (holders: Selected[]) => {
+    const added: Selected[][] = [];
     for (const [org, ofOrg] of groupBy(holders, ({ org }) => org)) {
       const keys = new Map(ofOrg.map(({ day, object }) => [objectRef(day, object.id), object.key]));
       const days = sortedSet(ofOrg.map(({ day }) => day));
       const indexes = new Set(days.flatMap((day) => partitionsWithDuplicatesOf(state, org, day)));
       const holderOf = ({ yieldedTo }: ObjectRecord) => keys.get(yieldedTo.find((ref) => keys.has(ref)) ?? '');
-      const objects = await find([...indexes], () => (object) => holderOf(object) !== undefined);
-      found.push(objects.map((each) => ({ ...each, duplicatesOf: holderOf(each.object) })));
+      added.push(await add(indexes, () => (object) => holderOf(object) !== undefined, holderOf));
     }
-    return found.flat();
+    return added.flat();
   };
 
   const org = request.org?.trim().toLowerCase();
   const indexes = Object.values(state.partitions).filter(
     (index) => index.org === (org ?? index.org) && mayMatch(index, selector),
   );
-  const named = await find(indexes, (partition) => matcherIn(partition, selector));
+  const named = await add(indexes, (partition) => matcherIn(partition, selector));
   if (named.length === 0 && selector.by === 'run' && !runIn(state, selector.runId)) {
     throw new UsageError(
       `No rows come from a run "${selector.runId}". The _run_id column of events lists the runs that have some.`,
     );
   }
 
-  const selected = new Map<string, Selected>();
-  // A repair gives the same rows again, so it leaves the objects with duplicates of them alone.
-  const dependent = selector.by === 'files' ? [] : await withDuplicatesOf(named);
-  // An object that is selected only for its duplicates gives the same kept copies when it is read again, so the objects
-  // that depend on those can stay. If the source has lost it, they are selected too.
-  for (let wave = [...named, ...dependent]; wave.length > 0; ) {
-    const fresh: Selected[] = [];
-    for (const found of wave) {
-      const [key, each] = [`${partitionKey(found.org, found.day)}/${found.object.id}`, { ...found, gone: false }];
-      if (selected.has(key)) continue;
-      selected.set(key, each);
-      fresh.push(each);
-    }
-    const present = await findInSources(
-      context,
-      fresh.map(({ object }) => object),
-      (url) => locationOf(url, state),
-    );
-    for (const each of fresh) {
-      const now = present.get(urlOf(each.object));
-      each.gone = !now || now.archived === true;
-      each.changed = now !== undefined && now.etag !== each.object.etag;
-    }
-    wave = await withDuplicatesOf(fresh.filter(({ gone }) => gone));
+  // A repair gives the same rows again, so it leaves the objects with duplicates of them alone. So does an object that is
+  // selected only for its duplicates, unless the source has lost it.
+  const isGone = ({ gone }: Selected) => gone;
+  let holders = selector.by === 'files' ? named.filter(isGone) : named;
+  while (holders.length > 0) holders = (await addDependants(holders)).filter(isGone);
+  const all = [...selected.values()].flatMap((ofPartition) => [...ofPartition.values()]);
+  if (!request.force) refuseGone(all);
+  return all;
+}
+
+async function checkSources(context: Pick<Context, 'open' | 'signal'>, state: State, selected: Selected[]) {
+  const present = await findInSources(
+    context,
+    selected.map(({ object }) => object),
+    (url) => locationOf(url, state),
+  );
+  for (const each of selected) {
+    const now = present.get(urlOf(each.object));
+    each.gone = !now || now.archived === true;
+    each.changed = now !== undefined && now.etag !== each.object.etag;
   }
-  if (!request.force) refuseGone([...selected.values()]);
-  return [...selected.values()];
 }
 
 function refuseGone(selected: Selected[]): void {

@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { mapAhead } from '../../../model/collections.js';
 import { UsageError, unlessMissing } from '../../../model/errors.js';
+import { DAY } from '../../../model/time.js';
 import type { Store } from '../../../stores/store.js';
 
 // A JSON sink's cursor. docs/sinks.md describes it. No name here has an ending that a reader's glob would match.
@@ -8,6 +9,7 @@ import type { Store } from '../../../stores/store.js';
 export const OWN_FOLDER = '_salvage';
 const HEAD = 'head';
 const entryPath = (number: number) => `log/${String(number).padStart(20, '0')}`;
+const TAKEN_OVER = 'taken-over/';
 export const stagingFolder = (number: number) => `staged/${number}/`;
 
 const entrySchema = z.object({
@@ -80,6 +82,22 @@ export class Journal {
     await this.own.removeFolder(stagingFolder(number));
     if (number > 1) await this.own.put(entryPath(number - 1), new Uint8Array());
     await this.own.put(HEAD, Buffer.from(String(number)));
+  }
+
+  /** Publishes another writer's entry. That writer may have died with a copy under way, so the entry is kept for a day. */
+  async takeOver(head: Head): Promise<void> {
+    if (head.published || !head.entry) return;
+    await this.own.put(TAKEN_OVER + head.number, Buffer.from(JSON.stringify(head.entry)));
+    await this.publish(head);
+  }
+
+  /** Removes what dead writers' copies have put back. */
+  async sweep(): Promise<void> {
+    for (const { key, modified } of (await this.own.listFolder(TAKEN_OVER)).objects) {
+      const bytes = await unlessMissing(this.own.read(key));
+      if (bytes) await this.removeLateCopies(this.parse(entrySchema, bytes, key));
+      if (modified < Date.now() - DAY) await this.own.remove([key]);
+    }
   }
 
   /** On S3 a move is a copy. It can finish after another writer has published the file and a later entry removed it. */

@@ -40,7 +40,7 @@ export class JsonSink implements Sink {
     for (;;) {
       this.feed.signal.throwIfAborted();
       const head = await this.ownHead();
-      await this.journal.publish(head);
+      await this.journal.takeOver(head);
       const number = head.number + 1;
       const prepared = await this.prepare(head, plan).catch(async (error) => {
         // The writer that won this number removes the old manifest and other writers' staged files, which can cause the
@@ -48,12 +48,15 @@ export class JsonSink implements Sink {
         if (await this.journal.isTaken(number)) return 'overtaken' as const;
         throw error;
       });
-      if (!prepared) return undefined;
+      if (!prepared) {
+        await this.journal.sweep();
+        return undefined;
+      }
       if (prepared !== 'overtaken' && (await this.journal.append(number, prepared.entry))) {
         await this.journal.publish({ number, entry: prepared.entry, published: false });
         return prepared.update;
       }
-      await this.journal.publish(await this.journal.head());
+      await this.journal.takeOver(await this.journal.head());
       await this.journal.own.removeFolder(stagingFolder(number));
     }
   }
