@@ -26,16 +26,13 @@ export async function finishRun(
   context.report({ stage: 'finish' });
   const { runId, job } = run;
   const ledger = await openLedger(context, job.dest);
-  const before = await ledger.read();
-  // An object whose loss was accepted does not count as listed, yet the window is not empty.
-  const hasLosses = Object.values(before.partitions).some(({ totals }) => totals.lost);
-  const empty = outcome.status === 'completed' && outcome.listed === 0 && !hasLosses;
-  let record = await openOrPastRun(ledger, before, run);
+  const empty = outcome.status === 'completed' && outcome.listed === 0;
+  let record = await openOrPastRun(ledger, await ledger.read(), run);
   const { kind } = record;
   const notices = [...outcome.notices];
   const firstSync = kind === 'sync' && job.sync && job.sync.cursor === job.sync.start;
-  if (empty && isBronzeSelected(job) && (kind === 'recover' || firstSync))
-    notices.push(await explainEmpty(context, job));
+  const whyEmpty =
+    empty && isBronzeSelected(job) && (kind === 'recover' || firstSync) && (await explainEmpty(context, job));
   if (kind === 'sync' && job.sync?.behind)
     notices.push('--max-days ended the window early. Sync again for the next part.');
   const { outcomes: rules } = await formatNamed(job.format);
@@ -45,6 +42,8 @@ export async function finishRun(
     ours = isOpen(record)
       ? await withLooseEnds(ledger, state, record, { ...outcome, notices: [...notices] })
       : undefined;
+    // An object whose loss was accepted does not count as listed, yet its window is not empty.
+    if (whyEmpty && !ours?.acceptedLosses) ours?.notices.push(whyEmpty);
     if (ours && rules) await addOutcomes(context, ours, () => outcomesOf(context, ledger, state, record, rules));
     return ours && { kind: 'finish', runId, outcome: ours };
   });
