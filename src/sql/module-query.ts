@@ -14,6 +14,13 @@ export interface Stamp {
   runTime: number;
 }
 
+export type FileSettings = Pick<Job, 'compression' | 'fileBytes'>;
+
+export interface WrittenFile {
+  path: string;
+  rows: number;
+}
+
 const RESULT = 'salvage_module';
 /** Errors about the SQL's own text, and our own checks. Any other can quote a row. */
 const QUOTES_NO_ROW = /^(?:Binder|Parser|Catalog) Error: |^(?![\w ]*Error: )/;
@@ -38,11 +45,11 @@ export class ModuleQuery {
     readonly columns: SqlColumn[],
   ) {}
 
-  static async prepare(database: Database, sql: string, { org, date, runId, runTime }: Stamp): Promise<ModuleQuery> {
+  static async prepare(database: Database, sql: string, stamp: Stamp): Promise<ModuleQuery> {
     await database.readAll(`CREATE OR REPLACE TEMP VIEW ${RESULT} AS ${oneSelect(sql, 'The SQL')}\n`);
     const described = (await database.readAll(`DESCRIBE ${RESULT}`)).getRows();
-    const inPath = new Map([['org_id', org]]);
-    if (date) inPath.set('date', date);
+    const inPath = new Map([['org_id', stamp.org]]);
+    if (stamp.date) inPath.set('date', stamp.date);
 
     const columns: SqlColumn[] = [];
     const checks = ['true'];
@@ -53,7 +60,7 @@ export class ModuleQuery {
       else if (folded !== '_run_id' && folded !== '_run_time') columns.push({ name, type: storable(type) });
     }
     const values = columns.map(({ name, type }) => `${quoteName(name)}::${type} AS ${quoteName(name)}`);
-    values.push(`${quoteText(runId)} AS _run_id`, `make_timestamptz(${runTime}000::BIGINT) AS _run_time`);
+    values.push(runValues(stamp));
     columns.push({ name: '_run_id', type: 'VARCHAR' }, { name: '_run_time', type: 'TIMESTAMP WITH TIME ZONE' });
     return new ModuleQuery(
       database,
@@ -62,15 +69,31 @@ export class ModuleQuery {
     );
   }
 
-  /** Local Parquet files, which last as long as the database. None is empty. */
-  async write({ compression, fileBytes }: Pick<Job, 'compression' | 'fileBytes'>) {
-    const folder = await mkdtemp(join(this.database.scratch, 'out-'));
-    const codec = compression === 'none' ? 'uncompressed' : compression;
-    const options = `FORMAT parquet, COMPRESSION ${codec}, FILE_SIZE_BYTES ${fileBytes}, RETURN_STATS`;
-    const written = await this.database.readAll(`COPY (${this.select}) TO ${quoteText(folder)} (${options})`);
-    const files = written.getRows().map(([path, rows]) => ({ path: String(path), rows: Number(rows) }));
-    return files.filter(({ rows }) => rows > 0);
+  write(settings: FileSettings): Promise<WrittenFile[]> {
+    return writeParquet(this.database, this.select, settings);
   }
+}
+
+/** The columns `_run_id` and `_run_time`, for a SELECT. */
+export const runValues = ({ runId, runTime }: Stamp) =>
+  `${quoteText(runId)} AS _run_id, make_timestamptz(${runTime}000::BIGINT) AS _run_time`;
+
+/** Local Parquet files, which last as long as the database. None is empty. `more` holds further options of COPY. */
+export async function writeParquet(
+  database: Database,
+  select: string,
+  { compression, fileBytes }: FileSettings,
+  more: readonly string[] = [],
+): Promise<WrittenFile[]> {
+  const folder = await mkdtemp(join(database.scratch, 'out-'));
+  const codec = compression === 'none' ? 'uncompressed' : compression;
+  const options = ['FORMAT parquet', `COMPRESSION ${codec}`, `FILE_SIZE_BYTES ${fileBytes}`, 'RETURN_STATS', ...more];
+  const written = await database.readAll(`COPY (${select}) TO ${quoteText(folder)} (${options})`);
+  // Not `getRows`, which would also convert the statistics of every column.
+  return Array.from({ length: written.currentRowCount }, (_, row) => ({
+    path: String(written.value(0, row)),
+    rows: Number(written.value(1, row)),
+  })).filter(({ rows }) => rows > 0);
 }
 
 /** Checks that the column holds its folder's value. It is not stored, so any other value would be silently lost. */
