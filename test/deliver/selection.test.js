@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { differenceOf } from '../../dist/audit/diff.js';
 import { withSelection } from '../../dist/client/app/selection.js';
-import { Database } from '../../dist/sql/database.js';
 import { event, filesBelow, ORG, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import { recoverDirectly } from '../support/direct.js';
+import { sql } from '../support/sql.js';
 
 const root = scratchFolder();
 const dest = join(root, 'dest');
@@ -35,14 +35,6 @@ const eventsOf = (settings) =>
     expect(selection.count).toBe(events.length);
     return events;
   });
-
-async function sql(text) {
-  const database = await Database.open([]);
-  return database
-    .readAll(text)
-    .then((result) => result.getRowObjectsJson())
-    .finally(database.close);
-}
 
 let serial = 0;
 function listOf(content) {

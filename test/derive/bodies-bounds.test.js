@@ -6,8 +6,8 @@ import { bodySchema } from '../../dist/client/app/body-schema.js';
 import { Body } from '../../dist/derive/bodies/body.js';
 import { fitRow, structOf } from '../../dist/derive/bodies/fit.js';
 import { BodyProfile } from '../../dist/derive/bodies/inference.js';
-import { Database } from '../../dist/sql/database.js';
 import { contextWith, recoverDirectly } from '../support/direct.js';
+import { sql } from '../support/sql.js';
 import { selectFrom } from '../support/table.js';
 
 const root = mkdtempSync(join(tmpdir(), 'salvage-bounds-'));
@@ -26,17 +26,16 @@ async function recover(bodies, folder = mkdtempSync(join(root, 'case-')), day = 
   const report = ({ stage, object }) => stage === 'profile the bodies' && read.push(object);
   const { modules } = await recoverDirectly(settings, contextWith({ report }));
   expect(modules).toMatchObject([{ status: 'SUCCESS' }]);
-  const select = (sql) => selectFrom(settings.dest, 'tables/bodies', sql);
+  const select = (query) => selectFrom(settings.dest, 'tables/bodies', query);
   return { folder, dest: settings.dest, notice: modules[0].notice, read, select };
 }
 
 /** The writer holds a row group in memory, at 16 bytes or more a cell, null or not. */
 async function mostCellsInRowGroup(dest) {
-  const database = await Database.open([]);
   const cells = `SELECT sum(num_values) AS cells FROM parquet_metadata('${dest}/tables/bodies/**/*.parquet')
     GROUP BY file_name, row_group_id`;
-  const result = await database.readAll(`SELECT max(cells) FROM (${cells})`).finally(database.close);
-  return Number(result.getRows()[0][0]);
+  const [{ most }] = await sql(`SELECT max(cells) AS most FROM (${cells})`);
+  return Number(most);
 }
 
 function profileOf(texts) {
