@@ -1,23 +1,18 @@
 import { execFileSync } from 'node:child_process';
+import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
 import { exportEvents } from '../../dist/client/app/export.js';
 import { withSelection } from '../../dist/client/app/selection.js';
-import { ifRowsFit } from '../../dist/deliver/export/parquet-at-once.js';
-import { Database, EngineFailure } from '../../dist/sql/database.js';
+import { ifRowsFit, parquetAtOnce } from '../../dist/deliver/export/parquet-at-once.js';
+import { EngineFailure } from '../../dist/sql/database.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { recoverDirectly } from '../support/direct.js';
+import { sql } from '../support/sql.js';
 
 const root = scratchFolder();
 const QUIET = { log() {} };
-
-async function sql(text) {
-  const database = await Database.open([]);
-  return database
-    .readAll(text)
-    .then((result) => result.getRowsJson())
-    .finally(database.close);
-}
 
 describe('large events among small ones, scattered over organisations and files', () => {
   const dest = join(root, 'mixed');
@@ -72,13 +67,26 @@ describe('large events among small ones, scattered over organisations and files'
     );
     const { time, id, org } = inOrder.at(-1);
     const last = `_event_time = '${time}' AND date = '2024-04-01' AND org_id = '${org}' AND event_id = '${id}'`;
-    expect(await sql(`SELECT event_id FROM '${all}' WHERE ${last}`)).toEqual([[id]]);
+    expect(await sql(`SELECT event_id FROM '${all}' WHERE ${last}`)).toEqual([{ event_id: id }]);
+  });
+
+  test.each([
+    ['in batches', undefined],
+    ['at once', 'length(data) < 100'],
+  ])('are exported %s with a required org_id and with Bloom filters', async (name, where) => {
+    const [file] = (await exportEvents({ dest, out: join(root, `${name}.parquet`), where }, QUIET)).files;
+    expect(await sql(`SELECT repetition_type FROM parquet_schema('${file}') WHERE name = 'org_id'`)).toEqual([
+      { repetition_type: 'REQUIRED' },
+    ]);
+    const excluded = (org) =>
+      sql(`SELECT DISTINCT bloom_filter_excludes AS excluded FROM parquet_bloom_probe('${file}', 'org_id', '${org}')`);
+    expect([await excluded('tn-a'), await excluded('tn-ab')]).toEqual([[{ excluded: false }], [{ excluded: true }]]);
   });
 
   test('are exported in a layout', async () => {
     const { files } = await exportEvents({ dest, out: join(root, 'layout'), layout: 'execution', run: runId }, QUIET);
-    expect(await Promise.all(files.map(async (file) => (await sql(`SELECT event_id FROM '${file}'`)).flat()))).toEqual(
-      ORGS.map((org) => inOrder.filter((each) => each.org === org).map(({ id }) => id)),
+    expect(await Promise.all(files.map((file) => sql(`SELECT event_id FROM '${file}'`)))).toEqual(
+      ORGS.map((org) => inOrder.filter((each) => each.org === org).map(({ id }) => ({ event_id: id }))),
     );
   });
 
@@ -87,6 +95,28 @@ describe('large events among small ones, scattered over organisations and files'
       expect(await ifRowsFit(selection, async () => 'written')).toBe('written');
       expect(await ifRowsFit(selection, () => Promise.reject(new EngineFailure('Out of Memory')))).toBeUndefined();
     }));
+});
+
+test('small events are sorted in spans of time, which make the same file as one sort', async () => {
+  // Times lie on both sides of 1970, some on a whole minute, and some events have none.
+  const records = Array.from({ length: 900 }, (_, n) =>
+    JSON.stringify({ id: `e-${n}`, at: n % 9 === 0 ? undefined : new Date((((n * 7919) % 600) - 300) * 20_000) }),
+  );
+  const dest = join(root, 'spans');
+  const source = writeObjects(join(root, 'spans-source'), { 'a.json': records });
+  await recoverDirectly({ source, dest, format: 'json', idField: 'id', timeField: 'at' });
+  const exportIn = (spanBytes) =>
+    withSelection({ dest }, QUIET, (selection) => {
+      const file = join(root, `spans-${spanBytes}.parquet`);
+      const write = async (spans) => {
+        await pipeline(parquetAtOnce(selection, 'event_id, _event_time', spans), createWriteStream(file));
+        return { spans: spans.length, rows: await sql(`FROM '${file}'`) };
+      };
+      return ifRowsFit(selection, write, spanBytes);
+    });
+  const [whole, cut] = [await exportIn(1e9), await exportIn(1)];
+  expect([whole.spans, whole.rows.length, whole.rows.at(-1)._event_time]).toEqual([1, 900, null]);
+  expect(cut).toEqual({ spans: 16, rows: whole.rows });
 });
 
 test('200 MB of events with no identity pass through a heap of 100 MB', async () => {

@@ -4,7 +4,6 @@ import type { ColumnSpec } from '../../model/columns.js';
 import { csvCell } from '../../model/csv.js';
 import { quoteName, quoteText } from '../../sql/sql-text.js';
 import { encoderOf, unbroken } from '../../table/row-json.js';
-import { columnsOf } from '../../table/schema.js';
 import { jsonMaker } from '../selection/message.js';
 import type { Selection } from '../selection/selection.js';
 import { checkFree, type OutPlace, refuseToReplace, writeWhole } from './out-place.js';
@@ -34,8 +33,7 @@ function cellWriter(spec: ColumnSpec): (row: StoredRow) => string {
 }
 
 async function* csv(selection: Selection): AsyncGenerator<string> {
-  const folders = ['org_id', 'date'].map((name): ColumnSpec => ({ name, type: 'text', shape: 'repetitive' }));
-  const specs = [...columnsOf('events', selection.format), ...folders];
+  const specs = selection.columns.filter(({ name }) => name !== '_id');
   const cells = specs.map(cellWriter);
   yield `${specs.map(({ name }) => csvCell(name)).join()}\n`;
   for await (const rows of selection.rows()) yield* joined(rows, (row) => cells.map((cell) => cell(row)).join());
@@ -60,8 +58,9 @@ export async function exportFile(selection: Selection, target: OutPlace, form: F
   const write = async (chunks: AsyncIterable<Uint8Array | string>) => [await writeWhole(target, key, chunks)];
   if (form !== 'parquet') return write((form === 'csv' ? csv : jsonLines)(selection));
   const values = `${selection.view.specs.map(({ name }) => quoteName(name))}, org_id, "date"::DATE AS "date"`;
+  if (selection.count === 0) return write(parquetAtOnce(selection, values, []));
   return (
-    (await ifRowsFit(selection, () => write(parquetAtOnce(selection, values)))) ??
+    (await ifRowsFit(selection, (spans) => write(parquetAtOnce(selection, values, spans)))) ??
     write(parquetInBatches(selection, selection.batches(), values))
   );
 }
@@ -90,7 +89,7 @@ export async function exportInLayout(
     const sql = 'SELECT DISTINCT org_id, "date"::VARCHAR FROM selected ORDER BY ALL';
     for (const [org, date] of (await selection.database.readAll(sql)).getRows() as [string, string][]) {
       const condition = `org_id = ${quoteText(org)} AND "date" = ${quoteText(date)}`;
-      await write({ org, date }, parquetAtOnce(selection, values, condition));
+      await write({ org, date }, parquetAtOnce(selection, values, [condition]));
     }
     return true;
   };

@@ -1,45 +1,28 @@
 import { randomUUID } from 'node:crypto';
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { builderFor } from '../../model/column-builders.js';
 import type { Batch } from '../../model/columns.js';
 import { concatenate } from '../../parquet/concatenate.js';
 import { encodeBatch } from '../../parquet/encode.js';
+import { inMemory, type ParquetFile } from '../../parquet/file.js';
 import { escapeGlob, quoteText } from '../../sql/sql-text.js';
-import { DISABLED_OPTIMIZERS, type Selection } from '../selection/selection.js';
+import type { Selection } from '../selection/selection.js';
+import { copyToParquet, nullable } from './copy.js';
 
 /**
- * One Parquet file of batches of the selection, with the columns that the SQL in `values` gives. DuckDB writes it, for
- * its types. It would hold 2,048 rows at least, whatever their size, so it is given one batch at a time.
+ * One Parquet file of one or more batches of the selection, with the columns that the SQL in `values` gives. DuckDB
+ * writes it, for its types. It would hold 2,048 rows at least, whatever their size, so it is given one batch at a time.
  */
-export async function* parquetInBatches(
-  selection: Selection,
-  batches: AsyncIterable<Batch>,
-  values: string,
-): AsyncGenerator<Uint8Array> {
-  const files = filesOf(selection, batches, values);
-  try {
-    const empty = () => ({ rows: 0, columns: selection.columns.map((spec) => builderFor(spec).column()) });
-    const first = (await files.next()).value ?? (await fileOf(selection, empty(), values));
-    const second = (await files.next()).value;
-    yield* second ? concatenate(startingWith([first, second], files)) : [first];
-  } finally {
-    await files.return(undefined);
-  }
-}
-
-async function* startingWith<T>(start: T[], rest: AsyncIterable<T>): AsyncGenerator<T> {
-  yield* start;
-  yield* rest;
-}
+export const parquetInBatches = (selection: Selection, batches: AsyncIterable<Batch>, values: string) =>
+  concatenate(filesOf(selection, batches, values));
 
 /** DuckDB writes one file while the next batch is read. */
 async function* filesOf(
   selection: Selection,
   batches: AsyncIterable<Batch>,
   values: string,
-): AsyncGenerator<Uint8Array, undefined> {
-  let writing: Promise<Uint8Array> | undefined;
+): AsyncGenerator<ParquetFile> {
+  let writing: Promise<ParquetFile> | undefined;
   try {
     for await (const batch of batches) {
       const written = await writing;
@@ -55,14 +38,11 @@ async function* filesOf(
   }
 }
 
-async function fileOf({ database, columns }: Selection, batch: Batch, values: string): Promise<Uint8Array> {
+async function fileOf({ database, columns }: Selection, batch: Batch, values: string): Promise<ParquetFile> {
   const stem = join(database.scratch, randomUUID());
   const [input, output] = [`${stem}.in`, `${stem}.out`];
   await writeFile(input, await encodeBatch(columns, batch, 'snappy'));
-  // With statistics, DuckDB marks a column that has no nulls as required, and the batches' schemas would differ.
-  await database.readAll(`
-    SET disabled_optimizers = '${DISABLED_OPTIMIZERS},statistics_propagation';
-    COPY (SELECT ${values} FROM read_parquet(${quoteText(escapeGlob(input))}, hive_partitioning = false))
-    TO ${quoteText(output)} (FORMAT parquet, ROW_GROUP_SIZE 20480)`);
-  return readFile(output).finally(() => Promise.all([rm(input), rm(output)]));
+  const rows = nullable(`read_parquet(${quoteText(escapeGlob(input))}, hive_partitioning = false)`);
+  await copyToParquet(database, `SELECT ${values} FROM ${rows}`, output);
+  return inMemory(await readFile(output).finally(() => Promise.all([rm(input), rm(output)])));
 }

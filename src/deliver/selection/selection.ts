@@ -35,17 +35,16 @@ export interface SelectedEvent {
   message: Uint8Array;
 }
 
-export const DISABLED_OPTIMIZERS = 'join_order,build_side_probe_side';
 const BOUNDS = {
   // Beyond this, sorts and joins spill to the scratch folder. Each thread needs a share of it, so there are few.
   memory_limit: '650MB',
-  allowed_configs: '[memory_limit, disabled_optimizers]',
+  allowed_configs: '[memory_limit]',
   threads: '2',
   enable_external_file_cache: 'false',
   // DuckDB counts rows and not bytes, so it must never collect bodies: neither to fill a chunk of 2,048 rows, nor by
   // turning a join round so that the events are its hash table.
   enable_caching_operators: 'false',
-  disabled_optimizers: DISABLED_OPTIMIZERS,
+  disabled_optimizers: 'join_order,build_side_probe_side',
 };
 /** While batches are read, which take memory of their own. */
 const LOWER_MEMORY_LIMIT = '300MB';
