@@ -14,7 +14,7 @@ import { copyToParquet, nullable } from './copy.js';
 const LARGE_ROW_BYTES = 4096;
 const MOST_BYTES_IN_LARGE_ROWS = 2 ** 24;
 /** About this much is sorted without spilling to disk, which would cost more than the sort. */
-const SPAN_BYTES = 200_000_000;
+const SPAN_BYTES = 100_000_000;
 /** Where times are scattered over the files, each span reads them all. So a large selection gets larger spans. */
 const MOST_SPANS = 16;
 
