@@ -45,7 +45,7 @@ function crashing(crash, writes = Infinity) {
 
 /** Two sources and a destination. Each method does one action of a history, and returns what a model needs of it. */
 export class Subject {
-  /** Key to `{ source, day, first, last, ids, deepIds }`, as the sources have it now. */
+  /** Key to `{ source, day, time, first, last, ids, times, deepIds }`, as the sources have it now. */
   archive = new Map();
   runs = [];
   #writes = 0;
@@ -77,7 +77,7 @@ export class Subject {
     const key = pismoKey(time, source);
     writeObjects(join(this.folder, source), { [key]: [...events, ' '.repeat(1000 * this.#writes++)] });
     const span = { first: times.toSorted()[0], last: times.toSorted().at(-1) };
-    this.archive.set(key, { source, day: time.slice(0, 10), ...span, ids: [...ids], deepIds });
+    this.archive.set(key, { source, day: time.slice(0, 10), ...span, ids: [...ids], times, deepIds, time });
   }
 
   /** A recovery of some days, or else a sync. */

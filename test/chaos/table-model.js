@@ -1,10 +1,10 @@
 /**
  * What a table should hold where every run dedupes over all its days, with no files, ledger or crashes. The archive is a
- * Map of key to `{ source, day, ids, deepIds }`, and whatever else a rollback selects by.
+ * Map of key to `{ source, day, time, ids, times, deepIds }`, and whatever else a rollback selects by.
  */
 export class TableModel {
   /**
-   * Key to the version read, with `kept` ids, the keys that it `yieldedTo`, its `run`, `withdrawn` and `owed`. One that
+   * Key to the version read, with `kept` (id to content), `conflicts`, the keys that it `yieldedTo`, its `run`, `withdrawn` and `owed`. One that
    * was read with `isShallow` limits lacks its `deepIds`.
    */
   objects = new Map();
@@ -12,7 +12,7 @@ export class TableModel {
 
   rows() {
     return this.#live()
-      .flatMap(([key, { kept, run }]) => kept.map((id) => `${id} ${key} ${run}`))
+      .flatMap(([key, { kept, run }]) => [...kept.keys()].map((id) => `${id} ${key} ${run}`))
       .sort();
   }
 
@@ -48,10 +48,14 @@ export class TableModel {
     if (this.#undoable.length === 0) return /no rollback to undo/;
     const { lost, before, vacuumed } = this.#undoable.at(-1);
     if (vacuumed) return /vacuumed/;
-    const others = this.#live().flatMap(([key, { kept }]) => (lost.has(key) ? [] : kept));
-    if ([...lost.values()].some(({ kept }) => kept.some((id) => others.includes(id)))) return /would double/;
+    const others = this.#live().flatMap(([key, { kept }]) => (lost.has(key) ? [] : [...kept.keys()]));
+    if ([...lost.values()].some(({ kept }) => [...kept.keys()].some((id) => others.includes(id))))
+      return /would double/;
     this.#undoable.pop();
-    this.#oweYieldersOf([...lost]);
+    this.#oweYieldersOf(
+      [...lost].filter(([key, object]) => strands(this.objects.get(key), object)),
+      lost,
+    );
     const moved = (key) => !lost.has(key) && before.get(key).kept !== this.objects.get(key).kept;
     for (const [key, object] of lost)
       this.objects.set(key, { ...object, owed: object.owed || object.yieldedTo.some(moved) });
@@ -66,29 +70,41 @@ export class TableModel {
     return [...this.objects].filter(([, { withdrawn }]) => !withdrawn);
   }
 
-  #oweYieldersOf(arriving) {
-    const differs = ([key, { ids, isShallow }]) =>
-      this.objects.get(key)?.ids !== ids || this.objects.get(key).isShallow !== isShallow;
-    const changed = arriving.filter(differs).map(([key]) => key);
+  #oweYieldersOf(holders, spared) {
     for (const [key, object] of this.#live()) {
-      if (object.yieldedTo.some((holder) => changed.includes(holder))) this.objects.set(key, { ...object, owed: true });
+      if (!spared.has(key) && holders.some(([holder]) => object.yieldedTo.includes(holder)))
+        this.objects.set(key, { ...object, owed: true });
     }
   }
 
   #commit(arriving, run) {
-    this.#oweYieldersOf(arriving);
+    const before = new Map(this.objects);
     for (const [key] of arriving) this.objects.delete(key);
     arriving.sort(([a], [b]) => (a < b ? -1 : 1));
     // A day is read source by source, starting with the one that has its first key.
     const sources = arriving.map(([, { source }]) => source);
     arriving.sort(([, a], [, b]) => sources.indexOf(a.source) - sources.indexOf(b.source));
     for (const [key, object] of arriving) {
-      const holderOf = (id) => this.#live().find(([, { kept }]) => kept.includes(id))?.[0];
-      const ids = idsRead(object);
-      const kept = [...new Set(ids)].filter((id) => !holderOf(id));
-      this.objects.set(key, { ...object, run, kept, yieldedTo: ids.flatMap((id) => holderOf(id) ?? []) });
+      const read = { ...object, run, kept: new Map(), conflicts: 0, yieldedTo: [] };
+      this.objects.set(key, read);
+      for (const [index, id] of idsRead(object).entries()) {
+        const content = object.times[index] ?? `deep ${object.time}`;
+        const [holder, { kept } = {}] = this.#live().find(([, { kept }]) => kept.has(id)) ?? [];
+        if (!holder) read.kept.set(id, content);
+        else if (kept.get(id) !== content) read.conflicts++;
+        if (holder && holder !== key) read.yieldedTo = [...new Set([...read.yieldedTo, holder])].sort();
+      }
     }
+    const stranding = arriving.filter(([key]) => before.has(key) && strands(before.get(key), this.objects.get(key)));
+    this.#oweYieldersOf(stranding, new Map(arriving));
   }
+}
+
+/** Whether duplicates of an object's events may have lost their equal row between two reads of it. */
+function strands(before, after) {
+  const outcomeOf = ({ kept, conflicts, yieldedTo }) => [kept.size, conflicts, ...yieldedTo].join();
+  if (before.ids !== after.ids || before.isShallow !== after.isShallow) return true;
+  return after.conflicts > 0 && outcomeOf(before) !== outcomeOf(after);
 }
 
 export const idsRead = ({ ids, deepIds, isShallow }) => (isShallow ? ids : [...ids, ...deepIds]);

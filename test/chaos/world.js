@@ -119,7 +119,11 @@ export class World {
     if (!this.settings.sink) return;
     const lineOf = ({ event_id, _source_key, _source_offset }) => `${event_id} ${_source_key} ${_source_offset}`;
     const lines = (await this.sinkLines()).map((line) => lineOf(JSON.parse(line)));
-    assert.deepEqual(lines.sort(), events.map(lineOf).sort(), 'The sink has other rows than the table.');
+    assert.equal(
+      lines.sort().join('\n'),
+      events.map(lineOf).sort().join('\n'),
+      'The sink has other rows than the table.',
+    );
   }
 
   async expectClean(rows) {

@@ -131,3 +131,24 @@ test.each(['slow copy', 'crash with a copy under way'])('a retired file does not
   for (const land of slow.copiesUnderWay) await land().then(() => recoverDirectly(settings));
   expect([struck > 0, filesBelow(join(settings.dest, 'events'))]).toEqual([true, files]);
 });
+
+test('a duplicate becomes a conflict where a rerun keeps a copy with other content', async () => {
+  const [one, two, three, four] = ['06', '07', '08', '09'].map((hour) => `2024-04-05T${hour}:00:00`);
+  const load = async (time, events) => {
+    writeObjects(settings.source, { [pismoKey(time)]: events });
+    await recoverDirectly(settings);
+  };
+  await load(four, [event('y', four)]);
+  await load(two, [event('y', four), event('x', two)]);
+  await load(three, [event('x', two)]);
+  await load(one, [event('y', four), event('x', one)]);
+  // It takes the objects of 06:00 and 07:00 for their duplicates of y, and the first of them now keeps x.
+  expect((await rollback({ run: (await runIds()).at(-1) })).status).toBe('completed');
+  const conflicts = await selectFrom(
+    settings.dest,
+    'rejects',
+    "select _source_key from t where date = '2024-04-05' order by 1",
+  );
+  expect(conflicts.map(({ _source_key }) => _source_key)).toEqual([pismoKey(two), pismoKey(three)]);
+  expect(await findingsIn(settings.dest)).toEqual([]);
+});

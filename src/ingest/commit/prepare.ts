@@ -19,7 +19,7 @@ import { dedupeObjects, keepAll, loadPackKeys } from './dedupe-objects.js';
 import { DedupeScope, keptRank } from './dedupe-scope.js';
 import { partitionsWithDuplicatesOf } from './neighbours.js';
 import { recordOf } from './records.js';
-import { withRereadMarks } from './reread-marks.js';
+import { strandsDuplicates, withRereadMarks } from './reread-marks.js';
 import { stitchPacks } from './stitch-packs.js';
 
 /** Converted packs of one organisation that are deduped alike, to be committed in one entry. */
@@ -96,9 +96,8 @@ export async function prepareCommit(
     recipe: recipeOf(each.settings),
     ...readingsAfter(each.settings, each.object.earlier),
   }));
-  const altered = incoming.filter(
-    ({ previous, object, settings }) =>
-      previous && (previous.sha256 !== object.sha256 || (previous.recipe ?? recipeOf(settings)) !== recipeOf(settings)),
+  const altered = gained.filter(
+    (record) => replaced.has(record.id) && strandsDuplicates(partition.objects.get(record.id) ?? record, record),
   );
   const change = changeTo(partition, { objects: [...relinked, ...gained], added, retired });
   const changes = await withRereadMarks(

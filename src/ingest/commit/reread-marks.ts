@@ -9,6 +9,19 @@ import { partitionsWithDuplicatesOf } from './neighbours.js';
 const yieldsTo = ({ state, reread, yieldedTo }: ObjectRecord, holders: ReadonlySet<string>) =>
   state === 'committed' && !reread && yieldedTo.some((ref) => holders.has(ref));
 
+/** Differs between two reads of an object that kept different events. */
+export const keptSignature = ({ sha256, recipe, written, conflicts, yieldedTo }: ObjectRecord) =>
+  [sha256, recipe, written, conflicts, ...yieldedTo].join();
+
+/**
+ * Whether the duplicates that were dropped for one read of an object may have no equal row once `next` takes its place:
+ * it has other events, or one of them has given way to a copy with other content.
+ */
+export function strandsDuplicates(previous: ObjectRecord, next: ObjectRecord): boolean {
+  if (previous.sha256 !== next.sha256 || (previous.recipe ?? next.recipe) !== next.recipe) return true;
+  return next.conflicts > 0 && keptSignature({ ...previous, recipe: next.recipe }) !== keptSignature(next);
+}
+
 /**
  * Marks for a re-read the objects that dropped a duplicate for one of `holders`, which may no longer have it. It returns
  * the entry's changes with those marks.

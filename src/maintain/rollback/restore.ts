@@ -1,4 +1,4 @@
-import { withRereadMarks } from '../../ingest/commit/reread-marks.js';
+import { keptSignature, strandsDuplicates, withRereadMarks } from '../../ingest/commit/reread-marks.js';
 import type { Change, ObjectRecord } from '../../ledger/entry.js';
 import { Ledger } from '../../ledger/ledger.js';
 import { dayOfRef, idOfRef } from '../../ledger/partition.js';
@@ -36,10 +36,6 @@ const isDone = ({ rollbacks }: State, undoable: Undoable) =>
 
 const isBack = (now: ObjectRecord | undefined, { committedAt }: ObjectRecord) =>
   now?.state === 'committed' && now.committedAt === committedAt;
-
-/** Whether two reads of an object found the same events. */
-const isReadAlike = (now: ObjectRecord | undefined, { sha256, recipe }: ObjectRecord) =>
-  now?.sha256 === sha256 && now.recipe === recipe;
 
 class Restoration {
   private readonly refs: ReadonlySet<string>;
@@ -116,7 +112,7 @@ class Restoration {
       const restored: Change[] = [];
       for (const returning of byPartition(batch)) {
         const change = await rewrites.changeOf(state, returning[0], async ({ org, day, objects }) => {
-          const differ = returning.filter(({ object }) => !isReadAlike(objects.get(object.id), object));
+          const differ = returning.filter(({ object }) => strandsDuplicates(objects.get(object.id) ?? object, object));
           altered.set(
             partitionKey(org, day),
             differ.map(({ object }) => ({ org, day, id: object.id })),
@@ -160,7 +156,3 @@ class Restoration {
     return false;
   }
 }
-
-/** Differs between two reads of an object that kept different events. */
-const keptSignature = ({ sha256, recipe, written, yieldedTo }: ObjectRecord) =>
-  [sha256, recipe, written, ...yieldedTo].join();
