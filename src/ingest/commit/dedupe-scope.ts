@@ -8,7 +8,7 @@ import { compareText } from '../../model/collections.js';
 import { DEFAULT_DEDUPE_DAYS } from '../../model/job.js';
 import { DAY, startOf, UNDATED } from '../../model/time.js';
 import type { Arrival } from './arrivals.js';
-import { neighboursOfObjects } from './neighbours.js';
+import { neighboursOfObjects, partitionsOf } from './neighbours.js';
 
 type Placed = Pick<ObjectRecord, 'date' | 'firstTime' | 'lastTime'>;
 
@@ -36,9 +36,8 @@ export class DedupeScope {
     hasRereads: boolean,
   ) {
     const own = neighboursOfObjects(state, place, objects, settings.dedupeDays);
-    const reaching = Object.values(state.partitions).filter(
-      ({ org, day, dedupeDays = DEFAULT_DEDUPE_DAYS }) =>
-        hasRereads && org === place.org && this.reaches(day, dedupeDays),
+    const reaching = partitionsOf(state, place.org).filter(
+      ({ day, dedupeDays = DEFAULT_DEDUPE_DAYS }) => hasRereads && this.reaches(day, dedupeDays),
     );
     this.ownDays = new Set(own.map(({ day }) => day));
     this.partitions = [...new Set([...own, ...reaching])].sort((a, b) => compareText(a.day, b.day));
