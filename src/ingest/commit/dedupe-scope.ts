@@ -8,7 +8,7 @@ import { compareText } from '../../model/collections.js';
 import { DEFAULT_DEDUPE_DAYS } from '../../model/job.js';
 import { DAY, startOf, UNDATED } from '../../model/time.js';
 import type { Arrival } from './arrivals.js';
-import { neighboursOfObjects, partitionsOf } from './neighbours.js';
+import { neighboursOfObjects, partitionsOfOrg } from './neighbours.js';
 
 type Placed = Pick<ObjectRecord, 'date' | 'firstTime' | 'lastTime'>;
 
@@ -36,7 +36,7 @@ export class DedupeScope {
     hasRereads: boolean,
   ) {
     const own = neighboursOfObjects(state, place, objects, settings.dedupeDays);
-    const reaching = partitionsOf(state, place.org).filter(
+    const reaching = partitionsOfOrg(state, place.org).filter(
       ({ day, dedupeDays = DEFAULT_DEDUPE_DAYS }) => hasRereads && this.reaches(day, dedupeDays),
     );
     this.ownDays = new Set(own.map(({ day }) => day));

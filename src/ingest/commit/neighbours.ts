@@ -11,7 +11,7 @@ import { keysOfRows } from '../../table/keys.js';
 const found = new WeakMap<State['partitions'], Map<string, readonly PartitionIndex[]>>();
 
 /** A commit asks several times, and a table can have thousands of organisations. */
-export function partitionsOf({ partitions }: State, org: string): readonly PartitionIndex[] {
+export function partitionsOfOrg({ partitions }: State, org: string): readonly PartitionIndex[] {
   const byOrg = found.get(partitions) ?? new Map<string, readonly PartitionIndex[]>();
   const ofOrg = byOrg.get(org) ?? Object.values(partitions).filter((index) => index.org === org);
   found.set(partitions, byOrg.set(org, ofOrg));
@@ -22,7 +22,7 @@ export function partitionsOf({ partitions }: State, org: string): readonly Parti
 export function neighboursOf(state: State, org: string, dates: Iterable<string>, dedupeDays: number): PartitionIndex[] {
   const starts = sortedSet(dates).map(startOf);
   const near = (day: string) => starts.some((start) => Math.abs(startOf(day) - start) <= dedupeDays * DAY);
-  return partitionsOf(state, org)
+  return partitionsOfOrg(state, org)
     .filter((index) => index.day === UNDATED || near(index.day))
     .sort((a, b) => compareText(a.day, b.day));
 }
@@ -48,14 +48,14 @@ export function neighboursOfObjects(
   if (day !== UNDATED) return [...near];
   const spanned = ({ totals: { firstTime, lastTime } }: PartitionIndex) =>
     objects.some((object) => object.firstTime <= (lastTime ?? -Infinity) && object.lastTime >= (firstTime ?? Infinity));
-  return partitionsOf(state, org)
+  return partitionsOfOrg(state, org)
     .filter((index) => near.has(index) || spanned(index))
     .sort((a, b) => compareText(a.day, b.day));
 }
 
 /** The partitions with an object that dropped a duplicate whose kept copy is in an object of `day`. */
 export function partitionsWithDuplicatesOf(state: State, org: string, day: string): PartitionIndex[] {
-  return partitionsOf(state, org).filter((index) => index.totals.yieldsTo.includes(day));
+  return partitionsOfOrg(state, org).filter((index) => index.totals.yieldsTo.includes(day));
 }
 
 /** Changes whenever one of the partitions does, so work that read only them need not be repeated after a lost race. */
