@@ -1,5 +1,5 @@
 /** The usage errors that a caller acts on. The code reaches it through threads and Temporal, as the class does not. */
-export type UsageCode = 'destinationReplaced' | 'runIdTaken';
+export type UsageCode = 'destinationReplaced' | 'runIdTaken' | 'temporalUnreachable';
 
 /** Wrong usage or configuration. Only a person can fix it, so it is never retried and exits 2. */
 export class UsageError extends Error {

@@ -48,7 +48,7 @@ export async function connect(
   } catch (cause) {
     throw new UsageError(
       `Cannot reach Temporal at ${server.address}: ${messageOf(cause)}. Check --address and the TLS flags.`,
-      { cause },
+      { cause, code: 'temporalUnreachable' },
     );
   }
 }

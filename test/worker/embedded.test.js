@@ -9,6 +9,8 @@ import { fileURLToPath } from 'node:url';
 import { Client, Connection } from '@temporalio/client';
 import { endProcess, identify, isAlive, pidOf } from '../../dist/worker/embedded/processes.js';
 import { readRecord, writeRecord } from '../../dist/worker/embedded/record.js';
+import { event, pismoKey, writeObjects } from '../support/archive.js';
+import { salvage } from '../support/cli.js';
 import { describeWith, toolPath } from '../support/tools.js';
 
 const HOLDER = fileURLToPath(new URL('holder.js', import.meta.url));
@@ -134,6 +136,27 @@ describeWith('temporal')('the embedded server', () => {
     expect(await workflowStatus(holders[1])).toBe('RUNNING');
     await Promise.all(holders.map((holder) => holder.release()));
     expect(isAlive(readRecord(folder).id)).toBe(false);
+  });
+
+  test('a command outlasts a server that dies between its start and the first connection', async () => {
+    const dying = join(scratch, 'dying');
+    const script = [
+      '#!/bin/sh',
+      `[ -e '${dying}.died' ] && exec '${program}' "$@"`,
+      `touch '${dying}.died'`,
+      'while [ "$1" != --port ]; do shift; done',
+      'echo "Server: localhost:$2"',
+      'sleep 4',
+    ];
+    writeFileSync(dying, script.join('\n'), { mode: 0o755 });
+    const time = '2024-04-01T10:00:00';
+    const source = writeObjects(join(scratch, 'source'), { [pismoKey(time)]: event('a', time) });
+    const env = { XDG_CACHE_HOME: scratch, SALVAGE_TEMPORAL_BIN: dying };
+    const { code, stderr } = await salvage(['recover', '--source', source, '--dest', join(scratch, 'dest')], {
+      home,
+      env,
+    });
+    expect([code, stderr]).toEqual([0, expect.stringContaining('The Temporal server stopped. Starting it again.')]);
   });
 
   test('replaces a frozen orphan', async () => {

@@ -1,6 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
+import { UsageError } from '../../model/errors.js';
+import { retry } from '../../model/retry.js';
 import { CLUSTER_PACE, EMBEDDED_PACE, type Pace } from '../../model/workflow-io.js';
 import { hasUrlSas, URL_SAS_NOTICE } from '../../stores/azure/sas.js';
 import { clusterSettings } from '../../worker/connection.js';
@@ -12,6 +14,8 @@ import type { Settings } from '../config/flags.js';
 const MOST_DEFAULT_THREADS = 8;
 /** Loading the SDK blocks this thread, so the server's process is given time to be spawned first. */
 const HEAD_START_MS = 40;
+/** The embedded server can die just after its start, as when another took its Web UI's port. Its lease restarts it. */
+const RESTART_MS = 30_000;
 export const DEFAULT_TASK_QUEUE = 'salvage';
 
 /** A connection to Temporal: to a cluster, or to the embedded server with a worker in this process. */
@@ -69,7 +73,10 @@ export async function withSession<T>(
 
     const target = cluster ?? { address: server?.address ?? '', namespace: 'default', tls: false };
     const { namespace } = target;
-    const connection = await connect(target, works ? settings.metricsAddress : undefined);
+    const connection = await retry(() => connect(target, works ? settings.metricsAddress : undefined), {
+      forMs: RESTART_MS,
+      isRetryable: (error) => !cluster && error instanceof UsageError && error.code === 'temporalUnreachable',
+    });
     cleanUps.push(() => connection.close());
     const taskQueue = cluster ? (settings.taskQueue ?? DEFAULT_TASK_QUEUE) : queue;
     const worker = pool && (await startWorker({ connection, namespace, taskQueue, pool, log }));
