@@ -1,16 +1,15 @@
 import { compareText } from '../model/collections.js';
 import type { Summary } from '../model/run.js';
-import type { Window } from '../model/time.js';
 import { iso } from '../model/time.js';
 import type { RunRecord } from './state.js';
 
-export function summaryOf({ runId, kind, status, job, tally, writtenByDate, outcome }: RunRecord): Summary {
+export function summaryOf({ runId, status, job, tally, writtenByDate, outcome }: RunRecord): Summary {
   const { objects: read, bytes, records, written, duplicates, conflicts, rejected, skipped, outsideWindow } = tally;
   const failed = outcome?.failed ?? 0;
   const listed = Math.max(outcome?.listed ?? 0, read + failed);
   // A sync's window is shown without its look-back, so that each starts where the last one ended.
-  // A rollback run only borrows its job, and has no window.
-  const { from, to }: Window = kind === 'rollback' ? {} : { ...job.window, from: job.sync?.cursor ?? job.window.from };
+  const { to } = job.window;
+  const from = job.sync?.cursor ?? job.window.from;
   return {
     runId,
     status,
