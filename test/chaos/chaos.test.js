@@ -31,7 +31,9 @@ test.each(['fence', 'put-if-absent'])('the harness fails when the %s is broken',
       (error) => error,
     );
     if (!failure) continue;
-    expect(failure.message).toMatch(/wrote rows after it|not those of a clean run|ledger is damaged/);
+    expect(failure.message).toMatch(
+      /wrote rows after it|not those of a clean run|ledger is damaged|sink has other rows/,
+    );
     // Only this shows that the broken guard is what failed the schedule.
     await runSchedule(seed, services);
     return;
