@@ -1,4 +1,5 @@
 import { mapAhead } from '../model/collections.js';
+import { moveAll } from '../stores/move-all.js';
 import type { Store } from '../stores/store.js';
 import { decodeEntry } from './codec.js';
 import { retiredBy } from './entry.js';
@@ -12,13 +13,13 @@ import type { State } from './state.js';
  */
 export async function publish(store: Store, { version, moves }: State): Promise<boolean> {
   const retired = await mapAhead(moves.retire, ({ from, to }) => store.move(from, to));
-  const moved = await mapAhead(moves.add, ({ from, to }) => store.move(from, to));
-  // On S3 a move is a copy, which can land after others have published the file and a later entry has retired it.
-  if (moved.includes(true) && (await store.stat(entryPath(version + 1)))) {
+  const moved = await moveAll(store, moves.add, async () => {
+    // A copy can land after others have published the file and a later entry has retired it.
+    if (!(await store.stat(entryPath(version + 1)))) return;
     await removeLateCopies(store);
     await removeVacuumedCopies(store, version, new Set(moves.add.map(({ to }) => to)));
-  }
-  return retired.includes(true) || moved.includes(true);
+  });
+  return retired.includes(true) || moved;
 }
 
 /** Once a file is vacuumed, only the entries say that it was retired. */

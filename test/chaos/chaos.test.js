@@ -10,7 +10,8 @@ import { World } from './world.js';
 const services = sharedServices();
 afterAll(() => services.stop());
 
-test.each([2, 4])('schedule %i of store faults ends in the rows of a clean run', async (seed) => {
+// In 1674, one move of a publish fails while another is slow.
+test.each([2, 4, 1674])('schedule %i of store faults ends in the rows of a clean run', async (seed) => {
   expect((await runSchedule(seed, services)).log.some((line) => /^ {2}(crash|stall|slow|full)/.test(line))).toBe(true);
 });
 

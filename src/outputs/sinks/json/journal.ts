@@ -1,7 +1,7 @@
 import * as z from 'zod';
-import { mapAhead } from '../../../model/collections.js';
 import { UsageError, unlessMissing } from '../../../model/errors.js';
 import { DAY } from '../../../model/time.js';
+import { moveAll } from '../../../stores/move-all.js';
 import type { Store } from '../../../stores/store.js';
 
 // A JSON sink's cursor. docs/sinks.md describes it. No name here has an ending that a reader's glob would match.
@@ -77,8 +77,9 @@ export class Journal {
   async publish({ number, entry, published }: Head): Promise<void> {
     if (published || !entry) return;
     if (entry.remove.length > 0) await this.root.remove(entry.remove);
-    const moved = await mapAhead(entry.add, ({ from, to }) => this.root.move(from, to));
-    if (moved.includes(true) && (await this.isTaken(number + 1))) await this.removeLateCopies(entry);
+    await moveAll(this.root, entry.add, async () => {
+      if (await this.isTaken(number + 1)) await this.removeLateCopies(entry);
+    });
     await this.own.removeFolder(stagingFolder(number));
     if (number > 1) await this.own.put(entryPath(number - 1), new Uint8Array());
     await this.own.put(HEAD, Buffer.from(String(number)));
