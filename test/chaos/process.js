@@ -55,6 +55,7 @@ export class Process {
   timeOut = () => {};
   #stores = new Map();
   #stalled = [];
+  #settling = 0;
   #attempts = [];
   #requests = new Set();
 
@@ -76,14 +77,18 @@ export class Process {
 
   stall() {
     this.timeOut();
-    return new Promise((resolve) => this.#stalled.push(resolve)).then(() => this.dead && this.crash());
+    // A slow copy reads before it stalls, and nobody would wake it once `settle` has begun.
+    const woken = this.#settling > 0 ? Promise.resolve() : new Promise((resolve) => this.#stalled.push(resolve));
+    return woken.then(() => this.dead && this.crash());
   }
 
   /** Lets the stalled attempts go on, and waits for them. */
   async settle() {
     this.faultFor = () => undefined;
     for (const resume of this.#stalled.splice(0)) resume();
+    this.#settling++;
     await Promise.allSettled([...this.#attempts, ...this.#requests]);
+    this.#settling--;
   }
 
   /** Starts an attempt, and leaves it running if it stalls. */
