@@ -147,7 +147,8 @@ class Stage {
       until(
         () => held,
         () => JSON.stringify(wanted),
-        40,
+        // All the scenarios share one worker, so each takes about as long as all together.
+        200,
       );
     return { reached, release: () => held.release() };
   }
