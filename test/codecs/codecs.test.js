@@ -82,7 +82,12 @@ test('the entries of a zip share the limit on an object', async () => {
 });
 
 test('bombs get a named reject in little memory', () => {
-  const output = execFileSync(process.execPath, ['--max-old-space-size=64', 'test/codecs/bombs.js']);
+  // A background thread would free dead buffers later on a busy machine, and the peak would count them.
+  const output = execFileSync(process.execPath, [
+    '--max-old-space-size=64',
+    '--single-threaded-gc',
+    'test/codecs/bombs.js',
+  ]);
   const { reasons, peakMegabytes } = JSON.parse(output);
   expect(reasons).toEqual(Array(6).fill(['object_too_large']));
   expect(peakMegabytes).toBeLessThan(300);
