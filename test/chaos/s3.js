@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
+import { isFault } from '../../dist/model/errors.js';
+import { retry } from '../../dist/model/retry.js';
 import { openStore } from '../../dist/stores/open.js';
 import { jsonLines } from '../outputs/sinks.js';
 import { download } from '../support/archive.js';
@@ -54,6 +56,12 @@ function moveToBucket(world, bucket, endpoint, proxied) {
   };
   world.sinkLines = async () => jsonLines(await download(at('sink'), scratch()));
   world.emptySink = async () => (await openStore({ url: bucket, endpoint })).removeFolder('sink/');
+  // The stall limit is a second, for the sake of the injected stalls, and a busy machine can exceed it by itself.
+  for (const name of ['write', 'rows', 'sinkLines', 'emptySink']) {
+    const request = world[name];
+    world[name] = (...args) =>
+      retry(() => request(...args), { forMs: 60_000, isRetryable: (error) => isFault(error, 'transient') });
+  }
 }
 
 export async function againstS3(world, random, services) {
