@@ -6,11 +6,12 @@ import type { Ledger } from '../ledger/ledger.js';
 import { liveFiles } from '../ledger/live-files.js';
 import { saveHead } from '../ledger/lost-entries.js';
 import { objectsInFiles } from '../ledger/partition.js';
-import { STRAYS_FOLDER } from '../ledger/paths.js';
+import { retiredPath, STRAYS_FOLDER } from '../ledger/paths.js';
 import type { State } from '../ledger/state.js';
 import { mapAhead, someOf } from '../model/collections.js';
 import { isFault } from '../model/errors.js';
 import { newRunId } from '../model/run.js';
+import { moveAll } from '../stores/move-all.js';
 import { hashOf } from '../table/file-hash.js';
 import { byPartition } from './rollback/batches.js';
 
@@ -19,7 +20,7 @@ export interface Damage {
   /** Files in the table's folders that the ledger lacks. */
   strays: string[];
   /** Sound files that lie at `from` in place of their path. */
-  misplaced: { from: string; to: string }[];
+  misplaced: { id: string; from: string; to: string }[];
   /** Files that are missing or altered. Those of a module have no partition. */
   broken: { id: string; path: string; partition?: { org: string; day: string } }[];
 }
@@ -28,19 +29,31 @@ export interface Damage {
 export async function putInOrder(ledger: Ledger, { strays, misplaced }: Damage, signal: AbortSignal) {
   const { store } = ledger;
   const aside = `${STRAYS_FOLDER}${newRunId()}/`;
-  const makeMoves = async (moves: Damage['misplaced']) => {
-    const made = await mapAhead(moves, ({ from, to }) => store.move(from, to));
-    return moves.filter((_, index) => made[index]);
-  };
-  const movedAside = await makeMoves(strays.map((from) => ({ from, to: aside + from })));
-  const state = await ledger.readPublished();
-  // A file that a later entry has retired belongs where it is.
-  const live = new Set<string>();
-  if (misplaced.length > 0) for await (const { path } of liveFiles(ledger, state, signal)) live.add(path);
-  const movedBack = (await makeMoves(misplaced.filter(({ to }) => live.has(to)))).map(({ to }) => to);
+  const moves = strays.map((from) => ({ from, to: aside + from }));
+  const made = await mapAhead(moves, ({ from, to }) => store.move(from, to));
+  const movedBack = misplaced.length > 0 ? await moveBack(ledger, misplaced, signal) : [];
   // No file of a lost entry is left in the table, so the ledger may be written on again.
-  await saveHead(store, state);
-  return { movedAside, movedBack };
+  await saveHead(store, await ledger.readPublished());
+  return { movedAside: moves.filter((_, index) => made[index]), movedBack };
+}
+
+/** Returns the paths that hold their files again. A file that a later entry has retired does not go back. */
+async function moveBack(ledger: Ledger, misplaced: Damage['misplaced'], signal: AbortSignal): Promise<string[]> {
+  const { store } = ledger;
+  const livePaths = async () => {
+    const paths = new Set<string>();
+    for await (const { path } of liveFiles(ledger, await ledger.readPublished(), signal)) paths.add(path);
+    return paths;
+  };
+  let live = await livePaths();
+  const moves = misplaced.filter(({ to }) => live.has(to));
+  await moveAll(store, moves, async () => {
+    // An entry that retired a file meanwhile found nothing at its path, so the file is retired here.
+    live = await livePaths();
+    const late = moves.filter(({ to }) => !live.has(to));
+    await mapAhead(late, ({ id, to }) => store.move(to, retiredPath({ id })));
+  });
+  return moves.map(({ to }) => to).filter((path) => live.has(path));
 }
 
 /**

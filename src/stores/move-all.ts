@@ -11,11 +11,17 @@ export async function moveAll(
   afterCopies: () => Promise<void>,
 ): Promise<boolean> {
   const errors: unknown[] = [];
-  const moved = await mapAhead(
-    moves,
-    async ({ from, to }) => errors.length === 0 && store.move(from, to).catch((error) => errors.push(error) > 0),
-  );
-  if (moved.includes(true)) await afterCopies().catch((error) => errors.push(error));
+  let mayHaveLanded = false;
+  await mapAhead(moves, async ({ from, to }) => {
+    if (errors.length > 0) return;
+    try {
+      if (await store.move(from, to)) mayHaveLanded = true;
+    } catch (error) {
+      errors.push(error);
+      mayHaveLanded = true;
+    }
+  });
+  if (mayHaveLanded) await afterCopies().catch((error) => errors.push(error));
   if (errors.length > 0) throw errors[0];
-  return moved.includes(true);
+  return mayHaveLanded;
 }

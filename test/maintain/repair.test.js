@@ -1,9 +1,10 @@
-import { appendFileSync, cpSync, existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspectDestination } from '../../dist/audit/verify/verify.js';
 import { rollback } from '../../dist/client/api.js';
 import { openLedger } from '../../dist/ledger/context.js';
-import { chooseRebuildable } from '../../dist/maintain/repair.js';
+import { idOfTablePath, RETIRED_FOLDER, retiredPath } from '../../dist/ledger/paths.js';
+import { chooseRebuildable, putInOrder } from '../../dist/maintain/repair.js';
 import { StoreError } from '../../dist/model/errors.js';
 import { MODULES } from '../chaos/modules.js';
 import { filesBelow, writeObjects } from '../support/archive.js';
@@ -81,6 +82,25 @@ test('sound rows stay where their object has changed or cannot be read, until th
   ]);
   await rollbackDirectly(settings, request);
   expect(await findingsIn(settings.dest)).toEqual([]);
+});
+
+test('a file that a rollback retires while it is being moved back does not stay in the table', async () => {
+  const settings = smallArchive(root);
+  const { dest } = settings;
+  await recoverDirectly(settings);
+  const last = pathsIn(dest, 'events').at(-1);
+  mkdirSync(join(dest, RETIRED_FOLDER), { recursive: true });
+  renameSync(join(dest, last), join(dest, retiredPath({ id: idOfTablePath(last) })));
+  const { damage } = await inspectDestination(contextWith(), { url: dest }, {});
+  const overtaken = tampering(dest, async ({ operation, perform }) => {
+    if (operation === 'move') await rollbackDirectly(settings, { from: TIMES[3], rerun: false });
+    return perform();
+  });
+
+  const { movedBack } = await putInOrder(await openLedger(overtaken, { url: dest }), damage, overtaken.signal);
+  expect([damage.misplaced.length, movedBack, await eventIds(dest)]).toEqual([1, [], ['a', 'b', 'c']]);
+  await restoreDirectly(settings);
+  expect([await eventIds(dest), await findingsIn(dest)]).toEqual([['a', 'b', 'c', 'd'], []]);
 });
 
 test('a rollback does not copy rows out of an altered file', async () => {

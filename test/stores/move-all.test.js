@@ -14,6 +14,13 @@ test('a move that fails does not hide a slow one from the check for late copies'
   expect(order).toEqual(['landed', 'checked']);
 });
 
+test('a move that fails is checked too, since its copy may have landed', async () => {
+  let checks = 0;
+  const store = { move: () => Promise.reject(new Error('The answer was lost.')) };
+  await expect(moveAll(store, [{ from: 'only' }], async () => void checks++)).rejects.toThrow('The answer was lost.');
+  expect(checks).toBe(1);
+});
+
 test('nothing is checked where nothing was left to move', async () => {
   const refuse = () => Promise.reject(new Error('It was checked.'));
   expect(await moveAll({ move: async () => false }, [{ from: 'gone' }], refuse)).toBe(false);

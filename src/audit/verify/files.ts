@@ -100,7 +100,7 @@ export class FileCheck {
         `It is at ${found.place} instead. "salvage verify --repair" moves it back.`,
         file.id,
       );
-      report.damage.misplaced.push({ from: found.place, to: file.path });
+      report.damage.misplaced.push({ id: file.id, from: found.place, to: file.path });
     }
     if (found.size !== file.size) {
       return refuse('file-altered', `It has ${grouped(found.size)} bytes, not ${grouped(file.size)}. ${REPAIR}`);
