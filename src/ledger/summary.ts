@@ -3,7 +3,7 @@ import type { Summary } from '../model/run.js';
 import { iso } from '../model/time.js';
 import type { RunRecord } from './state.js';
 
-export function summaryOf({ runId, status, job, tally, writtenByDate, outcome }: RunRecord): Summary {
+export function summaryOf({ runId, kind, status, job, tally, writtenByDate, outcome }: RunRecord): Summary {
   const { objects: read, bytes, records, written, duplicates, conflicts, rejected, skipped, outsideWindow } = tally;
   const failed = outcome?.failed ?? 0;
   const listed = Math.max(outcome?.listed ?? 0, read + failed);
@@ -12,6 +12,7 @@ export function summaryOf({ runId, status, job, tally, writtenByDate, outcome }:
   const from = job.sync?.cursor ?? job.window.from;
   return {
     runId,
+    runKind: kind,
     status,
     window: { from: from === undefined ? null : iso(from), to: to === undefined ? null : iso(to) },
     objects: { listed, read, alreadyDone: listed - read - failed, failed },

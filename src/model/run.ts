@@ -30,7 +30,10 @@ export interface Failure {
 
 export interface Summary extends Counts, Partial<Outcomes> {
   runId: string;
+  /** Absent where a worker of an earlier release ended the run. */
+  runKind?: RunKind;
   status: RunStatus;
+  /** A `rollback` run has the window of the job that it borrowed, which says nothing of what it read. */
   window: { from: string | null; to: string | null };
   objects: { listed: number; read: number; alreadyDone: number; failed: number };
   bytes: number;

@@ -48,6 +48,10 @@ test('a rollback previews, needs --yes, checks the source, reruns, and is undone
 
   expect(await run('rollback', '--from', from, '--yes')).toMatchObject({ code: 0, json: { status: 'done', rows: 1 } });
   expect([await rowsOf(dest), await ofFirstRun()]).toEqual([clean, ['a']]);
+  expect((await run('status')).json.runKind).toBe('rollback');
+  expect((await salvage(['status', '--dest', dest], { home })).stdout).toMatch(
+    /completed\n {2}Reads +only what a rollback/,
+  );
   expect(await run('restore')).toMatchObject({ code: 0, json: { rows: 1 } });
   expect([await rowsOf(dest), await ofFirstRun()]).toEqual([clean, ['a', 'b']]);
 });

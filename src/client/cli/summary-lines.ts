@@ -7,20 +7,17 @@ import { isStream, sinkAt } from '../../outputs/registry.js';
 import { bytesText } from '../app/progress-text.js';
 import { shellWord } from './output.js';
 
-/** A rollback's run has the window of the job that it borrowed, which says nothing of what it read. */
-export function summaryLines(
-  summary: Omit<Summary, 'status'> & { status: string },
-  dest: string,
-  { hasWindow = true } = {},
-): string[] {
-  const { runId, status, window, objects, days } = summary;
+export function summaryLines(summary: Omit<Summary, 'status'> & { status: string }, dest: string): string[] {
+  const { runId, runKind, status, window, objects, days } = summary;
   const time = (text: string | null) => (text === null ? undefined : Date.parse(text));
   const row = (name: string, count: number, remark: string | false = false) =>
     `  ${name.padEnd(11)}${grouped(count).padStart(13)}${remark ? `  ${remark}` : ''}`;
   const rejectsQuery = '"select reason, detail, _source_key, _source_offset from rejects"';
   return [
     `Run ${runId}: ${status}`,
-    hasWindow && `  Window     ${describeWindow({ from: time(window.from), to: time(window.to) })}`,
+    runKind === 'rollback'
+      ? '  Reads      only what a rollback has withdrawn'
+      : `  Window     ${describeWindow({ from: time(window.from), to: time(window.to) })}`,
     `  Objects    ${grouped(objects.listed)} listed: ${grouped(objects.read)} read (${bytesText(summary.bytes)}), ` +
       `${grouped(objects.alreadyDone)} already done, ${grouped(objects.failed)} failed`,
     days.length > 0 && `  Days       ${describeDays(days.map(({ date }) => date))}`,

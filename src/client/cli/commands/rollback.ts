@@ -47,7 +47,7 @@ export const run: Command = async (settings) => {
     ...(result.error ? [`Its files could not be moved at first, and the next step moves them: ${result.error}`] : []),
     ...(!result.run ? ['The run is paused, and reads them again once resumed.'] : []),
     ...(result.run && reruns
-      ? summaryLines({ ...result.run, notices: [] }, url, { hasWindow: false })
+      ? summaryLines({ ...result.run, notices: [] }, url)
       : sinkReport(result.run?.sinks ?? [], url)),
   ]);
   if (!allDelivered(result.run?.sinks)) return EXIT.failed;
