@@ -1,15 +1,7 @@
-import { endReplay } from '../deliver/replay/end.js';
-import { sendEvents } from '../deliver/replay/send.js';
-import { deliver } from '../deliver/sinks/deliver.js';
-import { buildModule } from '../derive/build-module.js';
-import { planModules } from '../derive/plan-modules.js';
 import { commitPacks } from '../ingest/commit/commit-packs.js';
 import { convertPack } from '../ingest/convert/convert-pack.js';
 import { planDay } from '../ingest/plan/plan-day.js';
 import type { Context } from '../ledger/context.js';
-import { fenceRollback } from '../maintain/rollback/rollback.js';
-import { withdraw } from '../maintain/rollback/withdraw.js';
-import { upkeep } from '../maintain/upkeep/upkeep.js';
 import type { PlanRef } from '../model/plan.js';
 import type { RunRef } from '../model/run.js';
 import { beginRun } from '../runs/begin-run.js';
@@ -28,6 +20,12 @@ const ofPlan =
   async (context, input) =>
     step(context, { ...input, plan: { ...input.plan, run: await withWholeJob(context, input.plan.run) } });
 
+/** Every thread loads this file as it starts, so what a plain recovery does not need is loaded at its first use. */
+const lazy =
+  <Input, Output>(load: () => Promise<Step<Input, Output>>): Step<Input, Output> =>
+  async (context, input) =>
+    (await load())(context, input);
+
 /** The steps of a run, under the names that they have as activities. Each is safe to repeat and to run twice at once. */
 export const STEPS = {
   beginRun,
@@ -35,14 +33,14 @@ export const STEPS = {
   convertObject: ofPlan(convertPack),
   commitDay: ofPlan(commitPacks),
   finishRun: ofRun(finishRun),
-  fenceDays: ofRun(fenceRollback),
-  withdrawObjects: ofRun(withdraw),
-  upkeep: ofRun(upkeep),
-  planModules: ofRun(planModules),
-  buildModule: ofRun(buildModule),
-  deliver,
-  sendEvents,
-  endReplay,
+  fenceDays: ofRun(lazy(async () => (await import('../maintain/rollback/rollback.js')).fenceRollback)),
+  withdrawObjects: ofRun(lazy(async () => (await import('../maintain/rollback/withdraw.js')).withdraw)),
+  upkeep: ofRun(lazy(async () => (await import('../maintain/upkeep/upkeep.js')).upkeep)),
+  planModules: ofRun(lazy(async () => (await import('../derive/plan-modules.js')).planModules)),
+  buildModule: ofRun(lazy(async () => (await import('../derive/build-module.js')).buildModule)),
+  deliver: lazy(async () => (await import('../deliver/sinks/deliver.js')).deliver),
+  sendEvents: lazy(async () => (await import('../deliver/replay/send.js')).sendEvents),
+  endReplay: lazy(async () => (await import('../deliver/replay/end.js')).endReplay),
 } satisfies Record<string, (context: Context, input: never) => Promise<unknown>>;
 
 export type StepName = keyof typeof STEPS;

@@ -103,9 +103,6 @@ export function asAsked({ newReading: _, ...job }: Job): Job {
   return { ...job, window: {}, sync };
 }
 
-/** For a rollback that names no reading, so that each object keeps its own. */
-export const withoutReading = ({ reading: _, ...job }: Job): Job => job;
-
 /** The events that make an object worth taking. A sync lists only recent folders, but wants all that it finds there. */
 export function wantedWindow({ window, sync }: Pick<Job, 'window' | 'sync'>): Job['window'] {
   return sync?.start === undefined ? window : { ...window, from: sync.start };

@@ -29,5 +29,8 @@ export interface RecoveryResult extends Summary {
   earlier?: Summary;
 }
 
+/** For a rollback that names no reading, so that each object keeps its own. */
+export const withoutReading = ({ reading: _, ...job }: Job): Job => job;
+
 /** Conversions have a queue of their own, so that a commit or a fence never waits behind them. */
 export const convertQueueOf = (taskQueue: string) => `${taskQueue}-convert`;

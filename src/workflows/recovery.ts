@@ -9,11 +9,11 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import { plural } from '../model/counts.js';
-import { withoutReading } from '../model/job.js';
 import { asCode } from '../model/printable.js';
 import type { RollbackOutcome } from '../model/rollback-request.js';
 import { NO_AMOUNT, newRunId, type Progress, type Summary } from '../model/run.js';
 import type { RecoveryInput, RecoveryResult } from '../model/workflow-io.js';
+import { withoutReading } from '../model/workflow-io.js';
 import { Days } from './days.js';
 import type { Host } from './decisions/host.js';
 import { Rollbacks } from './decisions/rollbacks.js';

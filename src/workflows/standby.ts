@@ -6,10 +6,10 @@ import {
   setCurrentDetails,
   setHandler,
 } from '@temporalio/workflow';
-import { withoutReading } from '../model/job.js';
 import { asCode } from '../model/printable.js';
 import { newRunId } from '../model/run.js';
 import type { RecoveryInput } from '../model/workflow-io.js';
+import { withoutReading } from '../model/workflow-io.js';
 import { rollbackSignal } from './messages.js';
 import { recoveryWorkflow } from './recovery.js';
 import { causeOf, childId, historyIsLong } from './steps.js';
