@@ -15,6 +15,12 @@ const STEPS_PER_THREAD = 64;
 
 const CONVERSION_THREADS_PER_LEDGER_THREAD = 8;
 
+/**
+ * Conversions give way to commits, which run one at a time and would otherwise be left over at the end, on one core.
+ * Outside Linux, a thread's niceness can be that of its whole process.
+ */
+const CONVERSION_NICENESS = process.platform === 'linux' ? 5 : 0;
+
 const hangMs = () => timeLimitFromEnv('SALVAGE_HANG_SECONDS', { usual: 900 });
 
 class StepHung extends Error {
@@ -23,7 +29,7 @@ class StepHung extends Error {
 
 type Threads = Piscina<ThreadTask, ThreadReply>;
 
-function startThreads(count: number, env: Record<string, string>): Threads {
+function startThreads(count: number, env: Record<string, string>, niceIncrement = 0): Threads {
   // A thread's heap is small and its buffers are many, which would set off a full collection every few megabytes.
   setFlagsFromString('--initial-old-space-size=64');
   // Each thread started from here on would otherwise grow 32 MB of young generation, and keep dead buffers longer.
@@ -36,6 +42,7 @@ function startThreads(count: number, env: Record<string, string>): Threads {
     env: { ...(process.env as Record<string, string>), ...env },
     atomics: 'disabled',
     recordTiming: false,
+    niceIncrement,
   });
   // An idle thread's death fails no step, and must not end the process.
   return threads.on('error', () => {});
@@ -62,7 +69,7 @@ export class ThreadPool implements StepRunner {
     readonly threads: number,
     private readonly env: Record<string, string> = {},
   ) {
-    this.converting = startThreads(threads, env);
+    this.converting = startThreads(threads, env, threads === 1 ? 0 : CONVERSION_NICENESS);
     this.others =
       threads === 1 ? this.converting : startThreads(Math.ceil(threads / CONVERSION_THREADS_PER_LEDGER_THREAD), env);
   }
@@ -111,7 +118,7 @@ export class ThreadPool implements StepRunner {
   /** Piscina cannot end one thread that runs several steps, so all of its pool go. Their steps are retried. */
   private replace(threads: Threads): void {
     if (threads !== this.converting && threads !== this.others) return;
-    const fresh = startThreads(threads.maxThreads, this.env);
+    const fresh = startThreads(threads.maxThreads, this.env, threads.options.niceIncrement);
     if (threads === this.converting) this.converting = fresh;
     if (threads === this.others) this.others = fresh;
     threads.destroy().catch(() => {});
