@@ -108,7 +108,10 @@ export async function cancel(options: ControlOptions): Promise<Summary | app.Rep
 /** Resolves once the rerun has ended. */
 export async function rollback(options: WithDates<Options>): Promise<RollbackResult> {
   // Ignoring one of these would withdraw more than the caller meant.
-  refuseUnused('rollback', options, ['where', 'have']);
+  refuseUnused('rollback', options, ['where', 'have', 'cid']);
+  // Beside a source these belong to a job whose options are shared. Without one they can only be meant for `module`.
+  if (!(options.source ?? options.config ?? options.org ?? options.module))
+    refuseUnused('rollback', options, ['modules', 'layers']);
   return app.rollback(...(await prepare('rollback', options)));
 }
 
@@ -178,7 +181,7 @@ export async function report(options: ReportOptions): Promise<app.ReportPage | R
     throw new UsageError('The library prints nothing. Give html a file or a URL.');
   if (settings.html !== undefined) return (await app.reportPage(settings, observer)).figures;
   const records: ReportRecord[] = [];
-  for await (const row of await app.report(settings)) records.push(toJson(row));
+  for await (const row of await app.report(settings, observer)) records.push(toJson(row));
   return records;
 }
 

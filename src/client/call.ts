@@ -1,9 +1,9 @@
-import { anySignal } from '../model/signals.js';
 // From the options of a library call to the settings and the observer that app/ takes.
 
 import { UsageError } from '../model/errors.js';
 import type { ReplayProgress } from '../model/replay.js';
 import type { Progress } from '../model/run.js';
+import { anySignal } from '../model/signals.js';
 import { loadSettings } from './config/load-settings.js';
 import { ACCEPTED, ALWAYS, VERBS, type VerbName } from './config/verbs.js';
 import type { Observer } from './temporal/observer.js';
@@ -15,7 +15,20 @@ interface Given {
 }
 
 /** A caller who gives one of these expects it to narrow the result. */
-const FILTERS = ['from', 'to', 'org', 'run', 'where', 'have'];
+const FILTERS = [
+  'from',
+  'to',
+  'org',
+  'run',
+  'where',
+  'have',
+  'cid',
+  'day',
+  'writtenSince',
+  'module',
+  'modules',
+  'layers',
+];
 
 /** The given options that the verb has no use for. */
 function unusedBy(verb: VerbName, options: object): string[] {

@@ -5,7 +5,8 @@ import type { FlagOf, VerbName } from './config/verbs.js';
 
 /** These are about printing, asking and processes, which a library leaves to its caller. */
 type CommandLineOnly = 'json' | 'yes' | 'detach' | 'watch' | 'csv';
-type MomentName = { [Name in FlagName]: (typeof FLAGS)[Name] extends { moment: true } ? Name : never }[FlagName];
+type NameWith<Trait> = { [Name in FlagName]: (typeof FLAGS)[Name] extends Trait ? Name : never }[FlagName];
+type MomentName = NameWith<{ moment: true }>;
 
 /** The same options, where a time may also be a `Date`. As `to`, a `Date` is not included. */
 export type WithDates<Given> = { [Name in keyof Given]: Name extends MomentName ? Given[Name] | Date : Given[Name] };
@@ -22,7 +23,10 @@ interface Listeners<Shown> {
 /** The command line's flags in camel case, and callbacks for a run. Nothing is printed, and nothing is asked. */
 export interface Options extends Omit<Settings, CommandLineOnly | keyof FileSettings>, Listeners<Progress> {}
 
-type FlagsOf<Verb extends VerbName> = WithDates<Pick<Settings, Exclude<FlagOf<Verb>, CommandLineOnly>>>;
+type WithLists<Given> = {
+  [Name in keyof Given]: Name extends NameWith<{ repeatable: true }> ? Given[Name] | string[] : Given[Name];
+};
+type FlagsOf<Verb extends VerbName> = WithLists<WithDates<Pick<Settings, Exclude<FlagOf<Verb>, CommandLineOnly>>>>;
 type OptionsOf<Verb extends VerbName> = FlagsOf<Verb> & Omit<Listeners<never>, 'onProgress'>;
 
 export interface PlanOptions extends OptionsOf<'plan'> {}

@@ -17,6 +17,7 @@ const locationShape = {
 const locationSchema: z.ZodType<Location> = z.object(locationShape);
 export const sinkLocationSchema: z.ZodType<SinkLocation> = z.object({
   ...locationShape,
+  options: z.record(z.string(), z.unknown()).optional(),
   rate: z.number().positive().optional(),
   rejects: z.enum(REJECT_OUTCOMES).optional(),
 });

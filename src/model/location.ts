@@ -9,3 +9,6 @@ export interface Location {
   externalId?: string;
   requesterPays?: boolean;
 }
+
+/** The settings that an output brings itself, as JSON. They are stored with it, so they hold no secret. */
+export type OutputOptions = Record<string, unknown>;

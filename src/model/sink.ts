@@ -1,7 +1,8 @@
-import type { Location } from './location.js';
+import type { Location, OutputOptions } from './location.js';
 import type { RejectOutcome } from './outcomes.js';
 
 export interface SinkLocation extends Location {
+  options?: OutputOptions;
   /** The most records a second that a stream is sent. */
   rate?: number;
   /** It takes the rejects with this outcome, in place of the events. */

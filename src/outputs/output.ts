@@ -1,5 +1,6 @@
 import type { FlagTable } from '../model/flag.js';
 import type { Location } from '../model/location.js';
+import type { SinkLocation } from '../model/sink.js';
 import type { Store } from '../stores/store.js';
 import type { Feed, Sink } from './sinks/sink.js';
 import type { Stream, StreamOptions, StreamSpec } from './streams/stream.js';
@@ -27,8 +28,8 @@ export interface SinkAddress<Settings = object> {
   readonly passwordAdvice?: string;
   /** The canonical URL, which is the same for every spelling of one place. It is stored in the ledger. */
   canonical(text: string): string;
-  /** Adds the endpoint, profile and region that are needed to connect. */
-  locate(url: string, settings: Settings & SinkSettings): Location;
+  /** Adds the endpoint, profile and region that are needed to connect, and as `options` what its own flags say. */
+  locate(url: string, settings: Settings & SinkSettings): Location & Pick<SinkLocation, 'options'>;
   /** For text in a config file: passes a relative path in it through `resolve`. */
   anchor?(text: string, resolve: (place: string) => string): string;
 }
@@ -62,7 +63,7 @@ export interface SinkOutput<Settings = object> {
   /** Its URL is a folder in a store, which must not overlap another, and which can take rejects. */
   readonly isFolder?: boolean;
   /** Makes no request. */
-  open(location: Location, feed: Feed, openStore: (location: Location) => Promise<Store>): Promise<Sink>;
+  open(location: SinkLocation, feed: Feed, openStore: (location: Location) => Promise<Store>): Promise<Sink>;
 }
 
 export interface StreamOutput<Settings = object> {

@@ -1,7 +1,17 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Decimal, exportEvents, query, recover, rollback, sync, verify } from '../../dist/client/api.js';
+import {
+  compact,
+  Decimal,
+  exportEvents,
+  query,
+  recover,
+  report,
+  rollback,
+  sync,
+  verify,
+} from '../../dist/client/api.js';
 import { prepare } from '../../dist/client/call.js';
 import { sinkAt } from '../../dist/outputs/registry.js';
 import { scratchFolder } from '../support/cli.js';
@@ -63,6 +73,7 @@ test("no destination lies in another's folders, and no link leads a sink or an e
 
 test('a filter that a function lacks is refused where rows would go, and logged elsewhere', async () => {
   await expect(rollback({ dest, from: '2024-04-01', where: 'false' })).rejects.toThrow(/takes no option "where"/);
+  await expect(rollback({ dest, from: '2024-04-01', modules: ['x'] })).rejects.toThrow(/takes no option "modules"/);
   const lines = [];
   await query('from events', { dest, org: 'other', threads: 1, log: (line) => lines.push(line) });
   expect(lines).toEqual(['query takes no option "org", and ignores it.']);
@@ -109,4 +120,22 @@ test("no sink or export goes into another destination's folders", async () => {
 
 test('a rollback of an organisation that the table lacks is refused', async () => {
   await expect(rollback({ dest, from: '2024-04-01', org: 'nobody', dryRun: true })).rejects.toThrow(/It has: tn-1/);
+});
+
+test('a mistyped organisation is refused, and does not get an empty answer', async () => {
+  const calls = [report, compact, (options) => report({ ...options, html: join(root, 'typo.html') })];
+  for (const call of calls) await expect(call({ dest, org: 'typo' })).rejects.toThrow(/has no organisation typo/);
+  await expect(report({ dest, org: 'Acme Corp' })).rejects.toThrow(/filed under acme-corp-[\da-f]{10}\./);
+});
+
+test('a report without its page says that it verified nothing', async () => {
+  const lines = [];
+  await report({ dest, deep: true, log: (line) => lines.push(line) });
+  expect(lines).toEqual([expect.stringMatching(/nothing was verified/)]);
+});
+
+test('a repeatable setting may be a list, and an object is not shown as text', async () => {
+  const [{ headerEnv }] = await prepare('replay', { headerEnv: ['a=A', 'b=B'] });
+  expect(headerEnv).toBe('a=A,b=B');
+  await expect(prepare('replay', { target: new URL('http://127.0.0.1/') })).rejects.toThrow(/and is a URL object/);
 });

@@ -75,6 +75,8 @@ test('a run reads the format and delivers to the stream, and a replay sends to i
     'salvage.yaml',
     '--sink',
     'spool:sink.txt',
+    '--spool-prefix',
+    '>',
     '--rate',
     '100',
     '--json',
@@ -82,7 +84,7 @@ test('a run reads the format and delivers to the stream, and a replay sends to i
   expect(recovered).toMatchObject({ code: 3, json: { records: 6, written: 4, duplicates: 1, rejected: 1 } });
   expect(recovered.json.sinks).toMatchObject([{ rows: 3, passedOver: { count: 1 } }]);
   expect(recovered.stderr).toMatch(/has passed over 1 record that it refused/);
-  expect(linesOf('sink.txt').sort()).toEqual(['busy', 'cold', 'warm']);
+  expect(linesOf('sink.txt').sort()).toEqual(['>busy', '>cold', '>warm']);
 
   const rolledBack = await run('rollback', '--dest', 'table', '--from', '2024-04-01', '--yes', '--json');
   expect(rolledBack).toMatchObject({ json: { run: { written: 4 } }, stderr: expect.stringMatching(/cannot unsend/) });
@@ -93,9 +95,18 @@ test('a run reads the format and delivers to the stream, and a replay sends to i
     { fate: 'duplicate' },
   ]);
 
-  const replayed = await run('replay', '--dest', 'table', '--target', 'spool:replay.txt', '--json');
+  const replayed = await run(
+    'replay',
+    '--dest',
+    'table',
+    '--target',
+    'spool:replay.txt',
+    '--spool-prefix',
+    '+',
+    '--json',
+  );
   expect(replayed).toMatchObject({ code: 3, json: { status: 'completed', selected: 4, sent: 3, refused: 1 } });
-  expect(linesOf('replay.txt')).toEqual(['busy', 'warm', 'cold']);
+  expect(linesOf('replay.txt')).toEqual(['+busy', '+warm', '+cold']);
 });
 
 test("the library's types have the setting", async () => {

@@ -3,8 +3,8 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { jobOf } from '../../dist/client/config/job.js';
-import { orgFolder } from '../../dist/ingest/plan/org.js';
 import { ORG_PATTERN } from '../../dist/model/job.js';
+import { orgFolder } from '../../dist/model/org-folder.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { begin, beginJob, finish, recoverDirectly, rollbackDirectly } from '../support/direct.js';

@@ -1,18 +1,23 @@
 import { reportRows } from '../../audit/report/report.js';
 import type { ReportRow } from '../../audit/report/row.js';
-import { readExisting } from '../../ledger/destination.js';
+import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
 import { UsageError } from '../../model/errors.js';
 import type { Settings } from '../config/flags.js';
+import { orgOf } from '../config/job.js';
+import type { Observer } from '../temporal/observer.js';
 import { findRun, ledgerAt } from './find-run.js';
 
 /** What each run did, by organisation and module. The rows are read from the ledger as the caller iterates. */
-export async function report(settings: Settings): Promise<AsyncIterable<ReportRow>> {
+export async function report(settings: Settings, { log }: Pick<Observer, 'log'>): Promise<AsyncIterable<ReportRow>> {
   if (settings.from || settings.to || settings.out)
     throw new UsageError('--from, --to and --out are for the page. Add --html, or leave them out.');
+  if (settings.deep)
+    log('--deep is for the page, so nothing was verified. Add --html, or run "salvage verify --deep".');
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
   const runId = settings.run === undefined ? undefined : (await findRun(settings)).runId;
-  const org = settings.org?.trim().toLowerCase();
+  const org = orgOf(settings);
+  refuseUnknownOrg(ledger, state, org);
   return (async function* () {
     for await (const row of reportRows(ledger, state)) {
       if (row.runId === (runId ?? row.runId) && row.org === (org ?? row.org)) yield row;

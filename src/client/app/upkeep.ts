@@ -2,6 +2,7 @@ import { type Compacted, compact as compactPartitions } from '../../maintain/upk
 import { vacuum as deleteGarbage, type Vacuumed } from '../../maintain/upkeep/vacuum.js';
 import { MEGABYTE } from '../../model/limits.js';
 import type { Settings } from '../config/flags.js';
+import { orgOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import { contextOf } from './context.js';
 import { ledgerAt } from './find-run.js';
@@ -21,7 +22,7 @@ export async function compact(settings: Settings, observer: Observer): Promise<C
   const options = {
     dryRun,
     compression,
-    org: settings.org?.trim().toLowerCase(),
+    org: orgOf(settings),
     fileBytes: fileMb && fileMb * MEGABYTE,
   };
   const partitions = await compactPartitions(contextOf(observer), await ledgerAt(settings), options);

@@ -129,11 +129,12 @@ function ofFormats<Setting extends { help: string }>(
   );
 }
 
-/** Throws if two settings have the same name, since one would silently hide the other. */
+/** Throws if two different settings have the same name, since one would silently hide the other. */
 function tableOf<Table>(entries: (readonly [string, unknown])[]): Table {
-  const twice = entries.find(([name], index) => entries.findIndex(([other]) => other === name) < index);
-  if (twice) throw new Error(`The setting "${twice[0]}" is defined twice.`);
-  return Object.fromEntries(entries) as Table;
+  const table = Object.fromEntries(entries);
+  const [hidden] = entries.find(([name, setting]) => table[name] !== setting) ?? [];
+  if (hidden) throw new Error(`The setting "${hidden}" is defined twice. Rename one, or share one definition.`);
+  return table as Table;
 }
 
 export const FORMAT_FLAGS = tableOf<FormatFlags>(ofFormats(({ flags }) => flags));

@@ -5,6 +5,7 @@ import { layoutOf, NO_LAYOUT } from '../../model/layout.js';
 import { DEFAULT_LIMITS, MEGABYTE } from '../../model/limits.js';
 import type { Location } from '../../model/location.js';
 import { isBronzeSelected, LAYERS } from '../../model/module.js';
+import { orgFolder } from '../../model/org-folder.js';
 import { parseMoment, parseWindow } from '../../model/time.js';
 import { canonicalEndpoint, canonicalUrl, locationAt } from '../../stores/url.js';
 import { bodiesSetting } from './bodies.js';
@@ -21,7 +22,10 @@ export function destOf({ dest, destEndpoint, destProfile, region }: Settings): L
 export function orgOf(settings: Settings): string | undefined {
   const org = settings.org?.trim().toLowerCase();
   if (org === undefined || ORG_PATTERN.test(org)) return org;
-  throw new UsageError(`--org "${settings.org}" cannot be a folder name. Use letters, digits, ".", "_" and "-".`);
+  throw new UsageError(
+    `--org "${settings.org}" cannot be a folder name. Use letters, digits, ".", "_" and "-". ` +
+      `Objects that name it so are filed under ${orgFolder(org)}.`,
+  );
 }
 
 export function sourceOf(settings: Settings): Location {

@@ -6,7 +6,7 @@ import { FLAGS, type FlagName, type Settings } from './flags.js';
 
 const WHOLE_NUMBER = /^\s*\+?(?:\d+|\d{1,3}(?:[,_]\d{3})+)(?:\.0+)?\s*$/;
 
-function schemaOf({ kind, choices, least = 0 }: Flag): z.ZodType {
+function schemaOf({ kind, choices, least = 0, repeatable }: Flag): z.ZodType {
   if (kind === 'switch') {
     return z.union([z.boolean(), z.string().trim().pipe(z.stringbool())], { error: 'must be true or false' });
   }
@@ -36,6 +36,7 @@ function schemaOf({ kind, choices, least = 0 }: Flag): z.ZodType {
   }
   const error = choices ? `must be one of ${choices.join(', ')}` : 'must be text that is not empty';
   const text = z.string({ error }).min(1, { error });
+  if (repeatable) return z.union([text, z.array(text).min(1)], { error }).transform((value) => [value].flat().join());
   return choices ? text.trim().toLowerCase().pipe(z.enum(choices, { error })) : text;
 }
 
@@ -44,6 +45,10 @@ function dateText(date: Date, { value }: Flag, place: string): string {
   if (Number.isNaN(date.getTime())) throw new UsageError(`${place} is an invalid Date.`);
   return value === 'date' ? date.toISOString().replace('T00:00:00.000Z', '') : date.toISOString();
 }
+
+/** JSON would show a `URL` or a `Date` as the text that it is not. */
+const describe = (value: unknown) =>
+  value instanceof Object && 'toJSON' in value ? `a ${value.constructor.name} object` : JSON.stringify(value);
 
 /** `placeOf` names a setting in a message: as a flag, or as a key of a file. */
 export function checkSettings(
@@ -60,7 +65,7 @@ export function checkSettings(
       );
       if (parsed.success) return [name, parsed.data];
       // The value of a sink or a JSON document may hold a password, so it is not quoted.
-      const shown = ['sinks', 'document'].includes(flag.kind) ? '' : `, and is ${JSON.stringify(value)}`;
+      const shown = ['sinks', 'document'].includes(flag.kind) ? '' : `, and is ${describe(value)}`;
       throw new UsageError(`${placeOf(name)} ${parsed.error.issues[0]?.message}${shown}.`);
     }),
   );

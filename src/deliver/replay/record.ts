@@ -33,6 +33,7 @@ const FILES = {
       endpoint: optionalText,
       region: optionalText,
       profile: optionalText,
+      options: z.record(z.string(), z.unknown()).optional(),
       urlEnv: optionalText,
       headerEnv: z.record(z.string(), z.string()).optional(),
     }),

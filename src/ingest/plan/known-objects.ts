@@ -3,10 +3,11 @@ import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
 import { partitionKey } from '../../ledger/state.js';
 import type { Job } from '../../model/job.js';
+import { orgFolder } from '../../model/org-folder.js';
 import { UNDATED } from '../../model/time.js';
 import { byUrl, sourcesOverlap, urlOf } from './choose.js';
 import { keyTime } from './key-time.js';
-import { DEFAULT_ORG, orgFolder, orgNamer } from './org.js';
+import { DEFAULT_ORG, orgNamer } from './org.js';
 
 export interface Filed {
   org: string;

@@ -1,9 +1,10 @@
-import type { Location } from '../../model/location.js';
+import type { Location, OutputOptions } from '../../model/location.js';
 
 /** Where a stream is. A replay stores it in the destination, so it holds no secret. */
 export interface StreamSpec extends Location {
   /** The name of its output. */
   kind: string;
+  options?: OutputOptions;
   /** The worker's variable that holds the whole URL, where `url` shows only its origin. */
   urlEnv?: string;
   /** For each header, the worker's variable that holds its value. */

@@ -9,7 +9,7 @@ import type { Settings } from '../../config/flags.js';
 import type { Command } from '../command.js';
 import { print, printResult, printStreamed } from '../output.js';
 import { printArray, printTable } from '../streamed-output.js';
-import { verifyingObserver } from '../terminal.js';
+import { terminalObserver, verifyingObserver } from '../terminal.js';
 
 const HEADER = [
   'run',
@@ -29,7 +29,7 @@ const HEADER = [
 export const run: Command = async (settings) => {
   if (settings.html !== undefined) return printPage(settings);
   if (settings.json && settings.csv) throw new UsageError('Choose one of --json and --csv.');
-  const rows = await report(settings);
+  const rows = await report(settings, terminalObserver());
   if (settings.json) await printArray(rows, (row) => JSON.stringify(toJson(row)));
   else if (settings.csv) await printCsv(rows);
   else await printTable(HEADER, rows, cellsOf);

@@ -2,7 +2,7 @@ import { appendFile } from 'node:fs/promises';
 import { ACCEPTED, type Message, type Receipt, type Stream } from '../stream.js';
 
 /** Appends each body to a file. It refuses the body "poison", and takes "busy" only at the second try. */
-export function spoolStream(file: string): Stream {
+export function spoolStream(file: string, prefix: string): Stream {
   const tried = new Set<string>();
   const receiptOf = ({ key, body }: Message): Receipt => {
     if (String(body) === 'poison') return { kind: 'refused', status: 'Poison', answer: 'No.' };
@@ -15,7 +15,7 @@ export function spoolStream(file: string): Stream {
     async send(messages) {
       const receipts = messages.map(receiptOf);
       const taken = messages.filter((_, index) => receipts[index] === ACCEPTED);
-      await appendFile(file, taken.map(({ body }) => `${body}\n`).join(''));
+      await appendFile(file, taken.map(({ body }) => `${prefix}${body}\n`).join(''));
       return receipts;
     },
     close() {},
