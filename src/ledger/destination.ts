@@ -5,7 +5,7 @@ import { UsageError } from '../model/errors.js';
 import type { FormatSpec } from '../model/job.js';
 import type { Store } from '../stores/store.js';
 import type { Ledger } from './ledger.js';
-import { refuseLostEntries } from './lost-entries.js';
+import { readUnlessShort, refuseLostEntries } from './lost-entries.js';
 import type { State } from './state.js';
 
 /** Refuses a destination that a run of this format may not write to. Writes nothing. */
@@ -68,7 +68,7 @@ export async function provePutIfAbsent(store: Store): Promise<void> {
 /** The state of a destination that must exist already. */
 export async function readExisting(ledger: Ledger): Promise<State & Required<Pick<State, 'destination'>>> {
   await ledger.store.check({ mustExist: false });
-  const { destination, ...state } = await ledger.read();
+  const { destination, ...state } = await readUnlessShort(ledger);
   if (destination) return { ...state, destination };
   throw new UsageError(`${ledger.store.url} has no ledger. Give the --dest of an earlier "salvage recover".`);
 }

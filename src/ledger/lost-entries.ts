@@ -2,7 +2,7 @@
 
 import * as z from 'zod';
 import { mapAhead, someOf } from '../model/collections.js';
-import { UsageError, unlessMissing } from '../model/errors.js';
+import { isFault, UsageError, unlessMissing } from '../model/errors.js';
 import { runTimeOf } from '../model/run.js';
 import { UNDATED } from '../model/time.js';
 import type { Source, Store } from '../stores/store.js';
@@ -24,6 +24,7 @@ interface Entries {
 }
 
 const headSchema = z.object({ destinationId: z.string(), version: z.number() });
+type Head = z.infer<typeof headSchema>;
 
 /** Notes how far the ledger has come, outside `ledger/`. Racing writers can leave an older note, but never a newer. */
 export function saveHead(store: Store, { destination, version }: State): Promise<void> {
@@ -31,7 +32,7 @@ export function saveHead(store: Store, { destination, version }: State): Promise
 }
 
 /** Undefined where there is none, or a power failure cut it short. */
-export async function readHead(store: Source): Promise<z.infer<typeof headSchema> | undefined> {
+export async function readHead(store: Source): Promise<Head | undefined> {
   const bytes = await unlessMissing(store.read(HEAD_PATH));
   try {
     return bytes && headSchema.parse(fromJsonBytes(bytes));
@@ -42,23 +43,37 @@ export async function readHead(store: Source): Promise<z.infer<typeof headSchema
 
 function lostEntries({ url }: Source, evidence: string): UsageError {
   return new UsageError(
-    `The ledger of ${url} seems to have lost its last entries: ${evidence}. Writing on could double rows. Put ledger/ ` +
-      'back from a newer backup, or run "salvage verify --repair", which moves what the ledger lacks out of the table.',
+    `The ledger of ${url} seems to have lost its last entries: ${evidence}. Answers would be out of date, and writing on ` +
+      'could double rows. Put ledger/ back from a newer backup, or run "salvage verify --repair", which moves what the ledger lacks out of the table.',
   );
 }
 
 /** Returns whether there was a note to go by. Without one, it lists the whole table. */
 export async function refuseLostEntries(ledger: Entries): Promise<boolean> {
   const head = await readHead(ledger.store);
-  const { destination, version } = await ledger.read();
-  if (!destination) return true;
-  if (head?.destinationId !== destination.id) {
-    await refuseUnknownFiles(ledger, TABLE_FOLDERS);
-    return false;
-  }
-  if (head.version > version)
-    throw lostEntries(ledger.store, `it ends at entry ${version}, and once had ${head.version}`);
-  return true;
+  const state = await ledger.read();
+  if (!state.destination) return true;
+  refuseBehind(head, ledger.store, state);
+  if (head?.destinationId === state.destination.id) return true;
+  await refuseUnknownFiles(ledger, TABLE_FOLDERS);
+  return false;
+}
+
+/** The state for a reader, who goes by the note alone. One who may not read `work/` has no note. */
+export async function readUnlessShort(ledger: Entries): Promise<State> {
+  const head = await readHead(ledger.store).catch((error) => {
+    if (!isFault(error, 'denied')) throw error;
+    return undefined;
+  });
+  const state = await ledger.read();
+  refuseBehind(head, ledger.store, state);
+  return state;
+}
+
+/** The note must have been read before the state, or it could be of a later entry. */
+function refuseBehind(head: Head | undefined, store: Source, { destination, version }: State): void {
+  if (head && head.destinationId === destination?.id && head.version > version)
+    throw lostEntries(store, `it ends at entry ${version}, and once had ${head.version}`);
 }
 
 /** Refuses folders that hold a file which Salvage wrote and no entry added. */

@@ -1,6 +1,3 @@
-import { neighboursOf } from '../ingest/commit/neighbours.js';
-import { DEFAULT_ORG, orgFinder } from '../ingest/plan/org.js';
-import { UNDATED } from '../model/time.js';
 // What the ledger knows of a run's window at its end, beyond what its workflow saw.
 
 import { sourcesOverlap, urlOf } from '../ingest/plan/choose.js';
@@ -9,9 +6,11 @@ import { changesOf } from '../ledger/entry.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { RunRecord, State } from '../ledger/state.js';
 import { someOf, sortedSet } from '../model/collections.js';
-import { plural } from '../model/counts.js';
+import { plural, sum } from '../model/counts.js';
 import { isBronzeSelected } from '../model/module.js';
 import { describeDays, overlaps } from '../model/time.js';
+import { filingNotices } from './filed-twice.js';
+import { leftOut, stillCounted, withdrawalsDuring } from './overtaken.js';
 
 /** Corrects the outcome by what is left undone, so that `completed` and `covered` are said only where they hold. */
 export async function withLooseEnds(ledger: Ledger, state: State, run: RunRecord, outcome: Outcome): Promise<Outcome> {
@@ -25,13 +24,23 @@ export async function withLooseEnds(ledger: Ledger, state: State, run: RunRecord
       `${plural(waiting.length, 'object')} of ${days} must still be read again. Run "salvage retry".`,
     );
   }
-  // The cursor must stay where such a rollback has put it.
-  if (run.kind === 'sync' && (await wasWithdrawnFrom(ledger, state, run))) settled.covered = false;
-  for (const org of await orgsAlsoUnderDefault(ledger, state, run))
+  const withdrawals = await withdrawalsDuring(ledger, state, run);
+  // The cursor must stay where a rollback without a rerun has put it.
+  const movedCursor = withdrawals.some(
+    ({ object }) => !object.reread && sourcesOverlap(object.source, run.job.source.url),
+  );
+  if (run.kind === 'sync' && movedCursor) settled.covered = false;
+  const out = await leftOut(ledger, state, run, withdrawals);
+  if (out.length > 0) {
+    if (run.kind !== 'rollback') Object.assign(settled, { status: 'incomplete', covered: false });
     settled.notices.push(
-      `Earlier objects of ${org} lie under ${DEFAULT_ORG}, and the new ones were not deduped against them. ` +
-        'Recover into a new destination to have each event once.',
+      `A rollback left ${amountOf(out)} out of the table. A later recover or sync reads those that the source has.`,
     );
+  }
+  const counted = stillCounted(run, withdrawals);
+  if (counted.length > 0)
+    settled.notices.push(`The counts include ${amountOf(counted)} that another run's rollback withdrew meanwhile.`);
+  settled.notices.push(...(await filingNotices(ledger, state, run)));
   const lost = await acceptedLosses(ledger, state, run);
   if (lost.length === 0) return settled;
   const keys = someOf(
@@ -42,6 +51,11 @@ export async function withLooseEnds(ledger: Ledger, state: State, run: RunRecord
     `The loss of ${plural(lost.length, 'object')} was accepted, so their events may be missing: ${keys}.`,
   );
   return { ...settled, acceptedLosses: lost.length };
+}
+
+function amountOf(objects: readonly ObjectRecord[]): string {
+  const [rows, days] = [sum(objects.map(({ written }) => written)), sortedSet(objects.map(({ date }) => date))];
+  return `${plural(rows, 'row')} of ${plural(objects.length, 'object')} (${describeDays(days)})`;
 }
 
 /** The objects that are marked for a re-read, but for those that somebody else marked after the run began. */
@@ -61,17 +75,6 @@ async function waitingInCharge(ledger: Ledger, state: State, { runId, startedAt 
   return waiting.flat();
 }
 
-/** Whether a rollback without a rerun took objects of the run's source while the run was open. */
-async function wasWithdrawnFrom(ledger: Ledger, { rollbacks }: State, { startedAt, job }: RunRecord): Promise<boolean> {
-  for (const { entry: number } of rollbacks.filter(({ time, restored }) => time >= startedAt && !restored)) {
-    const entry = await ledger.entry(number);
-    if (entry.kind !== 'rollback' || entry.request.rerun !== false) continue;
-    if (entry.changes.some(({ objects }) => objects.some(({ source }) => sourcesOverlap(source, job.source.url))))
-      return true;
-  }
-  return false;
-}
-
 async function acceptedLosses(ledger: Ledger, state: State, { kind, job }: RunRecord): Promise<ObjectRecord[]> {
   if (kind === 'rollback' || !isBronzeSelected(job)) return [];
   // A sync speaks for the time since the last one, and not for its look-back.
@@ -86,23 +89,4 @@ async function acceptedLosses(ledger: Ledger, state: State, { kind, job }: RunRe
     }
   }
   return lost;
-}
-
-/** The first release filed an organisation whose name could not be a folder's under `default`. */
-async function orgsAlsoUnderDefault(ledger: Ledger, state: State, { job, startedAt }: RunRecord): Promise<string[]> {
-  const written = Object.values(state.partitions).filter(
-    ({ org, day, totals }) => org !== DEFAULT_ORG && day !== UNDATED && (totals.lastCommitAt ?? 0) >= startedAt,
-  );
-  if (written.length === 0 || job.org || !job.dedupe) return [];
-  const [orgOf, orgs] = [await orgFinder(job), new Set<string>()];
-  for (const { org, day } of neighboursOf(
-    state,
-    DEFAULT_ORG,
-    written.map(({ day }) => day),
-    job.dedupeDays,
-  )) {
-    for (const object of (await ledger.partition(state, org, day)).objects.values())
-      if (object.state === 'committed') orgs.add(orgOf(object));
-  }
-  return sortedSet(written.map(({ org }) => org)).filter((org) => orgs.has(org));
 }

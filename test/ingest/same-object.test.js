@@ -1,6 +1,6 @@
 // An object is known by where it is, however a run names its source; and an organisation by its name, however odd.
 
-import { cpSync } from 'node:fs';
+import { cpSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { jobOf } from '../../dist/client/config/job.js';
 import { ORG_PATTERN } from '../../dist/model/job.js';
@@ -10,7 +10,7 @@ import { scratchFolder } from '../support/cli.js';
 import { begin, beginJob, finish, recoverDirectly, rollbackDirectly } from '../support/direct.js';
 import { findingsIn } from '../support/small-table.js';
 import { caseIn, objectsOf } from '../support/sources.js';
-import { rowsOf, selectFrom } from '../support/table.js';
+import { eventIds, rowsOf, selectFrom } from '../support/table.js';
 
 const root = scratchFolder();
 const time = '2024-04-01T06:00:00';
@@ -83,4 +83,28 @@ test('a run says where it could not dedupe an organisation against its earlier o
   await recoverDirectly({ ...settings, org: 'default' });
   writeObjects(settings.source, objectsOf({ '2024-04-01T07': 'a' }, 'Acme Corp'));
   expect((await recoverDirectly(settings)).notices).toEqual([expect.stringMatching(/acme-corp-\w+ lie under default/)]);
+});
+
+test('an object that has changed is not added beside its old rows through a link', async () => {
+  const settings = caseIn(root, objectsOf({ '2024-04-01T06': 'old', '2024-04-01T07': 'same' }));
+  const link = `${settings.source}-link`;
+  symlinkSync(settings.source, link);
+  await recoverDirectly(settings);
+  writeObjects(settings.source, objectsOf({ '2024-04-01T06': 'newer' }));
+  expect(await recoverDirectly({ ...settings, source: link })).toMatchObject({
+    status: 'incomplete',
+    failures: [{ error: expect.stringContaining(`from ${settings.source}. Run with`) }],
+  });
+  await recoverDirectly(settings);
+  expect((await recoverDirectly({ ...settings, source: link })).status).toBe('completed');
+  expect([await eventIds(settings.dest), await findingsIn(settings.dest)]).toEqual([['newer', 'same'], []]);
+});
+
+test('a run that files the same objects under another organisation says so, and how to undo it', async () => {
+  const settings = caseIn(root, objectsOf({ '2024-04-01T06': 'a', '2024-04-02T06': 'b' }, 'first'));
+  await recoverDirectly({ ...settings, to: '2024-04-01' });
+  const { runId, notices } = await recoverDirectly({ ...settings, org: 'second' });
+  expect(notices).toEqual([
+    expect.stringMatching(new RegExp(`1 object twice.* under first\\..*--run ${runId} --no-rerun`)),
+  ]);
 });

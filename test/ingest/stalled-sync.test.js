@@ -138,3 +138,14 @@ describe('an accepted loss', () => {
     expect([await eventIds(settings.dest), await findingsIn(settings.dest)]).toEqual([['first', 'shared'], []]);
   });
 });
+
+test.each(['first', 'later'])('the start of a %s sync that failed is not forgotten', async (which) => {
+  const settings = { ...caseIn(root, FIRST), snapshotTime: '2024-12-01' };
+  if (which === 'later') await syncDirectly(settings);
+  const cold = tampering(settings.source, ({ operation, perform }) =>
+    operation === 'stream' ? Promise.reject(new StoreError('archived', 'It is cold.')) : perform(),
+  );
+  expect((await syncDirectly({ ...settings, primordialDate: '2024-04-01' }, cold)).status).toBe('incomplete');
+  expect((await syncDirectly(settings, cold)).status).toBe('incomplete');
+  expect(await syncDirectly(settings)).toMatchObject({ status: 'completed', written: 1 });
+});

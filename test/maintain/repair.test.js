@@ -1,7 +1,7 @@
 import { appendFileSync, cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspectDestination } from '../../dist/audit/verify/verify.js';
-import { rollback } from '../../dist/client/api.js';
+import { exportEvents, query, rollback, status } from '../../dist/client/api.js';
 import { openLedger } from '../../dist/ledger/context.js';
 import { idOfTablePath, RETIRED_FOLDER, retiredPath } from '../../dist/ledger/paths.js';
 import { chooseRebuildable, putInOrder } from '../../dist/maintain/repair.js';
@@ -103,6 +103,18 @@ test('a file that a rollback retires while it is being moved back does not stay 
   expect([await eventIds(dest), await findingsIn(dest)]).toEqual([['a', 'b', 'c', 'd'], []]);
 });
 
+test('a sound file in another folder of the table is moved back, though its source is gone', async () => {
+  const settings = smallArchive(root);
+  const { dest } = settings;
+  await recoverDirectly(settings);
+  const [first] = pathsIn(dest, 'events');
+  renameSync(join(dest, first), join(dest, first.replace('04-01', '04-02')));
+  rmSync(join(settings.source, KEYS[0]));
+  const { json } = await repair(settings);
+  expect(json.repaired).toEqual({ rebuilt: [], movedAside: [], movedBack: [first] });
+  expect(await eventIds(dest)).toEqual(['a', 'b', 'c', 'd']);
+});
+
 test('a rollback does not copy rows out of an altered file', async () => {
   const settings = smallArchive(root);
   await recoverDirectly(settings);
@@ -131,6 +143,16 @@ describe('a ledger that has lost its last entries', () => {
     const writers = [recoverDirectly, vacuumDirectly, (settings) => rollbackDirectly(settings, { from: TIMES[0] })];
     for (const write of writers) await expect(write(settings)).rejects.toThrow(/lost its last entries/);
     expect(filesBelow(settings.dest)).toEqual(files);
+  });
+
+  test('gives no answers', async () => {
+    const { dest } = await shortened();
+    const readers = [
+      status,
+      (options) => query('from events', options),
+      (options) => exportEvents({ ...options, out: `${dest}.csv` }),
+    ];
+    for (const read of readers) await expect(read({ dest })).rejects.toThrow(/lost its last entries/);
   });
 
   test('doubles no row where work/ comes from the same old backup', async () => {

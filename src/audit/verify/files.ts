@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { derivedFiles, type PartFile } from '../../ledger/derived.js';
 import type { FileRecord } from '../../ledger/entry.js';
 import type { Partition } from '../../ledger/partition.js';
-import { entryPath, TABLE_FOLDERS } from '../../ledger/paths.js';
-import { mapAhead, someOf } from '../../model/collections.js';
+import { entryPath, idOfTablePath, TABLE_FOLDERS } from '../../ledger/paths.js';
+import { groupBy, mapAhead, someOf } from '../../model/collections.js';
 import { grouped, plural } from '../../model/counts.js';
 import { isFault, messageOf, StoreError } from '../../model/errors.js';
 import { columnIndexes, openFile } from '../../parquet/footer.js';
@@ -26,6 +26,7 @@ export class FileCheck {
   /** The ids of files whose rows cannot be trusted or read. */
   readonly damaged = new Set<string>();
   private readonly store: Source;
+  private unclaimedById: Map<string, string[]> | undefined;
 
   /** `unclaimed` was listed before the ledger was read, so it holds no file of a later entry. */
   constructor(
@@ -100,6 +101,7 @@ export class FileCheck {
         `It is at ${found.place} instead. "salvage verify --repair" moves it back.`,
         file.id,
       );
+      this.unclaimed.delete(found.place);
       report.damage.misplaced.push({ id: file.id, from: found.place, to: file.path });
     }
     if (found.size !== file.size) {
@@ -111,12 +113,19 @@ export class FileCheck {
   }
 
   private async find(file: PartFile) {
-    for (const place of pathsOf(file)) {
+    for (const place of this.placesFor(file)) {
       const size = (await this.store.stat(place))?.size;
       const hash = size === undefined ? undefined : await this.hashAt(place);
       if (size !== undefined && hash) return { place, size, hash };
     }
     return undefined;
+  }
+
+  /** Last come the files of its name in other folders of the tables, where somebody may have moved it. */
+  private *placesFor(file: PartFile): Iterable<string> {
+    yield* pathsOf(file);
+    this.unclaimedById ??= groupBy(this.unclaimed, (path) => idOfTablePath(path) ?? '');
+    yield* this.unclaimedById.get(file.id) ?? [];
   }
 
   /** A racing publish can copy the same bytes over a file while it is read. */

@@ -1,4 +1,4 @@
-import { restore as restoreRows } from '../../maintain/rollback/restore.js';
+import { checkRestorable, restore as restoreRows } from '../../maintain/rollback/restore.js';
 import { findUndoable } from '../../maintain/rollback/undoable.js';
 import type { SinkOutcome } from '../../model/sink.js';
 import type { Settings } from '../config/flags.js';
@@ -29,7 +29,10 @@ export async function restore(
   const undoable = await findUndoable(ledger);
   const { id, objects, rows, days, tables, time } = undoable;
   const withdrawn = { id, objects, rows, days, tables, time };
-  if (settings.dryRun) return { ...withdrawn, status: 'dryRun', reread: [], sinks: [] };
+  if (settings.dryRun) {
+    await checkRestorable(ledger, undoable);
+    return { ...withdrawn, status: 'dryRun', reread: [], sinks: [] };
+  }
   await confirm?.(withdrawn);
   const reread = await restoreRows(ledger, undoable);
   // The restore is committed by now and the caller must get its result, so the abort signal is not passed on.

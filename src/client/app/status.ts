@@ -1,5 +1,6 @@
 import type { RunRecord } from '../../ledger/state.js';
 import { summaryOf } from '../../ledger/summary.js';
+import { mapAhead } from '../../model/collections.js';
 import type { Progress, Summary } from '../../model/run.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
@@ -7,7 +8,7 @@ import { followRun } from '../temporal/recovery.js';
 import type { Steering } from '../temporal/steering.js';
 import { notInTemporal, steer, whileWorkedOn } from '../temporal/steering.js';
 import { queryProgress } from '../temporal/workflow-handle.js';
-import { findRun } from './find-run.js';
+import { findRun, ledgerAt } from './find-run.js';
 import { progressText } from './progress-text.js';
 import { findReplay, replayStatus } from './replay-controls.js';
 import type { ReplayResult } from './replay-result.js';
@@ -21,14 +22,34 @@ export interface OpenRun extends Omit<Summary, 'status'> {
 }
 
 /** A run as the ledger has it. Temporal is not asked. */
-export const recordedStatus = async (settings: Settings): Promise<Summary> => summaryOf(await findRun(settings));
+export const recordedStatus = async (settings: Settings): Promise<Summary> =>
+  summaryNow(settings, await findRun(settings));
+
+/** A run's summary tells of its end. This adds what a reader of it could not guess: a later restore, and other open runs. */
+async function summaryNow(settings: Settings, record: RunRecord): Promise<Summary> {
+  const summary = summaryOf(record);
+  const ledger = await ledgerAt(settings);
+  const { rollbacks, runs } = await ledger.read();
+  const undone = rollbacks.filter(
+    ({ time, restored, more }) => restored && !more && time >= record.startedAt && time <= record.activeAt,
+  );
+  const entries = await mapAhead(undone, ({ entry }) => ledger.entry(entry));
+  if (entries.some(({ runId }) => runId === record.runId))
+    summary.notices.push(
+      "A restore has undone its rollback, so the table has the earlier rows in place of the rerun's.",
+    );
+  const open = runs.filter(({ runId, status }) => status === 'running' && runId !== record.runId);
+  if (settings.run === undefined)
+    summary.notices.push(...open.map(({ runId }) => `Run ${runId} has not ended. Add --run ${runId} to see it.`));
+  return summary;
+}
 
 /** The status of a run or a replay, from the destination and Temporal. With `watch`, it waits for the end first. */
 export async function liveStatus(settings: Settings, observer: Observer): Promise<Summary | OpenRun | ReplayResult> {
   const replay = await findReplay(settings);
   if (replay) return replayStatus(settings, replay, observer);
   const record = await findRun(settings);
-  if (record.status !== 'running') return summaryOf(record);
+  if (record.status !== 'running') return summaryNow(settings, record);
   return steer(settings, record, { work: false, log: observer.log }, (steering) =>
     openStatus(settings, record, steering, observer),
   );

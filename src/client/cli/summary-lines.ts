@@ -25,7 +25,7 @@ export function summaryLines(summary: Omit<Summary, 'status'> & { status: string
     row(
       'Written',
       summary.written,
-      summary.outsideWindow > 0 && `${grouped(summary.outsideWindow)} outside the window`,
+      runKind !== 'rollback' && summary.outsideWindow > 0 && `${grouped(summary.outsideWindow)} outside the window`,
     ),
     row(
       'Duplicates',

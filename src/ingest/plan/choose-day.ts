@@ -15,7 +15,7 @@ import { nameInKey, needsReading, pack, urlOf } from './choose.js';
 import { findInSources, locationOf } from './find-in-sources.js';
 import { KnownObjects } from './known-objects.js';
 import type { DayView } from './rereads.js';
-import { earlierOf, findMoved, settingsIfWanted, waitsForHolder } from './rereads.js';
+import { earlierOf, findChangedThroughLink, findMoved, settingsIfWanted, waitsForHolder } from './rereads.js';
 
 export interface Chosen {
   packs: Pack[];
@@ -67,9 +67,13 @@ export async function chooseDay(
 function noteFiledElsewhere(chosen: Chosen, candidate: Candidate, record: ObjectRecord, job: Job): void {
   chosen.listed++;
   if (record.reread || record.loss || !needsReading(record, candidate, wantedWindow(job))) return;
-  const error = `It must be read again, and the table has it from ${record.source}. Run with that --source.`;
-  chosen.failures.push({ key: candidate.key, error });
+  chosen.failures.push(needsOtherSource(candidate, record));
 }
+
+const needsOtherSource = ({ key }: Candidate, { source }: ObjectRecord): Failure => ({
+  key,
+  error: `It must be read again, and the table has it from ${source}. Run with that --source.`,
+});
 
 async function chooseListed(
   context: Pick<Context, 'open'>,
@@ -86,7 +90,14 @@ async function chooseListed(
     const accepted = record?.loss?.etag === candidate.etag;
     // A sync would pay for the attempt every time. A recovery tries again, since the object may have been mended.
     if (accepted && job.sync) continue;
-    const moved = record ? undefined : await findMoved(context, view, candidate, byName.get(nameInKey(candidate.key)));
+    const namesakes = (!record && byName.get(nameInKey(candidate.key))) || [];
+    const linked = await findChangedThroughLink(job, candidate, namesakes);
+    if (linked) {
+      chosen.listed++;
+      chosen.failures.push(needsOtherSource(candidate, linked));
+      continue;
+    }
+    const moved = await findMoved(context, view, candidate, namesakes);
     const settings = await settingsIfWanted(view, candidate, record ?? moved, accepted || moved !== undefined);
     const isIn = record?.state === 'committed';
     if (settings || (isIn && (!candidate.onTrial || overlaps(job.window, record.firstTime, record.lastTime))))

@@ -11,9 +11,10 @@ import { mayGainFrom, recipeOf } from '../../ledger/recipe.js';
 import type { State } from '../../ledger/state.js';
 import type { Job } from '../../model/job.js';
 import { wantedWindow } from '../../model/job.js';
+import { resolveLinks, schemeOf } from '../../stores/url.js';
 import { hashOf } from '../../table/file-hash.js';
 import type { Candidate } from './choose.js';
-import { mayBeMoved, needsReading } from './choose.js';
+import { mayBeMoved, needsReading, urlOf } from './choose.js';
 
 /** A day of a job, at one state of the ledger. */
 export interface DayView {
@@ -32,13 +33,29 @@ export async function findMoved(
   context: Pick<Context, 'open'>,
   { ledger, state, job }: DayView,
   { key, size, archived }: Candidate,
-  withSameName: readonly ObjectRecord[] = [],
+  withSameName: readonly ObjectRecord[],
 ): Promise<ObjectRecord | undefined> {
   for (const record of withSameName) {
     if (archived || record.size !== size || !mayBeMoved(record.key, key) || !wasTaken(record)) continue;
     const isUsual = isDeepStrictEqual(await settingsOf(ledger, state, record), readSettingsIn(job));
     if (isUsual && (record.readings?.length ?? 0) <= 1) continue;
     if ((await hashOf(await context.open(job.source), key)) === record.sha256) return record;
+  }
+  return undefined;
+}
+
+/** The record of the same file under another path, where it has changed since. Its new rows would lie beside the old. */
+export async function findChangedThroughLink(
+  job: Job,
+  { key, etag }: Candidate,
+  withSameName: readonly ObjectRecord[],
+) {
+  for (const record of withSameName) {
+    if (record.state !== 'committed' || record.etag === etag || !mayBeMoved(record.key, key)) continue;
+    const paths = [urlOf(record), urlOf({ source: job.source.url, key })];
+    if (paths.some((path) => schemeOf(path) !== 'file')) continue;
+    const [theirs, ours] = await Promise.all(paths.map(resolveLinks));
+    if (theirs === ours) return record;
   }
   return undefined;
 }

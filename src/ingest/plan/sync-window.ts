@@ -22,7 +22,8 @@ export async function syncWindowOf(job: Job, ledger: Ledger, state: State, now: 
   if (!sync) return { job, usualFrom: -Infinity };
   const snapshot = sync.snapshot ?? now;
   const known = state.cursors[cursorKey(job)];
-  const start = sync.primordial ?? known?.start ?? startOf(dayOf(snapshot - DEFAULT_DAYS_BACK * DAY));
+  const start =
+    sync.primordial ?? earlierStart(job, state, snapshot) ?? startOf(dayOf(snapshot - DEFAULT_DAYS_BACK * DAY));
   const cursor = known && known.start <= start ? Math.max(start, known.until) : start;
   const to = Math.max(cursor, Math.min(snapshot, cursor + (sync.maxDays ?? Infinity) * DAY));
   // An archive that stalled catches up from where it stopped, however long ago that was.
@@ -32,6 +33,17 @@ export async function syncWindowOf(job: Job, ledger: Ledger, state: State, now: 
     job: { ...job, window: { from: before(newest[0]), to }, sync: { ...sync, start, cursor, behind: to < snapshot } },
     usualFrom: before(newest.at(-1)),
   };
+}
+
+/** Where earlier syncs began. One that failed moved no cursor, but what it was asked for is still wanted. */
+function earlierStart(job: Job, { cursors, runs }: State, snapshot: number): number | undefined {
+  const key = cursorKey(job);
+  const last = runs.findLast(({ kind, job }) => kind === 'sync' && job.sync?.bronze && cursorKey(job) === key);
+  const [asked = Infinity, known] = [
+    last?.status === 'cancelled' ? undefined : last?.job.sync?.start,
+    cursors[key]?.start,
+  ];
+  return asked < (known ?? snapshot) ? asked : known;
 }
 
 /**

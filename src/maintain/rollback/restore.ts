@@ -31,6 +31,14 @@ export async function restore(ledger: Ledger, undoable: Undoable, runId = newRun
   return daysToReread(await ledger.read());
 }
 
+/** Refuses what `restore` would, and writes nothing. */
+export async function checkRestorable(ledger: Ledger, undoable: Undoable): Promise<void> {
+  const state = await ledger.read();
+  if (isDone(state, undoable)) return;
+  await checkRetiredFiles(ledger, undoable);
+  await new Restoration(ledger, undoable, newRunId()).refuseWhole(state);
+}
+
 const isDone = ({ rollbacks }: State, undoable: Undoable) =>
   rollbacks.some(({ entry, restored }) => entry === undoable.entry && restored);
 
@@ -52,13 +60,16 @@ class Restoration {
   }
 
   async run(): Promise<void> {
-    const { ledger, undoable } = this;
-    const state = await ledger.read();
+    const state = await this.ledger.read();
     const batches = await this.batches(state);
     // Checked whole first, so that a refusal comes before any row has moved.
-    if (batches.length > 1) await this.refuse(state, undoable.returning, new DoublingCheck(ledger, this.refs));
+    if (batches.length > 1) await this.refuseWhole(state);
     for (const [index, batch] of batches.entries())
       await this.putBack(batch, { isFirst: index === 0, more: index < batches.length - 1 });
+  }
+
+  refuseWhole(state: State): Promise<void> {
+    return this.refuse(state, this.undoable.returning, new DoublingCheck(this.ledger, this.refs));
   }
 
   /**
