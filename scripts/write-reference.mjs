@@ -59,7 +59,7 @@ const MODULE = record(
   ['sql'],
 );
 
-function schemaOf({ kind, choices, least = 0, help, negated, repeatable }) {
+function schemaOf({ kind, choices, least = 0, help, negated }) {
   const description = negated ? `false: ${help}` : help;
   if (choices) return { description, enum: choices };
   const types = {
@@ -69,7 +69,7 @@ function schemaOf({ kind, choices, least = 0, help, negated, repeatable }) {
     sinks: texts,
     document: { anyOf: [text, { type: 'object' }] },
   };
-  return { description, ...(types[kind] ?? (repeatable ? texts : text)) };
+  return { description, ...(types[kind] ?? text) };
 }
 
 export function configSchema() {

@@ -74,8 +74,13 @@ export async function readExisting(ledger: Ledger): Promise<State & Required<Pic
 }
 
 /** A mistyped organisation would match nothing, which looks like an answer. */
-export function refuseUnknownOrg({ store }: Ledger, { partitions }: State, org: string | undefined): void {
+export function describeUnknownOrg({ store }: Ledger, { partitions }: State, org: string | undefined) {
   const orgs = sortedSet(Object.values(partitions).map(({ org }) => org));
-  if (org === undefined || orgs.length === 0 || orgs.includes(org)) return;
-  throw new UsageError(`${store.url} has no organisation ${org}. It has: ${someOf(orgs, 10)}.`);
+  if (org === undefined || orgs.length === 0 || orgs.includes(org)) return undefined;
+  return `${store.url} has no organisation ${org}. It has: ${someOf(orgs, 10)}.`;
+}
+
+export function refuseUnknownOrg(ledger: Ledger, state: State, org: string | undefined): void {
+  const unknown = describeUnknownOrg(ledger, state, org);
+  if (unknown) throw new UsageError(unknown);
 }

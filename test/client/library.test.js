@@ -122,9 +122,12 @@ test('a rollback of an organisation that the table lacks is refused', async () =
   await expect(rollback({ dest, from: '2024-04-01', org: 'nobody', dryRun: true })).rejects.toThrow(/It has: tn-1/);
 });
 
-test('a mistyped organisation is refused, and does not get an empty answer', async () => {
-  const calls = [report, compact, (options) => report({ ...options, html: join(root, 'typo.html') })];
-  for (const call of calls) await expect(call({ dest, org: 'typo' })).rejects.toThrow(/has no organisation typo/);
+test('the empty answer for a mistyped organisation says why it is empty', async () => {
+  for (const call of [report, compact]) {
+    const lines = [];
+    await call({ dest, org: 'typo', log: (line) => lines.push(line) });
+    expect(lines).toEqual([expect.stringMatching(/has no organisation typo\. It has: tn-1/)]);
+  }
   await expect(report({ dest, org: 'Acme Corp' })).rejects.toThrow(/filed under acme-corp-[\da-f]{10}\./);
 });
 

@@ -48,7 +48,8 @@ test('a rollback outside its window, or one that was undone, leaves a run comple
   await rollbackDirectly(settings, { ...FIRST_DAY, rerun: false });
   expect(await finish(later.run, later.days)).toMatchObject({ status: 'completed', notices: [] });
   await restore({ dest: settings.dest });
-  expect(await finish(whole.run, [])).toMatchObject({ status: 'completed', notices: [] });
+  const { status, notices } = await finish(whole.run, []);
+  expect([status, notices.join()]).toEqual(['completed', expect.not.stringContaining('rollback')]);
 });
 
 test('the status of the rollback names the open run, and later its restore', async () => {

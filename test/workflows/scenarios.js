@@ -227,7 +227,7 @@ export const SCENARIOS = {
     await handle.signal('rollback', { from, rerun: false });
     const { status, notices, runId } = await handle.result();
     assert.equal(status, 'incomplete');
-    assert.match(notices.at(-1), /left out 2024-04-03/);
+    assert.match(notices.join('\n'), /left out 2024-04-03.*\nA rollback left 2 rows of 1 object \(2024-04-02\)/);
     await completes(stage, await stage.start());
     await assertKeptBefore(stage, runId);
   },

@@ -108,6 +108,8 @@ export class FileCheck {
       return refuse('file-altered', `It has ${grouped(found.size)} bytes, not ${grouped(file.size)}. ${REPAIR}`);
     }
     if (found.hash !== file.sha256) return refuse('file-altered', `Its SHA-256 is not the ledger's. ${REPAIR}`);
+    // No reader looks for it in another folder, so its rows are checked once it is back.
+    if (!pathsOf(file).includes(found.place)) return void this.damaged.add(file.id);
     const fault = await this.footerFault(file);
     if (fault) refuse('footer', `${fault} ${REBUILD}`);
   }

@@ -1,6 +1,6 @@
 import { reportRows } from '../../audit/report/report.js';
 import type { ReportRow } from '../../audit/report/row.js';
-import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
+import { describeUnknownOrg, readExisting } from '../../ledger/destination.js';
 import { UsageError } from '../../model/errors.js';
 import type { Settings } from '../config/flags.js';
 import { orgOf } from '../config/job.js';
@@ -17,7 +17,9 @@ export async function report(settings: Settings, { log }: Pick<Observer, 'log'>)
   const state = await readExisting(ledger);
   const runId = settings.run === undefined ? undefined : (await findRun(settings)).runId;
   const org = orgOf(settings);
-  refuseUnknownOrg(ledger, state, org);
+  // No error, since an organisation can have runs before it has an object.
+  const unknown = describeUnknownOrg(ledger, state, org);
+  if (unknown) log(unknown);
   return (async function* () {
     for await (const row of reportRows(ledger, state)) {
       if (row.runId === (runId ?? row.runId) && row.org === (org ?? row.org)) yield row;

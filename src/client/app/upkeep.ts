@@ -1,3 +1,4 @@
+import { describeUnknownOrg } from '../../ledger/destination.js';
 import { type Compacted, compact as compactPartitions } from '../../maintain/upkeep/compact.js';
 import { vacuum as deleteGarbage, type Vacuumed } from '../../maintain/upkeep/vacuum.js';
 import { MEGABYTE } from '../../model/limits.js';
@@ -25,7 +26,10 @@ export async function compact(settings: Settings, observer: Observer): Promise<C
     org: orgOf(settings),
     fileBytes: fileMb && fileMb * MEGABYTE,
   };
-  const partitions = await compactPartitions(contextOf(observer), await ledgerAt(settings), options);
+  const ledger = await ledgerAt(settings);
+  const partitions = await compactPartitions(contextOf(observer), ledger, options);
+  const unknown = describeUnknownOrg(ledger, await ledger.read(), options.org);
+  if (unknown) observer.log(unknown);
   return { status: dryRun ? 'dryRun' : 'done', partitions };
 }
 

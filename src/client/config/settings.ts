@@ -48,7 +48,9 @@ function dateText(date: Date, { value }: Flag, place: string): string {
 
 /** JSON would show a `URL` or a `Date` as the text that it is not. */
 const describe = (value: unknown) =>
-  value instanceof Object && 'toJSON' in value ? `a ${value.constructor.name} object` : JSON.stringify(value);
+  typeof value === 'object' && value && 'toJSON' in value
+    ? `a ${value.constructor.name} object`
+    : JSON.stringify(value);
 
 /** `placeOf` names a setting in a message: as a flag, or as a key of a file. */
 export function checkSettings(

@@ -1,6 +1,6 @@
 import { formatOf } from '../../formats/registry.js';
 import type { Context } from '../../ledger/context.js';
-import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
+import { readExisting } from '../../ledger/destination.js';
 import type { FileRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { changeTo, type Partition } from '../../ledger/partition.js';
@@ -47,7 +47,6 @@ export async function compact(
   options: CompactOptions = {},
 ): Promise<Compacted[]> {
   const state = await readExisting(ledger);
-  if (!options.routine) refuseUnknownOrg(ledger, state, options.org);
   // A compaction that died after its entry leaves nothing to merge, but files to move.
   if (!options.dryRun) await ledger.readPublished();
   const results: Compacted[] = [];

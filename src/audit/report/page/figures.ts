@@ -1,5 +1,4 @@
 import type { Context } from '../../../ledger/context.js';
-import { refuseUnknownOrg } from '../../../ledger/destination.js';
 import { Ledger } from '../../../ledger/ledger.js';
 import { messageOf } from '../../../model/errors.js';
 import type { Location } from '../../../model/location.js';
@@ -37,7 +36,6 @@ export async function readFigures(
   const verify = { ...(await verifyDestination(context, dest, options)), deep: options.deep ?? false };
   const ledger = new Ledger(await context.open(dest));
   const state = await ledger.replay(verify.checked.entries);
-  if (verify.ok) refuseUnknownOrg(ledger, state, selection.org);
   const unread: Figures['unread'] = [];
   // The page matters most when the destination is damaged. So after findings, an unreadable part is noted, not thrown.
   const unlessDamaged = <T>(part: string, reading: Promise<T>) =>
