@@ -14,9 +14,9 @@ export function scratchFolder() {
   return folder;
 }
 
-/** The caller's AWS and Temporal settings must not steer a test to a real service. */
+/** The caller's AWS and Temporal settings must not steer a test to a real service. Its certificates slow every start. */
 const inherited = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(AWS|AZURE|TEMPORAL|PG)/.test(name)),
+  Object.entries(process.env).filter(([name]) => !/^(AWS|AZURE|TEMPORAL|PG|NODE_EXTRA_CA_CERTS)/.test(name)),
 );
 
 /**
