@@ -125,7 +125,8 @@ async function underFire(world, victim, { name, choices, after }, services) {
   const queue = world.root.split('-').at(-1);
   const cluster = victim === 'worker' ? ['--address', (await services.temporal()).address, '--task-queue', queue] : [];
   const started = [];
-  const start = (words, env) => started[started.push(startSalvage([...words, ...cluster], { home, env })) - 1];
+  const start = (words, env) =>
+    started[started.push(startSalvage([...words, ...cluster], { home, env, allThreads: true })) - 1];
   const startWorker = async () => {
     const worker = start(['worker', '--threads', '1']);
     await worker.heard(/Worker ready/);

@@ -50,14 +50,14 @@ describeWith('minio')('steering a run', () => {
     const dest = join(folder, name);
     const options = { home, env: s3.env };
     const start = (...args) => {
-      const started = startSalvage([...args, '--dest', dest, '--json', '--threads', '1'], options);
+      const started = startSalvage([...args, '--dest', dest, '--json'], options);
       children.push(started.child);
       return started;
     };
     return {
       dest,
       start,
-      run: (...args) => salvage([...args, '--dest', dest, '--json', '--threads', '1'], options),
+      run: (...args) => salvage([...args, '--dest', dest, '--json'], options),
       recover: ['recover', '--source', source, '--source-endpoint', proxy.endpoint],
       halfDone: () => until(() => reads.includes(late) && filesBelow(join(dest, 'events')).length === 1),
     };

@@ -21,7 +21,8 @@ test('a consumer misses three hours, and gets them from the archive through a ki
   writeObjects(source, Object.fromEntries(objects));
   const held = new Set(HOURS.filter((hour) => !MISSED_HOURS.includes(hour)).flatMap(eventsOf));
   const exportIds = () => writeFileSync(have, ['event_id', ...[...held].map(idOf)].join('\r\n'));
-  const run = (args, home = 'home') => salvage([...args, '--dest', dest, '--json'], { home: join(root, home) });
+  const run = (args, home = 'home') =>
+    salvage([...args, '--dest', dest, '--json'], { home: join(root, home), allThreads: true });
 
   const day = ['--source', source, '--from', '2024-04-01T08:00', '--to', '2024-04-01T14:00'];
   expect(await run(['plan', ...day])).toMatchObject({ code: 0, json: { toRead: { objects: 6 }, gaps: [] } });

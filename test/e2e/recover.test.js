@@ -43,7 +43,7 @@ describeWithShared('tools/make-archive.mjs')('an archive from an independent mak
 
   beforeAll(async () => {
     made = makeArchive(source, ...'--days 3 --events 200 --duplicates 0.01 --tricky 0.01'.split(' '));
-    first = await salvage(command, { home });
+    first = await salvage(command, { home, allThreads: true });
     clean = await rowsOf(dest);
   });
 
@@ -117,7 +117,9 @@ describeWithShared('tools/make-archive.mjs')('an archive from an independent mak
         to === 's3' ? url : folder,
       ];
       const endpoints = ['--source-endpoint', s3.endpoint, '--dest-endpoint', s3.endpoint];
-      expectCounts(await salvage(['recover', ...places, ...endpoints, '--json'], { home, env: s3.env }));
+      expectCounts(
+        await salvage(['recover', ...places, ...endpoints, '--json'], { home, env: s3.env, allThreads: true }),
+      );
       if (to === 's3') {
         await download({ url, endpoint: s3.endpoint }, folder);
         const counted = await salvage(

@@ -1,6 +1,8 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { withQuery } from '../../dist/client/app/query.js';
+import { resultRowJson } from '../../dist/sql/json-rows.js';
 import { filesBelow } from '../support/archive.js';
 import { salvage, until } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
@@ -33,13 +35,14 @@ export async function startBucket(folder) {
     },
     /** Every row of the views, without the run that wrote it. */
     async rows(format, views) {
-      const rowsOf = async (view) => {
-        const { json } = await run(format, [
-          'query',
-          `select * exclude (_run_id, _run_time) from ${view} order by all`,
-        ]);
-        return [view, json];
+      const settings = { dest: `s3://${BUCKET}/${format}/table`, destEndpoint: s3.endpoint };
+      const read = async ({ columns, rows }) => {
+        const all = [];
+        for await (const row of rows) all.push(JSON.parse(resultRowJson(columns, row)));
+        return all;
       };
+      const sqlOf = (view) => `select * exclude (_run_id, _run_time) from ${view} order by all`;
+      const rowsOf = async (view) => [view, await withQuery(settings, { sql: sqlOf(view) }, read)];
       return Object.fromEntries(await Promise.all(views.map(rowsOf)));
     },
     stop: s3.stop,

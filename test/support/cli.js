@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { VERBS } from '../../dist/client/config/verbs.js';
 
 export const MAIN = fileURLToPath(new URL('../../dist/client/main.js', import.meta.url));
 
@@ -19,12 +20,18 @@ const inherited = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(AWS|AZURE|TEMPORAL|PG|NODE_EXTRA_CA_CERTS)/.test(name)),
 );
 
+/** Starting its threads is a third of a short run's work, so only the tests that need several get them. */
+function withOneThread([verb, ...rest]) {
+  const applies = VERBS[verb]?.flags?.includes('metricsAddress') && !rest.includes('--threads');
+  return applies ? [verb, '--threads', '1', ...rest] : undefined;
+}
+
 /**
  * Starts the real program. `done` gives `{ code, signal, stdout, stderr, json }`; `heard` waits for a pattern on stderr.
- * `home` is its SALVAGE_HOME, and `main` another build's entry point.
+ * `home` is its SALVAGE_HOME, and `main` another build's entry point. With `allThreads` it has as many as a user's would.
  */
-export function startSalvage(args, { home, env, cwd, main = MAIN }) {
-  const child = spawn(process.execPath, [main, ...args], {
+export function startSalvage(args, { home, env, cwd, main = MAIN, allThreads }) {
+  const child = spawn(process.execPath, [main, ...((!allThreads && withOneThread(args)) || args)], {
     cwd,
     env: { ...inherited, AWS_EC2_METADATA_DISABLED: 'true', SALVAGE_HOME: home, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
