@@ -17,6 +17,7 @@ import type { Outcomes } from '../model/outcomes.js';
 import type { RunRef, Summary } from '../model/run.js';
 import { describeDays, describeWindow } from '../model/time.js';
 import { withLooseEnds } from './loose-ends.js';
+import { Withdrawals } from './overtaken.js';
 
 /** Ends the run in the ledger, which stops its stragglers from committing, then clears its work away. */
 export async function finishRun(
@@ -36,11 +37,12 @@ export async function finishRun(
   if (kind === 'sync' && job.sync?.behind)
     notices.push('--max-days ended the window early. Sync again for the next part.');
   const { outcomes: rules } = await formatNamed(job.format);
+  const withdrawals = new Withdrawals(ledger);
   let ours: Outcome | undefined;
   await ledger.transact(async (state) => {
     record = await openOrPastRun(ledger, state, run);
     ours = isOpen(record)
-      ? await withLooseEnds(ledger, state, record, { ...outcome, notices: [...notices] })
+      ? await withLooseEnds(ledger, state, record, { ...outcome, notices: [...notices] }, withdrawals)
       : undefined;
     // An object whose loss was accepted does not count as listed, yet its window is not empty.
     if (whyEmpty && !ours?.acceptedLosses) ours?.notices.push(whyEmpty);

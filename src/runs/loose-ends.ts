@@ -10,10 +10,16 @@ import { plural, sum } from '../model/counts.js';
 import { isBronzeSelected } from '../model/module.js';
 import { describeDays, overlaps } from '../model/time.js';
 import { filingNotices } from './filed-twice.js';
-import { leftOut, stillCounted, withdrawalsDuring } from './overtaken.js';
+import { stillCounted, type Withdrawals } from './overtaken.js';
 
 /** Corrects the outcome by what is left undone, so that `completed` and `covered` are said only where they hold. */
-export async function withLooseEnds(ledger: Ledger, state: State, run: RunRecord, outcome: Outcome): Promise<Outcome> {
+export async function withLooseEnds(
+  ledger: Ledger,
+  state: State,
+  run: RunRecord,
+  outcome: Outcome,
+  known: Withdrawals,
+): Promise<Outcome> {
   if (outcome.status !== 'completed' && outcome.status !== 'incomplete') return outcome;
   const settled = { ...outcome, notices: [...outcome.notices] };
   const waiting = await waitingInCharge(ledger, state, run);
@@ -24,13 +30,13 @@ export async function withLooseEnds(ledger: Ledger, state: State, run: RunRecord
       `${plural(waiting.length, 'object')} of ${days} must still be read again. Run "salvage retry".`,
     );
   }
-  const withdrawals = await withdrawalsDuring(ledger, state, run);
+  const withdrawals = await known.during(state, run);
   // The cursor must stay where a rollback without a rerun has put it.
   const movedCursor = withdrawals.some(
     ({ object }) => !object.reread && sourcesOverlap(object.source, run.job.source.url),
   );
   if (run.kind === 'sync' && movedCursor) settled.covered = false;
-  const out = await leftOut(ledger, state, run, withdrawals);
+  const out = await known.leftOut(state, run);
   if (out.length > 0) {
     if (run.kind !== 'rollback') Object.assign(settled, { status: 'incomplete', covered: false });
     settled.notices.push(

@@ -1,9 +1,10 @@
 // What rollbacks did to a run's objects while the run was open. Its workflow hears only of those that were sent to it.
 
 import { urlOf } from '../ingest/plan/choose.js';
-import type { ObjectRecord } from '../ledger/entry.js';
+import { changesOf, type Entry, type ObjectRecord } from '../ledger/entry.js';
 import type { Ledger } from '../ledger/ledger.js';
-import type { RunRecord, State } from '../ledger/state.js';
+import { partitionKey, type RunRecord, type State } from '../ledger/state.js';
+import { byPartition } from '../maintain/rollback/batches.js';
 import { groupBy } from '../model/collections.js';
 import { wantedWindow } from '../model/job.js';
 import { isBronzeSelected } from '../model/module.js';
@@ -17,19 +18,52 @@ export interface Withdrawal {
   object: ObjectRecord;
 }
 
-/** The objects that were withdrawn since the run began, by rollbacks that are not undone. */
-export async function withdrawalsDuring(ledger: Ledger, state: State, { startedAt }: RunRecord): Promise<Withdrawal[]> {
-  const withdrawals: Withdrawal[] = [];
-  for (const { entry: number } of state.rollbacks.filter(({ time, restored }) => time >= startedAt && !restored)) {
-    const entry = await ledger.entry(number);
-    if (entry.kind !== 'rollback') continue;
-    for (const { org, day, objects } of entry.changes) {
-      for (const object of objects)
-        if (object.state === 'withdrawn') withdrawals.push({ by: entry.runId, org, day, object });
-    }
+/** A large rollback takes seconds to read, so one of these lasts through all of a run's tries at its last entry. */
+export class Withdrawals {
+  private readonly byEntry = new Map<number, Withdrawal[]>();
+  private readonly outByPartition = new Map<string, { version?: number; out: ObjectRecord[] }>();
+
+  constructor(private readonly ledger: Ledger) {}
+
+  /**
+   * What rollbacks that are not undone have withdrawn since the run began: the run's own objects, and any that no rerun
+   * brings back.
+   */
+  async during(state: State, run: RunRecord): Promise<Withdrawal[]> {
+    const rollbacks = state.rollbacks.filter(({ time, restored }) => time >= run.startedAt && !restored);
+    for (const { entry } of rollbacks)
+      if (!this.byEntry.has(entry)) this.byEntry.set(entry, withdrawalsIn(await this.ledger.entry(entry), run));
+    return rollbacks.flatMap(({ entry }) => this.byEntry.get(entry) ?? []);
   }
-  return withdrawals;
+
+  /** The run's objects that are still out of the table, and that no run is bound to read again. */
+  async leftOut(state: State, run: RunRecord): Promise<ObjectRecord[]> {
+    const own = (await this.during(state, run)).filter((each) => !each.object.reread && isInCharge(run, each));
+    const out: ObjectRecord[][] = [];
+    for (const ofPartition of byPartition(own)) {
+      const [{ org, day }] = ofPartition;
+      const key = partitionKey(org, day);
+      const version = state.partitions[key]?.version;
+      if (this.outByPartition.get(key)?.version !== version) {
+        const { objects } = await this.ledger.partition(state, org, day);
+        const now = [...new Set(ofPartition.flatMap(({ object }) => objects.get(object.id) ?? []))];
+        this.outByPartition.set(key, {
+          version,
+          out: now.filter(({ state, reread }) => state === 'withdrawn' && !reread),
+        });
+      }
+      out.push(this.outByPartition.get(key)?.out ?? []);
+    }
+    return out.flat();
+  }
 }
+
+const withdrawalsIn = (entry: Entry, run: RunRecord): Withdrawal[] =>
+  changesOf(entry).flatMap(({ org, day, objects }) =>
+    objects
+      .filter(({ state, reread, runId }) => state === 'withdrawn' && (!reread || runId === run.runId))
+      .map((object) => ({ by: entry.runId, org, day, object })),
+  );
 
 /** Whether the run answers for the object: a rollback run for what it withdrew, any other for its window. */
 function isInCharge({ runId, kind, job }: RunRecord, { by, org, object }: Withdrawal): boolean {
@@ -38,26 +72,6 @@ function isInCharge({ runId, kind, job }: RunRecord, { by, org, object }: Withdr
     return false;
   const { firstTime, lastTime, keyTime = firstTime } = object;
   return overlaps(wantedWindow(job), firstTime, lastTime) || overlaps(wantedWindow(job), keyTime);
-}
-
-/** The run's objects that are still out of the table, and that no run is bound to read again. */
-export async function leftOut(
-  ledger: Ledger,
-  state: State,
-  run: RunRecord,
-  withdrawals: readonly Withdrawal[],
-): Promise<ObjectRecord[]> {
-  const own = withdrawals.filter((each) => !each.object.reread && isInCharge(run, each));
-  const out = new Set<ObjectRecord>();
-  for (const ofPartition of groupBy(own, ({ org, day }) => `${org}/${day}`).values()) {
-    const { org, day } = ofPartition[0] as Withdrawal;
-    const { objects } = await ledger.partition(state, org, day);
-    for (const { object } of ofPartition) {
-      const now = objects.get(object.id);
-      if (now?.state === 'withdrawn' && !now.reread) out.add(now);
-    }
-  }
-  return [...out];
 }
 
 /** A run takes what it withdraws itself off its counts. What another run withdraws stays in them. */

@@ -1,11 +1,14 @@
 // Another run rolls back while a run is open, as after Ctrl-C.
 
 import { restore, status } from '../../dist/client/api.js';
+import { ledgerOf } from '../../dist/ledger/ledger.js';
+import { entryPath } from '../../dist/ledger/paths.js';
+import { openStore } from '../../dist/stores/open.js';
 import { writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { begin, contextWith, finish, recoverDirectly, rollbackDirectly, visit } from '../support/direct.js';
 import { smallArchive } from '../support/small-table.js';
-import { caseIn, objectsOf } from '../support/sources.js';
+import { caseIn, objectsOf, tampering } from '../support/sources.js';
 import { eventIds } from '../support/table.js';
 
 const root = scratchFolder();
@@ -70,4 +73,27 @@ test('the dry run of a restore refuses what the restore would', async () => {
   writeObjects(settings.source, objectsOf({ '2024-04-02T06': 'a' }));
   await recoverDirectly({ ...settings, from: '2024-04-02' });
   await expect(restore({ dest: settings.dest, dryRun: true })).rejects.toThrow(/would double/);
+});
+
+test('a run that loses races for its last entry does not read a large rollback anew each time', async () => {
+  const readsWith = async (races) => {
+    // More days than a ledger keeps in memory.
+    const hours = Array.from({ length: 9 }, (_, day) => [`2024-04-0${day + 1}T06`, `event-${day}`]);
+    const settings = caseIn(root, objectsOf(Object.fromEntries(hours)));
+    const { run, days } = await begin(settings);
+    for (const day of days) await visit(run, day);
+    await rollbackDirectly(settings, { from: '2024-04-01', rerun: false });
+    const rival = ledgerOf(await openStore({ url: settings.dest }));
+    const rollback = entryPath((await rival.read()).rollbacks[0].entry);
+    let [reads, lost] = [0, 0];
+    const racing = tampering(settings.dest, async ({ operation, key, perform }) => {
+      if (key === rollback) reads++;
+      if (operation === 'putIfAbsent' && key.startsWith('ledger/') && lost++ < races)
+        await rival.transact(() => ({ kind: 'fence', runId: 'rival', fence: { fromDay: '2030-01-01' } }));
+      return perform();
+    });
+    expect([(await finish(run, [], racing)).status, lost]).toEqual(['incomplete', races + 1]);
+    return reads;
+  };
+  expect(await readsWith(2)).toBe(await readsWith(0));
 });
