@@ -71,9 +71,12 @@ export async function readUnlessShort(ledger: Entries): Promise<State> {
 }
 
 /** The note must have been read before the state, or it could be of a later entry. */
-function refuseBehind(head: Head | undefined, store: Source, { destination, version }: State): void {
-  if (head && head.destinationId === destination?.id && head.version > version)
-    throw lostEntries(store, `it ends at entry ${version}, and once had ${head.version}`);
+export const isAhead = (head: Head, { destination, version }: State) =>
+  head.destinationId === destination?.id && head.version > version;
+
+function refuseBehind(head: Head | undefined, store: Source, state: State): void {
+  if (head && isAhead(head, state))
+    throw lostEntries(store, `it ends at entry ${state.version}, and once had ${head.version}`);
 }
 
 /** Refuses folders that hold a file which Salvage wrote and no entry added. */

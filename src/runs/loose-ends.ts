@@ -1,6 +1,6 @@
 // What the ledger knows of a run's window at its end, beyond what its workflow saw.
 
-import { sourcesOverlap, urlOf } from '../ingest/plan/choose.js';
+import { liesIn, sourcesOverlap } from '../ingest/plan/choose.js';
 import type { ObjectRecord, Outcome } from '../ledger/entry.js';
 import { changesOf } from '../ledger/entry.js';
 import type { Ledger } from '../ledger/ledger.js';
@@ -36,7 +36,7 @@ export async function withLooseEnds(
     ({ object }) => !object.reread && sourcesOverlap(object.source, run.job.source.url),
   );
   if (run.kind === 'sync' && movedCursor) settled.covered = false;
-  const out = await known.leftOut(state, run);
+  const out = await known.leftOut(state, run, withdrawals);
   if (out.length > 0) {
     if (run.kind !== 'rollback') Object.assign(settled, { status: 'incomplete', covered: false });
     settled.notices.push(
@@ -89,8 +89,7 @@ async function acceptedLosses(ledger: Ledger, state: State, { kind, job }: RunRe
   for (const { org, day, totals } of Object.values(state.partitions)) {
     if (!totals.lost || org !== (job.org ?? org)) continue;
     for (const object of (await ledger.partition(state, org, day)).objects.values()) {
-      const isOwn =
-        urlOf(object).startsWith(`${job.source.url}/`) && overlaps(window, object.firstTime, object.lastTime);
+      const isOwn = liesIn(job.source.url, object) && overlaps(window, object.firstTime, object.lastTime);
       if (object.loss && isOwn) lost.push(object);
     }
   }

@@ -1,6 +1,6 @@
 // What rollbacks did to a run's objects while the run was open. Its workflow hears only of those that were sent to it.
 
-import { urlOf } from '../ingest/plan/choose.js';
+import { liesIn } from '../ingest/plan/choose.js';
 import { changesOf, type Entry, type ObjectRecord } from '../ledger/entry.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { partitionKey, type RunRecord, type State } from '../ledger/state.js';
@@ -36,9 +36,9 @@ export class Withdrawals {
     return rollbacks.flatMap(({ entry }) => this.byEntry.get(entry) ?? []);
   }
 
-  /** The run's objects that are still out of the table, and that no run is bound to read again. */
-  async leftOut(state: State, run: RunRecord): Promise<ObjectRecord[]> {
-    const own = (await this.during(state, run)).filter((each) => !each.object.reread && isInCharge(run, each));
+  /** Which of those are the run's, are still out of the table, and will be read again by no run. */
+  async leftOut(state: State, run: RunRecord, withdrawals: readonly Withdrawal[]): Promise<ObjectRecord[]> {
+    const own = withdrawals.filter((each) => !each.object.reread && isInCharge(run, each));
     const out: ObjectRecord[][] = [];
     for (const ofPartition of byPartition(own)) {
       const [{ org, day }] = ofPartition;
@@ -68,8 +68,7 @@ const withdrawalsIn = (entry: Entry, run: RunRecord): Withdrawal[] =>
 /** Whether the run answers for the object: a rollback run for what it withdrew, any other for its window. */
 function isInCharge({ runId, kind, job }: RunRecord, { by, org, object }: Withdrawal): boolean {
   if (kind === 'rollback') return by === runId;
-  if (!isBronzeSelected(job) || org !== (job.org ?? org) || !urlOf(object).startsWith(`${job.source.url}/`))
-    return false;
+  if (!isBronzeSelected(job) || org !== (job.org ?? org) || !liesIn(job.source.url, object)) return false;
   const { firstTime, lastTime, keyTime = firstTime } = object;
   return overlaps(wantedWindow(job), firstTime, lastTime) || overlaps(wantedWindow(job), keyTime);
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { decodeCheckpoint, decodeEntry, decodeSnapshot, LedgerDamage } from '../../ledger/codec.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { readHead } from '../../ledger/lost-entries.js';
+import { isAhead, readHead } from '../../ledger/lost-entries.js';
 import { edited, emptyPartition } from '../../ledger/partition.js';
 import { CHECKPOINT_PATH, entryPath, snapshotPath } from '../../ledger/paths.js';
 import { applyEntry, EMPTY_STATE, type RunRecord, type State } from '../../ledger/state.js';
@@ -61,12 +61,11 @@ export async function checkHistory(
     report.add('ledger-gap', entryPath(history.state.version + 1), `${cause} ${REBUILD}`);
     return undefined;
   }
-  const { destination, version } = history.state;
-  if (head && head.destinationId === destination?.id && head.version > version) {
+  if (head && isAhead(head, history.state)) {
     const fix = 'Put ledger/ back from a newer backup, or run "salvage verify --repair" and recover again.';
     report.add(
       'ledger-short',
-      entryPath(version + 1),
+      entryPath(history.state.version + 1),
       `It is missing, and the ledger once had ${head.version} entries. ${fix}`,
     );
   }

@@ -4,6 +4,8 @@ import { endReplay } from '../../deliver/replay/end.js';
 import type { ReplayRecord } from '../../deliver/replay/record.js';
 import { listReplays } from '../../deliver/replay/record.js';
 import { readExisting } from '../../ledger/destination.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { State } from '../../ledger/state.js';
 import { UsageError } from '../../model/errors.js';
 import type { ReplayProgress } from '../../model/replay.js';
 import { streamOf } from '../../outputs/registry.js';
@@ -35,9 +37,12 @@ function withReplayWorkflow<T>(
  * The replay that `--run` names, or else the latest open one. Undefined where a run began after that replay, and either
  * the run is open or the replay has stopped: the user then more likely means the run.
  */
-export async function findReplay(settings: Settings): Promise<ReplayRecord | undefined> {
-  const ledger = await ledgerAt(settings);
-  const latestRun = (await readExisting(ledger)).runs.at(-1);
+export async function findReplayIn(
+  ledger: Ledger,
+  state: State,
+  settings: Settings,
+): Promise<ReplayRecord | undefined> {
+  const latestRun = state.runs.at(-1);
   const replays = await listReplays(ledger.store);
   if (settings.run !== undefined) return replays.find(({ runId }) => runId === settings.run?.trim());
   const open = replays.findLast(({ end }) => !end);
@@ -46,7 +51,8 @@ export async function findReplay(settings: Settings): Promise<ReplayRecord | und
 }
 
 export async function findOpenReplay(settings: Settings, verb: string): Promise<ReplayRecord | undefined> {
-  const record = await findReplay(settings);
+  const ledger = await ledgerAt(settings);
+  const record = await findReplayIn(ledger, await readExisting(ledger), settings);
   if (!record?.end) return record;
   throw new UsageError(`Replay ${record.runId} is ${record.end.status}, so there is nothing to ${verb}.`);
 }

@@ -1,4 +1,6 @@
-import type { RunRecord } from '../../ledger/state.js';
+import { readExisting } from '../../ledger/destination.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { RunRecord, State } from '../../ledger/state.js';
 import { summaryOf } from '../../ledger/summary.js';
 import { mapAhead } from '../../model/collections.js';
 import type { Progress, Summary } from '../../model/run.js';
@@ -8,9 +10,9 @@ import { followRun } from '../temporal/recovery.js';
 import type { Steering } from '../temporal/steering.js';
 import { notInTemporal, steer, whileWorkedOn } from '../temporal/steering.js';
 import { queryProgress } from '../temporal/workflow-handle.js';
-import { findRun, ledgerAt } from './find-run.js';
+import { findRun, findRunIn, ledgerAt } from './find-run.js';
 import { progressText } from './progress-text.js';
-import { findReplay, replayStatus } from './replay-controls.js';
+import { findReplayIn, replayStatus } from './replay-controls.js';
 import type { ReplayResult } from './replay-result.js';
 
 const STOPPED = 'No process is working on it. Go on with "salvage resume" or the command that started it.';
@@ -22,14 +24,16 @@ export interface OpenRun extends Omit<Summary, 'status'> {
 }
 
 /** A run as the ledger has it. Temporal is not asked. */
-export const recordedStatus = async (settings: Settings): Promise<Summary> =>
-  summaryNow(settings, await findRun(settings));
+export async function recordedStatus(settings: Settings): Promise<Summary> {
+  const ledger = await ledgerAt(settings);
+  const state = await readExisting(ledger);
+  return summaryNow(settings, ledger, state, await findRunIn(ledger, state, settings));
+}
 
 /** A run's summary tells of its end. This adds what a reader of it could not guess: a later restore, and other open runs. */
-async function summaryNow(settings: Settings, record: RunRecord): Promise<Summary> {
+async function summaryNow(settings: Settings, ledger: Ledger, state: State, record: RunRecord): Promise<Summary> {
   const summary = summaryOf(record);
-  const ledger = await ledgerAt(settings);
-  const { rollbacks, runs } = await ledger.read();
+  const { rollbacks, runs } = state;
   const undone = rollbacks.filter(
     ({ time, restored, more }) => restored && !more && time >= record.startedAt && time <= record.activeAt,
   );
@@ -46,10 +50,12 @@ async function summaryNow(settings: Settings, record: RunRecord): Promise<Summar
 
 /** The status of a run or a replay, from the destination and Temporal. With `watch`, it waits for the end first. */
 export async function liveStatus(settings: Settings, observer: Observer): Promise<Summary | OpenRun | ReplayResult> {
-  const replay = await findReplay(settings);
+  const ledger = await ledgerAt(settings);
+  const state = await readExisting(ledger);
+  const replay = await findReplayIn(ledger, state, settings);
   if (replay) return replayStatus(settings, replay, observer);
-  const record = await findRun(settings);
-  if (record.status !== 'running') return summaryNow(settings, record);
+  const record = await findRunIn(ledger, state, settings);
+  if (record.status !== 'running') return summaryNow(settings, ledger, state, record);
   return steer(settings, record, { work: false, log: observer.log }, (steering) =>
     openStatus(settings, record, steering, observer),
   );

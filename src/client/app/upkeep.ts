@@ -28,7 +28,7 @@ export async function compact(settings: Settings, observer: Observer): Promise<C
   };
   const ledger = await ledgerAt(settings);
   const partitions = await compactPartitions(contextOf(observer), ledger, options);
-  const unknown = describeUnknownOrg(ledger, await ledger.read(), options.org);
+  const unknown = options.org && describeUnknownOrg(ledger, await ledger.read(), options.org);
   if (unknown) observer.log(unknown);
   return { status: dryRun ? 'dryRun' : 'done', partitions };
 }

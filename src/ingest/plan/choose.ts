@@ -68,6 +68,10 @@ export const sourceKey = (source: string, key: string) => `${source}\n${key}`;
 /** One object has one URL, however it is split into a source and a key. */
 export const urlOf = ({ source, key }: Pick<ObjectRecord, 'source' | 'key'>) => `${source}/${key}`;
 
+/** Whether a listing of `source` would name the object, whichever source it was read through. */
+export const liesIn = (source: string, object: Pick<ObjectRecord, 'source' | 'key'>) =>
+  urlOf(object).startsWith(`${source}/`);
+
 export function byUrl(records: Iterable<ObjectRecord>): Map<string, ObjectRecord> {
   return new Map(Array.from(records, (record) => [urlOf(record), record]));
 }

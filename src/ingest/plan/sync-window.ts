@@ -5,7 +5,7 @@ import { compareText, groupBy } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
 import type { Window } from '../../model/time.js';
 import { DAY, dayOf, HOUR, startOf } from '../../model/time.js';
-import { sourcesOverlap, urlOf } from './choose.js';
+import { liesIn, sourcesOverlap, urlOf } from './choose.js';
 import { keyTime } from './key-time.js';
 
 const DEFAULT_DAYS_BACK = 60;
@@ -62,7 +62,7 @@ async function newestKeyTimes(job: Job, ledger: Ledger, state: State, span: Requ
     for (const { org, day } of indexes.sort((a, b) => compareText(b.day, a.day))) {
       let newest = -Infinity;
       for (const object of (await ledger.partition(state, org, day)).objects.values()) {
-        if (object.state !== 'committed' || !urlOf(object).startsWith(`${url}/`)) continue;
+        if (object.state !== 'committed' || !liesIn(url, object)) continue;
         const [time = Infinity] = keyTime(urlOf(object).slice(url.length + 1), job.layout)?.begun ?? [];
         if (time <= span.to) newest = Math.max(newest, time);
       }
