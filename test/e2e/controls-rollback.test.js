@@ -25,7 +25,7 @@ async function recovered(name) {
     source,
     dest,
     clean: await rowsOf(dest),
-    run: (...args) => salvage([...args, '--dest', dest, '--json', '--threads', '1'], { home }),
+    run: (...args) => salvage([...args, '--dest', dest, '--json'], { home }),
     ofFirstRun: async () =>
       (await selectFrom(dest, 'events', `from t where _run_id = '${runId}' order by event_id`)).map(
         (row) => row.event_id,
@@ -80,7 +80,7 @@ test('a rollback previews, needs --yes, checks the source, reruns, and is undone
 
 testWith('chromium')('the Web UI sends a rollback after the end of a run', async () => {
   const { dest, clean, ofFirstRun } = await recovered('browsed');
-  const server = startSalvage(['server', '--dest', dest, '--threads', '1'], { home });
+  const server = startSalvage(['server', '--dest', dest], { home });
   const { page, stop } = await startBrowser();
   try {
     const [address] = await until(() => /http:\S+standby-\w+/.exec(server.output.stdout));

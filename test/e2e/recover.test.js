@@ -169,7 +169,7 @@ describeWithShared('tools/make-archive.mjs')('an archive from an independent mak
   test('is shared by two workers on a cluster, and no event body enters history', async () => {
     const temporal = await startTemporal();
     const cluster = ['--address', temporal.address];
-    const workers = [1, 2].map(() => startSalvage(['worker', ...cluster, '--threads', '1'], { home }));
+    const workers = [1, 2].map(() => startSalvage(['worker', ...cluster], { home }));
     try {
       await Promise.all(workers.map(({ heard }) => heard(/Worker ready/)));
       const shared = join(root, 'cluster');

@@ -53,7 +53,7 @@ test('every payload arrives and the counters balance, through throttling, partia
       '--cloudwatch-endpoint',
       cloudwatch.endpoint,
     ],
-    ...['--failed-output', join(root, 'failed'), '--region', 'eu-west-1', '--threads', '1', '--json'],
+    ...['--failed-output', join(root, 'failed'), '--region', 'eu-west-1', '--json'],
   ];
   const options = { home: join(root, 'home'), env: FAKE_KEYS };
   try {

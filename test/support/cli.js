@@ -20,9 +20,9 @@ const inherited = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(AWS|AZURE|TEMPORAL|PG|NODE_EXTRA_CA_CERTS)/.test(name)),
 );
 
-/** Starting its threads is a third of a short run's work, so only the tests that need several get them. */
+/** Starting threads is much of a short run's work, so only the tests that need several get them. */
 function withOneThread([verb, ...rest]) {
-  const applies = VERBS[verb]?.flags?.includes('metricsAddress') && !rest.includes('--threads');
+  const applies = VERBS[verb]?.flags?.includes('threads') && !rest.includes('--threads');
   return applies ? [verb, '--threads', '1', ...rest] : undefined;
 }
 

@@ -32,7 +32,7 @@ test('an object that always hangs is given up alone, and its pack and its thread
   const [, HANG_AT] = Object.keys(objects);
   const env = { NODE_OPTIONS: `--import ${new URL('hang.js', import.meta.url)}`, HANG_AT, SALVAGE_HANG_SECONDS: '5' };
   const args = ['recover', '--source', source, '--dest', dest, '--threads', '2', '--json'];
-  expect(await salvage(args, { home: join(root, 'home'), env, allThreads: true })).toMatchObject({
+  expect(await salvage(args, { home: join(root, 'home'), env })).toMatchObject({
     code: 1,
     json: { written: 2, failures: [{ key: HANG_AT, error: expect.stringMatching(/made no progress/) }] },
   });

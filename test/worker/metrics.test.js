@@ -25,7 +25,7 @@ test('a bare port is on loopback, and an address that cannot be served is refuse
 testWith('temporal')("a worker serves Temporal's metrics, and counters that agree with the summary", async () => {
   const [temporal, port] = [await startTemporal(), await freePort()];
   const [cluster, options] = [['--address', temporal.address], { home: join(root, 'home') }];
-  const worker = startSalvage(['worker', '--threads', '1', '--metrics-address', `${port}`, ...cluster], options);
+  const worker = startSalvage(['worker', '--metrics-address', `${port}`, ...cluster], options);
   try {
     const { source, dest } = smallArchive(root);
     const { json } = await salvage(['recover', '--source', source, '--dest', dest, '--json', ...cluster], options);
