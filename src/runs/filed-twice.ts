@@ -1,12 +1,14 @@
 // Events are deduped within an organisation, so a run that files them under another than before can double them.
 
+import { formatOf } from '../formats/registry.js';
 import { neighboursOf } from '../ingest/commit/neighbours.js';
 import { sourcesOverlap, urlOf } from '../ingest/plan/choose.js';
 import { DEFAULT_ORG, orgFinder } from '../ingest/plan/org.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { RunRecord, State } from '../ledger/state.js';
-import { groupBy, sortedSet } from '../model/collections.js';
+import { groupBy, someOf, sortedSet } from '../model/collections.js';
 import { plural } from '../model/counts.js';
+import { orgFolder } from '../model/org-folder.js';
 import { UNDATED } from '../model/time.js';
 
 export async function filingNotices(ledger: Ledger, state: State, run: RunRecord): Promise<string[]> {
@@ -20,7 +22,24 @@ export async function filingNotices(ledger: Ledger, state: State, run: RunRecord
       `The table now has ${plural(objects, 'object')} twice, since a run with another --org filed the same under ${org}. ` +
       `To take this run's out, use "salvage rollback --run ${run.runId} --no-rerun".`,
   );
-  return [...underDefault, ...underOthers];
+  const renamed = await namingOtherOrgs(ledger, state, run);
+  if (renamed.length === 0) return [...underDefault, ...underOthers];
+  const named = `The names of ${plural(renamed.length, 'object')} give another organisation (${someOf(sortedSet(renamed), 3)}).`;
+  return [...underDefault, ...underOthers, `${named} --org is no filter: it filed them under ${run.job.org}.`];
+}
+
+/** For each of the run's objects that `--org` has taken from the organisation in its name: that one. */
+async function namingOtherOrgs(ledger: Ledger, state: State, { runId, kind, job, startedAt }: RunRecord) {
+  if (kind === 'rollback' || !job.org) return [];
+  const [format, names] = [await formatOf(job), [] as string[]];
+  for (const { org, day, totals } of Object.values(state.partitions)) {
+    if (org !== orgFolder(job.org) || (totals.lastCommitAt ?? 0) < startedAt) continue;
+    for (const object of (await ledger.partition(state, org, day)).objects.values()) {
+      const name = object.runId === runId && object.state === 'committed' && format.orgOf(object.key);
+      if (name && orgFolder(name) !== org) names.push(orgFolder(name));
+    }
+  }
+  return names;
 }
 
 /** For each other organisation, how many of the run's objects it has too. */

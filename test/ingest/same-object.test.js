@@ -2,6 +2,7 @@
 
 import { cpSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { verify } from '../../dist/client/api.js';
 import { jobOf } from '../../dist/client/config/job.js';
 import { ORG_PATTERN } from '../../dist/model/job.js';
 import { orgFolder } from '../../dist/model/org-folder.js';
@@ -106,5 +107,14 @@ test('a run that files the same objects under another organisation says so, and 
   const { runId, notices } = await recoverDirectly({ ...settings, org: 'second' });
   expect(notices).toEqual([
     expect.stringMatching(new RegExp(`1 object twice.* under first\\..*--run ${runId} --no-rerun`)),
+    expect.stringMatching(/^The names of 2 objects give another organisation \(first\)\..* under second\.$/),
   ]);
+  expect(await verify({ dest: settings.dest })).toMatchObject({
+    notices: [expect.stringMatching(/^The table has 1 object twice, under first and second/)],
+  });
+});
+
+test('a run says nothing where --org is the organisation in the names', async () => {
+  const settings = caseIn(root, objectsOf({ '2024-04-01T06': 'a' }, 'first'));
+  expect((await recoverDirectly({ ...settings, org: 'FIRST' })).notices).toEqual([]);
 });

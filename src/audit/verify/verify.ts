@@ -17,6 +17,7 @@ import { buffersFor, compareObject, type Dropped } from './compare.js';
 import { checkDoubled, checkDropped } from './copies.js';
 import { checkCounts } from './counts.js';
 import { FileCheck, listTables } from './files.js';
+import { Filings } from './filings.js';
 import { checkHistory } from './history.js';
 import type { Inspection } from './inspection.js';
 import { checkListing, checkStates, listSourceDay } from './listing.js';
@@ -76,15 +77,17 @@ export async function inspectDestination(
     if (status === 'running') report.notices.add(`Run ${runId} has not ended. "salvage status" shows its progress.`);
   }
 
-  const files = new FileCheck(inspection, paths);
+  const [files, filings] = [new FileCheck(inspection, paths), new Filings()];
   const indexes = Object.values(partitions).sort((a, b) => compareText(a.day, b.day));
   for (const { org, day, totals } of indexes) {
     context.report({ stage: 'files', object: partitionKey(org, day) });
     const partition = await ledger.partition(history.state, org, day);
     checkCounts(inspection, partition, totals);
     checkStates(inspection, sources, partition);
+    filings.add(partition);
     await files.check(partition);
   }
+  for (const notice of filings.notices()) report.notices.add(notice);
   await files.checkDerived();
   for (const notice of await staleNotices(ledger, history.state)) report.notices.add(notice);
   await checkSources(inspection, sources, deep ? new StoredRows(inspection, files.damaged) : undefined);

@@ -26,7 +26,7 @@ const OWN_FLAGS = {
   format: text('name', `what the archive holds: ${formatNames}`),
   org: text(
     'id',
-    `organisation${orgArchive ? `; alone it implies ${orgArchive.description}` : ''} (default: from the object names)`,
+    `organisation to file every object under${orgArchive ? `; alone it implies ${orgArchive.description}` : ''} (default: from the object names)`,
   ),
   from: moment('time', 'start of the window, included: a UTC date or time'),
   to: moment('time', 'end of the window: a date is included, a time is not'),
