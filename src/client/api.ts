@@ -27,6 +27,7 @@ import type {
   TraceOptions,
   VacuumOptions,
   WithDates,
+  WithLists,
 } from './options.js';
 import type { RollbackResult } from './temporal/rollback.js';
 
@@ -64,13 +65,13 @@ export async function plan(options: PlanOptions): Promise<app.PlanResult> {
 }
 
 /** Rejects with a UsageError for settings that cannot work. Damage and failed objects are in the summary. */
-export async function recover(options: WithDates<Options>): Promise<Summary> {
+export async function recover(options: WithLists<WithDates<Options>>): Promise<Summary> {
   const [settings, observer] = await prepare('recover', options);
   if (settings.dryRun) throw new UsageError('recover() has no dry run. plan() shows what it would read.');
   return app.recover(settings, observer);
 }
 
-export async function sync(options: WithDates<Options>): Promise<Summary> {
+export async function sync(options: WithLists<WithDates<Options>>): Promise<Summary> {
   return app.sync(...(await prepare('sync', options)));
 }
 

@@ -62,7 +62,7 @@ export async function prepare(verb: VerbName, options: Given) {
   const observer = observerOf(options);
   for (const name of unusedBy(verb, given).filter((name) => FILTERS.includes(name)))
     observer.log(`${verb} takes no option "${name}", and ignores it.`);
-  return [await loadSettings(given, verb), observer] as const;
+  return [await loadSettings(given, verb, observer.log), observer] as const;
 }
 
 /** Refuses a setting that the verb would ignore, as the command line does: `org` must not seem to narrow a vacuum. */

@@ -23,7 +23,8 @@ interface Listeners<Shown> {
 /** The command line's flags in camel case, and callbacks for a run. Nothing is printed, and nothing is asked. */
 export interface Options extends Omit<Settings, CommandLineOnly | keyof FileSettings>, Listeners<Progress> {}
 
-type WithLists<Given> = {
+/** The same options, where one that is repeatable may also be a list. */
+export type WithLists<Given> = {
   [Name in keyof Given]: Name extends NameWith<{ repeatable: true }> ? Given[Name] | string[] : Given[Name];
 };
 type FlagsOf<Verb extends VerbName> = WithLists<WithDates<Pick<Settings, Exclude<FlagOf<Verb>, CommandLineOnly>>>>;

@@ -75,8 +75,11 @@ export type MergedTables<Owner, Field extends string> = (
 
 export const kebab = (name: string) => name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
 
-/** The first of the table's settings that asks for something. A switch that is off and an empty list do not. */
+/** The first of the table's settings that asks for something. A switch at its default and an empty list do not. */
 export function firstGiven(table: object | undefined, settings: object): string | undefined {
   const values: Record<string, unknown> = { ...settings };
-  return Object.keys(table ?? {}).find((name) => [values[name] ?? []].flat().some((value) => value !== false));
+  const entries: [string, Partial<Flag>][] = Object.entries(table ?? {});
+  return entries.find(([name, { negated = false }]) =>
+    [values[name] ?? []].flat().some((value) => value !== negated),
+  )?.[0];
 }

@@ -14,6 +14,7 @@ import {
 } from '../../dist/client/api.js';
 import { prepare } from '../../dist/client/call.js';
 import { sinkAt } from '../../dist/outputs/registry.js';
+import { ORG } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { recoverDirectly } from '../support/direct.js';
 import { smallArchive } from '../support/small-table.js';
@@ -33,11 +34,18 @@ test('a call that writes and has no dry run refuses one, also from a config file
   expect(existsSync(join(root, 'dry'))).toBe(false);
 });
 
-test("a rollback says that it ignores a config file's filter", async () => {
-  const [config, lines] = [join(root, 'where.yaml'), []];
-  writeFileSync(config, 'where: "false"');
-  await rollback({ dest, config, from: '2024-04-01', dryRun: true, log: (line) => lines.push(line) });
-  expect(lines).toEqual([expect.stringContaining(`ignores the config file's "where"`)]);
+test("a rollback and a query name the config file's filters that they ignore", async () => {
+  const [config, lines] = [join(root, 'filters.yaml'), []];
+  writeFileSync(config, '{ where: "false", org: tn-1, from: 2024-04-02, to: 2024-04-02 }');
+  const options = { dest, config, log: (line) => lines.push(line) };
+  await query('from events', options);
+  await rollback({ ...options, org: ORG, from: '2024-04-01', dryRun: true });
+  expect(lines).toEqual([
+    `query ignores the config file's "org".`,
+    `query ignores the config file's "where".`,
+    `rollback ignores the config file's "to".`,
+    `rollback ignores the config file's "where".`,
+  ]);
 });
 
 test('a time-out that only the call holds outlives garbage collection', () => {
@@ -123,7 +131,8 @@ test('a rollback of an organisation that the table lacks is refused', async () =
 });
 
 test('the empty answer for a mistyped organisation says why it is empty', async () => {
-  for (const call of [report, compact]) {
+  const page = (options) => report({ ...options, html: join(root, 'typo.html') });
+  for (const call of [report, page, compact]) {
     const lines = [];
     await call({ dest, org: 'typo', log: (line) => lines.push(line) });
     expect(lines).toEqual([expect.stringMatching(/has no organisation typo\. It has: tn-1/)]);
@@ -142,3 +151,6 @@ test('a repeatable setting may be a list, and an object is not shown as text', a
   expect(headerEnv).toBe('a=A,b=B');
   await expect(prepare('replay', { target: new URL('http://127.0.0.1/') })).rejects.toThrow(/and is a URL object/);
 });
+
+test('a number that is none is shown as it is', () =>
+  expect(prepare('vacuum', { retainHours: Number.NaN })).rejects.toThrow(/and is NaN\./));

@@ -5,6 +5,7 @@ import { readFigures } from '../../audit/report/page/figures.js';
 import { renderPage } from '../../audit/report/page/page.js';
 import { type Verdict, verdictOf } from '../../audit/report/page/verdict.js';
 import { openOutPlace } from '../../deliver/export/out-place.js';
+import { describeUnknownOrg } from '../../ledger/destination.js';
 import { messageOf, UsageError } from '../../model/errors.js';
 import { parseWindow } from '../../model/time.js';
 import { schemeOf } from '../../stores/url.js';
@@ -12,6 +13,7 @@ import type { Settings } from '../config/flags.js';
 import { destOf, orgOf, sourceOverride } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import { contextOf } from './context.js';
+import { ledgerAt } from './find-run.js';
 
 /** All that the page shows. */
 export interface ReportPage extends Figures {
@@ -31,6 +33,13 @@ export async function reportPage(
   const selection = { org: orgOf(settings), window: parseWindow(settings.from, settings.to) };
   const options = { deep: settings.deep, source: sourceOverride(settings) };
   const figures = await readFigures(contextOf(observer), destOf(settings), selection, options);
+  if (selection.org) {
+    const ledger = await ledgerAt(settings);
+    // A damaged ledger is a finding on the page.
+    const state = await ledger.read().catch(() => undefined);
+    const unknown = state && describeUnknownOrg(ledger, state, selection.org);
+    if (unknown) observer.log(unknown);
+  }
   const html = renderPage(figures);
   if (file) await save(settings, file, html, figures.sources);
   return { figures: { verdict: verdictOf(figures), ...figures }, html, file };

@@ -40,8 +40,6 @@ export async function rollback(
   observer: Observer,
   confirm?: (preview: RollbackPreview) => Promise<void>,
 ): Promise<RollbackResult | RollbackPreview> {
-  for (const name of ['where', 'have'] as const)
-    if (settings[name]) observer.log(`A rollback takes whole objects, and ignores the config file's "${name}".`);
   const request = requestOf(settings);
   const { preview, needed } = await previewRollback(settings, request, observer);
   if (settings.dryRun) return preview;

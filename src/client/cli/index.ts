@@ -12,7 +12,7 @@ async function main(): Promise<number> {
       // Loaded only when run, so that help stays quick.
       const command: Promise<{ run: Command }> = import(`./commands/${verb}.js`);
       const [{ loadSettings }, { run }] = await Promise.all([import('../config/load-settings.js'), command]);
-      code = await run(await loadSettings(given, verb), ...operands);
+      code = await run(await loadSettings(given, verb, note), ...operands);
     }).parseAsync();
     return code;
   } catch (error) {

@@ -46,11 +46,11 @@ function dateText(date: Date, { value }: Flag, place: string): string {
   return value === 'date' ? date.toISOString().replace('T00:00:00.000Z', '') : date.toISOString();
 }
 
-/** JSON would show a `URL` or a `Date` as the text that it is not. */
-const describe = (value: unknown) =>
-  typeof value === 'object' && value && 'toJSON' in value
-    ? `a ${value.constructor.name} object`
-    : JSON.stringify(value);
+/** JSON would show a `URL` or a `Date` as the text that it is not, and `NaN` as null. */
+function describe(value: unknown): string {
+  if (typeof value === 'object' && value && 'toJSON' in value) return `a ${value.constructor.name} object`;
+  return typeof value === 'number' || typeof value === 'bigint' ? String(value) : JSON.stringify(value);
+}
 
 /** `placeOf` names a setting in a message: as a flag, or as a key of a file. */
 export function checkSettings(

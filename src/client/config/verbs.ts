@@ -10,6 +10,8 @@ export interface Verb {
   help?: Partial<Record<FlagName, string>>;
   /** Taken from the command line alone: in a pipeline's config file they are meant for another verb. */
   notFromFile?: readonly FlagName[];
+  /** Filters of a config file that it says it ignores, since its result would seem to be narrowed by them. */
+  ignoresAloud?: readonly FlagName[];
 }
 
 const namesIn = <Table extends object>(table: Table) => Object.keys(table) as (keyof Table)[];
@@ -96,6 +98,7 @@ const TABLE_OF_VERBS = {
     operands: '<sql>',
     summary: "Run SQL over events, rejects, pipeline_report and the modules' tables",
     flags: [...DEST, 'from', 'to', 'at'],
+    ignoresAloud: ['org', 'run', 'where', 'have'],
   },
   diff: {
     summary: 'Compare a list of ids with the events: what your system lacks, and what the archive lacks',
@@ -207,6 +210,7 @@ const TABLE_OF_VERBS = {
       org: 'only this organisation',
     },
     notFromFile: ['from', 'to', 'day', 'run', 'writtenSince', 'module', 'rerun', 'force', 'yes'],
+    ignoresAloud: ['from', 'to', 'day', 'run', 'writtenSince', 'where', 'have'],
   },
   restore: {
     summary: 'Undo the latest rollback',
