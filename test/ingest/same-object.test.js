@@ -32,6 +32,20 @@ describe.each(['main_stream', 'main_stream/2024/04'])('with %s as a source too',
   });
 });
 
+describe.each(['main_stream', 'main_stream/2024/04/01'])('with a link to %s as a source too', (folder) => {
+  test.each(['outer', 'inner'])('the %s one first, nothing is read twice', async (first) => {
+    const outer = { ...caseIn(root, ARCHIVE), dedupe: false };
+    const inner = { ...outer, source: `${outer.source}-link` };
+    symlinkSync(join(outer.source, folder), inner.source);
+    const [one, other] = first === 'outer' ? [outer, inner] : [inner, outer];
+    await recoverDirectly(one);
+    expect((await recoverDirectly(other)).objects).toEqual({ listed: 2, read: 0, alreadyDone: 2, failed: 0 });
+    writeObjects(outer.source, { [pismoKey(time)]: event('newer', time) });
+    expect((await recoverDirectly(other)).status).toBe('completed');
+    expect([await eventIds(outer.dest), await findingsIn(outer.dest)]).toEqual([['b', 'newer'], []]);
+  });
+});
+
 test('a changed object is replaced through either source, or else named', async () => {
   const outer = caseIn(root, ARCHIVE);
   await recoverDirectly(outer);
@@ -111,6 +125,12 @@ test('a run that files the same objects under another organisation says so, and 
   ]);
   expect(await verify({ dest: settings.dest })).toMatchObject({
     notices: [expect.stringMatching(/^The table has 1 object twice, under first and second/)],
+  });
+  await rollbackDirectly(settings, { run: runId, rerun: false });
+  // The second day was never under the first name.
+  expect(await verify({ dest: settings.dest })).toMatchObject({
+    findings: [{ kind: 'withdrawn', subject: expect.stringContaining('2024/04/02') }],
+    notices: [],
   });
 });
 
