@@ -123,12 +123,14 @@ export interface RestoreResult {
   /** Days with objects that the next run must read again. */
   reread: string[];
   sinks: SinkOutcome[];
+  /** Where it takes out other rows than it puts back. */
+  warnings?: string[];
 }
 
 /** Undoes the latest rollback. */
 export async function restore(options: WithDates<Options>): Promise<RestoreResult> {
-  const { objects, rows, days, reread, sinks } = await app.restore(...(await prepare('restore', options)));
-  return { objects, rows, days, reread, sinks };
+  const { objects, rows, days, reread, sinks, warnings } = await app.restore(...(await prepare('restore', options)));
+  return { objects, rows, days, reread, sinks, ...(warnings && { warnings }) };
 }
 
 export async function verify(options: WithDates<Options>): Promise<Verification> {

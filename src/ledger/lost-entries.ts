@@ -44,7 +44,7 @@ export async function readHead(store: Source): Promise<Head | undefined> {
 function lostEntries({ url }: Source, evidence: string): UsageError {
   return new UsageError(
     `The ledger of ${url} seems to have lost its last entries: ${evidence}. Answers would be out of date, and writing on ` +
-      'could double rows. Put ledger/ back from a newer backup, or run "salvage verify --repair", which moves what the ledger lacks out of the table.',
+      'could double rows. Replace all of ledger/ with a newer backup, or run "salvage verify --repair", which moves what the ledger lacks out of the table.',
   );
 }
 

@@ -40,12 +40,14 @@ interface Located extends Loss {
   etag: string;
 }
 
-/** The objects that a request names. Only one that a run failed to read can be accepted as lost. */
+/** The objects that a request names. Only one that a run failed to read, or that is withdrawn and gone, can be lost. */
 export async function findLosses(context: Context, ledger: Ledger, { key, runId }: LossRequest): Promise<Located[]> {
   const state = await readExisting(ledger);
   const failuresOf = ({ outcome }: RunRecord) =>
     (outcome?.failures ?? []).filter((failure) => (key === undefined ? !isDay(failure.key) : failure.key === key));
   const run = state.runs.findLast((run) => run.runId === (runId ?? run.runId) && failuresOf(run).length > 0);
+  const withdrawn = run || runId || key === undefined ? [] : await withdrawnAndGone(context, ledger, state, key);
+  if (withdrawn.length > 0) return withdrawn;
   if (!run) {
     const what = key === undefined ? 'an object' : JSON.stringify(key);
     throw new UsageError(
@@ -55,6 +57,21 @@ export async function findLosses(context: Context, ledger: Ledger, { key, runId 
   }
   const located: Located[] = [];
   for (const failure of failuresOf(run)) located.push(await locate(context, ledger, state, run, failure));
+  return located;
+}
+
+/** After `rollback --force` no run tries to read such an object, so none names it among its failures. */
+async function withdrawnAndGone(context: Context, ledger: Ledger, state: State, key: string): Promise<Located[]> {
+  const error = 'A rollback withdrew it, and the source no longer has it.';
+  const located: Located[] = [];
+  for (const { org, day } of Object.values(state.partitions)) {
+    for (const record of (await ledger.partition(state, org, day)).objects.values()) {
+      if (record.key !== key || record.state !== 'withdrawn') continue;
+      const { source } = record;
+      const isGone = !(await (await context.open(locationOf(source, state))).stat(key));
+      if (isGone) located.push({ source, key, error, org, day, record, etag: '' });
+    }
+  }
   return located;
 }
 

@@ -15,7 +15,7 @@ import type { Job } from '../model/job.js';
 import { isBronzeSelected } from '../model/module.js';
 import type { Outcomes } from '../model/outcomes.js';
 import type { RunRef, Summary } from '../model/run.js';
-import { describeDays, describeWindow } from '../model/time.js';
+import { DAY, describeDays, describeWindow, iso } from '../model/time.js';
 import { withLooseEnds } from './loose-ends.js';
 import { Withdrawals } from './overtaken.js';
 
@@ -36,6 +36,13 @@ export async function finishRun(
     empty && isBronzeSelected(job) && (kind === 'recover' || firstSync) && (await explainEmpty(context, job));
   if (kind === 'sync' && job.sync?.behind)
     notices.push('--max-days ended the window early. Sync again for the next part.');
+  const { to = 0 } = job.window;
+  // A date as the snapshot time means the end of that day.
+  if (kind === 'sync' && to > record.startedAt + DAY)
+    notices.push(
+      `The window ends in the future, at ${iso(to)}, as a --snapshot-time asked. Later syncs start there, and find ` +
+        'earlier objects only by their look-back.',
+    );
   const { outcomes: rules } = await formatNamed(job.format);
   const withdrawals = new Withdrawals(ledger);
   let ours: Outcome | undefined;

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { acceptLoss } from '../../dist/client/api.js';
 import { StoreError } from '../../dist/model/errors.js';
 import { exitCodeOf } from '../../dist/model/run.js';
+import { DAY, dayOf } from '../../dist/model/time.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import {
@@ -148,4 +149,12 @@ test.each(['first', 'later'])('the start of a %s sync that failed is not forgott
   expect((await syncDirectly({ ...settings, primordialDate: '2024-04-01' }, cold)).status).toBe('incomplete');
   expect((await syncDirectly(settings, cold)).status).toBe('incomplete');
   expect(await syncDirectly(settings)).toMatchObject({ status: 'completed', written: 1 });
+});
+
+test('a sync says so where its window ends in the future', async () => {
+  const settings = { ...caseIn(root, FIRST), primordialDate: '2024-04-01' };
+  expect((await syncDirectly({ ...settings, snapshotTime: dayOf(Date.now()) })).notices).toEqual([]);
+  expect((await syncDirectly({ ...settings, snapshotTime: dayOf(Date.now() + 3 * DAY) })).notices).toEqual([
+    expect.stringMatching(/^The window ends in the future/),
+  ]);
 });

@@ -2,6 +2,7 @@
 
 import { rmSync } from 'node:fs';
 import { findCopies } from '../../dist/audit/trace/trace.js';
+import { restore } from '../../dist/client/api.js';
 import { jobOf } from '../../dist/client/config/job.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
@@ -74,6 +75,26 @@ test('a restore to lower limits leaves no duplicate without its kept copy', asyn
   expect((await restoreDirectly(settings)).reread).toEqual(['2024-04-01']);
   await recoverDirectly({ ...settings, ...MAY });
   expect([await eventIds(settings.dest), await findingsIn(settings.dest)]).toEqual([['large', 'x'], []]);
+});
+
+test.each([
+  ['higher limits', () => {}, /takes out the 2 rows read since, and puts back the earlier 1 row\./],
+  [
+    'a changed object',
+    (source, key) => writeObjects(source, { [key]: event('y', '2024-04-01T06:00:00') }),
+    /the 1 row read/,
+  ],
+])('a restore warns of the rows that a later run got from %s', async (_, change, warning) => {
+  const key = pismoKey('2024-04-01T06:00:00');
+  const settings = caseIn(root, { [key]: [copy, large] });
+  const { dest } = settings;
+  await recoverDirectly({ ...settings, maxRecordMb: 1 });
+  await rollbackDirectly(settings, { from: '2024-04-01' });
+  expect((await restore({ dest, dryRun: true })).warnings).toBeUndefined();
+  change(settings.source, key);
+  await recoverDirectly(settings);
+  for (const dryRun of [true, false])
+    expect((await restore({ dest, dryRun })).warnings).toEqual([expect.stringMatching(warning)]);
 });
 
 test('SES objects keep their classes', async () => {

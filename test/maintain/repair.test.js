@@ -1,7 +1,7 @@
 import { appendFileSync, cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspectDestination } from '../../dist/audit/verify/verify.js';
-import { exportEvents, query, rollback, status } from '../../dist/client/api.js';
+import { acceptLoss, exportEvents, query, rollback, status, verify } from '../../dist/client/api.js';
 import { openLedger } from '../../dist/ledger/context.js';
 import { idOfTablePath, RETIRED_FOLDER, retiredPath } from '../../dist/ledger/paths.js';
 import { chooseRebuildable, putInOrder } from '../../dist/maintain/repair.js';
@@ -115,6 +115,21 @@ test('a sound file in another folder of the table is moved back, though its sour
   expect(await eventIds(dest)).toEqual(['a', 'b', 'c', 'd']);
 });
 
+test('a forced rollback names the object that cannot come back, and its loss can then be accepted', async () => {
+  const settings = smallArchive(root);
+  const { dest } = settings;
+  await recoverDirectly(settings);
+  rmSync(join(settings.source, KEYS[3]));
+  const { stdout, stderr } = await salvage(['rollback', '--dest', dest, '--from', TIMES[3], '--force', '--yes'], {
+    home: join(root, 'home'),
+  });
+  expect(stderr).toContain(`The source lacks ${KEYS[3]}`);
+  expect(stdout).toContain('A rollback left 1 row of 1 object (2024-04-03) out of the table');
+  await expect(acceptLoss({ dest, key: KEYS[0], reason: 'Deleted' })).rejects.toThrow(/No recent run failed/);
+  await acceptLoss({ dest, key: KEYS[3], reason: 'Deleted' });
+  expect(await verify({ dest })).toMatchObject({ ok: true, notices: [expect.stringMatching(/accepted: Deleted/)] });
+});
+
 test('a rollback does not copy rows out of an altered file', async () => {
   const settings = smallArchive(root);
   await recoverDirectly(settings);
@@ -164,6 +179,21 @@ describe('a ledger that has lost its last entries', () => {
     cpSync(join(settings.dest, 'events'), join(backup, 'events'), { recursive: true });
     await expect(recoverDirectly({ ...settings, dest: backup })).rejects.toThrow(/lost its last entries/);
     expect(await eventIds(backup)).toEqual(['a', 'b', 'c', 'd']);
+  });
+
+  test('is not called verified by the repair that takes rows out, and later checks name their days', async () => {
+    const settings = smallArchive(root);
+    await recoverDirectly({ ...settings, to: '2024-04-01' });
+    const kept = entriesIn(settings.dest).length;
+    await recoverDirectly({ ...settings, from: '2024-04-03' });
+    const dest = `${settings.dest}-short`;
+    renameSync(settings.dest, dest);
+    for (const name of entriesIn(dest).slice(kept)) rmSync(join(dest, 'ledger', name));
+    const notices = [expect.stringMatching(/^A repair moved 1 file of events \(2024-04-03\)/)];
+    expect(await repair({ dest })).toMatchObject({ code: 1, json: { findings: [{ kind: 'ledger-short' }], notices } });
+    expect((await verify({ dest })).notices).toEqual(notices);
+    await recoverDirectly({ ...settings, dest, from: '2024-04-03' });
+    expect(await verify({ dest })).toMatchObject({ ok: true, notices: [] });
   });
 
   test('is named by verify, and whole again after a repair and a recovery', async () => {

@@ -69,7 +69,7 @@ describe('after a recovery', () => {
     await expect(restoreDirectly(settings)).rejects.toThrow('no rollback to undo');
     await rollback({ from: TIMES[3], rerun: false });
     rmSync(join(settings.dest, 'work/retired'), { recursive: true });
-    await expect(restoreDirectly(settings)).rejects.toThrow('vacuumed or altered');
+    await expect(restoreDirectly(settings)).rejects.toThrow('missing or altered');
   });
 
   test('a restore is refused where an event would double', async () => {

@@ -66,16 +66,13 @@ export async function listSourceDay(
   return { source, objects: new Map(objects.map((object) => [object.key, object])), wanted };
 }
 
-/** Reports objects that are withdrawn or need a re-read, and sources of committed objects that cannot be reached. */
+/** Reports objects that need a re-read, and sources of committed objects that cannot be reached. */
 export function checkStates({ report }: Inspection, { unreachable }: Sources, partition: Partition): void {
   for (const object of partition.objects.values()) {
     const { state, reread, source, key, loss } = object;
     if (loss) report.notices.add(`${urlOf(object)} could not be read, and its loss was accepted: ${loss.reason}`);
-    const add = (kind: string, message: string) => report.add(kind, urlOf(object), message, sourceKey(source, key));
-    if (reread) add('reread', `It must be read again, after a rollback or a change to another object. ${READ_AGAIN}`);
-    else if (state === 'withdrawn') {
-      add('withdrawn', 'A rollback took its rows out of the table. Run "salvage recover" or "salvage restore".');
-    }
+    const again = `It must be read again, after a rollback or a change to another object. ${READ_AGAIN}`;
+    if (reread) report.add('reread', urlOf(object), again, sourceKey(source, key));
     if (state === 'committed' && unreachable.has(source)) {
       const fix = 'Give --source where it has moved, or the flags that give access to it.';
       report.add('source-unreadable', source, `${unreachable.get(source)} ${fix}`);

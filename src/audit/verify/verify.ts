@@ -22,6 +22,7 @@ import { checkHistory } from './history.js';
 import type { Inspection } from './inspection.js';
 import { checkListing, checkStates, listSourceDay } from './listing.js';
 import { Report, type Verification } from './report.js';
+import { checkSetAside } from './set-aside.js';
 import { openSources, type Present, type Sources } from './sources.js';
 import { StoredRows } from './stored-rows.js';
 
@@ -77,7 +78,7 @@ export async function inspectDestination(
     if (status === 'running') report.notices.add(`Run ${runId} has not ended. "salvage status" shows its progress.`);
   }
 
-  const [files, filings] = [new FileCheck(inspection, paths), new Filings()];
+  const [files, filings] = [new FileCheck(inspection, paths), new Filings(report)];
   const indexes = Object.values(partitions).sort((a, b) => compareText(a.day, b.day));
   for (const { org, day, totals } of indexes) {
     context.report({ stage: 'files', object: partitionKey(org, day) });
@@ -87,7 +88,7 @@ export async function inspectDestination(
     filings.add(partition);
     await files.check(partition);
   }
-  for (const notice of filings.notices()) report.notices.add(notice);
+  filings.end();
   await files.checkDerived();
   for (const notice of await staleNotices(ledger, history.state)) report.notices.add(notice);
   await checkSources(inspection, sources, deep ? new StoredRows(inspection, files.damaged) : undefined);
@@ -95,6 +96,7 @@ export async function inspectDestination(
     await runAudit(inspection, sources, ofOrg, files.damaged);
   }
   await files.checkFolders(publishMs);
+  await checkSetAside(inspection);
   await allowForLaterEntries(inspection);
   return report;
 }

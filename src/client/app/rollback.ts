@@ -94,6 +94,8 @@ async function previewRollback(
   const changed = committed.filter((each) => each.changed).map(({ object }) => object.key);
   if (changed.length > 0)
     warnings.push(`The source has another version of ${someOf(changed, 3)}, which may give other rows than these.`);
+  const gone = committed.filter((each) => each.gone).map(({ object }) => object.key);
+  if (gone.length > 0) warnings.push(`The source lacks ${someOf(gone, 3)}, so those rows cannot be read again.`);
   const outcome = outcomeOf(request.id ?? '', 'dryRun', selected, tables);
   return { preview: { ...outcome, keys, further, ...(warnings.length > 0 && { warnings }) }, needed };
 }

@@ -10,12 +10,17 @@ import { contextOf } from './context.js';
 import { ledgerAt } from './find-run.js';
 import { carryOut } from './rollback.js';
 
+const LOST_WORK =
+  'It and any later entries were lost, and the repair has taken what they did out of the table. Repeat the runs that wrote them.';
+
 /** Checks the files against the ledger, and the ledger against the source. With `repair`, it mends the files first. */
 export async function verify(settings: Settings, observer: Observer): Promise<Verification> {
   const options = { deep: settings.deep, source: sourceOverride(settings) };
-  const { notices = [], repaired } = settings.repair ? await repair(settings, observer) : {};
+  const { notices = [], repaired, lost = [] } = settings.repair ? await repair(settings, observer) : {};
   const result = await verifyDestination(contextOf(observer), destOf(settings), options);
-  return { ...result, notices: [...notices, ...result.notices], ...(repaired && { repaired }) };
+  const findings = [...lost, ...result.findings];
+  const all = { ...result, ok: findings.length === 0, findings, notices: [...notices, ...result.notices] };
+  return repaired ? { ...all, repaired } : all;
 }
 
 /** Broken files are rebuilt by a rollback of the objects that had rows in them. */
@@ -24,13 +29,16 @@ async function repair(settings: Settings, observer: Observer) {
   const [context, ledger] = [contextOf(observer), await ledgerAt(settings)];
   const report = await inspectDestination(context, destOf(settings), { source: sourceOverride(settings) });
   const repaired: Verification['repaired'] = { rebuilt: [], movedAside: [], movedBack: [] };
-  if (report.result().findings.some(({ kind }) => kind === 'ledger-gap' || kind === 'ledger-altered'))
+  const { findings } = report.result();
+  if (findings.some(({ kind }) => kind === 'ledger-gap' || kind === 'ledger-altered'))
     return { repaired, notices: ['Nothing was repaired, since a broken ledger cannot say what the files should be.'] };
 
   const { damage } = report;
   Object.assign(repaired, await putInOrder(ledger, damage, context.signal));
+  // The files now agree with what is left of the ledger, so the check that follows cannot see this loss.
+  const lost = findings.filter(({ kind }) => kind === 'ledger-short').map((each) => ({ ...each, message: LOST_WORK }));
   const { ids, refusals } = await chooseRebuildable(context, ledger, damage);
-  if (ids.length === 0) return { repaired, notices: refusals };
+  if (ids.length === 0) return { repaired, notices: refusals, lost };
   const { run } = await carryOut(settings, { files: ids, id: randomUUID() }, observer);
   if (run?.status === 'completed')
     repaired.rebuilt = damage.broken.filter(({ id }) => ids.includes(id)).map(({ path }) => path);
@@ -38,5 +46,5 @@ async function repair(settings: Settings, observer: Observer) {
     refusals.push(
       `The objects of the damaged files have left the table, and the run that reads them again is ${run?.status ?? 'paused'}.`,
     );
-  return { repaired, notices: refusals };
+  return { repaired, notices: refusals, lost };
 }

@@ -8,13 +8,14 @@ import { objectRef } from '../../ledger/partition.js';
 import { restoringPath, retiredPath } from '../../ledger/paths.js';
 import type { State } from '../../ledger/state.js';
 import { runIn } from '../../ledger/state.js';
-import { groupBy } from '../../model/collections.js';
-import { sum } from '../../model/counts.js';
+import { groupBy, someOf } from '../../model/collections.js';
+import { plural, sum } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
 import type { RollbackOutcome } from '../../model/rollback-request.js';
 import { iso } from '../../model/time.js';
 import { hashOf } from '../../table/file-hash.js';
 import { filesHolding } from '../../table/table-writer.js';
+import { byPartition } from './batches.js';
 import { lossesOf } from './cascade.js';
 
 /** An object that a rollback withdrew, as it was before, and the retired files that hold its rows. */
@@ -95,6 +96,31 @@ async function returningOf(ledger: Ledger, before: State, numbers: readonly numb
   return [...returning.values()];
 }
 
+/** A warning where objects were read anew since the rollback and gave other rows, which a restore would take out. */
+export async function replacedSince(ledger: Ledger, { returning, runId }: Undoable): Promise<string[]> {
+  const state = await ledger.read();
+  const pairs: { earlier: ObjectRecord; now: ObjectRecord }[] = [];
+  for (const ofPartition of byPartition(returning)) {
+    const { objects } = await ledger.partition(state, ofPartition[0].org, ofPartition[0].day);
+    for (const { object } of ofPartition) {
+      const now = objects.get(object.id);
+      if (now?.state !== 'committed') continue;
+      if (now.sha256 !== object.sha256 || (now.runId !== runId && now.written !== object.written))
+        pairs.push({ earlier: object, now });
+    }
+  }
+  if (pairs.length === 0) return [];
+  const rows = (which: 'earlier' | 'now') => plural(sum(pairs.map((pair) => pair[which].written)), 'row');
+  const keys = someOf(
+    pairs.map(({ now }) => now.key),
+    3,
+  );
+  return [
+    `Since the rollback, ${plural(pairs.length, 'object')} had changed or gave other rows: ${keys}. The restore takes out ` +
+      `the ${rows('now')} read since, and puts back the earlier ${rows('earlier')}. A later recover reads a changed object again.`,
+  ];
+}
+
 /** A vacuum commits before it deletes, so files that are still there may be about to go. */
 export function refuseVacuumed({ vacuum }: State, { firstEntry, time }: Pick<Undoable, 'firstEntry' | 'time'>): void {
   if (firstEntry > (vacuum?.through ?? 0)) return;
@@ -109,7 +135,7 @@ export async function checkRetiredFiles({ store }: Ledger, { returning, withdraw
   for (const file of [...ofEvents, ...filesOfParts(withdrawn.flatMap(({ retired }) => retired))]) {
     if ((await hashOf(store, retiredPath(file))) === file.sha256) continue;
     throw new UsageError(
-      `The rollback of ${iso(time)} cannot be undone: ${retiredPath(file)} was vacuumed or altered. ` +
+      `The rollback of ${iso(time)} cannot be undone: ${retiredPath(file)} is missing or altered. ` +
         'Run "salvage recover" to read the rows from the source.',
     );
   }

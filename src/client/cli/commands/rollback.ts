@@ -46,9 +46,7 @@ export const run: Command = async (settings) => {
       : 'The table had no such rows left to withdraw.',
     ...(result.error ? [`Its files could not be moved at first, and the next step moves them: ${result.error}`] : []),
     ...(!result.run ? ['The run is paused, and reads them again once resumed.'] : []),
-    ...(result.run && reruns
-      ? summaryLines({ ...result.run, notices: [] }, url)
-      : sinkReport(result.run?.sinks ?? [], url)),
+    ...(result.run && reruns ? summaryLines(result.run, url) : sinkReport(result.run?.sinks ?? [], url)),
   ]);
   if (!allDelivered(result.run?.sinks)) return EXIT.failed;
   return result.run && reruns ? exitCodeOf(result.run) : EXIT.complete;
