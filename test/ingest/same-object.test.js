@@ -1,6 +1,6 @@
 // An object is known by where it is, however a run names its source; and an organisation by its name, however odd.
 
-import { cpSync, symlinkSync } from 'node:fs';
+import { cpSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { verify } from '../../dist/client/api.js';
 import { jobOf } from '../../dist/client/config/job.js';
@@ -114,6 +114,27 @@ test('an object that has changed is not added beside its old rows through a link
   expect((await recoverDirectly({ ...settings, source: link })).status).toBe('completed');
   expect([await eventIds(settings.dest), await findingsIn(settings.dest)]).toEqual([['newer', 'same'], []]);
 });
+
+test.each(['main_stream', 'main_stream/2024/04/01'])(
+  'verify finds a file that was read again while its link to %s was gone',
+  async (folder) => {
+    const key = 'main_stream/2024/04/01/07/plain';
+    const settings = { ...caseIn(root, { [key]: event('a', '2024-03-01T06:00:00') }), dedupe: false };
+    const link = `${settings.source}-link`;
+    symlinkSync(join(settings.source, folder), link);
+    await recoverDirectly({ ...settings, source: link });
+    rmSync(link);
+    writeObjects(settings.source, { [key]: ['a', 'b'].map((id) => event(id, '2024-03-01T06:00:00')) });
+    await recoverDirectly(settings);
+    symlinkSync(join(settings.source, folder), link);
+    await recoverDirectly({ ...settings, source: link });
+    const [finding, ...others] = await findingsIn(settings.dest);
+    expect([finding.kind, others, await eventIds(settings.dest)]).toEqual(['doubled', [], ['a', 'a', 'b', 'b']]);
+    const [, advised] = /--run (\S+) --no-rerun/.exec(finding.message);
+    await rollbackDirectly(settings, { run: advised, rerun: false });
+    expect([await findingsIn(settings.dest), await eventIds(settings.dest)]).toEqual([[], ['a', 'b']]);
+  },
+);
 
 test('a run that files the same objects under another organisation says so, and how to undo it', async () => {
   const settings = caseIn(root, objectsOf({ '2024-04-01T06': 'a', '2024-04-02T06': 'b' }, 'first'));

@@ -158,3 +158,10 @@ test('a sync says so where its window ends in the future', async () => {
     expect.stringMatching(/^The window ends in the future/),
   ]);
 });
+
+test('after such a sync, a key of the future hides no object of today', async () => {
+  const settings = { ...caseIn(root, { ...FIRST, ...wild('2042-01-01T00') }), primordialDate: '2024-04-01' };
+  await syncDirectly({ ...settings, snapshotTime: '2043-01-01', maxWindowDays: 10_000 });
+  writeObjects(settings.source, objectsOf({ [`${dayOf(Date.now())}T00`]: 'today' }));
+  expect((await syncDirectly({ ...settings, maxWindowDays: 10_000 })).written).toBe(1);
+});

@@ -193,7 +193,9 @@ describe('a ledger that has lost its last entries', () => {
     expect(await repair({ dest })).toMatchObject({ code: 1, json: { findings: [{ kind: 'ledger-short' }], notices } });
     expect((await verify({ dest })).notices).toEqual(notices);
     await recoverDirectly({ ...settings, dest, from: '2024-04-03' });
-    expect(await verify({ dest })).toMatchObject({ ok: true, notices: [] });
+    expect(await verify({ dest })).toMatchObject({ ok: true, notices });
+    rmSync(join(dest, 'work/strays'), { recursive: true });
+    expect((await verify({ dest })).notices).toEqual([]);
   });
 
   test('is named by verify, and whole again after a repair and a recovery', async () => {

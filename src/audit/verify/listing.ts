@@ -70,7 +70,8 @@ export async function listSourceDay(
 export function checkStates({ report }: Inspection, { unreachable }: Sources, partition: Partition): void {
   for (const object of partition.objects.values()) {
     const { state, reread, source, key, loss } = object;
-    if (loss) report.notices.add(`${urlOf(object)} could not be read, and its loss was accepted: ${loss.reason}`);
+    if (loss)
+      report.notices.add(`The source could not give ${urlOf(object)}, and its loss was accepted: ${loss.reason}`);
     const again = `It must be read again, after a rollback or a change to another object. ${READ_AGAIN}`;
     if (reread) report.add('reread', urlOf(object), again, sourceKey(source, key));
     if (state === 'committed' && unreachable.has(source)) {

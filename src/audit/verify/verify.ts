@@ -78,7 +78,7 @@ export async function inspectDestination(
     if (status === 'running') report.notices.add(`Run ${runId} has not ended. "salvage status" shows its progress.`);
   }
 
-  const [files, filings] = [new FileCheck(inspection, paths), new Filings(report)];
+  const [files, filings] = [new FileCheck(inspection, paths), await Filings.of(inspection)];
   const indexes = Object.values(partitions).sort((a, b) => compareText(a.day, b.day));
   for (const { org, day, totals } of indexes) {
     context.report({ stage: 'files', object: partitionKey(org, day) });

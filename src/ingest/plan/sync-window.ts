@@ -27,7 +27,8 @@ export async function syncWindowOf(job: Job, ledger: Ledger, state: State, now: 
   const cursor = known && known.start <= start ? Math.max(start, known.until) : start;
   const to = Math.max(cursor, Math.min(snapshot, cursor + (sync.maxDays ?? Infinity) * DAY));
   // An archive that stalled catches up from where it stopped, however long ago that was.
-  const newest = cursor > start ? await newestKeyTimes(job, ledger, state, { from: start, to: cursor }) : [];
+  const past = { from: start, to: Math.min(cursor, now) };
+  const newest = cursor > start ? await newestKeyTimes(job, ledger, state, past) : [];
   const before = (time = start) => Math.max(start, time - sync.lookbackHours * HOUR);
   return {
     job: { ...job, window: { from: before(newest[0]), to }, sync: { ...sync, start, cursor, behind: to < snapshot } },
