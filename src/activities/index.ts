@@ -3,6 +3,7 @@ import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Stage } from '../ledger/context.js';
 import { messageOf } from '../model/errors.js';
 import { MINUTE } from '../model/time.js';
+import { ProgressSignals } from './progress.js';
 import type { StepInput, StepName, StepOutput } from './steps.js';
 
 export type { Begun } from '../runs/begin-run.js';
@@ -27,6 +28,8 @@ export interface ActivityDependencies {
 }
 
 const HEARTBEAT_MS = 1000;
+/** The steps whose progress and trouble a run shows in its details. */
+const SHOWN_STEPS: StepName[] = ['beginRun', 'listObjects', 'convertObject', 'commitDay', 'deliver', 'buildModule'];
 /** None gets better by being tried again: they need a person or a new plan, or have had all their time. */
 const FINAL_ERRORS = ['UsageError', 'StalePlan', 'SourceDown'];
 /** A denial or a hang is tried a few times, in case it was chance, and not for minutes or hours. */
@@ -75,10 +78,15 @@ export function createActivities({ runner, log }: ActivityDependencies): Activit
       const context = Context.current();
       const { attempt } = context.info;
       let stage: Stage = { stage: 'start' };
-      const timer = setInterval(() => context.heartbeat(stage), HEARTBEAT_MS);
+      const signals = SHOWN_STEPS.includes(name) ? new ProgressSignals(context) : undefined;
+      const timer = setInterval(() => {
+        context.heartbeat(stage);
+        signals?.tick();
+      }, HEARTBEAT_MS);
       try {
         const report = (latest: Stage) => {
           stage = latest;
+          signals?.note(latest);
           if (latest.warning) warn(latest.warning);
         };
         return await runner.run(name, input, { attempt, signal: context.cancellationSignal, report });
@@ -87,6 +95,7 @@ export function createActivities({ runner, log }: ActivityDependencies): Activit
         const failure = failureOf(error, attempt);
         if (!failure.nonRetryable) {
           for (const line of [`${name} failed on attempt ${attempt}: ${failure.message}`, ...traceOf(error)]) log(line);
+          await signals?.fail(failure.message);
         }
         throw failure;
       } finally {
@@ -99,6 +108,7 @@ export function createActivities({ runner, log }: ActivityDependencies): Activit
     convertObject: activity('convertObject'),
     commitDay: activity('commitDay'),
     finishRun: activity('finishRun'),
+    checkRollback: activity('checkRollback'),
     fenceDays: activity('fenceDays'),
     withdrawObjects: activity('withdrawObjects'),
     upkeep: activity('upkeep'),

@@ -33,6 +33,7 @@ export const STEPS = {
   convertObject: ofPlan(convertPack),
   commitDay: ofPlan(commitPacks),
   finishRun: ofRun(finishRun),
+  checkRollback: lazy(async () => (await import('../maintain/rollback/rollback.js')).checkRollback),
   fenceDays: ofRun(lazy(async () => (await import('../maintain/rollback/rollback.js')).fenceRollback)),
   withdrawObjects: ofRun(lazy(async () => (await import('../maintain/rollback/withdraw.js')).withdraw)),
   upkeep: ofRun(lazy(async () => (await import('../maintain/upkeep/upkeep.js')).upkeep)),

@@ -8,7 +8,10 @@ export interface Difference {
   /** The events in the window, whether or not the id list has them. */
   events: number;
   missing: number;
+  /** Ids of the list that the table lacks. The archive may have them, in objects that no run has taken. */
   notInArchive: number;
+  /** The rows that the window leaves out since they have no time, and how many of them the list lacks. */
+  untimed: { events: number; missing: number };
   samples: { missing: string[]; notInArchive: string[] };
 }
 
@@ -25,6 +28,10 @@ export async function differenceOf({ database, count }: Selection): Promise<Diff
     events: await countOf('scoped'),
     missing: count,
     notInArchive: await countOf('have WHERE NOT known'),
+    untimed: {
+      events: await countOf('untimed'),
+      missing: await countOf('untimed ANTI JOIN have ON have.key = id_key(untimed._id)'),
+    },
     samples: { missing: await sampleOf(MISSING), notInArchive: await sampleOf(NOT_IN_ARCHIVE) },
   };
 }

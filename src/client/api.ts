@@ -31,6 +31,7 @@ import type {
 } from './options.js';
 import type { RollbackResult } from './temporal/rollback.js';
 
+export type { Coverage, CoverageSpan } from '../model/coverage.js';
 export { exitCodeOf } from '../model/run.js';
 export { Decimal } from '../sql/cells.js';
 export type {
@@ -40,6 +41,7 @@ export type {
   DiffResult,
   DoctorResult,
   ExportResult,
+  Lag,
   OpenRun,
   PlanResult,
   ReplayPreview,
@@ -81,13 +83,15 @@ export async function retry(options: RetryOptions): Promise<Summary> {
 }
 
 /** A run as the ledger has it: the one that `run` names, or the latest. */
-export async function status(options: WithDates<Options>): Promise<Summary> {
+export async function status(options: WithDates<Options>): Promise<app.WithLag<Summary>> {
   const [settings] = await prepare('status', options);
   return app.recordedStatus(settings);
 }
 
 /** What the command `status` gives. It covers replays too, and asks Temporal for the progress of an open run. */
-export async function liveStatus(options: LiveStatusOptions): Promise<Summary | app.OpenRun | app.ReplayResult> {
+export async function liveStatus(
+  options: LiveStatusOptions,
+): Promise<app.WithLag<Summary | app.OpenRun | app.ReplayResult>> {
   return app.liveStatus(...(await prepareStrictly('status', options)));
 }
 
@@ -139,8 +143,8 @@ export async function verify(options: WithDates<Options>): Promise<Verification>
 
 /** Holds all the rows in memory. 64-bit integers are bigints, a decimal is a `Decimal`, and a struct or a map is a Map. */
 export async function query(sql: string, options: WithDates<Options>): Promise<Record<string, Cell>[]> {
-  const [settings, { signal }] = await prepare('query', options);
-  return app.withQuery(settings, { sql, signal }, async ({ columns, rows }) => {
+  const [settings, { signal, log }] = await prepare('query', options);
+  return app.withQuery(settings, { sql, signal, log }, async ({ columns, rows }) => {
     const records: Record<string, Cell>[] = [];
     for await (const row of rows)
       records.push(Object.fromEntries(columns.map((name, index) => [name, row[index] ?? null])));

@@ -60,7 +60,7 @@ export interface ExportOptions extends OptionsOf<'export'> {
   yes?: boolean;
 }
 
-export interface LiveStatusOptions extends ControlOptions {
+export interface LiveStatusOptions extends ControlOptions, Pick<Settings, 'maxLag' | 'org'> {
   /** Wait for the end. */
   watch?: boolean;
 }

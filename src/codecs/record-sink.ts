@@ -1,6 +1,7 @@
 import type { ColumnBuilder } from '../model/column-builders.js';
 import type { FormatSpec } from '../model/job.js';
 import type { Limits } from '../model/limits.js';
+import type { Refusal } from './refusal.js';
 
 /** Takes the records of one object, in order. Offsets count decompressed bytes. */
 export interface RecordSink {
@@ -22,6 +23,8 @@ export interface RecordSink {
    * wrapper, so that it is not the object's own bytes at `offset`.
    */
   reject(offset: number, raw: Uint8Array, reason: string, detail: string, time?: number, isUnwrapped?: boolean): void;
+  /** Says more of the last reject, where it may be other than one whole record. */
+  qualify?(refusal: Refusal): void;
   /** Counts a record that is not meant to hold an event, such as a control message. */
   skip(): void;
   /** Lets the sink write out what it holds. Await it between records, after every megabyte or so of input. */

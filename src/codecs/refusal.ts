@@ -4,11 +4,16 @@ import { MEGABYTE } from '../model/limits.js';
 export interface Refusal {
   reason: string;
   detail: string;
+  /** The bytes go on from the reject before, which was too long for one row. */
+  continues?: boolean;
+  /** The bytes are not one whole record, so they may stand for any number of events. */
+  uncounted?: boolean;
 }
 
 /** Ends a stream of an object's bytes early. It is bad data, so a format turns it into one reject. */
 export class StreamDamage extends Error implements Refusal {
   override readonly name = 'StreamDamage';
+  readonly uncounted = true;
 
   constructor(
     readonly reason: string,

@@ -4,6 +4,7 @@ import type { FormatSpec } from '../model/job.js';
 import type { BuiltInModule } from '../model/module.js';
 import type { Outcomes, RejectOutcome } from '../model/outcomes.js';
 import type { Audit } from './audit.js';
+import type { ClueFinder } from './clues.js';
 
 /** A stored row's values by column name. A timestamp is in milliseconds. */
 export type StoredRow = Readonly<Record<string, string | number | bigint | boolean | Uint8Array | string[] | null>>;
@@ -41,6 +42,8 @@ export interface Format {
   readonly body?: { column: string; beside?: readonly string[] };
   readonly outcomes?: OutcomeRules;
   readonly audit?: Audit;
+  /** Called for each object, where events can prove that others are missing. */
+  findClues?(): ClueFinder;
   /** Tables that every run derives from these events, in dependency order. */
   readonly modules?: readonly BuiltInModule[];
   /**

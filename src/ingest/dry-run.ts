@@ -1,19 +1,20 @@
 import type { DryRun } from '../formats/definition.js';
 import type { Context } from '../ledger/context.js';
 import { StoreError } from '../model/errors.js';
-import type { Job } from '../model/job.js';
+import { type Job, withMarginAfter } from '../model/job.js';
+import { keyTime } from '../model/key-time.js';
 import type { Failure } from '../model/run.js';
 import { overlaps } from '../model/time.js';
-import { type Candidate, candidatesAmong } from './plan/choose.js';
-import { keyTime } from './plan/key-time.js';
+import { type Candidate, candidatesAmong } from './plan/candidates.js';
 import { daysOf, listDay, surveySource } from './plan/survey.js';
 
 /** Gives a dry run the objects that a first run of the job would take. It opens no destination. */
 export async function feedDryRun(
   context: Context,
-  job: Job,
+  asked: Job,
   dryRun: DryRun,
 ): Promise<{ read: number; failures: Failure[] }> {
+  const job = withMarginAfter(asked);
   const source = await context.open(job.source);
   await source.check({ mustExist: true });
   const survey = await surveySource(source, job, context.signal);
@@ -38,7 +39,7 @@ export async function feedDryRun(
         if (await take(object)) read++;
       } catch (error) {
         if (!(error instanceof StoreError)) throw error;
-        failures.push({ key: object.key, error: error.message });
+        if (object.place !== 'probe') failures.push({ key: object.key, error: error.message });
       }
     }
   }

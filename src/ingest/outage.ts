@@ -69,7 +69,7 @@ export class ReadRetries {
   private readonly whileOthersWork: BackOff;
 
   constructor(
-    context: Pick<Context, 'signal' | 'report'>,
+    private readonly context: Pick<Context, 'signal' | 'report'>,
     private readonly source: Source,
     private readonly objects: readonly ObjectInfo[],
   ) {
@@ -87,6 +87,7 @@ export class ReadRetries {
   async wait(key: string, cause: StoreError): Promise<boolean> {
     if (await this.othersCanBeRead(key)) {
       this.outage.end();
+      this.context.report({ stage: 'wait for the object', object: key, retrying: cause.message });
       return this.whileOthersWork.wait();
     }
     this.whileOthersWork.reset();

@@ -1,5 +1,7 @@
 import type { ByteAccount } from '../codecs/record-sink.js';
+import type { Clues } from '../formats/clues.js';
 import { fromJsonBytes, toJsonBytes } from '../ledger/codec.js';
+import type { ObjectRecord } from '../ledger/entry.js';
 import { runFolder } from '../ledger/paths.js';
 import type { ReadSettings } from '../ledger/read-settings.js';
 import { readSettingsIn } from '../ledger/read-settings.js';
@@ -11,7 +13,7 @@ import type { Location } from '../model/location.js';
 import type { PlanRef } from '../model/plan.js';
 import type { Failure } from '../model/run.js';
 import type { Store } from '../stores/store.js';
-import type { Candidate } from './plan/choose.js';
+import type { Candidate } from './plan/candidates.js';
 
 // What the steps of a run hand to each other through work/. All of it can be made again from the source.
 
@@ -26,7 +28,7 @@ export interface PlannedObject extends Candidate {
   foreign?: true;
   /** It was withdrawn, and is now to be deduped in another way. So it ranks as a new object. */
   anew?: true;
-  /** Its loss was accepted, so failing to read it is no failure of the run. */
+  /** Its loss was accepted, or it is a probe. So failing to read it is no failure of the run. */
   accepted?: true;
 }
 
@@ -71,7 +73,11 @@ export interface ConvertedObject
   skipped: number;
   /** The rows of `events` whose time lies outside the window. */
   outside: RowRange[];
+  /** Those that have no time. */
+  untimed?: RowRange[];
   account: ByteAccount;
+  damage?: ObjectRecord['damage'];
+  clues?: Clues;
 }
 
 /** Rows that no object claims come from a read that failed midway, and are never committed. */

@@ -1,5 +1,6 @@
 import type { Location } from '../model/location.js';
 import type { Store } from '../stores/store.js';
+import type { Gauge } from './counters.js';
 import { type Ledger, ledgerOf } from './ledger.js';
 
 /** What a heartbeat shows. It never holds an event's text. */
@@ -8,8 +9,12 @@ export interface Stage {
   object?: string;
   bytesDone?: number;
   bytesTotal?: number;
+  /** The objects of a pack that have been converted. */
+  objectsDone?: number;
   /** Why the step is waiting. The worker logs it. */
   warning?: string;
+  /** Why it reads an object again. That is not logged. */
+  retrying?: string;
 }
 
 /** What a step gets from whoever runs it: an activity, a command or a test. */
@@ -19,6 +24,8 @@ export interface Context {
   /** Counts from 1. */
   attempt: number;
   report(stage: Stage): void;
+  /** Absent where there are no metrics to serve. */
+  setGauges?(gauges: Gauge[]): void;
 }
 
 export async function openLedger(context: Pick<Context, 'open'>, dest: Location): Promise<Ledger> {

@@ -14,6 +14,19 @@ export const COUNTERS = {
   module_builds: 'Commits of a module, by status',
 } as const;
 
+export const GAUGES = {
+  last_success_timestamp_seconds: 'When the last run of the source ended that completed',
+  lag_seconds: 'Age of the newest object in the table',
+  gaps: "Gaps in the last sync's window, with its look-back",
+  sink_lag_seconds: 'For how long deliveries to the sink have failed',
+} as const;
+
+/** One with `since` is the age of that moment, and grows until the next reading. */
+export type Gauge = { gauge: keyof typeof GAUGES; labels: Record<string, string> } & (
+  | { value: number }
+  | { since: number }
+);
+
 export interface Increment {
   counter: keyof typeof COUNTERS;
   by: number;

@@ -65,6 +65,23 @@ export const objectSchema = z.object({
   lastTime: time,
   ...countsShape,
   account: z.object({ total: count, records: count, space: count, rejects: count }),
+  /** The part of `written` that has no time, where there is any. */
+  untimed: count.optional(),
+  /** Of an object with rejects. */
+  damage: z
+    .object({
+      /** How many rows of `rejects` only continue the one before. `rejected` leaves them out. */
+      continued: count.optional(),
+      /** The reason of the first reject that may stand for any number of events. */
+      uncounted: z.string().optional(),
+    })
+    .optional(),
+  /** Of an `outside` object: windows in the midst of its events that hold none of them, beside that of its run. */
+  without: z.array(z.object({ from: time.optional(), to: time.optional() })).optional(),
+  /** The keys of the objects that its events announce. */
+  announces: z.array(z.string()).optional(),
+  /** What its events are numbered in, and the first and last number of each unbroken run. */
+  sequence: z.object({ of: z.string(), runs: z.array(z.tuple([z.number(), z.number()])) }).optional(),
   /** `<day>/<id>` of each object that holds the kept copy of one of its duplicates. */
   yieldedTo: z.array(z.string()),
 });
@@ -98,6 +115,8 @@ export const totalsSchema = z.object({
   sources: z.array(z.string()).optional(),
   /** How many of its objects have an accepted loss, where any has. */
   lost: count.optional(),
+  /** The span of the events in its `outside` objects, where it has any. */
+  outside: z.object({ firstTime: time, lastTime: time }).optional(),
 });
 
 const changeSchema = z.object({
@@ -132,6 +151,10 @@ export const outcomeSchema = z.object({
   failed: count,
   /** Every object of the window is in the table, whatever became of the steps after. */
   covered: z.boolean().optional(),
+  /** The run visited every day of its window, though objects or days may have failed. */
+  allDays: z.boolean().optional(),
+  /** The days with failures that `failures` has no room for. */
+  failedDays: z.array(daySchema).optional(),
   /** Objects of the window whose loss was accepted. */
   acceptedLosses: count.optional(),
   failures: z.array(z.object({ key: z.string(), error: z.string() })),
@@ -146,6 +169,7 @@ export const outcomeSchema = z.object({
         removed: count,
         passedOver: z.object({ count, named: z.array(z.string()) }).optional(),
         error: z.string().optional(),
+        behindSince: z.string().optional(),
       }),
     )
     .optional(),
@@ -202,6 +226,8 @@ const headSchema = z.object({
   id: z.string(),
   time,
   runId: name,
+  /** The machine that wrote it. */
+  host: z.string().optional(),
 });
 
 export function parseEntry(json: unknown): Entry {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { hostname } from 'node:os';
 import { mapAhead, prefetch } from '../model/collections.js';
 import { isFault, unlessMissing } from '../model/errors.js';
 import { sha256 } from '../model/hash.js';
@@ -14,6 +15,7 @@ import {
   toJsonBytes,
 } from './codec.js';
 import { changesOf, type Draft, type Entry, LEDGER_FORMAT, parseEntry } from './entry.js';
+import type { Listings } from './listings.js';
 import { refuseLostEntries, saveHead } from './lost-entries.js';
 import { type Edit, edited, emptyPartition, type Partition } from './partition.js';
 import { CHECKPOINT_PATH, entryPath, snapshotPath } from './paths.js';
@@ -130,6 +132,14 @@ export class Ledger {
     return state;
   }
 
+  /** What the runs were asked for and listed. A checkpoint of the first release lacks it, so it is read from the entries. */
+  async listings(state: State): Promise<Listings> {
+    if (state.listings) return state.listings;
+    const { listings = {} } = await this.replay(state.version);
+    if (this.latest.hash === state.hash) this.latest = { ...this.latest, listings };
+    return listings;
+  }
+
   async partition(state: State, org: string, day: string): Promise<Partition> {
     const key = partitionKey(org, day);
     const index = state.partitions[key];
@@ -207,7 +217,7 @@ export class Ledger {
     const number = state.version + 1;
     const head = { format: LEDGER_FORMAT, number, previous: state.hash, id: randomUUID(), time: Date.now() };
     // An entry that cannot be read back would stop the ledger for good, so check it first.
-    const entry = parseEntry({ ...head, ...draft });
+    const entry = parseEntry({ ...head, host: hostname(), ...draft });
     const bytes = toJsonBytes(entry);
     const won = await this.store.putIfAbsent(entryPath(number), bytes);
     if (!won && (await this.entry(number)).id !== entry.id) return undefined;
@@ -230,7 +240,8 @@ export class Ledger {
       await this.store.put(snapshotPath(org, day, version), encodeSnapshot(await this.partition(state, org, day)));
       partitions[key] = { ...rest, snapshot: version, entries: [] };
     }
-    await this.store.put(CHECKPOINT_PATH, encodeCheckpoint(this.remember({ ...state, partitions })));
+    const listings = await this.listings(state);
+    await this.store.put(CHECKPOINT_PATH, encodeCheckpoint(this.remember({ ...state, partitions, listings })));
   }
 
   private remember(state: State): State {

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { groupBy, sortedSet } from '../model/collections.js';
 import { addTally, NO_TALLY, type Tally } from '../model/counts.js';
-import type { Change, FileRecord, ObjectRecord, Totals } from './entry.js';
+import { hullOf } from '../model/periods.js';
+import type { Change, FileRecord, ObjectRecord, Table, Totals } from './entry.js';
 
 /** One organisation's objects of one day, and the files that hold their rows. Never changed in place. */
 export interface Partition {
@@ -60,6 +61,8 @@ export function totalsOf(partition: Partition): Totals {
   const objects = [...partition.objects.values()].filter(({ state }) => state !== 'outside');
   const extreme = (pick: (a: number, b: number) => number, field: 'firstTime' | 'lastTime' | 'committedAt') =>
     objects.reduce<number | null>((best, object) => pick(best ?? object[field], object[field]), null);
+  const outside = [...partition.objects.values()].filter(({ state }) => state === 'outside');
+  const { from, to } = hullOf(outside.map(({ firstTime, lastTime }) => ({ from: firstTime, to: lastTime })));
   const lost = objects.filter(({ loss }) => loss).length;
   return {
     ...tallyOf(objects),
@@ -72,6 +75,7 @@ export function totalsOf(partition: Partition): Totals {
     digests: digestsOf(objects),
     sources: sortedSet(objects.map(({ source }) => source)),
     ...(lost > 0 && { lost }),
+    ...(outside.length > 0 && { outside: { firstTime: from, lastTime: to } }),
   };
 }
 
@@ -105,3 +109,7 @@ export function spansOf(file: FileRecord): Span[] {
 export function objectsInFiles({ files }: Partition, fileIds: Iterable<string>): Set<string> {
   return new Set([...fileIds].flatMap((id) => files.get(id)?.spans.map(([objectId]) => objectId) ?? []));
 }
+
+/** How many rows a committed object has in a table. */
+export const rowCount = ({ written, rejected, conflicts, damage }: ObjectRecord, table: Table) =>
+  table === 'events' ? written : rejected + conflicts + (damage?.continued ?? 0);

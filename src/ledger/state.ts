@@ -22,6 +22,7 @@ import {
   tallySchema,
   totalsSchema,
 } from './entry.js';
+import { applyToListings, listingsSchema } from './listings.js';
 import { retiredPath } from './paths.js';
 import { withReadingOf } from './readings.js';
 import { applyToSinks, knownSinksSchema } from './sinks.js';
@@ -89,6 +90,8 @@ export const stateSchema = z.object({
     }),
   ),
   cursors: cursorsSchema.default({}),
+  /** Absent after a checkpoint of the first release. `Ledger.listings` then works it out. */
+  listings: listingsSchema.optional(),
   sinks: knownSinksSchema.optional(),
   /** The last vacuum. Files that entries up to `through` retired may be gone. */
   vacuum: z.object({ entry: z.number(), time: z.number(), through: z.number() }).optional(),
@@ -110,6 +113,7 @@ export const EMPTY_STATE: State = {
   fences: [],
   rollbacks: [],
   cursors: {},
+  listings: {},
   moves: { retire: [], add: [] },
 };
 
@@ -146,6 +150,7 @@ export function applyEntry(state: State, entry: Entry, hash: string): State {
     ...(entry.kind === 'start' && withReadingOf(entry.run.job, state.readings)),
     ...('fence' in entry && entry.fence && { fences: [...state.fences, { ...entry.fence, at: entry.number }] }),
     cursors: applyToCursors(state.cursors, entry, runIn(state, entry.runId)),
+    ...(state.listings && { listings: applyToListings(state.listings, entry, runIn(state, entry.runId)) }),
     ...(entry.kind === 'vacuum' && {
       vacuum: { entry: entry.number, time: entry.time, through: Math.max(entry.through, state.vacuum?.through ?? 0) },
     }),

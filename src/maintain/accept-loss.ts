@@ -1,21 +1,20 @@
 import { freshId } from '../ingest/commit/arrivals.js';
 import { withRereadMarks } from '../ingest/commit/reread-marks.js';
 import { locationOf } from '../ingest/plan/find-in-sources.js';
-import { keyTime } from '../ingest/plan/key-time.js';
 import { KnownObjects } from '../ingest/plan/known-objects.js';
 import type { Context } from '../ledger/context.js';
 import { readExisting } from '../ledger/destination.js';
 import type { Change, ObjectRecord } from '../ledger/entry.js';
-import { daySchema } from '../ledger/entry.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { changeTo } from '../ledger/partition.js';
 import type { RunRecord, State } from '../ledger/state.js';
 import { daysToReread } from '../ledger/state.js';
 import { NO_COUNTS } from '../model/counts.js';
 import { UsageError } from '../model/errors.js';
+import { keyTime } from '../model/key-time.js';
 import type { Failure } from '../model/run.js';
 import { newRunId } from '../model/run.js';
-import { dayOf, UNDATED } from '../model/time.js';
+import { dayOf, isDay, UNDATED } from '../model/time.js';
 import { byPartition } from './rollback/batches.js';
 
 export interface LossRequest {
@@ -74,9 +73,6 @@ async function withdrawnAndGone(context: Context, ledger: Ledger, state: State, 
   }
   return located;
 }
-
-/** A failure can be that of a whole day. */
-const isDay = (key: string) => daySchema.safeParse(key).success;
 
 async function locate(
   context: Context,

@@ -15,13 +15,17 @@ export const compareText = (a: string, b: string): number => (a < b ? -1 : a > b
 export const sortedSet = (items: Iterable<string>): string[] => [...new Set(items)].sort();
 
 /** The first few names, and how many more there are. */
-export function someOf(names: readonly string[], most = 5): string {
-  return names.slice(0, most).join(', ') + (names.length > most ? ` and ${names.length - most} more` : '');
+export function someOf(names: readonly string[], most = 5, between = ', '): string {
+  return names.slice(0, most).join(between) + (names.length > most ? ` and ${names.length - most} more` : '');
 }
 
 /** Such as `a, b or c`. */
 export const oneOf = (names: readonly string[]): string =>
   names.length > 1 ? `${names.slice(0, -1).join(', ')} or ${names.at(-1)}` : names.join('');
+
+/** Such as `a, b, and c`, for clauses. */
+export const allOf = (clauses: readonly string[]): string =>
+  clauses.length > 1 ? `${clauses.slice(0, -1).join(', ')}, and ${clauses.at(-1)}` : clauses.join('');
 
 /** Yields `load(item)` in order, with up to `ahead` loads under way, so that waiting overlaps the caller's work. */
 export async function* prefetch<T, R>(items: Iterable<T>, ahead: number, load: (item: T) => Promise<R>) {

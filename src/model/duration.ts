@@ -1,3 +1,4 @@
+import { grouped, plural } from './counts.js';
 import { UsageError } from './errors.js';
 import { DAY, HOUR, MINUTE } from './time.js';
 
@@ -28,4 +29,12 @@ export function timeLimitFromEnv(
   const seconds = Number(process.env[name] || usual);
   if ((seconds > 0 || (mayBeZero && seconds === 0)) && seconds <= most) return Math.ceil(1000 * seconds);
   throw new UsageError(`${name} must be a number of seconds ${mayBeZero ? 'from 0 to' : 'above 0 and up to'} ${most}.`);
+}
+
+/** Such as `30 minutes`, `3 hours` or `2.5 days`. */
+export function describeDuration(ms: number): string {
+  const [unit, noun] =
+    ms < 2 * MINUTE ? [1000, 'second'] : ms < HOUR ? [MINUTE, 'minute'] : ms < 3 * DAY ? [HOUR, 'hour'] : [DAY, 'day'];
+  const [whole = '', tenths] = String(Math.round((10 * ms) / unit) / 10).split('.');
+  return tenths && unit > MINUTE ? `${grouped(Number(whole))}.${tenths} ${noun}s` : plural(Math.round(ms / unit), noun);
 }

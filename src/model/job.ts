@@ -1,9 +1,10 @@
 import * as z from 'zod';
 import type { Limits } from './limits.js';
 import type { Location } from './location.js';
-import { bodiesSettingSchema, moduleChoiceSchema, moduleSchema } from './module.js';
+import { bodiesSettingSchema, isBronzeSelected, moduleChoiceSchema, moduleSchema } from './module.js';
 import { REJECT_OUTCOMES } from './outcomes.js';
 import type { SinkLocation } from './sink.js';
+import { MINUTE } from './time.js';
 
 const locationShape = {
   url: z.string(),
@@ -67,6 +68,8 @@ export const jobSchema = z.object({
   /** A template of the source's keys, or `none`. Without it, the usual layouts are tried. */
   layout: z.string().optional(),
   marginMinutes: z.number(),
+  /** The margin lies after the window too. A run sets it as it begins, so that it is no part of a workflow's id. */
+  marginAfter: z.literal(true).optional(),
   maxWindowDays: z.number(),
   compression: z.enum(['snappy', 'zstd', 'none']),
   dedupe: z.boolean(),
@@ -97,8 +100,8 @@ export type Job = z.infer<typeof jobSchema>;
 export const DEFAULT_DEDUPE_DAYS = 1;
 export type FormatSpec = Pick<Job, 'format' | 'options' | 'reading'>;
 
-/** The job as it was asked for, without what a sync works out when it begins. */
-export function asAsked({ newReading: _, ...job }: Job): Job {
+/** The job as it was asked for, without what a run works out when it begins. */
+export function asAsked({ newReading: _, marginAfter: _after, ...job }: Job): Job {
   if (!job.sync) return job;
   const { start: _start, cursor: _cursor, behind: _behind, ...sync } = job.sync;
   return { ...job, window: {}, sync };
@@ -108,3 +111,22 @@ export function asAsked({ newReading: _, ...job }: Job): Job {
 export function wantedWindow({ window, sync }: Pick<Job, 'window' | 'sync'>): Job['window'] {
   return sync?.start === undefined ? window : { ...window, from: sync.start };
 }
+
+/** An object is filed under one time, so events of the window can lie in objects from just before it or after it. */
+export function keyReachOf({ window, marginMinutes, marginAfter }: MarginSettings): Job['window'] {
+  const { from, to } = window;
+  const margin = marginMinutes * MINUTE;
+  return {
+    ...(from !== undefined && { from: from - margin }),
+    ...(to !== undefined && { to: to + (marginAfter ? margin : 0) }),
+  };
+}
+
+export type MarginSettings = Pick<Job, 'window' | 'marginMinutes' | 'marginAfter'>;
+
+/** The job as this release runs it. */
+export const withMarginAfter = (job: Job): Job => ({ ...job, marginAfter: true });
+
+/** Whether a run lists its source. A rollback's does not, nor does one that only builds modules. */
+export const listsSource = ({ kind, job }: { kind: string; job: Job }): boolean =>
+  kind !== 'rollback' && isBronzeSelected(job);

@@ -11,3 +11,6 @@ export function orgFolder(name: string): string {
     .slice(0, 100);
   return `${letters}-${shortHash(name)}`.replace(/-+/g, '-').replace(/^-/, '');
 }
+
+/** Of an object whose key names none. */
+export const DEFAULT_ORG = 'default';

@@ -1,4 +1,5 @@
 import type { Counts } from './counts.js';
+import type { Coverage } from './coverage.js';
 import type { Job } from './job.js';
 import type { ModuleOutcome } from './module.js';
 import type { Outcomes } from './outcomes.js';
@@ -46,6 +47,8 @@ export interface Summary extends Counts, Partial<Outcomes> {
   modules?: ModuleOutcome[];
   sinks?: SinkOutcome[];
   error?: string;
+  /** What is known of the window now. Absent from the end of a run that lists no source. */
+  coverage?: Coverage;
 }
 
 export interface Amount {

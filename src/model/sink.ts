@@ -24,6 +24,8 @@ export interface SinkOutcome {
   removed: number;
   passedOver?: PassedOver;
   error?: string;
+  /** With `error`: when the first of the runs began that have failed to deliver to it since, as ISO text. */
+  behindSince?: string;
 }
 
 /** What one bounded step of a delivery did. */

@@ -80,3 +80,10 @@ export function describeDays(days: readonly string[], mostRuns = 12): string {
   const shown = runs.slice(0, mostRuns).map(([first, last]) => (first === last ? first : `${first} to ${last}`));
   return shown.join(', ') + (runs.length > mostRuns ? `, and more up to ${days.at(-1)}` : '');
 }
+
+/** To the minute, or to the second where it has one: `2024-04-01 10:15`. */
+export const shortTime = (time: number | string): string =>
+  (typeof time === 'number' ? iso(time) : time).replace('T', ' ').replace(/(:00)?\.\d+Z$/, '');
+
+/** A failure is that of an object, or of a whole day. */
+export const isDay = (name: string): boolean => name === UNDATED || /^\d{4}-\d\d-\d\d$/.test(name);

@@ -21,7 +21,17 @@ export interface RecoveryInput {
   pace: Pace;
   /** Handled as if each had come as a `rollback` signal. */
   rollbacks?: unknown[];
+  /**
+   * An incomplete run, or a refused rollback, fails the workflow, so that the Web UI does not show it green. The failure
+   * is of type `RunIncomplete`, and has the result as its detail.
+   */
+  failIfIncomplete?: boolean;
+  /** Of a `rollback` run: its sender has checked the request, and takes a refusal in the words of the command line. */
+  previewed?: boolean;
 }
+
+/** Of the workflows that start runs themselves. */
+export type StandingInput = Pick<RecoveryInput, 'job' | 'pace' | 'failIfIncomplete'>;
 
 export interface RecoveryResult extends Summary {
   rollbacks: RollbackOutcome[];
@@ -34,3 +44,17 @@ export const withoutReading = ({ reading: _, ...job }: Job): Job => job;
 
 /** Conversions have a queue of their own, so that a commit or a fence never waits behind them. */
 export const convertQueueOf = (taskQueue: string) => `${taskQueue}-convert`;
+
+export const RUN_INCOMPLETE = 'RunIncomplete';
+
+/** The signal from a step to its own workflow. */
+export const STEP_PROGRESS = 'stepProgress';
+
+/** `objects` and `bytes` are what a conversion has done of its pack. */
+export interface StepProgress {
+  activityId: string;
+  objects: number;
+  bytes: number;
+  /** Why the step waits, or is tried again. */
+  trouble?: string;
+}

@@ -16,12 +16,11 @@ import { sinkUrls } from '../ledger/sinks.js';
 import { daysToReread, runIn, type State } from '../ledger/state.js';
 import { mapAhead, sortedSet } from '../model/collections.js';
 import { isFault, UsageError } from '../model/errors.js';
-import type { Job } from '../model/job.js';
-import { isBronzeSelected } from '../model/module.js';
+import { type Job, listsSource, withMarginAfter } from '../model/job.js';
 import type { DayTask } from '../model/plan.js';
 import { type RunKind, runTimeOf } from '../model/run.js';
 import { DAY, MINUTE, startOf } from '../model/time.js';
-import { checkDayCount, checkJob, checkReadable } from './check-job.js';
+import { checkJob, checkReadable, checkSurveyedDays } from './check-job.js';
 import { byReferenceIfLarge } from './job-reference.js';
 
 export interface RunStart {
@@ -61,7 +60,7 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
   const before = await ledger.read();
   ownRecord(before);
   const { job, usualFrom } = await settleJob(asked, ledger, before, runId);
-  const lists = asked.kind !== 'rollback' && isBronzeSelected(job);
+  const lists = listsSource({ kind: asked.kind, job });
   const survey: Survey = lists ? await surveyChecked(context, { ledger, state: before, job }, usualFrom) : new Map();
 
   const destinationId = await createDestination(ledger, job, runId);
@@ -79,7 +78,7 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
 async function settleJob({ kind, job }: Omit<RunStart, 'runId'>, ledger: Ledger, state: State, runId: string) {
   const recorded = runIn(state, runId)?.job;
   if (kind === 'rollback') return { job: recorded ?? (await rollbackJob(job, ledger)), usualFrom: -Infinity };
-  const window = await syncWindowOf(job, ledger, state, runTimeOf(runId));
+  const window = await syncWindowOf(withMarginAfter(job), ledger, state, runTimeOf(runId));
   return { ...window, job: recorded ?? window.job };
 }
 
@@ -115,8 +114,7 @@ async function surveyChecked(context: Context, view: Omit<DayView, 'day'>, usual
     if (!(startOf(day) + DAY <= usualFrom - job.marginMinutes * MINUTE)) continue;
     if (!(await dayHasNewObjects(context, { ...view, day }, found))) survey.delete(day);
   }
-  // Two of the days are not the window's own: that of its margin, and `undated`.
-  checkDayCount(survey.size - 2, job);
+  checkSurveyedDays(survey, job);
   // A sync with nothing new must read no object, and an earlier sync has already shown that reading is allowed.
   if (!(job.sync && state.cursors[cursorKey(job)])) await checkReadable(source, survey);
   return survey;

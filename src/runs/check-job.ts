@@ -1,7 +1,6 @@
 import { checkSinks } from '../deliver/sinks/check-sinks.js';
 import { formatOf } from '../formats/registry.js';
 import { sourcesOverlap } from '../ingest/plan/choose.js';
-import { isIgnoredKey } from '../ingest/plan/key-time.js';
 import { daysOf, type Survey } from '../ingest/plan/survey.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { checkDestination } from '../ledger/destination.js';
@@ -11,7 +10,8 @@ import type { State } from '../ledger/state.js';
 import { plural } from '../model/counts.js';
 import { isFault, UsageError } from '../model/errors.js';
 import type { Job } from '../model/job.js';
-import { DAY } from '../model/time.js';
+import { isIgnoredKey } from '../model/key-time.js';
+import { DAY, overlaps, startOf } from '../model/time.js';
 import type { ObjectInfo, Source } from '../stores/store.js';
 import { contains } from '../stores/url.js';
 
@@ -56,7 +56,12 @@ function checkLayout({ jobs, partitions }: State, { source, layout }: Job): void
   );
 }
 
-export function checkDayCount(days: number, { maxWindowDays }: Job): void {
+/** The days of the margins, and `undated`, do not count. */
+export function checkSurveyedDays(survey: Survey, job: Job): void {
+  checkDayCount(daysOf(survey).filter((day) => overlaps(job.window, startOf(day), startOf(day) + DAY - 1)).length, job);
+}
+
+function checkDayCount(days: number, { maxWindowDays }: Job): void {
   if (days <= maxWindowDays) return;
   throw new UsageError(
     `The window spans ${plural(days, 'day')}, and the limit is ${maxWindowDays}. Narrow --from and --to, or raise --max-window-days.`,

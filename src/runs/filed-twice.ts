@@ -3,12 +3,12 @@
 import { formatOf } from '../formats/registry.js';
 import { neighboursOf } from '../ingest/commit/neighbours.js';
 import { sourcesOverlap, urlOf } from '../ingest/plan/choose.js';
-import { DEFAULT_ORG, orgFinder } from '../ingest/plan/org.js';
+import { orgFinder } from '../ingest/plan/org.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { RunRecord, State } from '../ledger/state.js';
 import { groupBy, someOf, sortedSet } from '../model/collections.js';
 import { plural } from '../model/counts.js';
-import { orgFolder } from '../model/org-folder.js';
+import { DEFAULT_ORG, orgFolder } from '../model/org-folder.js';
 import { UNDATED } from '../model/time.js';
 
 export async function filingNotices(ledger: Ledger, state: State, run: RunRecord): Promise<string[]> {

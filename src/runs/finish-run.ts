@@ -5,19 +5,22 @@ import { daysOf, surveySource } from '../ingest/plan/survey.js';
 import type { Context } from '../ledger/context.js';
 import { openLedger } from '../ledger/context.js';
 import type { Outcome } from '../ledger/entry.js';
+import type { Ledger } from '../ledger/ledger.js';
 import { openOrPastRun } from '../ledger/open-run.js';
 import { runFolder } from '../ledger/paths.js';
 import { removeLateCopies } from '../ledger/publish.js';
-import { isOpen } from '../ledger/state.js';
+import { isOpen, type RunRecord, type State } from '../ledger/state.js';
 import { summaryOf } from '../ledger/summary.js';
-import { messageOf } from '../model/errors.js';
-import type { Job } from '../model/job.js';
+import { isOurs, messageOf } from '../model/errors.js';
+import { type Job, listsSource } from '../model/job.js';
 import { isBronzeSelected } from '../model/module.js';
 import type { Outcomes } from '../model/outcomes.js';
 import type { RunRef, Summary } from '../model/run.js';
+import type { SinkOutcome } from '../model/sink.js';
 import { DAY, describeDays, describeWindow, iso } from '../model/time.js';
 import { withLooseEnds } from './loose-ends.js';
 import { Withdrawals } from './overtaken.js';
+import { coverageOfRun, gaugesOf, withCoverage } from './run-coverage.js';
 
 /** Ends the run in the ledger, which stops its stragglers from committing, then clears its work away. */
 export async function finishRun(
@@ -46,11 +49,12 @@ export async function finishRun(
   const { outcomes: rules } = await formatNamed(job.format);
   const withdrawals = new Withdrawals(ledger);
   let ours: Outcome | undefined;
-  await ledger.transact(async (state) => {
+  const after = await ledger.transact(async (state) => {
     record = await openOrPastRun(ledger, state, run);
     ours = isOpen(record)
       ? await withLooseEnds(ledger, state, record, { ...outcome, notices: [...notices] }, withdrawals)
       : undefined;
+    if (ours?.sinks) ours.sinks = withBehindSince(ours.sinks, state, record);
     // An object whose loss was accepted does not count as listed, yet its window is not empty.
     if (whyEmpty && !ours?.acceptedLosses) ours?.notices.push(whyEmpty);
     if (ours && rules) await addOutcomes(context, ours, () => outcomesOf(context, ledger, state, record, rules));
@@ -60,7 +64,12 @@ export async function finishRun(
   const unsent = kind === 'rollback' ? undefined : await sendOutcomes(job, ours?.outcomes, rules);
   // A process that died while publishing may have left a copy under way, which can land after its file is retired.
   await removeLateCopies(ledger.store);
-  const summary = summaryOf(ours ? { ...record, status: ours.status, outcome: ours } : record);
+  const summary = await summarise(
+    context,
+    ledger,
+    after,
+    ours ? { ...record, status: ours.status, outcome: ours } : record,
+  );
   if (unsent) summary.notices.push(unsent);
   try {
     await ledger.store.removeFolder(runFolder(runId));
@@ -68,6 +77,28 @@ export async function finishRun(
     summary.notices.push(`Scratch files are left in ${runFolder(runId)}, and do no harm: ${messageOf(error)}`);
   }
   return summary;
+}
+
+/** The run has ended by now, so a failure here must not keep its result back. */
+async function summarise(context: Context, ledger: Ledger, state: State, run: RunRecord): Promise<Summary> {
+  const summary = summaryOf(run);
+  try {
+    const coverage = listsSource(run) ? await coverageOfRun(ledger, state, run) : undefined;
+    context.setGauges?.(await gaugesOf(ledger, state, run, coverage));
+    return coverage ? withCoverage(summary, coverage) : summary;
+  } catch (error) {
+    if (!isOurs(error) || context.attempt < 3 || context.signal.aborted) throw error;
+    return { ...summary, notices: [...summary.notices, `The window was not checked for gaps: ${messageOf(error)}`] };
+  }
+}
+
+/** A sink has been behind since the first of the failed deliveries in a row. */
+function withBehindSince(sinks: readonly SinkOutcome[], { runs }: State, { startedAt }: RunRecord): SinkOutcome[] {
+  const earlier = runs.toSorted((a, b) => a.activeAt - b.activeAt).flatMap(({ outcome }) => outcome?.sinks ?? []);
+  return sinks.map((sink) => {
+    if (sink.error === undefined) return sink;
+    return { ...sink, behindSince: earlier.findLast(({ url }) => url === sink.url)?.behindSince ?? iso(startedAt) };
+  });
 }
 
 /** A reject file that stays unreadable must not keep the run from ending. */

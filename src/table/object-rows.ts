@@ -1,6 +1,6 @@
 import type { Context } from '../ledger/context.js';
 import type { ObjectRecord, Table } from '../ledger/entry.js';
-import { type Partition, spansOf } from '../ledger/partition.js';
+import { type Partition, rowCount, spansOf } from '../ledger/partition.js';
 import type { Batch, ColumnSpec } from '../model/columns.js';
 import { UsageError } from '../model/errors.js';
 import { sha256 } from '../model/hash.js';
@@ -32,9 +32,6 @@ export interface RowReader extends Pick<Context, 'signal' | 'report'> {
   store: Source;
   columns: readonly ColumnSpec[];
 }
-
-export const rowCount = ({ written, rejected, conflicts }: ObjectRecord, table: Table) =>
-  table === 'events' ? written : rejected + conflicts;
 
 /** The rows of some committed objects. Only the row groups that hold them are read. */
 export async function* rowsOf(

@@ -2,7 +2,7 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import type { MetricsExporterConfig } from '@temporalio/worker';
-import { COUNTERS, type Increment } from '../ledger/counters.js';
+import { COUNTERS, GAUGES, type Gauge, type Increment } from '../ledger/counters.js';
 import { messageOf, UsageError } from '../model/errors.js';
 import { LOOPBACK } from './embedded/ports.js';
 import { workerSdk } from './sdk.js';
@@ -30,7 +30,26 @@ export async function metricsExporter(address: string): Promise<MetricsExporterC
   }
 }
 
-export function count(increments: readonly Increment[]): void {
+const AGEING_MS = 1000;
+/** The latest reading of each gauge. An age must grow while nothing runs, since that is when an alert needs it. */
+const readings = new Map<string, Gauge>();
+
+function showGauges(): void {
+  const { metricMeter } = workerSdk.Runtime.instance();
+  for (const reading of readings.values()) {
+    const value = 'value' in reading ? reading.value : Math.max(0, Date.now() - reading.since) / 1000;
+    metricMeter
+      .createGauge(`salvage_${reading.gauge}`, 'float', undefined, GAUGES[reading.gauge])
+      .set(value, reading.labels);
+  }
+}
+
+export function record({ increments, gauges }: { increments: readonly Increment[]; gauges: readonly Gauge[] }): void {
+  if (gauges.length > 0) {
+    if (readings.size === 0) setInterval(showGauges, AGEING_MS).unref();
+    for (const reading of gauges) readings.set(JSON.stringify([reading.gauge, reading.labels]), reading);
+    showGauges();
+  }
   const { metricMeter } = workerSdk.Runtime.instance();
   for (const { counter, by, labels } of increments) {
     metricMeter.createCounter(`salvage_${counter}_total`, undefined, COUNTERS[counter]).add(by, labels);

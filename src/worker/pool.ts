@@ -4,7 +4,6 @@ import { Piscina } from 'piscina';
 import type { StepCall, StepRunner } from '../activities/index.js';
 import type { StepInput, StepName, StepOutput } from '../activities/steps.js';
 import type { Stage } from '../ledger/context.js';
-import type { Increment } from '../ledger/counters.js';
 import { timeLimitFromEnv } from '../model/duration.js';
 import { packageFile } from '../model/package-file.js';
 import { fromSentError } from './error-transfer.js';
@@ -61,8 +60,8 @@ export class ThreadPool implements StepRunner {
   /** After a hang, each conversion that is tried again has a thread of its own, so that it is blamed only for its own. */
   private readonly single = new Set<Threads>();
 
-  /** Called with the metric increments of the ledger entries that a step wrote. */
-  count: (increments: Increment[]) => void = () => {};
+  /** Called with the metrics of each step: what its ledger entries add, and what it measured. */
+  record: (metrics: Pick<ThreadReply, 'increments' | 'gauges'>) => void = () => {};
 
   /** `env` holds variables that only the threads get. */
   constructor(
@@ -104,7 +103,7 @@ export class ThreadPool implements StepRunner {
       signal.throwIfAborted();
       const running = threads.run({ name, input, attempt, port }, { transferList: [port] as never });
       const reply = await Promise.race([hung, running]);
-      this.count(reply.increments);
+      this.record(reply);
       if ('error' in reply) throw fromSentError(reply.error);
       return reply.output as StepOutput<Name>;
     } finally {

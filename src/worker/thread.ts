@@ -1,7 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import { STEPS, type StepName } from '../activities/steps.js';
 import type { Context, Stage } from '../ledger/context.js';
-import { type Increment, incrementsOf } from '../ledger/counters.js';
+import { type Gauge, type Increment, incrementsOf } from '../ledger/counters.js';
 import { onAppend } from '../ledger/ledger.js';
 import { openStore } from '../stores/open.js';
 import type { SentError } from './error-transfer.js';
@@ -17,6 +17,7 @@ export interface ThreadTask {
 
 export type ThreadReply = ({ output: unknown } | { error: SentError }) & {
   increments: Increment[];
+  gauges: Gauge[];
 };
 
 /**
@@ -45,11 +46,13 @@ export default async function runStep({ name, input, attempt, port }: ThreadTask
     if (hasMoved) port.postMessage(stage);
     hasMoved = false;
   }, REPORT_EVERY_MS);
-  const context: Context = { open: openStore, signal: stopping.signal, attempt, report };
+  const gauges: Gauge[] = [];
+  const setGauges = (some: Gauge[]) => void gauges.push(...some);
+  const context: Context = { open: openStore, signal: stopping.signal, attempt, report, setGauges };
   try {
-    return { output: await STEPS[name](context, input as never), increments: uncounted.splice(0) };
+    return { output: await STEPS[name](context, input as never), increments: uncounted.splice(0), gauges };
   } catch (error) {
-    return { error: toSentError(error), increments: uncounted.splice(0) };
+    return { error: toSentError(error), increments: uncounted.splice(0), gauges };
   } finally {
     clearInterval(reporter);
     port.close();

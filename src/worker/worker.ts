@@ -5,7 +5,7 @@ import { messageOf, UsageError } from '../model/errors.js';
 import { packageFile } from '../model/package-file.js';
 import { convertQueueOf } from '../model/workflow-io.js';
 import type { ClusterSettings } from './connection.js';
-import { count, metricsExporter } from './metrics.js';
+import { metricsExporter, record } from './metrics.js';
 import type { ThreadPool } from './pool.js';
 import { workerSdk } from './sdk.js';
 
@@ -75,7 +75,7 @@ export async function startWorker({
   pool,
   log,
 }: WorkerSettings): Promise<RunningWorker> {
-  pool.count = count;
+  pool.record = record;
   const { convertObject, ...ledgerActivities } = createActivities({ runner: pool, log });
   const common = { connection, namespace, maxHeartbeatThrottleInterval: 2000, shutdownGraceTime: 0 };
   const workers = await Promise.all([

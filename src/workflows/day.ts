@@ -2,22 +2,23 @@ import {
   CancellationScope,
   condition,
   continueAsNew,
-  getExternalWorkflowHandle,
-  type SignalDefinition,
+  patched,
   setCurrentDetails,
   setHandler,
   workflowInfo,
 } from '@temporalio/workflow';
 import { plural } from '../model/counts.js';
 import type { DayTask } from '../model/plan.js';
+import { asCode } from '../model/printable.js';
 import type { RunRef } from '../model/run.js';
 import { convertQueueOf, type Pace } from '../model/workflow-io.js';
+import { DayReport, signalRecovery } from './day-report.js';
 import type { DayResult, DayState } from './decisions/day-plan.js';
 import { type DayPlan, workOnDay } from './decisions/day-plan.js';
-import { commitTurnSignal, dayProgressSignal, pauseSignal, resumeSignal, rollbackSignal } from './messages.js';
+import { commitTurnSignal, pauseSignal, resumeSignal, rollbackSignal, stepProgressSignal } from './messages.js';
 import { historyIsLong, hostAt, steps } from './steps.js';
 
-/** A day reports its progress at most this often and in steps of this share, which bounds its parent's history. */
+/** A day reports at once when it has moved by this share, but no more often than this. */
 const REPORT_EVERY_MS = 1500;
 const REPORT_SHARE = 0.02;
 
@@ -44,20 +45,15 @@ export async function dayWorkflow(input: DayInput): Promise<DayResult> {
     description: 'Passed on to the recovery',
   });
 
-  const drive = (plan: DayPlan) => new PlanDriver(input, plan, gates).drive();
+  const report = new DayReport(input.day);
+  setHandler(stepProgressSignal, (step) => report.noteStep(step));
+  if (patched('day-reports-each-change')) report.keepTelling().catch(() => {});
+
+  const drive = (plan: DayPlan) => new PlanDriver(input, plan, gates, report).drive();
   const plan = await workOnDay(hostAt(input.pace), input.run, input, drive, input.course);
   return plan.isCommitted()
     ? plan.result()
     : continueAsNew<typeof dayWorkflow>({ ...input, ...gates, course: plan.state });
-}
-
-/** The signal fails only where the recovery has ended, and then this day is being cancelled. */
-function signalRecovery<Payload>(signal: SignalDefinition<[Payload]>, payload: Payload): void {
-  const { parent } = workflowInfo();
-  if (!parent) return;
-  getExternalWorkflowHandle(parent.workflowId)
-    .signal(signal, payload)
-    .catch(() => {});
 }
 
 /** Keeps a window of conversions running, with one commit beside them, until the plan is done or history is long. */
@@ -72,8 +68,11 @@ class PlanDriver {
     private readonly input: DayInput,
     private readonly plan: DayPlan,
     private readonly gates: Gates,
+    private readonly toRecovery: DayReport,
   ) {
     this.state = plan.state;
+    toRecovery.state = plan.state;
+    this.refresh();
   }
 
   async drive(): Promise<void> {
@@ -118,7 +117,7 @@ class PlanDriver {
     const label = state.plan.labels[index] ?? `Pack ${index + 1} of ${state.plan.packs}`;
     const options = {
       taskQueue: convertQueueOf(workflowInfo().taskQueue),
-      activityId: `convert-${plan.ref.planId}-${index + 1}`,
+      activityId: this.activityIdOf(index),
     };
     this.converting.add(index);
     try {
@@ -130,6 +129,8 @@ class PlanDriver {
       }
     } finally {
       this.converting.delete(index);
+      this.toRecovery.endStep(options.activityId);
+      this.toRecovery.isConverted = this.firstUnended() === state.plan.packs;
     }
     const stride = state.started - this.converting.size - this.reported.packs;
     if (Date.now() - this.reported.at >= REPORT_EVERY_MS && stride >= REPORT_SHARE * state.plan.packs) this.report();
@@ -143,18 +144,28 @@ class PlanDriver {
       this.failure ??= { error };
     } finally {
       this.committing = false;
+      this.refresh();
     }
   }
 
+  private activityIdOf = (pack: number) => `convert-${this.plan.ref.planId}-${pack + 1}`;
+
+  /** After a listing or a commit, whatever that step said is out of date. */
+  private refresh(): void {
+    this.toRecovery.keepSteps([...this.converting].map(this.activityIdOf));
+    this.toRecovery.isConverted = this.firstUnended() === this.state.plan.packs;
+  }
+
   private report(): void {
-    const { plan, converted, started } = this.state;
-    this.reported = { at: Date.now(), packs: started - this.converting.size };
-    signalRecovery(dayProgressSignal, { day: this.input.day, planned: plan.toRead, converted });
+    this.reported = { at: Date.now(), packs: this.state.started - this.converting.size };
+    this.toRecovery.send();
   }
 
   private details(): string {
-    const { plan, converted, committed } = this.state;
+    const { plan, committed } = this.state;
+    const { converted, trouble } = this.toRecovery.progress();
     const state = this.gates.paused ? 'Paused. ' : '';
-    return `${state}Converted ${converted.objects} of ${plural(plan.toRead.objects, 'object')}; committed ${committed} of ${plural(plan.packs, 'pack')}.`;
+    const counts = `Converted ${converted.objects} of ${plural(plan.toRead.objects, 'object')}; committed ${committed} of ${plural(plan.packs, 'pack')}.`;
+    return `${state}${counts}${trouble === undefined ? '' : ` Retrying: ${asCode(trouble)}`}`;
   }
 }

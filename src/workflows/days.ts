@@ -14,6 +14,7 @@ import { type Amount, addAmount, type Progress, type RunRef } from '../model/run
 import type { Pace } from '../model/workflow-io.js';
 import { dayWorkflow } from './day.js';
 import type { DayQueue } from './decisions/day-queue.js';
+import type { OpenDay } from './details.js';
 import { commitTurnSignal, type DayProgress, pauseSignal, resumeSignal } from './messages.js';
 import { childId } from './steps.js';
 
@@ -78,14 +79,27 @@ export class Days {
   }
 
   progress(): Pick<Progress, 'days' | 'planned' | 'converted'> {
-    const reported = [...this.children.values()].flatMap(({ progress }) => progress ?? []);
+    const reported = [...this.children.values()].flatMap(({ progress }) =>
+      progress && !progress.isListing ? progress : [],
+    );
     const left = new Set([...this.children.keys(), ...this.queue.waiting.map(({ day }) => day)]);
     const done = Object.keys(this.queue.state.visited).filter((day) => !left.has(day)).length;
     return {
       days: { total: done + left.size, planned: done + reported.length, done },
-      planned: reported.map(({ planned }) => planned).reduce(addAmount, this.queue.state.converted),
+      planned: reported
+        .map(({ planned }) => planned)
+        .reduce(addAmount, this.queue.state.planned ?? this.queue.state.converted),
       converted: reported.map(({ converted }) => converted).reduce(addAmount, this.queue.state.converted),
     };
+  }
+
+  /** In date order. */
+  open(): OpenDay[] {
+    const children = [...this.children.values()].sort((a, b) => compareText(a.task.day, b.task.day));
+    const first =
+      children.find(({ turn }) => turn)?.task.day ??
+      [...children.map(({ task }) => task), ...this.queue.waiting].map(({ day }) => day).sort()[0];
+    return children.map(({ task: { day }, progress }) => ({ day, progress, ...(day !== first && { after: first }) }));
   }
 
   /** A day that is earlier than all running days starts even where the window is full, since they wait for its commit. */
@@ -117,6 +131,7 @@ export class Days {
         child.handle = await startChild(dayWorkflow, {
           workflowId: childId(`day-${task.day}-of-${run.runId}`),
           args: [{ ...task, run, pace, turn, paused }],
+          memo: { source: run.job.source.url, dest: run.job.dest.url, day: task.day },
           staticSummary: task.list ? `Recover ${task.day}` : `Read objects of ${task.day} again`,
           cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
           parentClosePolicy: ParentClosePolicy.REQUEST_CANCEL,

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { keyTime } from '../../dist/ingest/plan/key-time.js';
+import { keyTime } from '../../dist/model/key-time.js';
 import { iso } from '../../dist/model/time.js';
 import { event, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';

@@ -1,6 +1,6 @@
 import { cpSync, readFileSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { keyTime } from '../../dist/ingest/plan/key-time.js';
+import { keyTime } from '../../dist/model/key-time.js';
 import { event, filesBelow, ORG, pismoKey, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { begin, commit, convert, recoverDirectly } from '../support/direct.js';

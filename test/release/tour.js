@@ -36,10 +36,11 @@ class Tour {
 
   start = (args) => startSalvage(args, this.options);
 
-  /** `command` is split at its spaces. A `depth` leaves out inner fields, where they depend on timing. */
-  async run(name, command, { depth, operands = [] } = {}) {
+  /** `command` is split at its spaces. A `depth` leaves out inner fields, where they depend on timing. `again` adds to the fields of a step. */
+  async run(name, command, { depth, again, operands = [] } = {}) {
     const { code, json } = await salvage([...command.split(' '), ...operands, '--json'], this.options);
-    this.steps[name] = { code, fields: fieldsOf(json, depth) };
+    const fields = [...new Set([...(this.steps[name]?.fields ?? []), ...fieldsOf(json, depth)])].sort();
+    this.steps[name] = { code, fields: again ? fields : fieldsOf(json, depth) };
     return json;
   }
 
@@ -124,6 +125,7 @@ async function replaying(tour) {
 
 async function steering(tour) {
   const times = Array.from({ length: 120 }, (_, at) => new Date(Date.UTC(2024, 3, 1, 0, 30 * at)).toISOString());
+  times.splice(20, 4);
   writeObjects(join(tour.root, 'long'), Object.fromEntries(times.map((time) => [pismoKey(time), event(time, time)])));
   const killed = async (dest) => {
     const { pid } = await tour.run('recover --detach', `recover --source long --dest ${dest} --pack-mb 0 --detach`);
@@ -135,6 +137,9 @@ async function steering(tour) {
   await tour.run('cancel', 'cancel --dest cancelled', { depth: 1 });
   await killed('resumed');
   await tour.run('resume', 'resume --dest resumed');
+  // Two objects have no rhythm, so only this archive shows the fields of a gap.
+  await tour.run('plan', 'plan --source long', { again: true });
+  await tour.run('report --html', 'report --dest resumed --html page.html', { again: true });
 }
 
 async function standing(tour) {

@@ -1,20 +1,22 @@
 import { formatOf } from '../../formats/registry.js';
-import { candidatesAmong, urlOf } from '../../ingest/plan/choose.js';
+import { candidatesAmong } from '../../ingest/plan/candidates.js';
+import { urlOf } from '../../ingest/plan/choose.js';
 import { chooseDay } from '../../ingest/plan/choose-day.js';
-import { keyTime } from '../../ingest/plan/key-time.js';
 import { listDay, surveySource } from '../../ingest/plan/survey.js';
 import { type Context, openLedger } from '../../ledger/context.js';
 import { ledgerOf } from '../../ledger/ledger.js';
 import { daysToReread, EMPTY_STATE } from '../../ledger/state.js';
 import { compareText, sortedSet } from '../../model/collections.js';
-import type { Job } from '../../model/job.js';
+import { type Coverage, type GapRecord, gapRecordsOf } from '../../model/coverage.js';
+import { type Job, withMarginAfter } from '../../model/job.js';
+import { keyTime } from '../../model/key-time.js';
 import type { Amount, Failure } from '../../model/run.js';
-import { HOUR, hourOf, iso } from '../../model/time.js';
-import { checkDayCount, checkJob } from '../../runs/check-job.js';
+import { hourOf, iso } from '../../model/time.js';
+import { checkJob, checkSurveyedDays } from '../../runs/check-job.js';
 import type { ObjectInfo } from '../../stores/store.js';
 import { schemeOf } from '../../stores/url.js';
 import { type Estimate, estimate } from './estimate.js';
-import { findGaps, type Hours } from './gaps.js';
+import { GapSearch } from './gaps.js';
 
 const NAMED_ARCHIVED = 20;
 
@@ -29,8 +31,11 @@ export interface Share extends Amount {
 export interface Forecast extends Share {
   /** `hour` is null for keys without a time, and midnight for those with only a date. */
   hours: (Share & { hour: string | null })[];
-  gaps: { from: string; to: string; hours: number }[];
+  gaps: GapRecord[];
+  /** At least 1. */
   usualStepHours: number;
+  /** Of the archive: it has only gaps. */
+  coverage: Coverage;
   archivedKeys: string[];
   /** Objects that must be read again, and are gone. */
   failures: Failure[];
@@ -43,9 +48,10 @@ const noShare = (): Share => ({ ...none(), done: none(), toRead: none(), archive
 /** What a recovery would do now, from listings and the ledger alone. Without `hasDest`, the job's `dest` is not used. */
 export async function forecast(
   context: Pick<Context, 'open' | 'signal'>,
-  job: Job,
+  asked: Job,
   { hasDest, threads, now = Date.now() }: { hasDest: boolean; threads: number; now?: number },
 ): Promise<Forecast> {
+  const job = withMarginAfter(asked);
   const source = await context.open(job.source);
   // Checking a sink may write to it.
   if (hasDest) await checkJob(context, { ...job, sinks: undefined });
@@ -54,7 +60,7 @@ export async function forecast(
   const ledger = hasDest ? await openLedger(context, job.dest) : ledgerOf(source);
   const state = hasDest ? await ledger.read() : EMPTY_STATE;
   const survey = await surveySource(source, job, context.signal);
-  checkDayCount(survey.size, job);
+  checkSurveyedDays(survey, job);
 
   const total = noShare();
   const byHour = new Map<string | null, Share>();
@@ -73,18 +79,15 @@ export async function forecast(
     }
   };
 
-  const occupied = new Map<string, Hours>();
+  const search = await GapSearch.of(job);
   const [archivedKeys, failures]: [string[], Failure[]] = [[], []];
   const work = { listed: 0, folders: 1, packs: 0, days: 0 };
   for (const day of sortedSet([...survey.keys(), ...daysToReread(state)])) {
     context.signal.throwIfAborted();
     const found = survey.get(day) ?? { folders: [], loose: [] };
     const listed = await listDay(source, found);
-    for (const { key } of listed) {
-      const [from, last] = keyTime(key, job.layout)?.begun.map(hourOf) ?? [];
-      if (from !== undefined && last !== undefined) occupied.set(`${from} ${last}`, { from, to: last + HOUR });
-    }
     const candidates = candidatesAmong(listed, job);
+    search.add(candidates);
     const chosen = await chooseDay(context, { ledger, state, job, day }, candidates);
     const planned = new Set<string>();
     for (const pack of chosen.packs) {
@@ -95,7 +98,7 @@ export async function forecast(
         if (object.archived && archivedKeys.length < NAMED_ARCHIVED) archivedKeys.push(object.key);
       }
     }
-    for (const object of candidates) {
+    for (const object of candidates.filter(({ place }) => place !== 'probe')) {
       if (!planned.has(urlOf({ source: job.source.url, key: object.key }))) count(object, job.layout, ['done']);
     }
     for (const failure of chosen.failures) failures.push(failure);
@@ -105,19 +108,15 @@ export async function forecast(
     if (chosen.packs.length > 0) work.days++;
   }
 
-  const { gaps, usualStepHours } = findGaps([...occupied.values()], job.window, now);
+  const { coverage, usualStepHours } = search.result(now);
   const remote = { source: schemeOf(job.source.url) !== 'file', dest: hasDest && schemeOf(job.dest.url) !== 'file' };
   return {
     ...total,
     hours: [...byHour]
       .map(([hour, share]) => ({ hour, ...share }))
       .sort((a, b) => compareText(a.hour ?? 'undated', b.hour ?? 'undated')),
-    // Objects without a time may hold any hour.
-    gaps: (occupied.size === 0 && byHour.has(null) ? [] : gaps).map(({ from, to }) => ({
-      from: iso(from),
-      to: iso(to),
-      hours: (to - from) / HOUR,
-    })),
+    gaps: gapRecordsOf(coverage),
+    coverage,
     usualStepHours,
     archivedKeys,
     failures,

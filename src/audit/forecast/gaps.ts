@@ -1,35 +1,68 @@
-import { HOUR, hourOf, type Window } from '../../model/time.js';
+import { orgFinder } from '../../ingest/plan/org.js';
+import { compareText, groupBy, someOf } from '../../model/collections.js';
+import type { Coverage, CoverageSpan } from '../../model/coverage.js';
+import { type Job, keyReachOf } from '../../model/job.js';
+import { BATCH_MS, keyTime, seriesOf } from '../../model/key-time.js';
+import { intersect, periodOf } from '../../model/periods.js';
+import { HOUR, iso } from '../../model/time.js';
+import type { ObjectInfo } from '../../stores/store.js';
+import type { Delivery } from '../../table/coverage/gaps.js';
+import { gapsOfOrg, NO_RHYTHM } from '../../table/coverage/org-gaps.js';
 
-/** Whole hours, from `from` up to and not including `to`. */
-export type Hours = Required<Window>;
+/** Finds in a listing the gaps that coverage finds in the ledger, once a run has read the same objects. */
+export class GapSearch {
+  private readonly objects: (Delivery & { org: string; series: string })[] = [];
+  private hasUndated = false;
 
-/** With fewer intervals between objects than this, no usual one can be found, and one hour is assumed. */
-const LEAST_STEPS = 3;
-/** A pause is a gap once it is this many usual steps long: one missed delivery is, a late one is not. */
-const TOLERANCE = 1.5;
+  private constructor(
+    private readonly job: Job,
+    private readonly orgOf: (object: ObjectInfo) => string,
+  ) {}
 
-/** The spans of hours in the window that have no object, although the archive's usual interval would give one. */
-export function findGaps(occupied: readonly Hours[], window: Window, now: number) {
-  const pauses: Hours[] = [];
-  let end = -Infinity;
-  for (const { from, to } of [...occupied].sort((a, b) => a.from - b.from)) {
-    if (from >= end) pauses.push({ from: end, to: from });
-    end = Math.max(end, to);
+  static of = async (job: Job) => new GapSearch(job, await orgFinder(job));
+
+  add(objects: readonly ObjectInfo[]): void {
+    const { source, layout } = this.job;
+    for (const object of objects) {
+      const { key, size } = object;
+      const begun = keyTime(key, layout)?.begun;
+      if (begun) this.objects.push({ begun, size, org: this.orgOf(object), series: `${source.url}/${seriesOf(key)}` });
+      else this.hasUndated = true;
+    }
   }
-  const stepOf = ({ from, to }: Hours) => (to - from) / HOUR + 1;
-  const steps = pauses
-    .slice(1)
-    .map(stepOf)
-    .sort((a, b) => a - b);
-  const usualStepHours = steps.length < LEAST_STEPS ? 1 : (steps[(steps.length - 1) >> 1] as number);
 
-  // An open end of the window stops at the archive's first or last object. An hour that is not over is not missing.
-  const first = window.from === undefined ? (pauses[0]?.to ?? Infinity) : hourOf(window.from + HOUR - 1);
-  const last = Math.min(window.to === undefined ? end : hourOf(window.to), hourOf(now));
-  const inside = ({ from, to }: Hours) => ({ from: Math.max(from, first), to: Math.min(to, last) });
-  const gaps = [...pauses, { from: end, to: Infinity }]
-    .filter((pause) => stepOf(Number.isFinite(stepOf(pause)) ? pause : inside(pause)) > TOLERANCE * usualStepHours)
-    .map(inside)
-    .filter(({ from, to }) => from < to);
-  return { usualStepHours, gaps };
+  result(now: number): { coverage: Coverage; usualStepHours: number } {
+    const { window } = this.job;
+    const scope = {
+      listed: intersect([periodOf(keyReachOf(this.job))], [periodOf({ to: now })]),
+      within: intersect([periodOf(window)], [periodOf({ to: now - BATCH_MS })]),
+      named: window,
+    };
+    const found = [...groupBy(this.objects, ({ org }) => org)].map(([org, some]) => ({
+      org,
+      ...gapsOfOrg(some, scope),
+    }));
+    const spans = found.flatMap(({ org, gaps }) =>
+      gaps.map(({ from, to, detail }): CoverageSpan => ({ from: iso(from), to: iso(to), org, state: 'gap', detail })),
+    );
+    const without = found.filter(({ step }) => step === undefined).map(({ org }) => org);
+    const unchecked = [
+      without.length === found.length
+        ? !this.hasUndated && NO_RHYTHM
+        : without.length > 0 && `${someOf(without)}: ${NO_RHYTHM}`,
+      this.hasUndated &&
+        'Objects with no time in their keys show no rhythm until they are read, and may fill any hour.',
+    ].filter((text) => text !== false);
+    const step = found.reduce((least, { step = Infinity }) => Math.min(least, step), Infinity);
+    return {
+      coverage: {
+        complete: spans.length === 0,
+        spans: spans.sort((a, b) => compareText(a.from, b.from)),
+        rejected: 0,
+        untimed: 0,
+        unchecked,
+      },
+      usualStepHours: step < Infinity ? Math.max(1, Math.round(step / HOUR)) : 1,
+    };
+  }
 }

@@ -5,9 +5,12 @@ import type { RunKind } from '../../model/run.js';
 
 export type ReportStatus = BuildStatus | 'ROLLED_BACK' | 'RUNNING' | 'INTERRUPTED' | 'CANCELLED';
 
+/** The `layer` of a row for a sink, whose `module` is the sink's URL. */
+export const SINK_LAYER = 'sink';
+
 /** What one run did to one module of one organisation. Times are milliseconds since the epoch. */
 export interface ReportRow {
-  /** Null where the run named no organisation and found none. */
+  /** Null where the run named no organisation and found none, and for a sink. */
   org: string | null;
   module: string;
   layer: string | null;

@@ -3,7 +3,7 @@ import { gainOf } from '../../ledger/gain.js';
 import { compareText, sortedSet } from '../../model/collections.js';
 import { addTally, NO_TALLY, plural, type Tally } from '../../model/counts.js';
 import { EVENTS, isBronzeSelected } from '../../model/module.js';
-import { configOf, type ReportRow, type ReportStatus } from './row.js';
+import { configOf, type ReportRow, type ReportStatus, SINK_LAYER } from './row.js';
 
 type Start = Extract<Entry, { kind: 'start' }>;
 
@@ -53,7 +53,7 @@ export class RunRows {
     ]);
     if (orgs.length === 0 && (looked || (kind === 'rollback' && builds.length === 0))) orgs.push(null);
     const rows = [...orgs.map((org) => this.bronzeRow(org)), ...builds];
-    return rows.sort((a, b) => compareText(a.org ?? '', b.org ?? ''));
+    return [...rows.sort((a, b) => compareText(a.org ?? '', b.org ?? '')), ...this.failedSinkRows()];
   }
 
   private blankRow(org: string | null, module: string, layer: string | null): ReportRow {
@@ -77,6 +77,16 @@ export class RunRows {
       ...{ ...counts, status, failed: outcome?.failed ?? 0, error: outcome ? errorOf(outcome) : null },
       endedAt: this.end ? (this.bronzeEnd ?? this.end.time) : null,
     };
+  }
+
+  /** A sink takes every organisation's rows. One that has them all gets no row, as its work is the bronze rows'. */
+  private failedSinkRows(): ReportRow[] {
+    const { time = null, outcome } = this.end ?? {};
+    return (outcome?.sinks ?? []).flatMap(({ url, added, error }) =>
+      error === undefined
+        ? []
+        : { ...this.blankRow(null, url, SINK_LAYER), status: 'FAILED' as const, endedAt: time, written: added, error },
+    );
   }
 
   private bronzeStatus(objects: number): ReportStatus {

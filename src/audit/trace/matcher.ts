@@ -2,6 +2,7 @@ import type { Format } from '../../formats/format.js';
 import type { CellValue } from '../../model/cell-value.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import { UsageError } from '../../model/errors.js';
+import { idKey, isUuid } from '../../model/event-id.js';
 import { bufferOf } from '../../model/spans.js';
 
 export interface Wanted {
@@ -32,23 +33,32 @@ export function matcherFor({ name, identity, columns, lookup = {} }: Format, { t
   }
   const { parts = { columns: identity, example: identity.join('/') }, aliases = [] } = lookup;
   const idColumns = parts.columns;
-  if (idColumns.length > 1 && !text.includes('/')) {
+  // `diff` and `export` write an id of several parts with colons.
+  const isJoined = identity.length > 1 && text.split(':').length > 1 && !text.includes('/');
+  if (idColumns.length > 1 && !text.includes('/') && !isJoined) {
     throw new UsageError(`"${text}" is not an id of ${name}. Write it as ${parts.example}.`);
   }
   const others = byCid ? ['cid'] : aliases;
   const idOf = (row: Row) => idColumns.map((column) => row(column) ?? '').join('/') || null;
-  const needle = Buffer.from(text);
+  const joinedOf = (row: Row) => identity.flatMap((column) => row(column) ?? []).join(':');
+  const key = idKey(text);
+  const isWanted = (id: CellValue) => typeof id === 'string' && (id === text || idKey(id) === key);
+  const spellings = isUuid(text) ? [key, key.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')] : [text];
   return {
     columns: columns.filter((column) => [...identity, ...others].includes(column.name)),
-    matches: (row) => (!byCid && idOf(row) === text) || others.some((column) => row(column) === text),
+    matches: (row) =>
+      (!byCid && isWanted(isJoined ? joinedOf(row) : idOf(row))) || others.some((column) => isWanted(row(column))),
     idOf,
     identityOf: (row) =>
       row(identity[0] as string) === null ? undefined : JSON.stringify(identity.map((column) => String(row(column)))),
     isIn(raw) {
-      const bytes = bufferOf(raw);
+      const bytes = isUuid(text)
+        ? Buffer.from(bufferOf(raw).toString('latin1').toLowerCase(), 'latin1')
+        : bufferOf(raw);
       const isWord = (at: number) => WORD_BYTE.test(String.fromCharCode(bytes[at] ?? 0));
-      for (let at = bytes.indexOf(needle); at >= 0; at = bytes.indexOf(needle, at + 1)) {
-        if (!isWord(at - 1) && !isWord(at + needle.length)) return true;
+      for (const needle of spellings.map((spelling) => Buffer.from(spelling))) {
+        for (let at = bytes.indexOf(needle); at >= 0; at = bytes.indexOf(needle, at + 1))
+          if (!isWord(at - 1) && !isWord(at + needle.length)) return true;
       }
       return false;
     },

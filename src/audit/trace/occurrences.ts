@@ -1,14 +1,19 @@
-import type { ReadContext } from '../../codecs/record-sink.js';
 import { formatOf } from '../../formats/registry.js';
 import { readObject } from '../../ingest/convert/read-object.js';
+import type { Context } from '../../ledger/context.js';
 import type { FileRecord, ObjectRecord } from '../../ledger/entry.js';
+import type { Ledger } from '../../ledger/ledger.js';
 import { spansOf } from '../../ledger/partition.js';
+import { settingsOf } from '../../ledger/read-settings.js';
+import { earlierReadings } from '../../ledger/readings.js';
+import type { State } from '../../ledger/state.js';
 import { cellValue } from '../../model/cell-value.js';
 import { builderFor } from '../../model/column-builders.js';
 import type { Column, ColumnSpec } from '../../model/columns.js';
 import { StoreError } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
-import type { FormatSpec } from '../../model/job.js';
+import type { Job } from '../../model/job.js';
+import type { Location } from '../../model/location.js';
 import { runTimeOf } from '../../model/run.js';
 import { readBatches } from '../../parquet/read.js';
 import type { Source } from '../../stores/store.js';
@@ -50,32 +55,57 @@ export interface Occurrence {
   fingerprint: string;
 }
 
-/** The wanted events of a source object, in order. It fails unless the bytes are those that the ledger has. */
-export async function readAgain(
-  source: Source,
-  { limits, earlier, ...spec }: FormatSpec & Pick<ReadContext, 'limits' | 'earlier'>,
-  { key, runId, ...object }: ObjectRecord,
-  matcher: Matcher,
-): Promise<Occurrence[]> {
-  const format = await formatOf(spec);
-  const columns = format.columns.map(builderFor);
-  const columnAt = (index: number) => columns[index]?.column() as Column;
+/** Calls `visit` with each event of an object, in order. It fails unless the bytes are those that the ledger has. */
+export type Rereader = (
+  object: ObjectRecord,
+  visit: (row: Row, offset: number, raw: Uint8Array) => void,
+) => Promise<void>;
+
+/** `source` overrides the ledger's. */
+export function rereaderOf(
+  context: Pick<Context, 'open'>,
+  ledger: Ledger,
+  state: State,
+  source: Partial<Location> = {},
+): Rereader {
+  const override = Object.fromEntries(Object.entries(source).filter(([, value]) => value !== undefined));
+  return async (object, visit) => {
+    const { key, runId } = object;
+    const latest = state.jobs[object.source] as Job;
+    const applies = Object.keys(state.jobs).length === 1 || (source.url ?? object.source) === object.source;
+    const store = await context.open({ ...latest.source, ...(applies && override) });
+    const settings = await settingsOf(ledger, state, object);
+    const earlier = earlierReadings(settings, state.readings, object.readings);
+    const format = await formatOf({ ...latest, reading: settings.reading });
+    const columns = format.columns.map(builderFor);
+    const columnAt = (index: number) => columns[index]?.column() as Column;
+    const origin = { source: object.source, runTime: runTimeOf(runId) };
+    const read = await readObject({ format, limits: settings.limits, key, origin, earlier }, store.stream(key), {
+      columns,
+      event(offset, _time, bytes, start, end) {
+        visit(rowAt(format.columns, columnAt, (columns[0]?.rows ?? 0) - 1), offset, bytes.subarray(start, end));
+      },
+      reject() {},
+      skip() {},
+      async drain() {
+        for (const column of columns) column.reset();
+      },
+    });
+    if (read.sha256 !== object.sha256) throw new StoreError('changed', 'It has changed since it was recovered.');
+  };
+}
+
+/** The wanted events of a source object, in order. */
+export async function readAgain(reread: Rereader, object: ObjectRecord, matcher: Matcher): Promise<Occurrence[]> {
   const occurrences: Occurrence[] = [];
-  const origin = { source: object.source, runTime: runTimeOf(runId) };
-  const read = await readObject({ format, limits, key, origin, earlier }, source.stream(key), {
-    columns,
-    event(offset, _time, bytes, start, end) {
-      const row = rowAt(format.columns, columnAt, (columns[0]?.rows ?? 0) - 1);
-      if (!matcher.matches(row)) return;
-      const fingerprint = fingerprintOf(offset, bytes.subarray(start, end));
-      occurrences.push({ offset, id: matcher.idOf(row), identity: matcher.identityOf(row), fingerprint });
-    },
-    reject() {},
-    skip() {},
-    async drain() {
-      for (const column of columns) column.reset();
-    },
+  await reread(object, (row, offset, raw) => {
+    if (!matcher.matches(row)) return;
+    occurrences.push({
+      offset,
+      id: matcher.idOf(row),
+      identity: matcher.identityOf(row),
+      fingerprint: fingerprintOf(offset, raw),
+    });
   });
-  if (read.sha256 !== object.sha256) throw new StoreError('changed', 'It has changed since it was recovered.');
   return occurrences;
 }

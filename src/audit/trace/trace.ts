@@ -3,17 +3,14 @@ import { type Context, openLedger } from '../../ledger/context.js';
 import { readExisting } from '../../ledger/destination.js';
 import type { ObjectRecord, Table } from '../../ledger/entry.js';
 import { objectRef } from '../../ledger/partition.js';
-import { settingsOf } from '../../ledger/read-settings.js';
-import { earlierReadings } from '../../ledger/readings.js';
 import { compareText } from '../../model/collections.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import { isOurs } from '../../model/errors.js';
-import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
 import { overlaps, type Window } from '../../model/time.js';
 import { ORIGIN_COLUMNS, REJECT_COLUMNS } from '../../table/schema.js';
 import { matcherFor, type Row, type Wanted } from './matcher.js';
-import { fingerprintOf, type Occurrence, readAgain, scanFile } from './occurrences.js';
+import { fingerprintOf, type Occurrence, readAgain, rereaderOf, scanFile } from './occurrences.js';
 
 export interface Copy {
   /** Null where only a reject's raw bytes hold the text. */
@@ -81,20 +78,10 @@ export async function findCopies(
   }
 
   const { copies, unread }: Trace = { copies: written.map(({ copy }) => copy), unread: [] };
-  const override = Object.fromEntries(Object.entries(source).filter(([, value]) => value !== undefined));
+  const reread = rereaderOf(context, ledger, state, source);
   const occurrencesIn = async (object: ObjectRecord): Promise<Occurrence[] | undefined> => {
-    const latest = state.jobs[object.source] as Job;
-    const applies = Object.keys(state.jobs).length === 1 || (source.url ?? object.source) === object.source;
     try {
-      const store = await context.open({ ...latest.source, ...(applies && override) });
-      const settings = await settingsOf(ledger, state, object);
-      const earlier = earlierReadings(settings, state.readings, object.readings);
-      return await readAgain(
-        store,
-        { ...latest, reading: settings.reading, limits: settings.limits, earlier },
-        object,
-        matcher,
-      );
+      return await readAgain(reread, object, matcher);
     } catch (error) {
       if (!isOurs(error)) throw error;
       unread.push({ source: object.source, key: object.key, error: error.message });

@@ -1,9 +1,9 @@
 import type { Audit, AuditedSource } from '../../formats/audit.js';
-import { keyTime } from '../../ingest/plan/key-time.js';
 import type { FileRecord } from '../../ledger/entry.js';
 import type { PartitionIndex } from '../../ledger/state.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import { messageOf, StoreError } from '../../model/errors.js';
+import { keyTime } from '../../model/key-time.js';
 import { overlaps } from '../../model/time.js';
 import { columnIndexes, openFile } from '../../parquet/footer.js';
 import { decodeGroup } from '../../parquet/read.js';

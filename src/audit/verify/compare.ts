@@ -154,7 +154,8 @@ export async function compareObject(
     return undefined;
   }
   await sink.close();
-  const { events, rejected, skipped } = sink.counts;
+  const { events, skipped } = sink.counts;
+  const rejected = sink.counts.rejected - (object.damage?.continued ?? 0);
   const records = events + rejected + skipped;
   report.checked.objectsRead++;
   report.checked.recordsCompared += records;

@@ -1,6 +1,6 @@
 import { urlOf } from '../../ingest/plan/choose.js';
 import type { Table, Totals } from '../../ledger/entry.js';
-import { type Partition, totalsOf } from '../../ledger/partition.js';
+import { type Partition, rowCount, totalsOf } from '../../ledger/partition.js';
 import { partitionKey } from '../../ledger/state.js';
 import { balances, plural, sum } from '../../model/counts.js';
 import { sameJson } from './history.js';
@@ -12,7 +12,7 @@ export function checkCounts({ report, starts }: Inspection, partition: Partition
   const add = (kind: string, subject: string, cause: string) => report.add(kind, subject, `${cause} ${REBUILD}`);
   const actual = totalsOf(partition);
   // A writer may leave these out.
-  for (const name of ['digests', 'sources'] as const) if (!totals[name]) delete actual[name];
+  for (const name of ['digests', 'sources', 'outside'] as const) if (!totals[name]) delete actual[name];
   const wrong = (Object.keys(actual) as (keyof Totals)[]).filter((name) => !sameJson(actual[name], totals[name]));
   if (wrong.length > 0) {
     const figures = wrong
@@ -43,9 +43,8 @@ export function checkCounts({ report, starts }: Inspection, partition: Partition
       add('unbalanced', name, `Its bytes do not add up: ${JSON.stringify(account)}.`);
     }
     if (!starts.has(object.runId)) add('ledger-altered', name, `Its run ${object.runId} has no start entry.`);
-    const counted = { events: written, rejects: rejected + conflicts };
     for (const table of ['events', 'rejects'] as const) {
-      const [due, rows] = [state === 'committed' ? counted[table] : 0, held[table].get(id) ?? 0];
+      const [due, rows] = [state === 'committed' ? rowCount(object, table) : 0, held[table].get(id) ?? 0];
       if (rows !== due) add('spans', name, `It should have ${plural(due, 'row')} in ${table}/, and has ${rows}.`);
     }
   }

@@ -109,7 +109,9 @@ async function checkCheckpoint(ledger: Ledger, saved: State, replayed: State, re
     const { wasted } = saved.partitions[key] ?? {};
     return [key, { ...index, snapshot, wasted, entries: index.entries.filter((number) => number > snapshot) }];
   });
-  const expected = { ...replayed, partitions: Object.fromEntries(partitions) };
+  // A checkpoint of the first release has no listings.
+  const listings = saved.listings && replayed.listings;
+  const expected = { ...replayed, listings, partitions: Object.fromEntries(partitions) };
   if (!sameJson(saved, expected)) {
     const cause = `It disagrees with entries 1 to ${replayed.version}, so it or the last of them was altered.`;
     report.add('checkpoint', CHECKPOINT_PATH, `${cause} ${DELETE_CHECKPOINTS}`);

@@ -1,17 +1,10 @@
 import type { RecordSink } from '../../codecs/record-sink.js';
 import { formatOf } from '../../formats/registry.js';
 import { readObject } from '../../ingest/convert/read-object.js';
-import {
-  type Candidate,
-  candidatesAmong,
-  mayBeMoved,
-  nameInKey,
-  needsReading,
-  sourceKey,
-  urlOf,
-} from '../../ingest/plan/choose.js';
+import { type Candidate, candidatesAmong } from '../../ingest/plan/candidates.js';
+import { mayBeMoved, nameInKey, needsReading, sourceKey, urlOf } from '../../ingest/plan/choose.js';
 import { KnownObjects } from '../../ingest/plan/known-objects.js';
-import { listDay, withMargin } from '../../ingest/plan/survey.js';
+import { listDay, listedWindow } from '../../ingest/plan/survey.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Partition } from '../../ledger/partition.js';
 import { groupBy, mapAhead } from '../../model/collections.js';
@@ -53,10 +46,10 @@ export async function listSourceDay(
   }
   const wanted: DayListing['wanted'] = [];
   for (const job of source.jobs) {
-    if (day !== UNDATED && !overlaps(withMargin(job), startOf(day), startOf(day) + DAY - 1)) continue;
+    if (day !== UNDATED && !overlaps(listedWindow(job), startOf(day), startOf(day) + DAY - 1)) continue;
     const known = await KnownObjects.of(ledger, state, job, day);
     const unknown: { org: string; candidate: Candidate }[] = [];
-    for (const candidate of candidatesAmong(objects, job)) {
+    for (const candidate of candidatesAmong(objects, job).filter(({ place }) => place !== 'probe')) {
       const { org, record } = await known.find(candidate.key);
       if (!record || record.state === 'outside') unknown.push({ org, candidate });
     }
@@ -137,7 +130,8 @@ async function isNew(
     if (!needsReading({ ...record, etag: candidate.etag }, candidate, job.window)) return false;
     return !candidate.onTrial || hasEventInWindow(inspection, source, job, candidate);
   }
-  return true;
+  // An archive goes on after a window, and only a late event makes one of those objects the table's concern.
+  return candidate.place !== 'after' || hasEventInWindow(inspection, source, job, candidate);
 }
 
 /**

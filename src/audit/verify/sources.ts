@@ -1,4 +1,4 @@
-import { type Survey, surveySource, withMargin } from '../../ingest/plan/survey.js';
+import { listedWindow, type Survey, surveySource } from '../../ingest/plan/survey.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import { groupBy, someOf } from '../../model/collections.js';
 import { isFault, UsageError } from '../../model/errors.js';
@@ -39,7 +39,7 @@ export async function openSources(inspection: Inspection, override: Partial<Loca
   for (const [url, { source }] of Object.entries(state.jobs)) {
     const location = urls.length === 1 || url === (override.url ?? url) ? { ...source, ...given } : source;
     const distinct = (bySource.get(url) ?? []).map(
-      (job) => [JSON.stringify([job.window, job.marginMinutes, job.org]), job] as const,
+      (job) => [JSON.stringify([job.window, job.marginMinutes, job.marginAfter, job.org]), job] as const,
     );
     const jobs = [...new Map(distinct).values()];
     try {
@@ -64,7 +64,7 @@ export async function openSources(inspection: Inspection, override: Partial<Loca
 }
 
 function reachOf(jobs: readonly Job[]): Window {
-  return jobs.map(withMargin).reduce<Required<Window>>(
+  return jobs.map(listedWindow).reduce<Required<Window>>(
     (reach, { from = -Infinity, to = Infinity }) => ({
       from: Math.min(reach.from, from),
       to: Math.max(reach.to, to),

@@ -1,12 +1,17 @@
 import type { Difference } from '../../audit/diff.js';
 import { differenceOf, writeLists } from '../../audit/diff.js';
 import type { IdList } from '../../deliver/selection/id-list.js';
+import type { Selection } from '../../deliver/selection/selection.js';
+import { type Coverage, hidesEvents, isMendable } from '../../model/coverage.js';
 import { UsageError } from '../../model/errors.js';
+import { EXIT } from '../../model/run.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
 import { outPlaceOf, withSelection } from './selection.js';
 
 export interface DiffResult extends Difference {
+  /** `missing` is the whole answer only where this is complete. */
+  coverage: Coverage;
   /** How the list of `have` was read. */
   list?: IdList;
   /** Where the two whole lists were written, with `out`. */
@@ -22,9 +27,17 @@ export async function diff(settings: Settings, observer: Observer): Promise<Diff
     );
   }
   const target = settings.out ? await outPlaceOf(settings, settings.out, /\.(txt|csv|jsonl|ndjson)$/i) : undefined;
-  return withSelection(settings, observer, async (selection) => ({
+  const compare = async (selection: Selection, coverage: Coverage) => ({
     ...(await differenceOf(selection)),
+    coverage,
     list: selection.list,
     ...(target && { files: await writeLists(selection, target) }),
-  }));
+  });
+  return withSelection(settings, observer, compare, { warns: false });
+}
+
+/** It says how far the answer can be trusted, and not whether events are missing. */
+export function diffExitCode({ coverage: { spans }, untimed }: DiffResult): number {
+  if (spans.some(isMendable)) return EXIT.failed;
+  return spans.some(hidesEvents) || untimed.missing > 0 ? EXIT.rejects : EXIT.complete;
 }

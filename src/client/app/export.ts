@@ -3,6 +3,7 @@ import type { Form } from '../../deliver/export/export.js';
 import { exportFile, exportInLayout } from '../../deliver/export/export.js';
 import { FORMATS } from '../../formats/registry.js';
 import { oneOf } from '../../model/collections.js';
+import type { Coverage } from '../../model/coverage.js';
 import { UsageError } from '../../model/errors.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
@@ -12,6 +13,7 @@ export interface ExportResult {
   exported: number;
   form: Form;
   files: string[];
+  coverage: Coverage;
 }
 
 const FORMS = new Map<string, Form>([
@@ -62,7 +64,7 @@ export async function exportEvents(settings: Settings, observer: Observer): Prom
   const target = await outPlaceOf(settings, settings.out, FILE_NAME);
   const form = formOf(settings, target.file);
   const asked = layoutAskedFor(settings, form, target.file);
-  return withSelection(settings, observer, async (selection) => {
+  return withSelection(settings, observer, async (selection, coverage) => {
     const { count, format } = selection;
     if (asked && asked.format !== format.name) {
       throw new UsageError(
@@ -72,6 +74,6 @@ export async function exportEvents(settings: Settings, observer: Observer): Prom
     const files = await (asked
       ? exportInLayout(selection, target, asked.layout, asked.runId)
       : exportFile(selection, target, form));
-    return { exported: count, form, files };
+    return { exported: count, form, files, coverage };
   });
 }

@@ -6,6 +6,7 @@ export * from './deliver.js';
 export * from './diff.js';
 export * from './doctor.js';
 export * from './export.js';
+export type { Lag } from './lag.js';
 export * from './plan.js';
 export * from './query.js';
 export * from './recover.js';

@@ -7,12 +7,14 @@ import { LocalFiles } from '../../sql/local-files.js';
 import { type QueryResult, runQuery, type View, viewsUsedBy } from '../../sql/query.js';
 import { moduleNames, moduleView, tableView } from '../../sql/table-views.js';
 import type { Settings } from '../config/flags.js';
+import type { Observer } from '../temporal/observer.js';
+import { warnOfCoverage } from './coverage.js';
 import { ledgerAt } from './find-run.js';
 
 /** Runs SQL over the destination's views, which last until `use` has ended. */
 export async function withQuery<T>(
   settings: Settings,
-  { sql, signal }: { sql: string; signal?: AbortSignal },
+  { sql, signal, log }: { sql: string } & Pick<Observer, 'signal' | 'log'>,
   use: (result: QueryResult) => Promise<T>,
 ): Promise<T> {
   const window = parseWindow(settings.from, settings.to);
@@ -27,6 +29,9 @@ export async function withQuery<T>(
     for (const table of tables) views.push(await tableView(ledger, state, local, table, window));
     for (const name of viewsUsedBy(sql, moduleNames(state))) views.push(await moduleView(state, local, name));
     if (viewsUsedBy(sql, [REPORT_VIEW]).length > 0) views.push(reportView(ledger, state));
+    const hasWindow = window.from !== undefined || window.to !== undefined;
+    if (hasWindow && views.some(({ name }) => name !== REPORT_VIEW))
+      await warnOfCoverage(ledger, state, { window }, { log });
     return await use(await runQuery({ sql, views, signal, ...window }));
   } catch (error) {
     signal?.throwIfAborted();

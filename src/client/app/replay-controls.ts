@@ -2,12 +2,14 @@
 
 import { endReplay } from '../../deliver/replay/end.js';
 import type { ReplayRecord } from '../../deliver/replay/record.js';
-import { listReplays } from '../../deliver/replay/record.js';
+import { listReplays, recordedReplay } from '../../deliver/replay/record.js';
 import { readExisting } from '../../ledger/destination.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
 import { UsageError } from '../../model/errors.js';
 import type { ReplayProgress } from '../../model/replay.js';
+import { runTimeOf } from '../../model/run.js';
+import { iso } from '../../model/time.js';
 import { streamOf } from '../../outputs/registry.js';
 import { openStore } from '../../stores/open.js';
 import { clusterSettings } from '../../worker/connection.js';
@@ -20,6 +22,7 @@ import type { Steering } from '../temporal/steering.js';
 import { steer, whileWorkedOn } from '../temporal/steering.js';
 import { queryProgress } from '../temporal/workflow-handle.js';
 import { ledgerAt } from './find-run.js';
+import { describeMove } from './last-moved.js';
 import type { ReplayResult } from './replay-result.js';
 import { replayResult } from './replay-result.js';
 
@@ -63,14 +66,26 @@ export async function replayStatus(
   observer: Observer,
 ): Promise<ReplayResult> {
   const ask = async ({ session, handle, stopped }: Steering) => {
-    if (!handle || stopped) return undefined;
+    if (!handle) return 'unknown';
+    if (stopped) return undefined;
     if (!settings.watch) return (await queryProgress<ReplayProgress>(handle))?.paused ? 'paused' : 'running';
     await whileWorkedOn(session, handle.workflowId, observer, (watching) => followReplay(session, handle, watching));
     return undefined;
   };
-  const live = record.end ? undefined : await withReplayWorkflow(settings, record, observer, ask);
-  const ifOpen = live ? undefined : `No process is working on it. ${REPLAY_GOES_ON}`;
-  return replayResult(replayRefOf(settings, record), { live, ifOpen });
+  const found = record.end ? undefined : await withReplayWorkflow(settings, record, observer, ask);
+  const replay = replayRefOf(settings, record);
+  const { end, progress } = await recordedReplay(await openStore(replay.dest), replay);
+  const { at = runTimeOf(record.runId), host = null } = progress.saved ?? {};
+  const lastMoved = { at: iso(at), host };
+  // Any machine can go on with a replay, so this one can speak only for itself.
+  const doubt =
+    found === 'unknown'
+      ? 'This Temporal server does not have it open, so it is not known whether a process sends it.'
+      : 'No process on this machine is working on it.';
+  const isHere = found === 'running' || found === 'paused';
+  const ifOpen = isHere ? undefined : `${describeMove(lastMoved)} ${doubt} ${REPLAY_GOES_ON}`;
+  const result = await replayResult(replay, { live: found === 'unknown' ? 'running' : found, ifOpen });
+  return end ? result : { ...result, lastMoved };
 }
 
 export async function pauseReplay(settings: Settings, record: ReplayRecord, observer: Observer): Promise<void> {

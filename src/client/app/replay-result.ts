@@ -1,15 +1,17 @@
 import { refusedPath } from '../../deliver/replay/end.js';
 import { refusalsFolder } from '../../deliver/replay/progress.js';
 import { countsOf, recordedReplay } from '../../deliver/replay/record.js';
+import type { Coverage } from '../../model/coverage.js';
 import type { ReplayCounts, ReplayRef } from '../../model/replay.js';
 import { openStore } from '../../stores/open.js';
 import { REPLAY_GOES_ON } from '../temporal/replay.js';
+import type { LastMoved } from './last-moved.js';
 
 export interface ReplayResult extends ReplayCounts {
   /** Absent where no event was selected, so that no replay began. */
   runId?: string;
   kind: 'replay';
-  /** `stopped` needs a person to act, and `error` says why. `interrupted` is open, but no worker was found for it. */
+  /** `stopped` needs a person to act, and `error` says why. `interrupted` is open, and this machine has no worker for it. */
   status: 'completed' | 'cancelled' | 'stopped' | 'interrupted' | 'running' | 'paused';
   target: string;
   /** Where the refused events are listed. */
@@ -17,6 +19,10 @@ export interface ReplayResult extends ReplayCounts {
   /** The same replay had ended before, and nothing was sent now. */
   alreadyEnded?: true;
   error?: string;
+  /** From `replay`: what is known of its window now. A replay that began earlier sends what the table had then. */
+  coverage?: Coverage;
+  /** From `status`, of an open replay. */
+  lastMoved?: LastMoved;
   notices: string[];
 }
 

@@ -3,6 +3,7 @@ import { freeze } from '../../deliver/replay/frozen.js';
 import { countsOf, listReplays, type ReplayRecord, writeFile } from '../../deliver/replay/record.js';
 import { readExisting } from '../../ledger/destination.js';
 import { plural } from '../../model/counts.js';
+import type { Coverage } from '../../model/coverage.js';
 import type { ReplayCounts } from '../../model/replay.js';
 import { iso } from '../../model/time.js';
 import { streamOf } from '../../outputs/registry.js';
@@ -15,7 +16,7 @@ import { driveReplay, REPLAY_GOES_ON, replayRefOf } from '../temporal/replay.js'
 import { ledgerAt } from './find-run.js';
 import type { ReplayResult } from './replay-result.js';
 import { replayResult } from './replay-result.js';
-import { withSelection } from './selection.js';
+import { coverageOfSelection, withSelection } from './selection.js';
 
 const SAMPLES = 3;
 const SAMPLE_LENGTH = 200;
@@ -31,6 +32,7 @@ export interface ReplayPreview extends ReplayCounts {
   /** The first events, each with the start of its message. */
   samples: { id: string; time: string | null; message: string }[];
   notices: string[];
+  coverage: Coverage;
 }
 
 /** The request, and the latest replay that the same command began. */
@@ -51,7 +53,12 @@ export async function replay(settings: Settings, observer: Observer): Promise<Re
     if (!settings.again) {
       const result = await replayResult(ref);
       const notice = `It ended at ${iso(latest.end.endedAt)}, so nothing was sent now. ${AGAIN}`;
-      return { ...result, alreadyEnded: true, notices: [...result.notices, notice] };
+      return {
+        ...result,
+        alreadyEnded: true,
+        notices: [...result.notices, notice],
+        coverage: await coverageOfSelection(settings, observer),
+      };
     }
   }
 
@@ -62,28 +69,40 @@ export async function replay(settings: Settings, observer: Observer): Promise<Re
   const isNew = !record;
   if (record) await writeFile(store, record.name, 'sending', sending);
   const name = `${key}-${Number(latest?.name.slice(key.length + 1) ?? 0) + 1}`;
-  record ??= await withSelection(settings, observer, async (selection) =>
-    selection.count > 0 ? freeze(store, name, sending, selection.events()) : undefined,
-  );
+  const coverage = record
+    ? await coverageOfSelection(settings, observer)
+    : await withSelection(settings, observer, async (selection, coverage) => {
+        if (selection.count > 0) record = await freeze(store, name, sending, selection.events());
+        return coverage;
+      });
   if (!record)
-    return { kind: 'replay', status: 'completed', target: target.url, selected: 0, sent: 0, refused: 0, notices: [] };
+    return {
+      kind: 'replay',
+      status: 'completed',
+      target: target.url,
+      selected: 0,
+      sent: 0,
+      refused: 0,
+      notices: [],
+      coverage,
+    };
   await driveReplay(settings, record, observer, { isNew, secrets });
-  return replayResult(replayRefOf(settings, record), { ifOpen: REPLAY_GOES_ON });
+  return { ...(await replayResult(replayRefOf(settings, record), { ifOpen: REPLAY_GOES_ON })), coverage };
 }
 
 export async function previewReplay(settings: Settings, observer: Observer): Promise<ReplayPreview> {
   const { sending, latest } = await lookUp(settings);
   const samples: ReplayPreview['samples'] = [];
   let [from, to]: (number | undefined)[] = [];
-  const selected = await withSelection(settings, observer, async (selection) => {
+  const { selected, coverage } = await withSelection(settings, observer, async (selection, coverage) => {
     for await (const { id, time, message } of selection.events()) {
       from ??= time ?? undefined;
       to = time ?? to;
       if (samples.length === SAMPLES) continue;
-      const start = Buffer.from(message).toString().slice(0, SAMPLE_LENGTH);
+      const start = [...Buffer.from(message).toString('utf8', 0, 4 * SAMPLE_LENGTH)].slice(0, SAMPLE_LENGTH).join('');
       samples.push({ id, time: time === null ? null : iso(time), message: start });
     }
-    return selection.count;
+    return { selected: selection.count, coverage };
   });
   const span = from === undefined || to === undefined ? null : { from: iso(from), to: iso(to) };
   const notices = latest && !(latest.end && settings.again) ? [noticeOf(latest)] : [];
@@ -97,6 +116,7 @@ export async function previewReplay(settings: Settings, observer: Observer): Pro
     span,
     samples,
     notices,
+    coverage,
   };
 }
 

@@ -1,5 +1,5 @@
 import { reportRows } from '../../audit/report/report.js';
-import type { ReportRow } from '../../audit/report/row.js';
+import { type ReportRow, SINK_LAYER } from '../../audit/report/row.js';
 import { describeUnknownOrg, readExisting } from '../../ledger/destination.js';
 import { UsageError } from '../../model/errors.js';
 import type { Settings } from '../config/flags.js';
@@ -22,7 +22,7 @@ export async function report(settings: Settings, { log }: Pick<Observer, 'log'>)
   if (unknown) log(unknown);
   return (async function* () {
     for await (const row of reportRows(ledger, state)) {
-      if (row.runId === (runId ?? row.runId) && row.org === (org ?? row.org)) yield row;
+      if (row.runId === (runId ?? row.runId) && (row.org === (org ?? row.org) || row.layer === SINK_LAYER)) yield row;
     }
   })();
 }

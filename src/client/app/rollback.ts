@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { FORMATS } from '../../formats/registry.js';
-import { keyTime } from '../../ingest/plan/key-time.js';
 import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
 import type { RunRecord } from '../../ledger/state.js';
 import { selectParts } from '../../maintain/rollback/cascade.js';
@@ -11,6 +10,7 @@ import { someOf } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
 import { firstGiven, kebab } from '../../model/flag.js';
 import type { Job } from '../../model/job.js';
+import { keyTime } from '../../model/key-time.js';
 import type { Selector } from '../../model/rollback-request.js';
 import { parseRollback, type RollbackOutcome, type RollbackRequest } from '../../model/rollback-request.js';
 import { iso, overlaps } from '../../model/time.js';

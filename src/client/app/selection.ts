@@ -2,23 +2,36 @@ import { type OutPlace, openOutPlace } from '../../deliver/export/out-place.js';
 import type { IdList } from '../../deliver/selection/id-list.js';
 import { Selection } from '../../deliver/selection/selection.js';
 import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
+import type { Coverage } from '../../model/coverage.js';
 import { UsageError } from '../../model/errors.js';
 import { parseWindow } from '../../model/time.js';
 import { LocalFiles } from '../../sql/local-files.js';
 import type { Settings } from '../config/flags.js';
 import { destOf, orgOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
+import { warnOfCoverage } from './coverage.js';
 import { findRun, ledgerAt } from './find-run.js';
 
-/** Calls `use` with the events that the settings select, and closes the selection afterwards. */
+/** What is known of the window and the organisation that the settings select. It warns of what the table may lack. */
+export async function coverageOfSelection(settings: Settings, observer: Pick<Observer, 'log'>): Promise<Coverage> {
+  const ledger = await ledgerAt(settings);
+  const state = await readExisting(ledger);
+  refuseUnknownOrg(ledger, state, orgOf(settings));
+  return warnOfCoverage(ledger, state, questionOf(settings), observer);
+}
+
+const questionOf = (settings: Settings) => ({ window: parseWindow(settings.from, settings.to), org: orgOf(settings) });
+
+/** Calls `use` with the events that the settings select, and with what is known of them at the same entry of the ledger. */
 export async function withSelection<T>(
   settings: Settings,
   { log, signal }: Observer,
-  use: (selection: Selection) => Promise<T>,
+  use: (selection: Selection, coverage: Coverage) => Promise<T>,
+  { warns = true } = {},
 ): Promise<T> {
   const { where, have, idColumn } = settings;
   if (idColumn && !have) throw new UsageError('--id-column names a column of --have, which is missing. Give the list.');
-  const criteria = { window: parseWindow(settings.from, settings.to), org: orgOf(settings), where, have, idColumn };
+  const criteria = { ...questionOf(settings), where, have, idColumn };
   const run = settings.run === undefined ? undefined : (await findRun(settings)).runId;
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
@@ -29,7 +42,7 @@ export async function withSelection<T>(
     selection = await Selection.open(ledger, state, local, { ...criteria, run }, signal);
     signal?.throwIfAborted();
     if (selection.list) log(describeList(selection.list));
-    return await use(selection);
+    return await use(selection, await warnOfCoverage(ledger, state, criteria, { log: warns ? log : () => {} }));
   } catch (error) {
     signal?.throwIfAborted();
     throw error;

@@ -1,13 +1,16 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { UsageError } from '../../model/errors.js';
-import { shortHash } from '../../model/hash.js';
 import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
 import { whileWaiting } from '../temporal/observer.js';
 import type { Session } from '../temporal/session.js';
 import { DEFAULT_TASK_QUEUE, threadsOf, withSession } from '../temporal/session.js';
+import { endOrphanedStandbys, openStandby } from '../temporal/standby.js';
 import { aborted } from '../temporal/workflow-handle.js';
 import { findRun } from './find-run.js';
+
+const TEND_EVERY_MS = 3000;
 
 export interface Server {
   address: string;
@@ -30,18 +33,26 @@ export async function keepServerUp(
 ): Promise<void> {
   const { log, signal } = whileWaiting(observer, 'Stopped.');
   const job = settings.dest === undefined ? undefined : (await findRun(settings)).job;
-  await withSession(settings, { queue: DEFAULT_TASK_QUEUE, work: 'embedded', log }, async (session) => {
-    const { client, taskQueue, pace, address, uiUrl } = session;
-    const workflowId = job && `standby-${shortHash(job.dest)}`;
-    if (job && workflowId) {
-      await client.workflow.start('standbyWorkflow', {
-        ...{ workflowId, taskQueue, args: [{ job, pace }] },
-        workflowIdConflictPolicy: 'USE_EXISTING',
-        staticSummary: 'Takes rollback signals after a run has ended',
-      });
-    }
+  const options = { queue: DEFAULT_TASK_QUEUE, work: 'embedded', log, beforeWork: endOrphanedStandbys } as const;
+  await withSession(settings, options, async (session) => {
+    const { client, address, uiUrl } = session;
+    const workflowId = job && (await openStandby(session, job));
     ready({ address, uiUrl, workflowId });
-    if (session.embedded) await untilStopped(session, signal);
+    if (!session.embedded) return;
+    // Another `server` may be killed meanwhile, or may end and take a standby with it that this one shares.
+    const tend = async () => {
+      await endOrphanedStandbys(client);
+      if (job && !signal?.aborted) await openStandby(session, job);
+    };
+    let tending: Promise<unknown> = Promise.resolve();
+    const timer = setInterval(() => {
+      tending = tend().catch(() => {});
+    }, TEND_EVERY_MS);
+    await untilStopped(session, signal).finally(() => clearInterval(timer));
+    if (!workflowId) return;
+    // Ctrl-C may have stopped the server already. The next start then ends the workflow.
+    const ending = tending.then(() => endOrphanedStandbys(client, workflowId)).catch(() => {});
+    await Promise.race([ending, sleep(TEND_EVERY_MS, undefined, { ref: false })]);
   });
 }
 

@@ -3,36 +3,57 @@ import type { Ledger } from '../../ledger/ledger.js';
 import type { RunRecord, State } from '../../ledger/state.js';
 import { summaryOf } from '../../ledger/summary.js';
 import { mapAhead } from '../../model/collections.js';
+import { parseDuration } from '../../model/duration.js';
 import type { Progress, Summary } from '../../model/run.js';
+import { coverageOfRun, withCoverage } from '../../runs/run-coverage.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
 import { followRun } from '../temporal/recovery.js';
 import type { Steering } from '../temporal/steering.js';
 import { notInTemporal, steer, whileWorkedOn } from '../temporal/steering.js';
 import { queryProgress } from '../temporal/workflow-handle.js';
-import { findRun, findRunIn, ledgerAt } from './find-run.js';
+import { findRunIn, ledgerAt } from './find-run.js';
+import { type Lag, lagOf } from './lag.js';
+import { describeMove, type LastMoved, lastMoveOf } from './last-moved.js';
 import { progressText } from './progress-text.js';
 import { findReplayIn, replayStatus } from './replay-controls.js';
 import type { ReplayResult } from './replay-result.js';
 
 const STOPPED = 'No process is working on it. Go on with "salvage resume" or the command that started it.';
 
-/** A run that has not ended. `interrupted` says that no worker was found for it. */
+/** `lag` is there where `maxLag` was given. */
+export type WithLag<Status> = Status & { lag?: Lag };
+
+/**
+ * A run that has not ended. It is `interrupted` where this machine's server has it and no process works on it. Where the
+ * server does not have it, it is `running` as the ledger says, and `lastMoved` is all that is known.
+ */
 export interface OpenRun extends Omit<Summary, 'status'> {
   status: 'running' | 'paused' | 'interrupted';
   progress: Progress | undefined;
+  lastMoved: LastMoved;
 }
 
 /** A run as the ledger has it. Temporal is not asked. */
-export async function recordedStatus(settings: Settings): Promise<Summary> {
+export async function recordedStatus(settings: Settings): Promise<WithLag<Summary>> {
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
-  return summaryNow(settings, ledger, state, await findRunIn(ledger, state, settings));
+  const summary = await summaryNow(settings, ledger, state, await findRunIn(ledger, state, settings));
+  return withLag(settings, ledger, state, summary);
 }
 
-/** A run's summary tells of its end. This adds what a reader of it could not guess: a later restore, and other open runs. */
+async function withLag<Status>(
+  settings: Settings,
+  ledger: Ledger,
+  state: State,
+  status: Status,
+): Promise<WithLag<Status>> {
+  return { ...status, ...(settings.maxLag !== undefined && { lag: await lagOf(ledger, state, settings) }) };
+}
+
+/** A run's summary tells of its end. This adds what a reader of it could not guess: the coverage now, a later restore, and other open runs. */
 async function summaryNow(settings: Settings, ledger: Ledger, state: State, record: RunRecord): Promise<Summary> {
-  const summary = summaryOf(record);
+  const summary = withCoverage(summaryOf(record), await coverageOfRun(ledger, state, record));
   const { rollbacks, runs } = state;
   const undone = rollbacks.filter(
     ({ time, restored, more }) => restored && !more && time >= record.startedAt && time <= record.activeAt,
@@ -49,9 +70,18 @@ async function summaryNow(settings: Settings, ledger: Ledger, state: State, reco
 }
 
 /** The status of a run or a replay, from the destination and Temporal. With `watch`, it waits for the end first. */
-export async function liveStatus(settings: Settings, observer: Observer): Promise<Summary | OpenRun | ReplayResult> {
+export async function liveStatus(
+  settings: Settings,
+  observer: Observer,
+): Promise<WithLag<Summary | OpenRun | ReplayResult>> {
+  if (settings.maxLag !== undefined) parseDuration('--max-lag', settings.maxLag);
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
+  const status = await statusIn(settings, ledger, state, observer);
+  return withLag(settings, ledger, settings.watch ? await readExisting(ledger) : state, status);
+}
+
+async function statusIn(settings: Settings, ledger: Ledger, state: State, observer: Observer) {
   const replay = await findReplayIn(ledger, state, settings);
   if (replay) return replayStatus(settings, replay, observer);
   const record = await findRunIn(ledger, state, settings);
@@ -76,10 +106,14 @@ async function openStatus(
     return summary ?? openStatus(settings, record, { ...steering, stopped: true }, observer);
   }
   const progress = handle && !stopped ? await queryProgress(handle) : undefined;
-  const now = await findRun({ ...settings, run: runId });
-  if (now.status !== 'running') return summaryOf(now);
+  const ledger = await ledgerAt(settings);
+  const state = await readExisting(ledger);
+  const now = await findRunIn(ledger, state, { ...settings, run: runId });
+  if (now.status !== 'running') return summaryNow({ ...settings, run: runId }, ledger, state, now);
 
-  const status = !handle || stopped ? 'interrupted' : progress?.paused ? 'paused' : 'running';
-  const state = !handle ? notInTemporal(record) : stopped ? STOPPED : progressText(progress);
-  return { ...summaryOf(now), status, notices: [...(progress?.notices ?? []), state], progress };
+  const lastMoved = await lastMoveOf(ledger, state, now);
+  const status = handle && stopped ? 'interrupted' : progress?.paused ? 'paused' : 'running';
+  const doing = !handle ? notInTemporal(record) : stopped ? STOPPED : progressText(progress);
+  const notices = [...(progress?.notices ?? []), ...(progress ? [] : [describeMove(lastMoved)]), doing];
+  return { ...summaryOf(now), status, notices, progress, lastMoved };
 }

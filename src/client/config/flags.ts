@@ -31,7 +31,7 @@ const OWN_FLAGS = {
   from: moment('time', 'start of the window, included: a UTC date or time'),
   to: moment('time', 'end of the window: a date is included, a time is not'),
   layout: text('template', 'where keys hold their date, such as logs/DD.MM.YYYY/HH, or none (default: auto)'),
-  marginMinutes: count('how far before the window to look for objects that reach into it (default: 60)'),
+  marginMinutes: count('how far before and after the window to look for objects with events of it (default: 60)'),
   dedupe: negated('keep every copy of an event'),
   dedupeDays: count('neighbouring days to search for duplicates (default: 1)'),
   compression: choice(['snappy', 'zstd', 'none'], 'Parquet codec (default: snappy)'),
@@ -93,6 +93,7 @@ const OWN_FLAGS = {
   name: text('name', "the schedule's name (default: made from the source and destination)"),
 
   run: text('id', "a run's id"),
+  maxLag: text('time', 'exit 1 if the newest object of an organisation is older than this, such as 30m'),
   watch: toggle('follow the run until it ends'),
   day: moment('date', 'with --from: only objects filed under this day'),
   module: text('name', "withdraw this module's rows, and leave the events as they are"),

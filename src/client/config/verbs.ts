@@ -101,7 +101,7 @@ const TABLE_OF_VERBS = {
     ignoresAloud: ['org', 'run', 'where', 'have'],
   },
   diff: {
-    summary: 'Compare a list of ids with the events: what your system lacks, and what the archive lacks',
+    summary: 'Compare a list of ids with the events: what your system lacks, and what the table lacks',
     flags: [...DEST, ...SELECTION, 'out', 'yes'],
     help: {
       ...SELECTION_HELP,
@@ -160,8 +160,8 @@ const TABLE_OF_VERBS = {
   },
   status: {
     summary: 'Show the status of a run or a replay',
-    flags: [...STEER, 'watch'],
-    help: LATEST_RUN,
+    flags: [...STEER, 'watch', 'maxLag', 'org'],
+    help: { ...LATEST_RUN, org: 'with --max-lag: only this organisation' },
   },
   pause: {
     summary: 'Let the work in progress finish, and start no more',

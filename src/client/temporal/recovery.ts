@@ -4,8 +4,8 @@ import { type RunRecord, runIn } from '../../ledger/state.js';
 import { summaryOf } from '../../ledger/summary.js';
 import { UsageError } from '../../model/errors.js';
 import { asAsked, type Job } from '../../model/job.js';
-import { asCode } from '../../model/printable.js';
 import { newRunId, type RunKind, type Summary } from '../../model/run.js';
+import { detailsOf, memoOf } from '../../model/run-labels.js';
 import { describeWindow } from '../../model/time.js';
 import type { RecoveryInput } from '../../model/workflow-io.js';
 import { checkJobSize } from '../../runs/job-reference.js';
@@ -18,19 +18,26 @@ import { follow, isAlreadyStarted, isUnknownWorkflow, openWorkflow, RunStopped }
 /** The options that start a run, whether plainly or by a signal. */
 export function startOptions({ taskQueue, pace }: Session, workflowId: string, kind: RunKind, job: Job) {
   checkJobSize(job);
-  const input: RecoveryInput = { runId: newRunId(), kind, job, pace };
+  const input: RecoveryInput = {
+    runId: newRunId(),
+    kind,
+    job,
+    pace,
+    failIfIncomplete: true,
+    ...(kind === 'rollback' && { previewed: true }),
+  };
   return {
     workflowId,
     taskQueue,
     args: [input] as [RecoveryInput],
-    memo: { runId: input.runId, kind },
+    memo: { runId: input.runId, kind, ...memoOf(kind, job) },
     workflowIdReusePolicy: 'ALLOW_DUPLICATE' as const,
     staticSummary: {
       rollback: 'Roll back',
       sync: `Sync ${job.format} events`,
       recover: `Recover ${job.format} events, ${describeWindow(job.window)}`,
     }[kind],
-    staticDetails: `From ${asCode(job.source.url)}\n\nTo ${asCode(job.dest.url)}\n\nRun ${input.runId}`,
+    staticDetails: `${detailsOf(kind, job)}\n\nRun ${input.runId}`,
   };
 }
 
@@ -50,7 +57,7 @@ export async function startOrAttach(session: Session, job: Job): Promise<Started
         ...options,
         workflowIdConflictPolicy: 'FAIL',
       });
-      return { ...options.memo, handle, attached: false };
+      return { runId: options.memo.runId, kind: options.memo.kind, handle, attached: false };
     } catch (error) {
       if (!isAlreadyStarted(error)) throw error;
       const open = await openWorkflow(session, workflowId);

@@ -4,6 +4,7 @@ import { someOf } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
 import { shortHash } from '../../model/hash.js';
 import type { Job } from '../../model/job.js';
+import { detailsOf } from '../../model/run-labels.js';
 import { MINUTE } from '../../model/time.js';
 import { checkJobSize } from '../../runs/job-reference.js';
 import type { Session } from './session.js';
@@ -36,7 +37,15 @@ export async function createSchedule(
       spec,
       // A sync covers all the time since the last one, so a missed or skipped sync need not be run later.
       policies: { overlap: 'SKIP', catchupWindow: MINUTE },
-      action: { type: 'startWorkflow', workflowType: 'syncWorkflow', workflowId: id, taskQueue, args: [{ job, pace }] },
+      action: {
+        type: 'startWorkflow',
+        workflowType: 'syncWorkflow',
+        workflowId: id,
+        taskQueue,
+        args: [{ job, pace, failIfIncomplete: true }],
+        staticSummary: `Sync ${job.format} events`,
+        staticDetails: detailsOf('sync', job),
+      },
       memo: { salvage: { when, source: job.source.url, dest: job.dest.url } },
     });
   } catch (error) {

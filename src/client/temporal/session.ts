@@ -41,6 +41,8 @@ export interface SessionOptions {
   log(line: string): void;
   /** Variables for this process's worker, beside those of the process. */
   env?: Record<string, string>;
+  /** Called before this process's worker takes its first task. */
+  beforeWork?(client: Client): Promise<void>;
 }
 
 export const threadsOf = ({ threads }: Settings) => threads ?? Math.min(availableParallelism(), MOST_DEFAULT_THREADS);
@@ -79,11 +81,12 @@ export async function withSession<T>(
     });
     cleanUps.push(() => connection.close());
     const taskQueue = cluster ? (settings.taskQueue ?? DEFAULT_TASK_QUEUE) : queue;
+    const client = new Client({ connection, namespace });
+    if (pool) await options.beforeWork?.(client);
     const worker = pool && (await startWorker({ connection, namespace, taskQueue, pool, log }));
     cleanUps.push(async () => worker?.stop());
     const broken = new Promise<never>((_, reject) => worker?.ended.catch(reject));
     broken.catch(() => {});
-    const client = new Client({ connection, namespace });
     return await use({
       client,
       embedded: !cluster,

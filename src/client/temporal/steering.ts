@@ -66,4 +66,5 @@ export function refuseEnded({ runId, status }: RunRecord, verb: string): void {
 }
 
 export const notInTemporal = ({ runId }: RunRecord) =>
-  `This Temporal server does not have run ${runId} open. If it runs on a cluster, add --address; if its state was lost, "salvage retry" finishes the job.`;
+  `This Temporal server does not have run ${runId} open, so it is not known whether a process works on it. ` +
+  'Ask on the machine that started it, or add --address for a cluster. If it has stopped for good, "salvage retry" finishes the job.';

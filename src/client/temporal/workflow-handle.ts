@@ -3,7 +3,7 @@ import type { WorkflowHandle } from '@temporalio/client';
 import type { UsageCode } from '../../model/errors.js';
 import { messageOf, UsageError } from '../../model/errors.js';
 import type { Progress, RunKind } from '../../model/run.js';
-import type { RecoveryResult } from '../../model/workflow-io.js';
+import { type RecoveryResult, RUN_INCOMPLETE } from '../../model/workflow-io.js';
 import type { Observer } from './observer.js';
 import type { Session } from './session.js';
 
@@ -60,6 +60,8 @@ export async function follow<Result = RecoveryResult, Shown = Progress>(
       try {
         return await handle.result();
       } catch (error) {
+        const { type, details } = Object((error as Error).cause) as { type?: string; details?: Result[] };
+        if (type === RUN_INCOMPLETE && details?.[0]) return details[0];
         if (isNamed(error, 'WorkflowFailedError')) throw explain(error);
         if (isUnknownWorkflow(error) || over.signal.aborted) throw error;
         observer.log(`Temporal does not answer; trying again: ${messageOf(error)}`);

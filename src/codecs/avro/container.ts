@@ -11,7 +11,7 @@ import { skipValue, TooDeep } from './values.js';
 /** Accepts the record `bytes[start..end]`, which fits the schema, or returns why it is rejected. */
 export type TakeRecord = (bytes: Buffer, start: number, end: number, offset: number) => Refusal | undefined;
 
-type Sink = Pick<RecordSink, 'reject' | 'drain'>;
+type Sink = Pick<RecordSink, 'reject' | 'qualify' | 'drain'>;
 
 /** A block's header is two varints: its record count and its length. */
 const BLOCK_HEAD_BYTES = 20;
@@ -176,6 +176,7 @@ class Container {
   /** Rejects the bytes through the next sync marker, or else to the end of the object, in pieces of bounded size. */
   private async rejectUpTo(sync: Buffer | undefined, refusal: Refusal): Promise<undefined> {
     const { window } = this;
+    const start = window.kept;
     for (let searched = window.kept; window.kept < window.end; ) {
       const found = sync ? window.view(searched, window.end).indexOf(sync) : -1;
       const isLast = found >= 0 || window.ended;
@@ -184,7 +185,11 @@ class Container {
         found >= 0 ? searched + found + SYNC_BYTES : isLast ? window.end : Math.max(searched, window.end - SYNC_BYTES);
       while (isLast ? window.kept < searched : searched - window.kept >= REJECT_BYTES) {
         const end = Math.min(searched, window.kept + REJECT_BYTES);
-        this.reject(window.kept, window.view(window.kept, end), refusal);
+        this.reject(window.kept, window.view(window.kept, end), {
+          ...refusal,
+          uncounted: true,
+          continues: window.kept > start,
+        });
         window.kept = end;
         await this.sink.drain();
       }
@@ -194,9 +199,10 @@ class Container {
     return undefined;
   }
 
-  private reject(position: number, raw: Uint8Array, { reason, detail }: Refusal): void {
+  private reject(position: number, raw: Uint8Array, refusal: Refusal): void {
     this.account.rejects += raw.length;
-    this.sink.reject(position + this.growth, Buffer.from(raw), reason, detail);
+    this.sink.reject(position + this.growth, Buffer.from(raw), refusal.reason, refusal.detail);
+    this.sink.qualify?.(refusal);
   }
 }
 

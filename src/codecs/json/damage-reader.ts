@@ -20,6 +20,9 @@ interface Diagnosis extends Refusal {
   validTo: number;
 }
 
+/** These bytes are sound JSON, and only over a limit. */
+const OF_ONE_RECORD = ['record_too_large', 'nesting_too_deep'];
+
 const REPAIR = 'Repair the raw bytes and add them to the source as a new object.';
 
 /** Rejects the bytes from a point of damage up to the next record. */
@@ -129,7 +132,11 @@ export class DamageReader {
 
   private rejectPiece(start: number, end: number, { reason, detail }: Refusal): void {
     const { kept } = this.window;
-    const refusal = { reason, detail: kept === start ? detail : `Continues the reject at byte ${start}. ${detail}` };
+    const continues = kept !== start;
+    const refusal = {
+      ...{ reason, continues, uncounted: !OF_ONE_RECORD.includes(reason) },
+      detail: continues ? `Continues the reject at byte ${start}. ${detail}` : detail,
+    };
     this.sink.reject(kept, this.window.view(kept, end), refusal);
     this.window.kept = end;
   }

@@ -13,7 +13,7 @@ import { CLOSE_ARRAY, OPEN_ARRAY, OPEN_OBJECT } from './syntax.js';
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 
-type RejectSink = Pick<RecordSink, 'reject' | 'drain' | 'closeRow'>;
+type RejectSink = Pick<RecordSink, 'reject' | 'qualify' | 'drain' | 'closeRow'>;
 
 /** Splits concatenated JSON objects. A `StreamDamage` thrown by `chunks` ends the stream with one reject. */
 export async function splitRecords(
@@ -71,10 +71,11 @@ class Splitter implements DamageSink {
     return this.account;
   }
 
-  reject(offset: number, raw: Uint8Array, { reason, detail }: Refusal): void {
+  reject(offset: number, raw: Uint8Array, refusal: Refusal): void {
     this.account.rejects += raw.length;
     // A copy, since the window's memory is used again.
-    this.sink.reject(offset, Buffer.from(raw), reason, detail);
+    this.sink.reject(offset, Buffer.from(raw), refusal.reason, refusal.detail);
+    this.sink.qualify?.(refusal);
   }
 
   space(length: number): void {

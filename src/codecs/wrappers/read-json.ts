@@ -90,7 +90,7 @@ class Unwrapper {
     const depth = (outer?.depth ?? 0) + 1;
     if (depth > MOST_WRAPPERS) {
       const detail = `The record at byte ${offset} has more than ${MOST_WRAPPERS} wrappers. Add the raw bytes to the source as a new object.`;
-      return { reason: 'too_many_wrappers', detail };
+      return { reason: 'too_many_wrappers', detail, uncounted: true };
     }
     if (payloads.length === 0) this.sink.skip();
     for (const payload of payloads) {
@@ -133,10 +133,15 @@ class Unwrapper {
     const { limits, sink } = this;
     const place = `The rawData of the record at byte ${inside.offset}`;
     const bytes = fromBase64(JSON.parse(value.toString()).replace(/\s/g, ''));
-    if (!bytes) return { reason: 'invalid_field', detail: `${place} is not base64. Correct it in the raw bytes.` };
+    if (!bytes)
+      return {
+        reason: 'invalid_field',
+        detail: `${place} is not base64. Correct it in the raw bytes.`,
+        uncounted: true,
+      };
     if (this.unpacked > limits.objectBytes) {
       const cause = `${place} was not read: those before it hold more than ${sizeInWords(limits.objectBytes)}.`;
-      return { reason: 'object_too_large', detail: `${cause} Raise --max-object-mb to read it.` };
+      return { reason: 'object_too_large', detail: `${cause} Raise --max-object-mb to read it.`, uncounted: true };
     }
     let found = 0;
     const inner: RecordReader = {
@@ -153,6 +158,7 @@ class Unwrapper {
         found++;
         this.reject(raw, { reason, detail }, inside);
       },
+      qualify: (refusal) => sink.qualify?.(refusal),
       drain: () => sink.drain(),
     });
     if (found === 0) sink.skip();
@@ -161,8 +167,10 @@ class Unwrapper {
     return undefined;
   }
 
-  private reject(raw: Uint8Array, { reason, detail }: Refusal, { name, offset }: Inside): void {
+  private reject(raw: Uint8Array, refusal: Refusal, { name, offset }: Inside): void {
+    const { reason, detail } = refusal;
     this.sink.reject(offset, raw, reason, `Inside the ${name} wrapper at byte ${offset}: ${detail}`, undefined, true);
+    this.sink.qualify?.(refusal);
   }
 
   /**

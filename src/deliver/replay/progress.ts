@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import type { Store } from '../../stores/store.js';
 import { jsonLines, padded, type RefusedEvent, type ReplayRecord, replayPath, writeFile } from './record.js';
 
@@ -44,6 +45,7 @@ export class SavedProgress {
 
   async save(): Promise<void> {
     if (this.refusals.length > 0) await this.store.put(this.saved.refusalsPath, jsonLines(this.refusals));
+    this.record.progress.saved = { at: Date.now(), host: hostname() };
     await writeFile(this.store, this.record.name, 'progress', this.record.progress);
     this.refusals.length = 0;
     this.saved = this.mark();

@@ -48,6 +48,8 @@ const FILES = {
     /** Failed attempts at the next event. */
     failures: count,
     wait: z.object({ until: z.number(), why: z.string() }).optional(),
+    /** When this was written, and on which machine. */
+    saved: z.object({ at: z.number(), host: z.string() }).optional(),
     stopped: z.object({ why: z.string(), answer: optionalText }).optional(),
   }),
   end: z.object({ status: z.enum(['completed', 'cancelled']), endedAt: z.number() }),

@@ -1,5 +1,6 @@
 import type { Format } from '../../formats/format.js';
 import { UsageError } from '../../model/errors.js';
+import { UUID_MARKS, UUID_PATTERN } from '../../model/event-id.js';
 import type { Database } from '../../sql/database.js';
 import { BadScratchFile } from '../../sql/database.js';
 import { quoteText } from '../../sql/sql-text.js';
@@ -16,10 +17,10 @@ export interface IdList {
   headings: string[];
 }
 
-const UUID = '(?i)(urn:uuid:)?[{(]?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}[})]?';
+const UUID = `(?i)${UUID_PATTERN}`;
 /** Far quicker in DuckDB than a trim of several characters. */
-const BARE_UUID = ['urn:uuid:', ...'{}() -'].reduce((sql, mark) => `replace(${sql}, '${mark}', '')`, 'lower(trim(id))');
-/** Ids are compared exactly, but a UUID is the same however it is spelt. */
+const BARE_UUID = UUID_MARKS.reduce((sql, mark) => `replace(${sql}, '${mark}', '')`, 'lower(trim(id))');
+/** `idKey`, in SQL. */
 const ID_KEY = `CREATE MACRO id_key(id) AS CASE WHEN regexp_full_match(trim(id), '${UUID}')
   THEN ${BARE_UUID} ELSE trim(id) END`;
 

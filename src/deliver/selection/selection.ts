@@ -51,7 +51,10 @@ const LOWER_MEMORY_LIMIT = '300MB';
 const BY_TIME = '_event_time NULLS LAST, _source_key, _source_offset, _id, org_id';
 export const EVENT_ORDER = `ORDER BY ${BY_TIME}`;
 
-/** The selected events, as the view `selected`. The view `scoped` also has the events that the id list excludes. */
+/**
+ * The selected events, as the view `selected`. The view `scoped` also has the events that the id list excludes, and
+ * `untimed` has those that the window leaves out for want of a time.
+ */
 export class Selection {
   private constructor(
     readonly database: Database,
@@ -73,7 +76,7 @@ export class Selection {
   ): Promise<Selection> {
     const { window, org, run, where, have, idColumn } = criteria;
     const format = await formatOf(state.destination);
-    // An id list is compared with the whole table: an id outside the window is still in the archive.
+    // An id list is compared with the whole table: an id outside the window is still in the table.
     const view = await tableView(ledger, state, local, 'events', have ? {} : window, have || !org ? {} : { org });
     const database = await Database.open([{ ...view, withPositions: true }], {}, BOUNDS);
     const stopWatching = database.stopOn(signal);
@@ -83,11 +86,14 @@ export class Selection {
     };
     try {
       await createIdentified(database, format);
-      const conditions = [timeFilter(window)];
+      const conditions = ['true'];
       if (org) conditions.push(`org_id = ${quoteText(org)}`);
       if (run) conditions.push(`_run_id = ${quoteText(run)}`);
       if (where) conditions.push(await checkedCondition(database, 'identified AS events', where));
-      await database.readAll(`CREATE VIEW scoped AS FROM identified AS events WHERE ${conditions.join(' AND ')}`);
+      const chosen = `FROM identified AS events WHERE ${conditions.join(' AND ')}`;
+      const hasWindow = window.from !== undefined || window.to !== undefined;
+      await database.readAll(`CREATE VIEW scoped AS ${chosen} AND ${timeFilter(window)};
+        CREATE VIEW untimed AS ${chosen} AND _event_time IS NULL AND ${hasWindow}`);
       const list = have ? await loadIdList(database, format, have, idColumn) : undefined;
       const lacking = list ? 'ANTI JOIN have ON have.key = id_key(scoped._id)' : '';
       await database.readAll(`CREATE VIEW selected AS FROM scoped ${lacking}`);

@@ -1,10 +1,11 @@
 import type { Ledger } from '../../ledger/ledger.js';
+import { rowCount } from '../../ledger/partition.js';
 import type { PartitionIndex, State } from '../../ledger/state.js';
 import { compareText } from '../../model/collections.js';
 import { sha256 } from '../../model/hash.js';
 import { MEGABYTE } from '../../model/limits.js';
 import type { Cursor, RejectFeed, Update } from '../../outputs/sinks/sink.js';
-import { type RowReader, rowCount, rowsOf, versionOf } from '../../table/object-rows.js';
+import { type RowReader, rowsOf, versionOf } from '../../table/object-rows.js';
 import { countRejects } from '../outcomes.js';
 
 /** An update takes no more objects once it reaches either limit. It never splits an object, however large. */

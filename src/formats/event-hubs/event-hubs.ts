@@ -4,7 +4,7 @@ import { decompress } from '../../codecs/compression/decompress.js';
 import type { FormatSpec } from '../../model/job.js';
 import type { Format } from '../format.js';
 import { CaptureReader, COLUMNS } from './capture-reader.js';
-import { sequenceGaps } from './gaps.js';
+import { findSequence, sequenceGaps } from './gaps.js';
 import { originOf } from './origin.js';
 
 const readingSchema = z.object({ layout: z.string().optional() });
@@ -18,6 +18,7 @@ export function eventHubsFormat({ reading }: FormatSpec): Format {
     lookup: { parts: { columns: ['partition_id', 'sequence_number'], example: 'partition/sequence, such as 0/1234' } },
     body: { column: 'body', beside: ['enqueued_time'] },
     audit: sequenceGaps,
+    findClues: findSequence,
     orgOf: () => undefined,
     read(chunks, { key, limits, origin }, sink) {
       const named = originOf(origin?.source ?? '', key, layout);

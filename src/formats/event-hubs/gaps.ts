@@ -1,5 +1,6 @@
 import { bytesOf, type Column, type Int64Column } from '../../model/columns.js';
 import type { Audit } from '../audit.js';
+import { type ClueFinder, MOST_CLUES } from '../clues.js';
 
 /** Sequence numbers that follow each other, with the files that hold the two ends. */
 interface Run {
@@ -60,3 +61,26 @@ export const sequenceGaps: Audit = {
     };
   },
 };
+
+/** A file is of one partition. One whose name gives none gives no clue. */
+export function findSequence(): ClueFinder {
+  const runs: [number, number][] = [];
+  let partition: string | undefined;
+  return {
+    take(columnNamed, start, end) {
+      if (start === end || !columnNamed('partition_id').valid[start]) return;
+      partition ??= ['namespace', 'event_hub', 'partition_id']
+        .map((name) => textAt(columnNamed(name), start))
+        .join('/');
+      const { valid, values } = columnNamed('sequence_number') as Int64Column;
+      for (let row = start; row < end; row++) {
+        if (!valid[row]) continue;
+        const [number, run] = [Number(values[row]), runs.at(-1)];
+        const goesOn = run && ((number >= run[0] && number <= run[1] + 1) || runs.length === MOST_CLUES);
+        if (goesOn) [run[0], run[1]] = [Math.min(run[0], number), Math.max(run[1], number)];
+        else runs.push([number, number]);
+      }
+    },
+    end: () => (partition === undefined || runs.length === 0 ? {} : { sequence: { of: partition, runs } }),
+  };
+}

@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import type { Batch, BytesColumn, Column } from '../../model/columns.js';
 import type { Audit } from '../audit.js';
+import { type ClueFinder, MOST_CLUES } from '../clues.js';
 
 const DOMAIN = Buffer.from('dataplatform');
 const EVENT_TYPE = Buffer.from('new_bucket_object');
@@ -17,9 +18,9 @@ function holds(column: Column | undefined, row: number, word: Buffer): boolean {
   return (offsets[row + 1] as number) - (offsets[row] as number) === word.length && word.equals(cell(column, row));
 }
 
-function announcingRows({ rows, columns: [domain, eventType] }: Batch): number[] {
+function announcingRows({ rows, columns: [domain, eventType] }: Batch, start = 0): number[] {
   const found: number[] = [];
-  for (let row = 0; row < rows; row++)
+  for (let row = start; row < rows; row++)
     if (holds(domain, row, DOMAIN) && holds(eventType, row, EVENT_TYPE)) found.push(row);
   return found;
 }
@@ -60,3 +61,16 @@ export const announcements: Audit = {
     },
   }),
 };
+
+export function findAnnouncements(): ClueFinder {
+  const names = new Set<string>();
+  return {
+    take(columnNamed, start, rows) {
+      for (const row of announcingRows({ rows, columns: [columnNamed('domain'), columnNamed('event_type')] }, start)) {
+        const name = announcedName(cell(columnNamed('data'), row));
+        if (name && names.size < MOST_CLUES) names.add(name);
+      }
+    },
+    end: () => (names.size > 0 ? { announces: [...names] } : {}),
+  };
+}

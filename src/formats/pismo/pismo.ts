@@ -1,6 +1,6 @@
 import { readJson } from '../../codecs/wrappers/read-json.js';
 import type { Format } from '../format.js';
-import { announcements } from './announcements.js';
+import { announcements, findAnnouncements } from './announcements.js';
 import { COLUMNS } from './columns.js';
 import { envelopeOf } from './envelope.js';
 import { EnvelopeReader } from './envelope-reader.js';
@@ -14,6 +14,7 @@ export const pismoFormat: Format = {
   body: { column: 'data' },
   original: envelopeOf,
   audit: announcements,
+  findClues: findAnnouncements,
   orgOf: (key) => OBJECT_NAME.exec(key)?.[1]?.toLowerCase(),
   read: (chunks, context, sink) => readJson(chunks, context, sink, new EnvelopeReader(sink)),
 };

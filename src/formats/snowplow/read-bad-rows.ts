@@ -3,6 +3,7 @@ import { RECORD_END, RECORD_START } from '../../codecs/json/kernel.js';
 import { PlainKernel } from '../../codecs/json/plain-kernel.js';
 import { CLOSE_OBJECT, COLON } from '../../codecs/json/syntax.js';
 import type { ByteAccount, ReadContext, RecordSink } from '../../codecs/record-sink.js';
+import type { Refusal } from '../../codecs/refusal.js';
 import { type JsonReader, readJson } from '../../codecs/wrappers/read-json.js';
 import type { Wrapping } from '../../codecs/wrappers/wrapping.js';
 import type { Limits } from '../../model/limits.js';
@@ -20,7 +21,7 @@ export interface Line {
   repair: Repair;
 }
 
-export interface LineSink extends Pick<RecordSink, 'skip' | 'drain'> {
+export interface LineSink extends Pick<RecordSink, 'skip' | 'qualify' | 'drain'> {
   add(line: Line): void;
 }
 
@@ -112,6 +113,12 @@ class BadRowReader implements JsonReader, RecordSink {
       }
       start = end;
     }
+  }
+
+  /** A broken line is one bad row, and each piece of a long one is a line of the output. */
+  qualify({ reason, detail, uncounted, continues }: Refusal): void {
+    const isLine = reason !== 'truncated_record' && BROKEN_TEXT.includes(reason);
+    if ((uncounted || continues) && !isLine) this.sink.qualify?.({ reason, detail, uncounted: true });
   }
 
   endBrokenLine(repair = NOT_JSON): void {

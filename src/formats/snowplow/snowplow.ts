@@ -57,6 +57,7 @@ export function snowplowFormat({ reading }: FormatSpec): Format {
       readBadRows(chunks, context, [...(context.earlier ?? []).map(repairerOf), current], {
         add: (line) => addLine(sink, line),
         skip: () => sink.skip(),
+        qualify: (refusal) => sink.qualify?.(refusal),
         drain: () => sink.drain(),
       }),
   };

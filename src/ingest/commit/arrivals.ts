@@ -6,8 +6,9 @@ import { mayGainFrom, recipeOf } from '../../ledger/recipe.js';
 import { groupBy } from '../../model/collections.js';
 import { StalePlan } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
-import type { Job } from '../../model/job.js';
-import { byUrl, mayBeMoved, nameInKey, sourceKey, urlOf } from '../plan/choose.js';
+import { type Job, wantedWindow } from '../../model/job.js';
+import { periodOf, union, windowOf } from '../../model/periods.js';
+import { byUrl, mayBeMoved, nameInKey, needsReading, sourceKey, urlOf } from '../plan/choose.js';
 import type { ConvertedObject, PackResult } from '../work-files.js';
 import { settingsInPack } from '../work-files.js';
 
@@ -26,7 +27,7 @@ export interface Arrivals {
   incoming: Arrival[];
   /** Boundary objects that held no event of the window. */
   outside: Arrival[];
-  /** Committed objects met again with the same bytes, under a new ETag or in a new source. Their rows stay. */
+  /** Objects met again with the same bytes: under a new ETag, in a new source, or for another window. No row changes. */
   relinked: ObjectRecord[];
 }
 
@@ -72,6 +73,10 @@ export function sortArrivals(partition: Partition, packs: readonly PackResult[],
         arrivals.incoming.push({ id, pack, object, previous, settings });
       } else if (!previous || (previous.state === 'outside' && previous.etag !== etag)) {
         arrivals.outside.push({ id, pack, object, previous, settings });
+      } else if (previous.state === 'outside' && needsReading(previous, { etag, onTrial: true }, wantedWindow(job))) {
+        // Its events lie on both sides of this window too, and coverage must know that none lies inside.
+        const without = union([...(previous.without ?? []), wantedWindow(job)].map(periodOf)).map(windowOf);
+        arrivals.relinked.push({ ...previous, without });
       }
     }
   }

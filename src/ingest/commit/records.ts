@@ -20,9 +20,9 @@ function rowsInBoth(left: readonly RowRange[], right: readonly RowRange[]): numb
 }
 
 export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Deduped, runId: string): ObjectRecord {
-  const { key, etag, size, sha256, date, firstTime, lastTime, skipped, account } = object;
+  const { key, etag, size, sha256, date, firstTime, lastTime, skipped, account, damage, clues } = object;
   const written = sum(kept.map(lengthOf));
-  const rejected = lengthOf(object.rejects);
+  const rejected = lengthOf(object.rejects) - (damage?.continued ?? 0);
   return {
     id,
     source: pack.source.url,
@@ -44,6 +44,9 @@ export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Dedup
     rejected,
     skipped,
     account,
+    untimed: rowsInBoth(kept, object.untimed ?? []) || undefined,
+    damage,
+    ...clues,
     yieldedTo,
   };
 }

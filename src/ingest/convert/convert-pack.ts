@@ -47,11 +47,12 @@ interface Conversion {
   pack: Pack;
   staging: Staging;
   runTime: number;
+  objectsDone: number;
   bytesDone: number;
   bytesTotal: number;
 }
 
-/** Fetches, splits and validates the objects of one pack, and stages their rows. Nothing becomes visible. */
+/** Fetches, splits and validates the objects of one pack, and stages their rows. Nothing becomes visible. It counts the objects that it could read, and the bytes of all. */
 export async function convertPack(
   context: Context,
   { plan, index }: { plan: PlanRef; index: number },
@@ -60,8 +61,9 @@ export async function convertPack(
   const [dest, format] = await Promise.all([context.open(job.dest), formatOf(job)]);
   const pack = await loadWork<Pack>(dest, packPath(plan, index));
   if (!pack) throw new StalePlan('its stored plan is gone');
-  const amount = { objects: pack.objects.length, bytes: sum(pack.objects.map(({ size }) => size)) };
-  if (context.attempt > 1 && (await dest.stat(resultPath(plan, index)))) return amount;
+  const bytes = sum(pack.objects.map(({ size }) => size));
+  const earlier = context.attempt > 1 && (await loadWork<PackResult>(dest, resultPath(plan, index)));
+  if (earlier) return { objects: earlier.objects.length, bytes };
 
   // A timed-out attempt may still be writing, so each has a blob of its own.
   const blob = `${planFolder(plan)}${index}-${randomBytes(6).toString('hex')}.staged`;
@@ -77,16 +79,17 @@ export async function convertPack(
     pack,
     runTime,
     staging,
+    objectsDone: 0,
     bytesDone: 0,
-    bytesTotal: amount.bytes,
+    bytesTotal: bytes,
   };
   try {
     const converted = await convertAll(conversion, pack.objects);
-    context.report({ stage: 'write', bytesDone: amount.bytes, bytesTotal: amount.bytes });
+    context.report({ stage: 'write', objectsDone: conversion.objectsDone, bytesDone: bytes, bytesTotal: bytes });
     await staging.close();
     const result: PackResult = { ...pack, ...converted, ...staging.segments, blob };
     await dest.putIfAbsent(resultPath(plan, index), toJsonBytes(result), { scratch: true });
-    return amount;
+    return { objects: converted.objects.length, bytes };
   } catch (error) {
     await writer.abort();
     throw error;
@@ -110,6 +113,7 @@ async function convertAll(conversion: Conversion, planned: PlannedObject[]) {
         if (object.accepted) stillLost++;
         else failures.push({ key: object.key, error: error.message });
       }
+      conversion.objectsDone = objects.length;
       conversion.bytesDone += object.size;
     }
   } finally {
@@ -149,7 +153,7 @@ async function convertWithRetries(
 }
 
 async function convertObject(conversion: Conversion, object: PlannedObject, chunks: AsyncIterable<Uint8Array>) {
-  const { context, plan, pack, source, staging, bytesTotal } = conversion;
+  const { context, plan, pack, source, staging, objectsDone, bytesTotal } = conversion;
   const { runId, job } = plan.run;
   const settings = settingsInPack(job, pack, object);
   const format = await (object.settings === undefined
@@ -160,13 +164,13 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
     runTime: conversion.runTime,
     window: object.foreign ? {} : wantedWindow(job),
     layout: pack.layout,
-    formatColumns: format.columns.length,
+    format,
     signal: context.signal,
   });
   const used: Uint8Array[] = [];
   async function* reported() {
     let { bytesDone } = conversion;
-    const report = () => context.report({ stage: 'convert', object: object.key, bytesDone, bytesTotal });
+    const report = () => context.report({ stage: 'convert', object: object.key, objectsDone, bytesDone, bytesTotal });
     report();
     try {
       for await (const chunk of chunks) {

@@ -1,8 +1,11 @@
 import type { RecordSink } from '../../codecs/record-sink.js';
+import type { Refusal } from '../../codecs/refusal.js';
+import type { ClueFinder } from '../../formats/clues.js';
+import type { Format } from '../../formats/format.js';
 import type { ColumnBuilder, Int64Builder } from '../../model/column-builders.js';
 import type { RowRange } from '../../model/columns.js';
+import { keyTime } from '../../model/key-time.js';
 import { dayOf, overlaps, type Window } from '../../model/time.js';
-import { keyTime } from '../plan/key-time.js';
 import type { ConvertedObject, PlannedObject } from '../work-files.js';
 import type { RunStamp } from './row-buffer.js';
 import type { Staging } from './staging.js';
@@ -19,11 +22,16 @@ export class ObjectSink implements RecordSink {
   private readonly from: number;
   private readonly to: number;
   private readonly outside: [number, number][] = [];
+  private readonly untimed: [number, number][] = [];
   private row: number;
   private skipped = 0;
   private oldest = Infinity;
   private newest = -Infinity;
   private holdsWindow = false;
+  private readonly damage: NonNullable<ConvertedObject['damage']> = {};
+  private readonly clues: ClueFinder | undefined;
+  /** The rows in the buffer before this one have been searched for clues. */
+  private searched: number;
 
   constructor(
     private readonly staging: Staging,
@@ -31,17 +39,19 @@ export class ObjectSink implements RecordSink {
     private readonly settings: RunStamp & {
       window: Window;
       layout?: string;
-      formatColumns: number;
+      format: Format;
       signal: AbortSignal;
     },
   ) {
     staging.events.beginObject(object.key, settings);
     staging.rejects.beginObject(object.key, settings);
-    this.columns = staging.events.builders.slice(0, settings.formatColumns);
-    this.times = staging.events.builders[settings.formatColumns] as Int64Builder;
+    this.columns = staging.events.builders.slice(0, settings.format.columns.length);
+    this.times = staging.events.builders[settings.format.columns.length] as Int64Builder;
     this.firstEvent = staging.nextRow('events');
     this.firstReject = staging.nextRow('rejects');
     this.row = this.firstEvent;
+    this.clues = settings.format.findClues?.();
+    this.searched = staging.events.rows;
     this.from = settings.window.from ?? -Infinity;
     this.to = settings.window.to ?? Infinity;
   }
@@ -53,9 +63,10 @@ export class ObjectSink implements RecordSink {
   closeRow(offset: number, time: number): void {
     if (Number.isNaN(time)) {
       this.times.addNull();
+      this.mark(this.untimed);
     } else {
       this.times.add(time);
-      if (!this.noteTime(time)) this.markOutside();
+      if (!this.noteTime(time)) this.mark(this.outside);
     }
     this.staging.events.closeRow(offset);
     this.row++;
@@ -66,13 +77,23 @@ export class ObjectSink implements RecordSink {
     this.staging.rejects.add(offset, raw, reason, detail);
   }
 
+  qualify({ reason, continues, uncounted }: Refusal): void {
+    if (continues) this.damage.continued = (this.damage.continued ?? 0) + 1;
+    if (uncounted) this.damage.uncounted ??= reason;
+  }
+
   skip(): void {
     this.skipped++;
   }
 
-  drain(): Promise<void> {
-    this.settings.signal.throwIfAborted();
-    return this.staging.drain();
+  async drain(): Promise<void> {
+    const { staging, settings } = this;
+    settings.signal.throwIfAborted();
+    const columnNamed = (wanted: string) =>
+      (this.columns[settings.format.columns.findIndex(({ name }) => name === wanted)] as ColumnBuilder).column();
+    this.clues?.take(columnNamed, this.searched, staging.events.rows);
+    await staging.drain();
+    this.searched = staging.events.rows;
   }
 
   result(): Omit<ConvertedObject, 'sha256' | 'account'> {
@@ -99,6 +120,9 @@ export class ObjectSink implements RecordSink {
       date: named?.day ?? dayOf(overlaps(FILEABLE, firstTime) ? firstTime : changed),
       skipped: this.skipped,
       outside: this.outside,
+      untimed: this.untimed,
+      ...(rejects[1] > rejects[0] && { damage: this.damage }),
+      clues: this.clues?.end(),
     };
   }
 
@@ -111,9 +135,9 @@ export class ObjectSink implements RecordSink {
     return inside;
   }
 
-  private markOutside(): void {
-    const last = this.outside.at(-1);
+  private mark(rows: [number, number][]): void {
+    const last = rows.at(-1);
     if (last?.[1] === this.row) last[1]++;
-    else this.outside.push([this.row, this.row + 1]);
+    else rows.push([this.row, this.row + 1]);
   }
 }

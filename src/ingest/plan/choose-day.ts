@@ -10,7 +10,7 @@ import { wantedWindow } from '../../model/job.js';
 import type { Failure } from '../../model/run.js';
 import { overlaps } from '../../model/time.js';
 import type { Pack, PlannedObject } from '../work-files.js';
-import type { Candidate } from './choose.js';
+import type { Candidate } from './candidates.js';
 import { nameInKey, needsReading, pack, urlOf } from './choose.js';
 import { findInSources, locationOf } from './find-in-sources.js';
 import { KnownObjects } from './known-objects.js';
@@ -45,6 +45,7 @@ export async function chooseDay(
     context.signal.throwIfAborted();
     const filed = await known.find(candidate.key);
     const { org, record } = filed;
+    if (isBeside(candidate, record, job)) continue;
     if (record && filed.day !== day) noteFiledElsewhere(chosen, candidate, record, job);
     else if (byOrg.has(org)) byOrg.get(org)?.push({ candidate, record });
     else byOrg.set(org, [{ candidate, record }]);
@@ -61,6 +62,13 @@ export async function chooseDay(
     for (const each of packsOf(view, org, toRead)) chosen.packs.push(each);
   }
   return chosen;
+}
+
+/** Whether a known object lies beyond the window, and is no concern of the run whatever its settings. */
+function isBeside({ place, etag }: Candidate, record: ObjectRecord | undefined, job: Job): boolean {
+  if (!place || !record || record.reread) return false;
+  if (place === 'probe' && record.state !== 'outside' && record.state !== 'withdrawn') return true;
+  return record.etag === etag && !overlaps(wantedWindow(job), record.firstTime, record.lastTime);
 }
 
 /** A run of another `--source` filed the object under another day, and only a commit of that day can replace it. */
@@ -119,7 +127,7 @@ async function chooseListed(
       settings,
       earlier,
       record,
-      ...(accepted && { accepted }),
+      ...((accepted || (candidate.place === 'probe' && onTrial)) && { accepted: true }),
       ...(anew && { anew }),
     });
   }

@@ -1,46 +1,20 @@
 import type { ObjectRecord } from '../../ledger/entry.js';
-import { type Job, wantedWindow } from '../../model/job.js';
+import { contains, periodOf } from '../../model/periods.js';
 import { overlaps, type Window } from '../../model/time.js';
-import type { ObjectInfo } from '../../stores/store.js';
-import { keyTime } from './key-time.js';
-import { withMargin } from './survey.js';
-
-export interface Candidate extends ObjectInfo {
-  /** A boundary object: its key does not place it inside the window, so it is committed only if it holds an event of it. */
-  onTrial: boolean;
-}
-
-/** The objects of one day that may hold events of the window. In doubt, an object is a boundary object. */
-export function candidatesAmong(
-  objects: readonly ObjectInfo[],
-  job: Pick<Job, 'window' | 'marginMinutes' | 'sync' | 'layout'>,
-): Candidate[] {
-  const { from = -Infinity, to = Infinity } = job.window;
-  const marginStart = withMargin(job).from ?? -Infinity;
-  const timed = objects.map((object) => ({ object, time: keyTime(object.key, job.layout) }));
-  // However long before the window it began, the last object may have stayed open into it.
-  const lastBefore = timed.reduce(
-    (last, { time }) => (time && time.begun[1] < from ? Math.max(last, time.begun[1]) : last),
-    -Infinity,
-  );
-  return timed.flatMap(({ object, time }) => {
-    if (!time) return { ...object, onTrial: (from > -Infinity || to < Infinity) && !arrivedDuringSyncs(object, job) };
-    const [first, last] = time.begun;
-    if (time.earliest >= to || (last < marginStart && last !== lastBefore)) return [];
-    return { ...object, onTrial: first < from || last >= to };
-  });
-}
-
-/** Unless a start date was chosen, what is dropped into a synced folder is wanted, however old its events are. */
-function arrivedDuringSyncs({ modified }: ObjectInfo, job: Pick<Job, 'window' | 'sync'>): boolean {
-  return job.sync !== undefined && job.sync.primordial === undefined && overlaps(wantedWindow(job), modified);
-}
+import type { Candidate } from './candidates.js';
 
 /** Whether the ledger's record of a candidate leaves anything to do, whatever the settings. */
-export function needsReading(record: ObjectRecord | undefined, candidate: Candidate, window: Window): boolean {
+export function needsReading(
+  record: ObjectRecord | undefined,
+  candidate: Pick<Candidate, 'etag' | 'onTrial'>,
+  window: Window,
+): boolean {
   if (!record || record.reread || record.etag !== candidate.etag) return true;
   if (record.state === 'committed') return false;
-  return !candidate.onTrial || overlaps(window, record.firstTime, record.lastTime);
+  if (!candidate.onTrial) return true;
+  const isKnownEmpty =
+    record.state === 'outside' && record.without?.some((without) => contains(periodOf(without), periodOf(window)));
+  return !isKnownEmpty && overlaps(window, record.firstTime, record.lastTime);
 }
 
 /** So many objects take about as long to open as a pack's bytes take to convert. */

@@ -4,12 +4,12 @@ import type { State } from '../../ledger/state.js';
 import { partitionKey } from '../../ledger/state.js';
 import { mapAhead } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
-import { orgFolder } from '../../model/org-folder.js';
+import { keyTime } from '../../model/key-time.js';
+import { DEFAULT_ORG, orgFolder } from '../../model/org-folder.js';
 import { UNDATED } from '../../model/time.js';
 import { resolveLinks, schemeOf } from '../../stores/url.js';
 import { byUrl, liesIn, sourcesOverlap, urlOf } from './choose.js';
-import { keyTime } from './key-time.js';
-import { DEFAULT_ORG, orgNamer } from './org.js';
+import { orgNamer } from './org.js';
 
 export interface Filed {
   org: string;

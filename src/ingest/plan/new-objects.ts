@@ -1,7 +1,7 @@
 import { type Context, openLedger } from '../../ledger/context.js';
 import { daysToReread } from '../../ledger/state.js';
 import type { Job } from '../../model/job.js';
-import { candidatesAmong } from './choose.js';
+import { candidatesAmong } from './candidates.js';
 import { chooseDay } from './choose-day.js';
 import type { DayView } from './rereads.js';
 import type { DaySurvey } from './survey.js';

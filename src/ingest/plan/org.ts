@@ -1,8 +1,6 @@
 import { formatOf } from '../../formats/registry.js';
 import type { Job } from '../../model/job.js';
-import { orgFolder } from '../../model/org-folder.js';
-
-export const DEFAULT_ORG = 'default';
+import { DEFAULT_ORG, orgFolder } from '../../model/org-folder.js';
 
 /** Gives the organisation as the job or an object's key spells it. */
 export async function orgNamer(job: Job): Promise<(key: string) => string> {

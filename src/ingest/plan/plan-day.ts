@@ -11,7 +11,7 @@ import { UNDATED } from '../../model/time.js';
 import { despiteOutage, refuseVanished } from '../outage.js';
 import { suspectsOf } from '../suspects.js';
 import { loadWork, type Pack, packPath, saveWork, surveyPath } from '../work-files.js';
-import { type Candidate, candidatesAmong } from './choose.js';
+import { type Candidate, candidatesAmong } from './candidates.js';
 import { chooseDay } from './choose-day.js';
 import { type DaySurvey, listDay, surveySource } from './survey.js';
 

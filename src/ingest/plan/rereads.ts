@@ -13,7 +13,7 @@ import type { Job } from '../../model/job.js';
 import { wantedWindow } from '../../model/job.js';
 import { resolveLinks, schemeOf } from '../../stores/url.js';
 import { hashOf } from '../../table/file-hash.js';
-import type { Candidate } from './choose.js';
+import type { Candidate } from './candidates.js';
 import { mayBeMoved, needsReading, urlOf } from './choose.js';
 
 /** A day of a job, at one state of the ledger. */

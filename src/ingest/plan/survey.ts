@@ -1,8 +1,8 @@
 import { groupBy, mapAhead, sortedSet } from '../../model/collections.js';
-import type { Job } from '../../model/job.js';
-import { DAY, MINUTE, overlaps, startOf, UNDATED, type Window } from '../../model/time.js';
+import { type Job, keyReachOf, type MarginSettings } from '../../model/job.js';
+import { dayOfFolder, isIgnoredKey, keyTime, monthSpan } from '../../model/key-time.js';
+import { DAY, overlaps, startOf, UNDATED, type Window } from '../../model/time.js';
 import type { ObjectInfo, Source } from '../../stores/store.js';
-import { dayOfFolder, isIgnoredKey, keyTime, monthSpan } from './key-time.js';
 
 /** Where one day's objects are: in `folders`, which are not listed yet, or `loose` in a folder with other days' objects. */
 export interface DaySurvey {
@@ -12,19 +12,19 @@ export interface DaySurvey {
 
 export type Survey = Map<string, DaySurvey>;
 
-/** An object is filed under its oldest record, so events of the window can lie in objects from before it. */
-export function withMargin({ window, marginMinutes }: Pick<Job, 'window' | 'marginMinutes'>): Window {
-  return { ...window, ...(window.from !== undefined && { from: window.from - marginMinutes * MINUTE }) };
+/** The times whose days are listed: the window, its margins, and an hour more for the objects just beyond those. */
+export function listedWindow(job: MarginSettings): Window {
+  return keyReachOf({ ...job, marginMinutes: job.marginMinutes + (job.marginAfter ? 60 : 0) });
 }
 
-/** Walks down to the day folders, whatever lies above them, and leaves out the months and days outside the window and its margin. */
+/** Walks down to the day folders, whatever lies above them, and leaves out the months and days outside the window and its margins. */
 export async function surveySource(
   source: Source,
-  job: Pick<Job, 'window' | 'marginMinutes' | 'layout'>,
+  job: MarginSettings & Pick<Job, 'layout'>,
   signal?: AbortSignal,
 ): Promise<Survey> {
   const { layout } = job;
-  const reach = withMargin(job);
+  const reach = listedWindow(job);
   const survey: Survey = new Map();
   const add = (day: string, found: Partial<DaySurvey>) => {
     if (day !== UNDATED && !overlaps(reach, startOf(day), startOf(day) + DAY - 1)) return;

@@ -3,10 +3,10 @@ import type { Ledger } from '../../ledger/ledger.js';
 import type { PartitionIndex, State } from '../../ledger/state.js';
 import { compareText, groupBy } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
+import { keyTime } from '../../model/key-time.js';
 import type { Window } from '../../model/time.js';
 import { DAY, dayOf, HOUR, startOf } from '../../model/time.js';
 import { liesIn, sourcesOverlap, urlOf } from './choose.js';
-import { keyTime } from './key-time.js';
 
 const DEFAULT_DAYS_BACK = 60;
 

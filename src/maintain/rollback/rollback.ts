@@ -1,7 +1,9 @@
 import { type Context, openLedger } from '../../ledger/context.js';
 import type { TableChange } from '../../ledger/derived.js';
+import type { Ledger } from '../../ledger/ledger.js';
 import { openRun } from '../../ledger/open-run.js';
 import { sum } from '../../model/counts.js';
+import type { Location } from '../../model/location.js';
 import type { Fence } from '../../model/plan.js';
 import { moduleNamed, parseRollback, type RollbackOutcome } from '../../model/rollback-request.js';
 import type { RunRef } from '../../model/run.js';
@@ -33,15 +35,32 @@ const NO_DAYS: Fence = { fromDay: '9999-12-31', toDay: '0001-01-01' };
 
 export type Fenced = { fence: Fence; rerun: boolean } | { outcome: RollbackOutcome };
 
-/** Checks the request and the source, then fences the days, so that no attempt under way can commit to them. */
-export async function fenceRollback(context: Context, { run, id, payload }: RollbackOrder): Promise<Fenced> {
+/** Throws a UsageError where the request is refused. `preview` is the outcome of a dry run. */
+async function check(context: Context, ledger: Ledger, { id, payload }: Omit<RollbackOrder, 'run'>) {
   context.report({ stage: 'check the source' });
   const order = parseRollback(payload);
-  const ledger = await openLedger(context, run.job.dest);
   const state = await ledger.read();
   const selected = await selectObjects(context, ledger, state, order);
   const tables = selectParts(state, order, selected);
-  if (order.request.dryRun) return { outcome: outcomeOf(id, 'dryRun', selected, tables) };
+  return { order, selected, preview: order.request.dryRun ? outcomeOf(id, 'dryRun', selected, tables) : undefined };
+}
+
+/** Answers a dry run and a refusal before any run is recorded. Without an `outcome`, the request needs a run. */
+export async function checkRollback(
+  context: Context,
+  { dest, ...order }: Omit<RollbackOrder, 'run'> & { dest: Location },
+): Promise<{ outcome?: RollbackOutcome }> {
+  const ledger = await openLedger(context, dest);
+  // The run's own start says that there is no ledger.
+  if (!(await ledger.read()).destination) return {};
+  return { outcome: (await check(context, ledger, order)).preview };
+}
+
+/** Checks the request and the source, then fences the days, so that no attempt under way can commit to them. */
+export async function fenceRollback(context: Context, { run, ...request }: RollbackOrder): Promise<Fenced> {
+  const ledger = await openLedger(context, run.job.dest);
+  const { order, selected, preview } = await check(context, ledger, request);
+  if (preview) return { outcome: preview };
   // No day's events are touched. A build under way checks its inputs again at its commit.
   if (moduleNamed(order.request)) return { fence: NO_DAYS, rerun: true };
   const fence = fenceFor(order.selector, selected, run.job.dedupeDays);

@@ -1,6 +1,5 @@
 import { creditFor } from '../../ingest/commit/records.js';
 import { withRereadMarks } from '../../ingest/commit/reread-marks.js';
-import { keyTime } from '../../ingest/plan/key-time.js';
 import { loadWork, saveWork } from '../../ingest/work-files.js';
 import type { Context } from '../../ledger/context.js';
 import { openLedger } from '../../ledger/context.js';
@@ -18,6 +17,7 @@ import { sum } from '../../model/counts.js';
 import { isOurs, UsageError } from '../../model/errors.js';
 import { shortHash } from '../../model/hash.js';
 import type { Job } from '../../model/job.js';
+import { keyTime } from '../../model/key-time.js';
 import type { RollbackOutcome, RollbackRequest } from '../../model/rollback-request.js';
 import { moduleNamed, parseRollback } from '../../model/rollback-request.js';
 import { byPartition, inBatches } from './batches.js';

@@ -32,6 +32,7 @@ export interface DayState {
 
 export interface DayResult {
   listed: number;
+  planned?: Amount;
   converted: Amount;
   failed: Failed;
   revisit: string[];
@@ -100,7 +101,7 @@ export class DayPlan {
 
   result(): DayResult {
     const { plan, outside, converted, failed, revisit } = this.state;
-    return { listed: plan.listed - outside, converted, failed, revisit, deferred: plan.deferred };
+    return { listed: plan.listed - outside, planned: plan.toRead, converted, failed, revisit, deferred: plan.deferred };
   }
 }
 

@@ -16,6 +16,7 @@ export interface DayQueueState {
   visited: Record<string, { visits: number; listed: number; failed: number }>;
   /** The named failures, by day. */
   named: (Failed['named'][number] & { day: string })[];
+  planned?: Amount;
   converted: Amount;
   /** Days whose last visit left objects to be read after those of other days. */
   deferred?: string[];
@@ -62,7 +63,8 @@ export class DayQueue {
     return dropped.map(({ day }) => day);
   }
 
-  record({ day, list }: DayTask, { listed, converted, failed, revisit, deferred }: DayResult): void {
+  record({ day, list }: DayTask, result: DayResult): void {
+    const { listed, converted, planned = converted, failed, revisit, deferred } = result;
     const { state } = this;
     state.deferred = [...(state.deferred ?? []).filter((other) => other !== day), ...(deferred ? [day] : [])];
     const before = state.visited[day] ?? { visits: 0, listed: 0, failed: 0 };
@@ -73,6 +75,7 @@ export class DayQueue {
     state.visited[day] = { visits: before.visits + 1, listed: Math.max(before.listed, listed), failed: failedNow };
     const others = state.named.filter((failure) => failure.day !== day);
     state.named = [...others, ...earlier, ...fresh.map((failure) => ({ ...failure, day }))].slice(0, MOST_NAMED);
+    state.planned = addAmount(state.planned ?? state.converted, planned);
     state.converted = addAmount(state.converted, converted);
     for (const next of revisit) {
       const visited = state.visited[next];
@@ -89,12 +92,15 @@ export class DayQueue {
     this.record(task, { listed: 0, converted: NO_AMOUNT, failed, revisit: [] });
   }
 
-  totals(): { listed: number; failed: Failed } {
+  totals(): { listed: number; failed: Failed; failedDays: string[] } {
     const visited = Object.values(this.state.visited);
     const named = this.state.named.map(({ key, error }) => ({ key, error }));
     return {
       listed: sum(visited.map(({ listed }) => listed)),
       failed: { count: sum(visited.map(({ failed }) => failed)), named },
+      failedDays: Object.entries(this.state.visited)
+        .filter(([day, { failed }]) => failed > this.state.named.filter((failure) => failure.day === day).length)
+        .map(([day]) => day),
     };
   }
 }

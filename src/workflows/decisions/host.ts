@@ -14,7 +14,7 @@ export interface Host {
   until(condition: () => boolean): Promise<void>;
   /** A cancellation is not a failure. Whoever catches one throws it on. */
   isCancellation(error: unknown): boolean;
-  failedAs(error: unknown, type: 'UsageError' | 'StalePlan' | 'SourceDown' | 'StoreError'): boolean;
+  failedAs(error: unknown, type: 'UsageError' | 'StalePlan' | 'SourceDown' | 'StoreError' | 'RunIncomplete'): boolean;
   causeOf(error: unknown): string;
 }
 

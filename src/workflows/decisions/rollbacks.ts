@@ -9,6 +9,19 @@ import type { Host } from './host.js';
 
 const KEPT_OUTCOMES = 20;
 
+const FIELDS_OF_FLAGS: Record<string, string> = {
+  'written-since': '"writtenSince"',
+  'dry-run': '"dryRun": true',
+  'no-rerun': '"rerun": false',
+  force: '"force": true',
+};
+
+const withSignalFields = (text: string) =>
+  text.replace(
+    /(?<![\w/-])--(from|to|day|run|org|module|written-since|dry-run|no-rerun|force)(?![\w-])( ")?/g,
+    (_, flag: string, value) => (FIELDS_OF_FLAGS[flag] ?? `"${flag}"`) + (value ? ': "' : ''),
+  );
+
 /** Its payload is checked in an activity, so a malformed one is refused and cannot fail the workflow. */
 type RollbackOrder = Parameters<Activities['fenceDays']>[0];
 
@@ -19,6 +32,8 @@ export class Rollbacks {
     public outcomes: RollbackOutcome[] = [],
     /** Days that a rollback without a rerun took off the queue. */
     public dropped: string[] = [],
+    /** A refusal names the flags of the command, and not the fields of the signal. */
+    private readonly namesFlags = true,
   ) {}
 
   /** The id that the sender gave, if any. */
@@ -52,11 +67,32 @@ export class Rollbacks {
       const status = host.failedAs(error, 'UsageError') || !progress.isFenced ? 'refused' : 'failed';
       const cause =
         (host.failedAs(error, 'UsageError') || progress.isFenced ? '' : 'It did not start: ') + host.causeOf(error);
-      outcome = { id: order.id, status, objects: 0, rows: 0, days: [], error: cause.slice(0, 6000) };
+      outcome = { id: order.id, status, objects: 0, rows: 0, days: [], error: this.worded(cause) };
     }
+    return this.keep(outcome);
+  }
+
+  /** Whether the request is a dry run or is refused, so that it needs no run. */
+  async settlesAlone(order: Parameters<Activities['checkRollback']>[0]): Promise<boolean> {
+    const { host } = this;
+    try {
+      const { outcome } = await host.steps('Rollback: check the request').checkRollback(order);
+      if (outcome) this.keep(outcome);
+      return outcome !== undefined;
+    } catch (error) {
+      if (host.isCancellation(error)) throw error;
+      const cause = (host.failedAs(error, 'UsageError') ? '' : 'It did not start: ') + host.causeOf(error);
+      this.keep({ id: order.id, status: 'refused', objects: 0, rows: 0, days: [], error: this.worded(cause) });
+      return true;
+    }
+  }
+
+  private keep(outcome: RollbackOutcome): RollbackOutcome {
     this.outcomes = [...this.outcomes, outcome].slice(-KEPT_OUTCOMES);
     return outcome;
   }
+
+  private worded = (cause: string) => (this.namesFlags ? cause : withSignalFields(cause)).slice(0, 6000);
 
   notices(): string[] {
     const notices = this.outcomes.map(({ status, objects, rows, error }) => {

@@ -68,21 +68,23 @@ export class Run {
     return this.host.isCancellation(error) ? this.end('cancelled') : this.end('failed', this.host.causeOf(error));
   }
 
+  /** A day that a fatal error ended is neither in the queue nor visited. */
+  private hasVisitedAll = () => !this.hasDaysLeft() && !this.queue.fatal && this.rollbacks.dropped.length === 0;
+
   private isCovered = () =>
-    !this.hasDaysLeft() &&
-    this.queue.totals().failed.count === 0 &&
-    this.rollbacks.dropped.length === 0 &&
-    !this.rollbacks.hasFailed();
+    this.hasVisitedAll() && this.queue.totals().failed.count === 0 && !this.rollbacks.hasFailed();
 
   private end(status: RunStatus, error?: string): Promise<Summary> {
     this.controls.setPhase('finishing');
-    const { listed, failed } = this.queue.totals();
+    const { listed, failed, failedDays } = this.queue.totals();
     const { modules, sinks } = this.postCommit;
     const notices = [...this.rollbacks.notices(), ...this.postCommit.notices];
     if (this.controls.isRollbackWaiting())
       notices.push('The run ended before it finished a rollback. Send the rollback again.');
     const outcome = {
       ...{ status, covered: this.isCovered(), listed, failed: failed.count, failures: failed.named, notices },
+      allDays: this.hasVisitedAll(),
+      ...(failedDays.length > 0 && { failedDays }),
       ...(modules.length > 0 && { modules }),
       ...(sinks.length > 0 && { sinks }),
       ...(error !== undefined && { error }),

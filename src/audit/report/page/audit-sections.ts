@@ -1,8 +1,9 @@
 import { plural } from '../../../model/counts.js';
+import { shortTime } from '../../../model/time.js';
 import type { Figures } from './figures.js';
 import type { History, Reversal, Run } from './history.js';
 import { html } from './html.js';
-import { leftOut, prose, shortTime, table } from './parts.js';
+import { leftOut, prose, table } from './parts.js';
 
 const MOST_ROWS = 100;
 
@@ -10,7 +11,7 @@ const isRoutine = ({ status }: Run) => status === 'SUCCESS' || status === 'EMPTY
 
 /** The latest runs, and the latest that were not routine, however many routine ones followed. */
 export function runList(runs: Run[], failures: History['failures'] = []) {
-  if (runs.length === 0) return html`<p>No run covered this selection.</p>`;
+  if (runs.length === 0) return html`<p>No run was asked for this selection.</p>`;
   const kept = new Set([...runs.slice(-MOST_ROWS), ...runs.filter((run) => !isRoutine(run)).slice(-MOST_ROWS)]);
   const shown = runs.filter((run) => kept.has(run));
   const rows = shown.map((run) => [
@@ -39,12 +40,33 @@ export function runList(runs: Run[], failures: History['failures'] = []) {
   ];
 }
 
+function explain({ kind, rows, restored, withdrew }: Reversal): string {
+  if (kind === 'restore')
+    return 'It put back the rows that the rollback had withdrawn, in place of any that were read since.';
+  if (!withdrew) return 'It withdrew no event that was in the table.';
+  const { objects, from, to, readAgain } = withdrew;
+  const took = `It withdrew ${plural(rows ?? 0, 'row')} of ${plural(objects, 'object')}, with events from ${shortTime(from)} to ${shortTime(to)}.`;
+  if (restored) return `${took} A restore has put them back.`;
+  if (readAgain.objects === 0) return `${took} No run has read them again, so the table lacks them.`;
+  const gave = `read again from the source, which gave ${plural(readAgain.rows, 'row')}`;
+  if (readAgain.objects === objects) return `${took} They were ${gave}.`;
+  return `${took} Of these objects, ${readAgain.objects} were ${gave}. The table lacks the others.`;
+}
+
 export function rollbackList(rollbacks: Reversal[]) {
   if (rollbacks.length === 0) return html`<p>Nothing was rolled back.</p>`;
-  const rows = rollbacks.map(({ entry, time, kind, request, rows, restored }) => [
-    ...[String(entry), shortTime(time), restored ? 'rollback, later undone' : kind, prose(request), rows],
-  ]);
-  return table(['Ledger entry', 'Time', 'Action', 'Request', 'Events withdrawn'], rows);
+  const rows = rollbacks.map((reversal) => {
+    const { entry, time, kind, request, restored } = reversal;
+    return [
+      String(entry),
+      shortTime(time),
+      restored ? 'rollback, later undone' : kind,
+      prose(html`${explain(reversal)}<br><span class="note">Asked: ${request}</span>`),
+    ];
+  });
+  return html`<p>A rollback takes the rows of whole objects out of the table, usually to read those objects again. The balances
+    count only what the table has now, so a row that was written twice counts once.</p>
+    ${table(['Ledger entry', 'Time', 'Action', 'What happened'], rows)}`;
 }
 
 export function verifyResult({ verify: { ok, deep, findings, notices, checked }, unread, ledger }: Figures) {

@@ -4,6 +4,7 @@ import type { State } from '../../../ledger/state.js';
 import { compareText } from '../../../model/collections.js';
 import { balances, NO_COUNTS } from '../../../model/counts.js';
 import { overlaps, type Window } from '../../../model/time.js';
+import type { Filed } from './conflicts.js';
 
 export interface ReportScope {
   org?: string;
@@ -23,9 +24,6 @@ export interface Balance {
   withdrawn: number;
 }
 
-/** Identifies an object by the values that its rows hold. */
-export type Origin = { org: string; key: string; run: string };
-
 export const isBalanced = (sums: Sums): boolean =>
   balances(sums) && sums.totalBytes === sums.recordBytes + sums.spaceBytes + sums.rejectBytes;
 
@@ -44,7 +42,7 @@ function sumsOf(object: ObjectRecord): Sums {
 /** An object that reaches into the window counts whole, since its bytes balance only as a whole. */
 export async function readBalance(ledger: Ledger, state: State, selection: ReportScope) {
   const days = new Map<string, Sums>();
-  const withRejects: Origin[] = [];
+  const withRejects: Filed[] = [];
   let withdrawn = 0;
   for (const { org, day, totals } of Object.values(state.partitions)) {
     if (org !== (selection.org ?? org)) continue;
@@ -54,7 +52,7 @@ export async function readBalance(ledger: Ledger, state: State, selection: Repor
       if (object.state === 'withdrawn') withdrawn++;
       if (object.state !== 'committed') continue;
       days.set(object.date, addSums(days.get(object.date) ?? NO_SUMS, sumsOf(object)));
-      if (object.rejected + object.conflicts > 0) withRejects.push({ org, key: object.key, run: object.runId });
+      if (object.rejected + object.conflicts > 0) withRejects.push({ org, day, object });
     }
   }
   const balance: Balance = {

@@ -1,14 +1,16 @@
 import { groupBy } from '../../../model/collections.js';
 import { plural } from '../../../model/counts.js';
+import { STATE_NAMES, worstOf } from '../../../model/coverage.js';
+import { shortTime } from '../../../model/time.js';
 import { addSums, type Balance, isBalanced, NO_SUMS, type Sums } from './balance.js';
 import { chart } from './chart.js';
-import type { Coverage } from './coverage.js';
+import type { PageCoverage } from './figures.js';
 import { html } from './html.js';
-import { leftOut, shortTime, table } from './parts.js';
+import { leftOut, prose, table } from './parts.js';
 import { type Reason, SAMPLE_BYTES } from './rejects.js';
 
 const MOST_DAYS = 62;
-const MOST_GAPS = 100;
+const MOST_SPANS = 100;
 
 type Columns = Partial<Record<keyof Sums, string>>;
 const RECORDS: Columns = {
@@ -45,41 +47,47 @@ export const recordBalance = (balance: Balance) => html`
 export const byteBalance = (balance: Balance) => html`
   <p>Every decompressed byte belongs to a record, to the space between records, or to a reject.</p>${byDay(balance, BYTES)}`;
 
-export function hourlyCoverage(coverage: Coverage) {
-  const { span, gaps, untimed, stray } = coverage;
-  const longest = new Set([...gaps].sort((a, b) => b.hours - a.hours).slice(0, MOST_GAPS));
-  const rows = gaps
-    .filter((gap) => longest.has(gap))
-    .map(({ from, to, hours }) => [shortTime(from), shortTime(to), hours]);
+export function hourlyCoverage(coverage: PageCoverage) {
+  const { span, complete, unchecked, untimed, stray } = coverage;
+  const { spans, omitted = 0 } = worstOf(coverage, MOST_SPANS);
+  const rows = spans.map(({ from, to, org, state, detail }) => [
+    html`<b class="${state === 'gap' ? 'warn' : 'bad'}">${STATE_NAMES[state]}</b>`,
+    ...[shortTime(from), shortTime(to)],
+    prose(html`${detail}<br><span class="note">${org}</span>`),
+  ]);
   return [
-    span ? chart(coverage, span) : html`<p>No event has a time to chart.</p>`,
+    span ? chart(coverage, span) : html`<p>There is no event with a time to chart.</p>`,
     untimed > 0 && html`<p>Not in the chart: ${plural(untimed, 'event')} without a time.</p>`,
     stray > 0 && html`<p>Not in the chart: ${plural(stray, 'event')} dated far from the days of the archive.</p>`,
-    span &&
-      gaps.length === 0 &&
-      html`<p>Every hour from ${shortTime(span.from)} until ${shortTime(span.to)} has events.</p>`,
-    gaps.length > 0 &&
-      html`<p>The table has no event in these hours: none happened, none reached the archive, or they were not recovered.</p>
-      ${table(['Gap from', 'Until', 'Hours'], rows)}${leftOut(gaps.length - rows.length, 'shorter gaps')}`,
+    complete
+      ? html`<p>Finished runs have listed this time, and read every object of it that they found.
+        ${unchecked.length === 0 && 'The archive shows no gap.'}</p>`
+      : [table(['State', 'From', 'Until', 'Why'], rows), leftOut(omitted, 'spans')],
   ];
 }
 
 const samplesOf = ({ samples }: Reason) =>
   samples.map(
-    ({ key, offset, bytes, detail, raw }) => html`
+    ({ key, offset, bytes, detail, raw, difference }) => html`
     <div class="sample"><code class="key">${key}</code>
-    <p class="note">Offset ${offset}, ${plural(bytes, 'byte')}${bytes > SAMPLE_BYTES && `, the first ${SAMPLE_BYTES} shown`}. <bdi>${detail}</bdi></p>
-    <pre>${raw}</pre></div>`,
+    <p class="note">Offset ${offset}, ${plural(bytes, 'byte')}${bytes > SAMPLE_BYTES && !difference && ', of which the first are shown'}. <bdi>${detail}</bdi></p>
+    ${
+      difference
+        ? html`<p class="note">In <code>${difference.column}</code>, this copy has:</p><pre>${difference.other}</pre>
+          <p class="note">The kept copy has:</p><pre>${difference.kept}</pre>`
+        : html`<pre>${raw}</pre>`
+    }</div>`,
   );
 
 const isConflict = ({ reason }: Reason) => reason === 'conflict';
 
 export function rejectsByReason(all: Reason[]) {
   const reasons = all.filter((reason) => !isConflict(reason));
-  if (reasons.length === 0) return html`<p>No record was rejected.</p>`;
-  return html`<p>The table <code>rejects</code> holds them all. Offsets count decompressed bytes, and <code>\\xNN</code> is a byte that is not text.</p>
+  if (reasons.length === 0) return html`<p>No object with an event of this selection has a reject.</p>`;
+  return html`<p>The table <code>rejects</code> holds them all. Offsets count decompressed bytes, and <code>\\xNN</code> is a byte that is not text.
+    Long damage takes a row for each megabyte, and one row may stand for the whole rest of an object.</p>
     ${table(
-      ['Reason', 'Records'],
+      ['Reason', 'Rows'],
       reasons.map(({ reason, count }) => [reason, count]),
     )}
     ${reasons.map((each) => html`<h3>${each.reason}: ${each.samples.length} of ${each.count}</h3>${samplesOf(each)}`)}`;

@@ -1,15 +1,22 @@
 import type { Context } from '../../../ledger/context.js';
 import { Ledger } from '../../../ledger/ledger.js';
+import { type Coverage, type GapRecord, gapRecordsOf } from '../../../model/coverage.js';
 import { messageOf } from '../../../model/errors.js';
 import type { Location } from '../../../model/location.js';
 import { iso } from '../../../model/time.js';
 import { LocalFiles } from '../../../sql/local-files.js';
 import { tableView } from '../../../sql/table-views.js';
+import { coverageOf } from '../../../table/coverage/coverage.js';
+import { rereaderOf } from '../../trace/occurrences.js';
 import { type Verification, type VerifyOptions, verifyDestination } from '../../verify/verify.js';
 import { type Balance, type ReportScope, readBalance } from './balance.js';
-import { type Coverage, countHours, coverageOf } from './coverage.js';
+import { differenceOf } from './conflicts.js';
 import { type History, readHistory } from './history.js';
+import { countHours, type Hours, hoursOf } from './hours.js';
 import { type Reason, readReasons } from './rejects.js';
+
+/** What is known of the window, with its events by the hour. `gaps` are the spans of that state. */
+export type PageCoverage = Coverage & Hours & { gaps: GapRecord[] };
 
 /** All that the page shows. A part is absent only where `unread` says why. */
 export interface Figures extends Partial<History> {
@@ -21,7 +28,7 @@ export interface Figures extends Partial<History> {
   ledger: { entry: number; hash: string | null };
   verify: Verification & { deep: boolean };
   balance?: Balance;
-  coverage?: Coverage;
+  coverage?: PageCoverage;
   rejects?: Reason[];
   unread: { part: string; error: string }[];
 }
@@ -49,12 +56,21 @@ export async function readFigures(
   const { balance, withRejects } = (await unlessDamaged('balance', readBalance(ledger, state, selection))) ?? {};
   const { history, asked = {} } = (await unlessDamaged('history', readHistory(ledger, state, selection))) ?? {};
   const local = new LocalFiles(ledger.store, context.signal);
-  const readCoverage = async () => {
+  const readHours = async () => {
     const counts = await countHours(await tableView(ledger, state, local, 'events', window, { org }), window);
-    return coverageOf(counts, window, asked, balance?.days.map(({ date }) => date) ?? []);
+    return hoursOf(counts, window, asked, balance?.days.map(({ date }) => date) ?? []);
   };
-  const readRejects = async (origins: NonNullable<typeof withRejects>) =>
-    origins.length === 0 ? [] : readReasons(await tableView(ledger, state, local, 'rejects', {}, { org }), origins);
+  const readCoverage = async (): Promise<PageCoverage> => {
+    const coverage = await coverageOf(ledger, state, selection);
+    const hours = (await unlessDamaged('events', readHours())) ?? { hours: [], untimed: coverage.untimed, stray: 0 };
+    return { ...coverage, ...hours, gaps: gapRecordsOf(coverage) };
+  };
+  const reread = rereaderOf(context, ledger, state, options.source);
+  const readRejects = async (objects: NonNullable<typeof withRejects>) => {
+    if (objects.length === 0) return [];
+    const view = await tableView(ledger, state, local, 'rejects', {}, { org });
+    return readReasons(view, objects, (filed, isIt) => differenceOf(ledger, state, reread, filed, isIt));
+  };
   try {
     const timeOf = (time?: number) => (time === undefined ? null : iso(time));
     return {

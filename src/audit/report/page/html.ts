@@ -45,3 +45,18 @@ export function visibleBytes(bytes: Buffer): string {
   }
   return text;
 }
+
+/** `bytes[start..end]` as `visibleBytes` shows them, with each end moved back to the start of its character. */
+export function excerptOf(bytes: Buffer, start: number, end: number): string {
+  const startOfCharacter = (at: number) => {
+    const isWhole = (first: number) =>
+      [2, 3, 4].some(
+        (length) =>
+          first + length > at && first + length <= bytes.length && isCharacter(bytes.subarray(first, first + length)),
+      );
+    return [at - 1, at - 2, at - 3].find((first) => first >= 0 && isWhole(first)) ?? at;
+  };
+  return visibleBytes(bytes.subarray(startOfCharacter(start), startOfCharacter(end)));
+}
+
+const isCharacter = (bytes: Buffer) => isUtf8(bytes) && [...bytes.toString()].length === 1;

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { plural } from '../../../model/counts.js';
+import { shortTime } from '../../../model/time.js';
 import { rollbackList, runList, verifyResult } from './audit-sections.js';
 import {
   byteBalance,
@@ -10,26 +11,30 @@ import {
 } from './data-sections.js';
 import type { Figures } from './figures.js';
 import { html } from './html.js';
-import { section, shortTime, windowText } from './parts.js';
+import { section, windowText } from './parts.js';
 import { STYLE } from './style.js';
 import { verdictOf } from './verdict.js';
 
 const STYLE_HASH = createHash('sha256').update(STYLE.source).digest('base64');
 
 function verdictBox(figures: Figures) {
-  const { level, headline, points } = verdictOf(figures);
+  const { level, headline, points, unchecked } = verdictOf(figures);
   const total = figures.balance?.total;
   const equation =
     total &&
-    html`<p>${plural(total.records, 'record')} in ${plural(total.objects, 'object')} = <b>${total.written} written</b>
+    html`<p>What was read: ${plural(total.records, 'record')} in ${plural(total.objects, 'object')} = <b>${total.written} written</b>
     + ${plural(total.duplicates, 'duplicate')} + ${total.rejected} rejected + ${total.skipped} skipped.</p>`;
-  return html`<section id="verdict" class="${level}"><h2>${headline}</h2>${equation}
-    ${points.length > 0 && html`<ul>${points.map((point) => html`<li>${point}</li>`)}</ul>`}</section>`;
+  return html`<section id="verdict" class="${level}"><h2>${headline}</h2>
+    ${points.length > 0 && html`<ul>${points.map((point) => html`<li>${point}</li>`)}</ul>`}${equation}
+    ${unchecked.map((text) => html`<p class="note">Not checked: ${text}</p>`)}</section>`;
 }
 
 /** The whole page. Its Content-Security-Policy allows its own style sheet and nothing else. */
 export function renderPage(figures: Figures): string {
   const { dest, sources, org, window, madeAt, balance, coverage, rejects, runs, failures, rollbacks } = figures;
+  // The reasons for rejects come before every table that can be long.
+  const hasRejects = (balance?.total.rejected ?? 0) > 0;
+  const rejectsSection = section('rejects', 'Rejects', rejects && rejectsByReason(rejects));
   return html`<!doctype html>
     <html lang="en"><head><meta charset="utf-8">
     <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'sha256-${STYLE_HASH}'; base-uri 'none'; form-action 'none'">
@@ -41,11 +46,12 @@ export function renderPage(figures: Figures): string {
     <dt>Organisation</dt><dd>${org ?? 'all'}</dd><dt>Window</dt><dd>${windowText(window)}</dd>
     <dt>Made</dt><dd>${shortTime(madeAt)} by Salvage. All times are UTC.</dd></dl>
     ${[
+      hasRejects && rejectsSection,
       section('coverage', 'Coverage by hour', coverage && hourlyCoverage(coverage)),
+      !hasRejects && rejectsSection,
+      section('duplicates', 'Duplicates and conflicts', balance && duplicatesAndConflicts(balance, rejects)),
       section('records', 'Balance of records', balance && recordBalance(balance)),
       section('bytes', 'Balance of bytes', balance && byteBalance(balance)),
-      section('rejects', 'Rejects', rejects && rejectsByReason(rejects)),
-      section('duplicates', 'Duplicates and conflicts', balance && duplicatesAndConflicts(balance, rejects)),
       section('runs', 'Runs', runs && runList(runs, failures)),
       section('rollbacks', 'Rollbacks and restores', rollbacks && rollbackList(rollbacks)),
       section('verify', 'Verify result', verifyResult(figures)),

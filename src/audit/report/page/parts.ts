@@ -1,7 +1,5 @@
+import { shortTime } from '../../../model/time.js';
 import { type Content, html } from './html.js';
-
-/** ISO text to the minute, or to the second where it has one. */
-export const shortTime = (time: string): string => time.replace('T', ' ').replace(/(:00)?\.\d+Z$/, '');
 
 export function windowText({ from, to }: { from: string | null; to: string | null }): string {
   return [from && `from ${shortTime(from)}`, to && `until ${shortTime(to)}`].filter(Boolean).join(' ') || 'all time';
@@ -10,12 +8,13 @@ export function windowText({ from, to }: { from: string | null; to: string | nul
 export const section = (id: string, title: string, body: Content) => html`
   <section id="${id}"><h2>${title}</h2>${body || html`<p class="bad">This could not be read: see the verify result.</p>`}</section>`;
 
-/** A column of numbers is set to the right. `total` is the last row, in bold. */
+/** A column of numbers is set to the right. `total` is the last row, in bold. On a phone, each cell has its label. */
 export function table(header: string[], rows: Content[][], total?: Content[]) {
   const numeric = header.map((_, at) => rows.some((row) => typeof row[at] === 'number'));
   const style = (at: number) => numeric[at] && html` class="n"`;
-  const line = (cells: Content[]) => html`<tr>${cells.map((cell, at) => html`<td${style(at)}>${cell}</td>`)}</tr>\n`;
-  return html`<div class="scroll"><table>
+  const line = (cells: Content[]) =>
+    html`<tr>${cells.map((cell, at) => html`<td${style(at)} data-label="${header[at]}">${cell}</td>`)}</tr>\n`;
+  return html`<div class="scroll"><table${header.length > 2 && html` class="wide"`}>
     <thead><tr>${header.map((name, at) => html`<th scope="col"${style(at)}>${name}</th>`)}</tr></thead>
     <tbody>${rows.map(line)}</tbody>${total && html`<tfoot>${line(total)}</tfoot>`}</table></div>`;
 }

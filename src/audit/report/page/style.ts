@@ -31,13 +31,21 @@ pre, .key { direction: ltr; unicode-bidi: isolate-override; white-space: pre-wra
 pre { margin: 0; padding: .4rem .6rem; background: var(--panel) }
 .sample { margin: .7rem 0; padding-left: .7rem; border-left: 2px solid var(--rule) } .sample p { margin: .1rem 0 .3rem }
 figure { margin: .8rem 0 } svg { display: block } svg text { fill: var(--soft); font-size: 12px } svg line { stroke: var(--rule) }
-.bar { fill: var(--bar) } .gap, .void { fill: var(--bad); shape-rendering: crispEdges } .void { opacity: .16 }
+.bar { fill: var(--bar) } .gap, .doubt, .void { fill: var(--bad); shape-rendering: crispEdges } .void { opacity: .16 }
 @media (max-width: 41rem) { .minor { display: none } }
-@media screen and (max-width: 44rem) { th, td { padding: .3rem; font-size: .75rem } .scroll { scrollbar-width: thin } }
+@media screen and (max-width: 44rem) {
+  body { padding-top: 1rem } #verdict { padding: .6rem .7rem } #verdict h2 { font-size: 1.1rem }
+  th, td { padding: .3rem; font-size: .8rem; white-space: normal } .prose { min-width: 0 }
+  .wide thead { display: none } .wide, .wide tbody, .wide tfoot { display: block }
+  .wide tr { display: flex; flex-wrap: wrap; padding: .3rem 0; border-bottom: 1px solid var(--rule) }
+  .wide td { max-width: 100%; box-sizing: border-box; padding: .1rem .9rem .1rem 0; border: 0; text-align: left }
+  .wide td::before { content: attr(data-label); display: block; color: var(--soft); font-size: .7rem; font-weight: 400 }
+}
 @page { margin: 16mm }
 @media print {
   html { font-size: 12px } body { max-width: none; padding: 0; font-size: 1rem }
-  h2, h3 { break-after: avoid } tr, figure, .sample, #verdict { break-inside: avoid }
+  h2, h3, h2 + p, thead, summary { break-after: avoid } .scroll, tbody, tbody tr:first-child, tfoot { break-before: avoid }
+  p, tr, thead, figure, .sample, #verdict { break-inside: avoid }
   .scroll { overflow: visible } details::details-content { content-visibility: visible }
 }
 `;

@@ -1,9 +1,9 @@
-import { grouped } from '../../../model/counts.js';
-import { EXIT } from '../../../model/run.js';
+import { grouped, plural } from '../../../model/counts.js';
+import { spanLines } from '../../../model/coverage.js';
 import { describeWindow, parseWindow } from '../../../model/time.js';
-import { diff } from '../../app/diff.js';
+import { type DiffResult, diff, diffExitCode } from '../../app/diff.js';
 import type { Command } from '../command.js';
-import { printResult } from '../output.js';
+import { note, printResult } from '../output.js';
 import { terminalObserver } from '../terminal.js';
 
 function section(title: string, count: number, sample: string[], file: string | undefined): string[] {
@@ -14,13 +14,32 @@ function section(title: string, count: number, sample: string[], file: string | 
   return [`${title}: ${grouped(count)}${file ? `, listed in ${file}` : ''}`, ...sample.map((id) => `  ${id}`), ...more];
 }
 
+/** What the comparison did not see. */
+function limitLines({ coverage, untimed }: DiffResult): string[] {
+  return [
+    ...(coverage.complete
+      ? []
+      : ['The table may lack events of this window, so more may be missing from your system.']),
+    ...spanLines(coverage),
+    coverage.rejected > 0 && `Not compared: ${plural(coverage.rejected, 'reject')}.`,
+    untimed.events > 0 &&
+      `Not compared: ${plural(untimed.events, 'row')} with no time, of which your system lacks ${grouped(untimed.missing)}. ` +
+        'Leave out --from and --to to compare them.',
+    ...coverage.unchecked.map((text) => `Not checked: ${text}`),
+  ].filter((line) => line !== false);
+}
+
 export const run: Command = async (settings) => {
   const result = await diff(settings, terminalObserver());
-  const { events, missing, notInArchive, samples, files } = result;
+  const { events, missing, notInArchive, samples, files, coverage } = result;
+  const limits = limitLines(result);
+  if (settings.json) for (const line of limits) note(line);
+  const ofWhat = coverage.complete ? '' : ', of the events that the table has';
   printResult(settings, result, [
     `Events compared: ${grouped(events)} (${describeWindow(parseWindow(settings.from, settings.to))})`,
-    ...section('Missing from your system', missing, samples.missing, files?.missing),
-    ...section('Not in the archive', notInArchive, samples.notInArchive, files?.notInArchive),
+    ...section(`Missing from your system${ofWhat}`, missing, samples.missing, files?.missing),
+    ...section('Not in the table', notInArchive, samples.notInArchive, files?.notInArchive),
+    ...limits,
   ]);
-  return EXIT.complete;
+  return diffExitCode(result);
 };

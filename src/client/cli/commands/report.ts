@@ -7,7 +7,7 @@ import { iso } from '../../../model/time.js';
 import { report } from '../../app/report.js';
 import type { Settings } from '../../config/flags.js';
 import type { Command } from '../command.js';
-import { print, printResult, printStreamed } from '../output.js';
+import { note, print, printResult, printStreamed } from '../output.js';
 import { printArray, printTable } from '../streamed-output.js';
 import { terminalObserver, verifyingObserver } from '../terminal.js';
 
@@ -39,8 +39,11 @@ export const run: Command = async (settings) => {
 async function printPage(settings: Settings): Promise<number> {
   const { reportPage } = await import('../../app/report-page.js');
   const { figures, html, file } = await reportPage(settings, verifyingObserver());
-  if (file) printResult(settings, figures, [`${figures.verdict.headline}. Wrote ${file}.`]);
+  const { headline, points, unchecked } = figures.verdict;
+  const details = [...points, ...unchecked.map((text) => `Not checked: ${text}`)].map((line) => `  ${line}`);
+  if (file) printResult(settings, figures, [`${headline}. Wrote ${file}.`, ...details]);
   else print(...html.trimEnd().split('\n'));
+  if (!file || settings.json) note(`${headline}.`);
   return figures.verify.ok ? EXIT.complete : EXIT.failed;
 }
 

@@ -3,12 +3,11 @@ import { DAY, HOUR, hourOf, iso, startOf, type Window } from '../../../model/tim
 import { type FileView, runQuery } from '../../../sql/query.js';
 
 /** Times are ISO text, on the hour, and each `to` is excluded. */
-export interface Coverage {
+export interface Hours {
   /** Absent where there is no hour to chart. */
   span?: { from: string; to: string };
   /** Only the hours that have events. */
   hours: { hour: string; events: number }[];
-  gaps: { from: string; to: string; hours: number }[];
   /** Events without a time, and events whose time lies far from every day of the archive. */
   untimed: number;
   stray: number;
@@ -28,15 +27,10 @@ export async function countHours(events: FileView, { from, to }: Window): Promis
 
 /**
  * An open end of the window extends to the events, or to the window that recoveries were given (`asked`), so that a
- * missing first or last day is a gap too. `dates` are the archive's sorted days. Events far from them are left out, so
+ * missing first or last day is in the chart too. `dates` are the archive's sorted days. Events far from them are left out, so
  * that one event dated 1970 does not stretch the chart.
  */
-export function coverageOf(
-  counts: Map<number | null, number>,
-  window: Window,
-  asked: Window,
-  dates: string[],
-): Coverage {
+export function hoursOf(counts: Map<number | null, number>, window: Window, asked: Window, dates: string[]): Hours {
   const timed = [...counts].filter((pair): pair is [number, number] => pair[0] !== null);
   const untimed = counts.get(null) ?? 0;
   const [earliest, latest] = [startOf(dates[0] ?? '') - DAY, startOf(dates.at(-1) ?? '') + 2 * DAY];
@@ -44,20 +38,12 @@ export function coverageOf(
   const anchors = (near.length > 0 ? near : timed).map(([hour]) => hour);
   const afterLast = (anchors.at(-1) ?? -Infinity) + HOUR;
   const start = window.from ?? Math.min(anchors[0] ?? Infinity, asked.from ?? Infinity);
-  // An hour that has not ended is no gap yet.
   const lastEnded = hourOf(Date.now());
   const end = Math.max(afterLast, Math.min(window.to ?? asked.to ?? -Infinity, lastEnded));
   const [from, to] = [hourOf(start), Math.ceil(end / HOUR) * HOUR];
   const charted = timed.filter(([hour]) => hour >= from && hour < to);
   const stray = sum(timed.map(([, events]) => events)) - sum(charted.map(([, events]) => events));
-  if (from >= to || (timed.length === 0 && untimed > 0)) return { hours: [], gaps: [], untimed, stray };
-
-  const gaps: Coverage['gaps'] = [];
-  let next = from;
-  for (const hour of [...charted.map(([each]) => each), to]) {
-    if (hour > next) gaps.push({ from: iso(next), to: iso(hour), hours: (hour - next) / HOUR });
-    next = hour + HOUR;
-  }
+  if (from >= to || (timed.length === 0 && untimed > 0)) return { hours: [], untimed, stray };
   const hours = charted.map(([hour, events]) => ({ hour: iso(hour), events }));
-  return { span: { from: iso(from), to: iso(to) }, hours, gaps, untimed, stray };
+  return { span: { from: iso(from), to: iso(to) }, hours, untimed, stray };
 }

@@ -1,5 +1,5 @@
-import { layoutOf, NO_LAYOUT, timeFieldsOf } from '../../model/layout.js';
-import { DAY, dayOf, HOUR, MINUTE, utc } from '../../model/time.js';
+import { layoutOf, NO_LAYOUT, timeFieldsOf } from './layout.js';
+import { DAY, dayOf, HOUR, MINUTE, utc } from './time.js';
 
 const YEAR = String.raw`(?<!\d)((?:19|20)\d\d)`;
 const part = (names: string) => String.raw`(?:(?:${names})=)?(\d\d?)/`;
@@ -80,3 +80,13 @@ function usualKeyTime(key: string): KeyTime | undefined {
 /** Folder markers and the housekeeping files of other tools: they hold no events and are not counted. */
 export const isIgnoredKey = (key: string): boolean =>
   /(?:\/|_\$folder\$|(?:^|\/)(?:_SUCCESS|\.DS_Store|Thumbs\.db|desktop\.ini))$|(?:^|\/)_salvage\//.test(key);
+
+/** A batch stays open for 15 minutes at most, so an object can arrive this long after its events. */
+export const BATCH_MS = 15 * MINUTE;
+
+const FOLDERS_BEFORE_DATE = /^(?:[^/]*\/)*?(?=[^/]*(?<![\da-f]-?)(?:19|20)\d\d|[^/]*$)/i;
+const FIREHOSE_STREAM = /([^/]*?)-\d+-(?:19|20)\d\d(?:-\d\d){5}(?!\d)[^/]*$/;
+
+/** Names the series of an object, which is what one writer files: the folders above the date, and a Firehose stream's name. */
+export const seriesOf = (key: string): string =>
+  (FOLDERS_BEFORE_DATE.exec(key)?.[0] ?? '') + (FIREHOSE_STREAM.exec(key)?.[1] ?? '');
