@@ -8,6 +8,7 @@ import { BENCH_FOLDER, pismoArchive } from './archive.mjs';
 import { againstAvsc } from './avro.mjs';
 import { bodiesMemory } from './bodies.mjs';
 import { formats } from './formats.mjs';
+import { gapFigures } from './gaps.mjs';
 import { idleSync } from './idle-sync.mjs';
 import { largeRollback } from './large-rollback.mjs';
 import { compare, MAIN, measure, measureRecovery, printRatio } from './measure.mjs';
@@ -54,6 +55,7 @@ const CASES = {
   snowplow: () => badRows(runs),
   sync: () => idleSync(runs),
   postgres: () => intoPostgres(runs, usual(gigabytes / 2)),
+  gaps: gapFigures,
   bodies: () => bodiesMemory(),
   rollback: () => largeRollback(20, 10_000),
   selection: () => selections(runs, gigabytes),

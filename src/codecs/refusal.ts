@@ -6,8 +6,10 @@ export interface Refusal {
   detail: string;
   /** The bytes go on from the reject before, which was too long for one row. */
   continues?: boolean;
-  /** The bytes are not one whole record, so they may stand for any number of events. */
+  /** More than these bytes is lost, or they hold many records. So they stand for any number of events. */
   uncounted?: boolean;
+  /** The bytes are no JSON. Only their length tells whether they were one record or several. */
+  isBroken?: boolean;
 }
 
 /** Ends a stream of an object's bytes early. It is bad data, so a format turns it into one reject. */

@@ -14,3 +14,7 @@ export function printable(text: string): string {
 export const asCode = (text: string) => `\`${text.replace(/[`\p{Cc}]/gu, '?')}\``;
 
 export const plainSummary = (text: string) => text.replace(/[[\]<>`*\p{Cc}]/gu, '?');
+
+/** A word that a POSIX shell reads back as it is. */
+export const shellWord = (word: string) =>
+  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

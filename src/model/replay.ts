@@ -10,6 +10,8 @@ export interface ReplayRef {
 }
 
 export interface ReplayInput {
+  /** A replay that stops fails the workflow, as an incomplete run does. */
+  failIfIncomplete?: boolean;
   replay: ReplayRef;
   pace: Pace;
   /** Set where the workflow continues as new. */

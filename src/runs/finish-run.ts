@@ -20,7 +20,7 @@ import type { SinkOutcome } from '../model/sink.js';
 import { DAY, describeDays, describeWindow, iso } from '../model/time.js';
 import { withLooseEnds } from './loose-ends.js';
 import { Withdrawals } from './overtaken.js';
-import { coverageOfRun, gaugesOf, withCoverage } from './run-coverage.js';
+import { gaugesOf, standingOf, withCoverage } from './run-coverage.js';
 
 /** Ends the run in the ledger, which stops its stragglers from committing, then clears its work away. */
 export async function finishRun(
@@ -83,9 +83,9 @@ export async function finishRun(
 async function summarise(context: Context, ledger: Ledger, state: State, run: RunRecord): Promise<Summary> {
   const summary = summaryOf(run);
   try {
-    const coverage = listsSource(run) ? await coverageOfRun(ledger, state, run) : undefined;
-    context.setGauges?.(await gaugesOf(ledger, state, run, coverage));
-    return coverage ? withCoverage(summary, coverage) : summary;
+    const standing = listsSource(run) ? await standingOf(ledger, state, run) : undefined;
+    context.setGauges?.(await gaugesOf(ledger, state, run, standing));
+    return standing ? withCoverage(summary, standing) : summary;
   } catch (error) {
     if (!isOurs(error) || context.attempt < 3 || context.signal.aborted) throw error;
     return { ...summary, notices: [...summary.notices, `The window was not checked for gaps: ${messageOf(error)}`] };

@@ -1,8 +1,9 @@
 // What the Web UI shows of a run. Details are Markdown, and a memo is shown as it is.
 
 import { grouped, plural } from '../model/counts.js';
-import { asCode } from '../model/printable.js';
+import { asCode, shellWord } from '../model/printable.js';
 import type { Progress, Summary } from '../model/run.js';
+import { isDay } from '../model/time.js';
 import type { DayProgress } from './messages.js';
 
 export interface OpenDay {
@@ -68,13 +69,12 @@ export function whyIncomplete(
   dest: string,
 ): string {
   const [first] = failures;
-  const retry = `salvage retry --dest ${dest} --run ${runId}`;
+  const what = failures.some(({ key }) => isDay(key))
+    ? `${grouped(objects.failed)} of its objects and days`
+    : `${grouped(objects.failed)} of ${plural(objects.listed, 'object')}`;
+  const retry = `salvage retry --dest ${shellWord(dest)} --run ${runId}`;
   const causes = [
-    ...(first
-      ? [
-          `${grouped(objects.failed)} of ${plural(objects.listed, 'object')} could not be read. The first is ${first.key}: ${first.error}`,
-        ]
-      : []),
+    ...(first ? [`${what} could not be read. The first is ${first.key}: ${first.error}`] : []),
     ...sinks.flatMap(({ url, error }) => (error === undefined ? [] : `The sink ${url} is behind: ${error}`)),
     ...modules.flatMap(({ module, status, error }) =>
       error === undefined ? [] : `Module ${module} is ${status}: ${error}`,

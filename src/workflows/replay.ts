@@ -1,4 +1,5 @@
 import {
+  ApplicationFailure,
   CancellationScope,
   condition,
   continueAsNew,
@@ -9,8 +10,9 @@ import {
   sleep,
 } from '@temporalio/workflow';
 import { grouped, plural } from '../model/counts.js';
-import { asCode } from '../model/printable.js';
+import { asCode, shellWord } from '../model/printable.js';
 import type { ReplayCounts, ReplayEnding, ReplayInput, ReplayProgress } from '../model/replay.js';
+import { RUN_INCOMPLETE } from '../model/workflow-io.js';
 import { pauseSignal, resumeSignal } from './messages.js';
 import { historyIsLong, steps } from './steps.js';
 
@@ -23,7 +25,9 @@ export async function replayWorkflow(input: ReplayInput): Promise<ReplayCounts &
   const update = (change: Partial<ReplayProgress>) => {
     const { selected, sent, refused, paused, waiting } = Object.assign(progress, change);
     const counts = `Sent ${grouped(sent)} of ${plural(selected, 'event')}; ${grouped(refused)} refused.`;
-    setCurrentDetails(`${paused ? '**Paused.** ' : ''}${counts}${waiting ? ` Waiting: ${asCode(waiting)}` : ''}`);
+    setCurrentDetails(
+      `${paused ? '**Paused.** ' : ''}${counts}${waiting ? ` Waiting: ${asCode(waiting)}` : ''}\n\nFrom ${asCode(replay.dest.url)}`,
+    );
   };
   const end = (status: ReplayEnding) =>
     CancellationScope.nonCancellable(() => steps(pace, 'Record the end of the replay').endReplay({ replay, status }));
@@ -38,6 +42,11 @@ export async function replayWorkflow(input: ReplayInput): Promise<ReplayCounts &
       const { state, wait, ...counts } = await steps(pace, summary).sendEvents(replay);
       update({ ...counts, waiting: wait?.why });
       if (state === 'done') await end('completed');
+      if (state === 'stopped' && input.failIfIncomplete) {
+        const why = `The replay has stopped after ${grouped(counts.sent)} of ${plural(counts.selected, 'event')}.`;
+        const next = `For the cause, run: salvage status --dest ${shellWord(replay.dest.url)} --run ${replay.runId}`;
+        throw ApplicationFailure.nonRetryable(`${why} ${next}`, RUN_INCOMPLETE, { ...counts, status: state });
+      }
       if (state !== 'sending') return { ...counts, status: state === 'done' ? 'completed' : 'stopped' };
       if (wait) await sleep(wait.ms);
     } while (!historyIsLong());

@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { forecast } from '../../dist/audit/forecast/forecast.js';
-import { findGaps } from '../../dist/audit/forecast/gaps.js';
 import { jobOf } from '../../dist/client/config/job.js';
 import { openStore } from '../../dist/stores/open.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
@@ -9,38 +8,12 @@ import { salvage, scratchFolder } from '../support/cli.js';
 import { contextWith, recoverDirectly } from '../support/direct.js';
 
 const folder = scratchFolder();
-const HOUR = 3_600_000;
 const at = (hour) => `2024-04-01T${hour}:10:00`;
 const objects = Object.fromEntries(
   [10, 11, 12, 16, 17].map((hour) => [pismoKey(at(hour)), event(`e${hour}`, at(hour))]),
 );
 const size = event('e10', at(10)).length;
 const source = writeObjects(join(folder, 'source'), objects);
-
-test.each([
-  ['an hourly archive', [0, 1, 2, 6, 7], {}, [[3, 6]]],
-  [
-    'both ends of a window',
-    [2, 3],
-    { from: 0, to: 6 },
-    [
-      [0, 2],
-      [4, 6],
-    ],
-  ],
-  ['an empty window', [], { from: 0, to: 6 }, [[0, 6]]],
-  ['an empty archive', [], {}, []],
-  ['a six-hourly archive', [0, 6, 13, 18, 24], { from: 0, to: 30 }, []],
-  ['a missed delivery', [0, 6, 12, 24, 30], {}, [[13, 24]]],
-  ['hours to come', [97, 98], { from: 97, to: 200 }, [[99, 100]]],
-])('finds the gaps of %s', (_, hours, window, expected) => {
-  const { gaps } = findGaps(
-    hours.map((hour) => ({ from: hour * HOUR, to: (hour + 1) * HOUR })),
-    Object.fromEntries(Object.entries(window).map(([end, hour]) => [end, hour * HOUR])),
-    100.5 * HOUR,
-  );
-  expect(gaps.map(({ from, to }) => [from / HOUR, to / HOUR])).toEqual(expected);
-});
 
 test('prints hours, gaps and estimates, and makes no folder', async () => {
   const [dest, home] = [join(folder, 'absent'), join(folder, 'home')];

@@ -3,8 +3,8 @@ import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chart } from '../../dist/audit/report/page/chart.js';
-import { coverageOf } from '../../dist/audit/report/page/coverage.js';
 import { readFigures } from '../../dist/audit/report/page/figures.js';
+import { hoursOf } from '../../dist/audit/report/page/hours.js';
 import { renderPage } from '../../dist/audit/report/page/page.js';
 import { verdictOf } from '../../dist/audit/report/page/verdict.js';
 import { event, filesBelow, ORG, pismoKey, writeObjects } from '../support/archive.js';
@@ -76,7 +76,9 @@ test('a browser shows the right figures, and hostile text as text, in light and 
       await page.emulateMedia({ colorScheme });
       expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toBe(colour);
     }
-    expect(await texts('#verdict h2')).toEqual(['Verified and balanced, with 3 points to review']);
+    expect(await texts('#verdict h2')).toEqual([
+      'Incomplete: the archive has 1 gap of 3 hours, and 2 records could not be read',
+    ]);
     expect(await texts('#records tfoot td')).toEqual([
       'In all',
       '46',
@@ -88,12 +90,19 @@ test('a browser shows the right figures, and hostile text as text, in light and 
       'yes',
     ]);
     expect((await texts('#bytes tfoot td')).slice(1, 3)).toEqual([count(bytes), count(bytes)]);
-    expect(await texts('#coverage td')).toEqual(['2024-04-01 10:00', '2024-04-01 13:00', '3']);
+    expect((await texts('#coverage tbody tr:last-child td')).slice(0, 3)).toEqual([
+      'Gap',
+      '2024-04-01 10:00',
+      '2024-04-01 13:00',
+    ]);
     expect([(await texts('.bar')).length, (await texts('.gap')).length]).toEqual([45, 3]);
     expect((await texts('#rejects pre')).sort()).toEqual(['{"event_id":"\\xff\\x00"}', `{"note":"${SHOWN}"}`]);
     expect(await texts('#duplicates .key')).toEqual([hostileKey.replace('\u202e', '\\u202e')]);
     expect(await texts('#runs .key')).toEqual([SHOWN]);
     expect(await texts('#rollbacks td:nth-child(3)')).toEqual(['rollback, later undone', 'restore']);
+    expect((await texts('#rollbacks td:nth-child(4)'))[0]).toMatch(
+      /^It withdrew 95 rows of 2 objects, with events from 2024-04-02 22:00.*put them back/,
+    );
     expect(await texts('#entry, #hash')).toEqual([String(Number.parseInt(entry, 10)), hash]);
     expect(await texts('img, script, [onerror], [src], [href]')).toEqual([]);
     expect(await page.textContent('html')).not.toMatch(/\p{Cf}/u);
@@ -127,7 +136,7 @@ test('a damaged destination exits 1, and still gets its page', async () => {
   rmSync(join(dest, 'events', filesBelow(join(dest, 'events'))[0]));
   const { code, stdout } = await report(dest, '--html');
   expect(code).toBe(1);
-  expect(stdout).toMatch(/^<!doctype html>.*Not verified: 1 finding.*The coverage could not be read.*<\/html>\n$/s);
+  expect(stdout).toMatch(/^<!doctype html>.*Not verified: 1 finding.*The events could not be read.*<\/html>\n$/s);
   for (const entry of [3, 1]) {
     writeFileSync(join(dest, 'ledger', `${String(entry).padStart(20, '0')}.json`), 'broken');
     expect(renderPage(await figuresOf({}, dest))).toContain('ledger-altered');
@@ -138,15 +147,18 @@ test('1,000 days make a small chart that keeps a gap of one hour, whatever one s
   const start = Date.UTC(2021, 0, 1);
   const counts = new Map([[0, 1], ...Array.from({ length: 24_000 }, (_, hour) => [start + hour * HOUR, 5])]);
   counts.delete(start + 5000 * HOUR);
-  const coverage = coverageOf(counts, {}, {}, ['2021-01-01', '2023-09-27']);
-  expect(coverage).toMatchObject({ stray: 1, gaps: [{ from: '2021-07-28T08:00:00.000Z', hours: 1 }] });
-  const { source } = chart(coverage, coverage.span);
+  const hours = hoursOf(counts, {}, {}, ['2021-01-01', '2023-09-27']);
+  expect(hours.stray).toBe(1);
+  const gap = { from: '2021-07-28T08:00:00.000Z', to: '2021-07-28T09:00:00.000Z', state: 'gap' };
+  const { source } = chart({ ...hours, spans: [gap], gaps: [gap] }, hours.span);
   expect(source.match(/class="gap"/g)).toHaveLength(1);
   expect(source.length).toBeLessThan(30_000);
 });
 
-test('the ends of a recovery that have no events are gaps', () => {
+test('the chart reaches the ends of a recovery that have no events', () => {
   const asked = { from: Date.parse(timeOf(0)), to: Date.parse(timeOf(24)) };
-  const { gaps } = coverageOf(new Map([[Date.parse(timeOf(2)), 1]]), {}, asked, ['2024-04-01']);
-  expect(gaps.map((gap) => gap.hours)).toEqual([2, 21]);
+  expect(hoursOf(new Map([[Date.parse(timeOf(2)), 1]]), {}, asked, ['2024-04-01']).span).toEqual({
+    from: timeOf(0),
+    to: timeOf(24),
+  });
 });

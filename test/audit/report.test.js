@@ -41,6 +41,8 @@ const beginWith = async (settings, changes) => beginJob({ ...(await jobOf(settin
 
 test('a rollback marks the syncs that it reaches, and a restore takes the marks back', async () => {
   const settings = { ...smallArchive(root), primordialDate: '2024-03-30' };
+  // Its copy of the day before's event would bring the third object into the second sync.
+  writeObjects(settings.source, { [KEYS[2]]: [event('c', TIMES[2]), event('c', TIMES[2])] });
   for (const day of ['03-31', '04-02', '04-05', '04-06']) {
     await syncDirectly({ ...settings, snapshotTime: `2024-${day}T00:00:00Z` });
   }

@@ -28,6 +28,7 @@ export class DedupeRules {
     for (const { org, day } of Object.values(state.partitions)) {
       for (const record of (await ledger.partition(state, org, day)).objects.values()) {
         const { key, committedAt } = record;
+        if (record.state === 'outside') continue;
         const name = `${key} ${committedAt}`;
         if (!this.#reads.has(name))
           this.#reads.set(name, {

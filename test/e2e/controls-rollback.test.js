@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { shellWord } from '../../dist/client/cli/output.js';
+import { shellWord } from '../../src/model/printable.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { startBrowser } from '../support/browser.js';
 import { MAIN, salvage, scratchFolder, startSalvage, until } from '../support/cli.js';

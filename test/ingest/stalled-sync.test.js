@@ -108,7 +108,7 @@ describe('an accepted loss', () => {
 
     const summary = await sync('12');
     expect([summary.status, summary.acceptedLosses, exitCodeOf(summary)]).toEqual(['completed', 1, 3]);
-    expect(summary.notices).toEqual([expect.stringContaining(key)]);
+    expect(summary.notices).toEqual([expect.stringContaining(key), expect.stringMatching(/^Damaged .*unknown number/)]);
     const next = await sync('13');
     expect([next.window.from, exitCodeOf(next)]).toEqual(['2024-04-12T00:00:00.000Z', 0]);
     const verified = await salvage(['verify', '--dest', dest, '--deep'], { home: join(root, 'home') });

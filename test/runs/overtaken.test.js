@@ -60,9 +60,9 @@ test('the status of the rollback names the open run, and later its restore', asy
   const { dest } = settings;
   await rollbackDirectly(settings, FIRST_DAY);
   const open = expect.stringContaining(`Run ${run.runId} has not ended`);
-  expect((await status({ dest })).notices.slice(1)).toEqual([open]);
+  expect((await status({ dest })).notices.slice(2)).toEqual([open]);
   await restore({ dest });
-  expect((await status({ dest })).notices.slice(1)).toEqual([expect.stringMatching(/restore has undone/), open]);
+  expect((await status({ dest })).notices.slice(2)).toEqual([expect.stringMatching(/restore has undone/), open]);
 });
 
 test('the dry run of a restore refuses what the restore would', async () => {

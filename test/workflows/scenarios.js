@@ -271,6 +271,35 @@ export const SCENARIOS = {
     await completes(stage, await stage.start());
   },
 
+  async 'incomplete-run-fails-where-asked'(stage) {
+    stage.fail({ name: 'convertObject', day: SECOND }, new Error('The thread died'));
+    const handle = await stage.start({ failIfIncomplete: true });
+    const { cause } = await handle.result().catch((error) => error);
+    assert.match(cause.message, /2 of 6 objects could not be read.*The thread died.*salvage retry --dest/);
+    same([cause.type, cause.details[0].status, cause.details[0].written], ['RunIncomplete', 'incomplete', 8]);
+    assert.match((await handle.describe()).memo.result, /^incomplete: 4 of 6 objects read/);
+  },
+
+  /** The day in turn stands still, so the next reports that it waits. */
+  async 'slow-day'(stage) {
+    const { handle, release } = await startHeld(stage, { name: 'convertObject', day: FIRST, index: 1 });
+    await handle.signal('stepProgress', 'nonsense');
+    await stage.dayHandle(FIRST).signal('stepProgress', { activityId: 7 });
+    const lines = `- ${FIRST}: working, 1 of 2 objects converted\n- ${SECOND}: waiting for ${FIRST} to commit`;
+    await until(async () => (await details(handle)).includes(lines));
+    assert.match(await details(handle), /^3 of 4 objects converted, with 1 day not counted yet/);
+    release();
+    await completes(stage, handle);
+  },
+
+  async 'dry-run-and-refusal-are-no-run'(stage) {
+    await completes(stage, await stage.start());
+    const handle = await stage.start({ kind: 'rollback', rollbacks: [{ from, dryRun: true }, { to: from }] });
+    const { rollbacks } = await handle.result();
+    same([rollbacks[0].rows, rollbacks[1].error], [6, '"to" ends what "from" begins, so give "from" too.']);
+    assert.equal(await stage.record(), undefined);
+  },
+
   async 'bad-configuration'(stage) {
     stage.fail({ name: 'convertObject', day: SECOND }, new UsageError('Access is denied'));
     await assert.rejects((await stage.start()).result(), (error) => error.cause.message === 'Access is denied');
@@ -288,6 +317,8 @@ export const SCENARIOS = {
       const { status } = await stage.client.workflow.getHandle(workflowId, runId).describe();
       assert.equal(status.name, 'CONTINUED_AS_NEW');
     }
+    const { memo } = await handle.describe();
+    same([memo.source, memo.dest, memo.window], [stage.job.source.url, stage.job.dest.url, 'all time']);
     assert.equal(stage.called({ name: 'convertObject' }).length, 6);
   },
 

@@ -37,7 +37,10 @@ export async function diff(settings: Settings, observer: Observer): Promise<Diff
 }
 
 /** It says how far the answer can be trusted, and not whether events are missing. */
-export function diffExitCode({ coverage: { spans }, untimed }: DiffResult): number {
+export function diffExitCode({ coverage, events, untimed }: DiffResult): number {
+  const { spans } = coverage;
+  // Rows with no time matter where their objects lie near the window, or where nothing else was compared.
+  const mayLack = untimed.missing > 0 && (coverage.untimed > 0 || events === 0);
   if (spans.some(isMendable)) return EXIT.failed;
-  return spans.some(hidesEvents) || untimed.missing > 0 ? EXIT.rejects : EXIT.complete;
+  return spans.some(hidesEvents) || mayLack ? EXIT.rejects : EXIT.complete;
 }

@@ -5,7 +5,7 @@ import { summaryOf } from '../../ledger/summary.js';
 import { mapAhead } from '../../model/collections.js';
 import { parseDuration } from '../../model/duration.js';
 import type { Progress, Summary } from '../../model/run.js';
-import { coverageOfRun, withCoverage } from '../../runs/run-coverage.js';
+import { standingOf, withCoverage } from '../../runs/run-coverage.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
 import { followRun } from '../temporal/recovery.js';
@@ -53,7 +53,7 @@ async function withLag<Status>(
 
 /** A run's summary tells of its end. This adds what a reader of it could not guess: the coverage now, a later restore, and other open runs. */
 async function summaryNow(settings: Settings, ledger: Ledger, state: State, record: RunRecord): Promise<Summary> {
-  const summary = withCoverage(summaryOf(record), await coverageOfRun(ledger, state, record));
+  const summary = withCoverage(summaryOf(record), await standingOf(ledger, state, record));
   const { rollbacks, runs } = state;
   const undone = rollbacks.filter(
     ({ time, restored, more }) => restored && !more && time >= record.startedAt && time <= record.activeAt,

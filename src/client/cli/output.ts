@@ -78,7 +78,3 @@ export function tableLines(header: readonly string[], rows: readonly (readonly s
       .trimEnd();
   return [line(header), line(widths.map((width) => '-'.repeat(Math.min(width, 60)))), ...rows.map(line)];
 }
-
-/** A word that a POSIX shell reads back as it is. */
-export const shellWord = (word: string) =>
-  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

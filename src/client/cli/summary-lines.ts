@@ -1,11 +1,11 @@
 import { grouped, plural } from '../../model/counts.js';
+import { shellWord } from '../../model/printable.js';
 import type { RollbackOutcome } from '../../model/rollback-request.js';
 import type { Summary } from '../../model/run.js';
 import { allDelivered, type SinkOutcome } from '../../model/sink.js';
 import { describeDays, describeWindow } from '../../model/time.js';
 import { isStream, sinkAt } from '../../outputs/registry.js';
 import { bytesText } from '../app/progress-text.js';
-import { shellWord } from './output.js';
 
 export function summaryLines(summary: Omit<Summary, 'status'> & { status: string }, dest: string): string[] {
   const { runId, runKind, status, window, objects, days } = summary;

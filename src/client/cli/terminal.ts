@@ -1,3 +1,4 @@
+import { shellWord } from '../../model/printable.js';
 import { EXIT, exitCodeOf, type Summary } from '../../model/run.js';
 import type { Settings } from '../config/flags.js';
 import { destOf } from '../config/job.js';
@@ -5,7 +6,7 @@ import type { Observer } from '../temporal/observer.js';
 import { workflowLink } from '../temporal/observer.js';
 import type { DetachedRun } from './detach.js';
 import { tellParent } from './detach.js';
-import { note, printResult, shellWord, showStatus } from './output.js';
+import { note, printResult, showStatus } from './output.js';
 import { progressPrinter } from './progress-line.js';
 import { replayPrinter } from './replay-lines.js';
 import { problemLines, summaryLines } from './summary-lines.js';

@@ -47,8 +47,8 @@ export async function driveReplay(
     const handle = await client.workflow.start('replayWorkflow', {
       workflowId,
       taskQueue,
-      args: [{ replay, pace } satisfies ReplayInput],
-      memo: { runId: replay.runId, kind: 'replay' },
+      args: [{ replay, pace, failIfIncomplete: true } satisfies ReplayInput],
+      memo: { runId: replay.runId, kind: 'replay', dest: replay.dest.url, target: url },
       workflowIdConflictPolicy: 'USE_EXISTING',
       staticSummary: `Replay events to ${asCode(url)}`,
       staticDetails: `From ${asCode(replay.dest.url)}`,

@@ -20,8 +20,7 @@ interface Diagnosis extends Refusal {
   validTo: number;
 }
 
-/** These bytes are sound JSON, and only over a limit. */
-const OF_ONE_RECORD = ['record_too_large', 'nesting_too_deep'];
+const BROKEN = ['not_json', 'invalid_json'];
 
 const REPAIR = 'Repair the raw bytes and add them to the source as a new object.';
 
@@ -134,7 +133,7 @@ export class DamageReader {
     const { kept } = this.window;
     const continues = kept !== start;
     const refusal = {
-      ...{ reason, continues, uncounted: !OF_ONE_RECORD.includes(reason) },
+      ...{ reason, continues, uncounted: reason === 'truncated_record', isBroken: BROKEN.includes(reason) },
       detail: continues ? `Continues the reject at byte ${start}. ${detail}` : detail,
     };
     this.sink.reject(kept, this.window.view(kept, end), refusal);

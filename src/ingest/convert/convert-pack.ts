@@ -192,5 +192,5 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
   );
   for (const chunk of used) source.recycle?.(chunk);
   await sink.drain();
-  return Object.assign(sink.result(), read);
+  return Object.assign(sink.result(read.account), read);
 }

@@ -1,4 +1,4 @@
-import type { RecordSink } from '../../codecs/record-sink.js';
+import type { ByteAccount, RecordSink } from '../../codecs/record-sink.js';
 import type { Refusal } from '../../codecs/refusal.js';
 import type { ClueFinder } from '../../formats/clues.js';
 import type { Format } from '../../formats/format.js';
@@ -7,6 +7,7 @@ import type { RowRange } from '../../model/columns.js';
 import { keyTime } from '../../model/key-time.js';
 import { dayOf, overlaps, type Window } from '../../model/time.js';
 import type { ConvertedObject, PlannedObject } from '../work-files.js';
+import { DamageCount } from './damage-count.js';
 import type { RunStamp } from './row-buffer.js';
 import type { Staging } from './staging.js';
 
@@ -28,7 +29,7 @@ export class ObjectSink implements RecordSink {
   private oldest = Infinity;
   private newest = -Infinity;
   private holdsWindow = false;
-  private readonly damage: NonNullable<ConvertedObject['damage']> = {};
+  private readonly damage = new DamageCount();
   private readonly clues: ClueFinder | undefined;
   /** The rows in the buffer before this one have been searched for clues. */
   private searched: number;
@@ -74,12 +75,12 @@ export class ObjectSink implements RecordSink {
 
   reject(offset: number, raw: Uint8Array, reason: string, detail: string, time?: number): void {
     if (time !== undefined) this.noteTime(time);
+    this.damage.add(raw);
     this.staging.rejects.add(offset, raw, reason, detail);
   }
 
-  qualify({ reason, continues, uncounted }: Refusal): void {
-    if (continues) this.damage.continued = (this.damage.continued ?? 0) + 1;
-    if (uncounted) this.damage.uncounted ??= reason;
+  qualify(refusal: Refusal): void {
+    this.damage.qualify(refusal);
   }
 
   skip(): void {
@@ -96,7 +97,7 @@ export class ObjectSink implements RecordSink {
     this.searched = staging.events.rows;
   }
 
-  result(): Omit<ConvertedObject, 'sha256' | 'account'> {
+  result(account: ByteAccount): Omit<ConvertedObject, 'sha256' | 'account'> {
     const { key, etag, size, knownEtag, earlier, settings, anew, modified, onTrial } = this.object;
     const named = keyTime(key, this.settings.layout);
     const timed = this.oldest <= this.newest;
@@ -121,7 +122,7 @@ export class ObjectSink implements RecordSink {
       skipped: this.skipped,
       outside: this.outside,
       untimed: this.untimed,
-      ...(rejects[1] > rejects[0] && { damage: this.damage }),
+      damage: this.damage.result(account, this.row - this.firstEvent),
       clues: this.clues?.end(),
     };
   }

@@ -1,5 +1,5 @@
 import { allOf, someOf } from '../../../model/collections.js';
-import { grouped, plural, sum } from '../../../model/counts.js';
+import { plural, sum } from '../../../model/counts.js';
 import { type Coverage, type CoverageSpan, hidesEvents, spanLines } from '../../../model/coverage.js';
 import { describeDuration } from '../../../model/duration.js';
 import { union } from '../../../model/periods.js';
@@ -27,7 +27,7 @@ function lossesOf({ spans }: Coverage, rejected: number): string[] {
   const [unread, withdrawn, gaps] = [inState('unread'), inState('withdrawn'), inState('gap')];
   const isUncounted = spans.some(({ uncounted }) => uncounted);
   return [
-    isUncounted && 'an unknown number of events is lost in what could not be read',
+    isUncounted && 'an unknown number of events is lost',
     unread.length > 0 && `the events of ${lengthOf(unread)} were not all read`,
     withdrawn.length > 0 && 'events that were rolled back have not been read again',
     gaps.length > 0 &&
@@ -54,7 +54,6 @@ export function verdictOf({ verify, balance, coverage, rejects = [], runs = [], 
   const { objects = 0, rejected = 0, conflicts = 0 } = balance?.total ?? {};
   const reasons = rejects.filter(({ reason }) => reason !== 'conflict').map(({ reason }) => reason);
   const why = reasons.length > 0 ? ` (${someOf(reasons)})` : '';
-  const isOfRecords = coverage?.spans.every(({ uncounted }) => !uncounted);
   const others = [
     ...unread.map(({ part }) => `The ${part} could not be read.`),
     conflicts > 0 && `${plural(conflicts, 'duplicate')} in conflict with the copy that was kept.`,
@@ -66,7 +65,7 @@ export function verdictOf({ verify, balance, coverage, rejects = [], runs = [], 
     ...(coverage ? spanLines({ ...coverage, spans: told }) : []),
     ...(rejected > 0
       ? [
-          `The table rejects has the bytes of ${isOfRecords ? plural(rejected, 'rejected record') : `${grouped(rejected)} of the places that could not be read`}${why}.`,
+          `${plural(rejected, 'reject')}${why}. The table rejects has the place of each, and the bytes that could be read.`,
         ]
       : []),
     ...others,

@@ -1,10 +1,11 @@
 import { grouped } from '../../../model/counts.js';
+import { shellWord } from '../../../model/printable.js';
 import { EXIT, exitCodeOf } from '../../../model/run.js';
 import { allDelivered } from '../../../model/sink.js';
 import { type RollbackPreview, rollback } from '../../app/rollback.js';
 import { destOf } from '../../config/job.js';
 import type { Command } from '../command.js';
-import { confirm, note, printResult, shellWord } from '../output.js';
+import { confirm, note, printResult } from '../output.js';
 import { sinkReport, summaryLines, withdrawnText } from '../summary-lines.js';
 import { terminalObserver } from '../terminal.js';
 

@@ -1,0 +1,24 @@
+# Prometheus rules for a standing pipeline that syncs at least every 15 minutes. Set the limits to suit your archive.
+groups:
+  - name: salvage
+    rules:
+      - alert: SalvageNotSyncing
+        # An idle `watch` syncs once an hour. A worker that has just started has no gauge until its first run ends.
+        expr: time() - max by (dest, source) (salvage_last_success_timestamp_seconds) > 2 * 3600 or absent(salvage_last_success_timestamp_seconds)
+        for: 15m
+        annotations:
+          summary: "No run of {{ $labels.source }} has completed for two hours. See salvage status."
+      - alert: SalvageArchiveStalled
+        # Each worker keeps the reading of the last run that it ended, so the least is the newest.
+        expr: min by (dest, source, org) (salvage_lag_seconds) > 3600
+        for: 10m
+        annotations:
+          summary: "The newest object of {{ $labels.org }} in {{ $labels.source }} is over an hour old."
+      - alert: SalvageGap
+        expr: min by (dest, source, org) (salvage_gaps) > 0
+        annotations:
+          summary: "{{ $labels.source }} looks short of objects for {{ $labels.org }}. salvage status names the hours."
+      - alert: SalvageSinkBehind
+        expr: min by (dest, sink) (salvage_sink_lag_seconds) > 900
+        annotations:
+          summary: "Deliveries to {{ $labels.sink }} have failed for 15 minutes."
