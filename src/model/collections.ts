@@ -59,3 +59,14 @@ export function splitWhere<T>(items: readonly T[], differ: (a: T, b: T) => boole
   }
   return groups;
 }
+
+/** The place of the first number that is at least `value`, in a sorted list. */
+export function firstFrom(sorted: readonly number[], value: number): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((sorted[middle] as number) < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

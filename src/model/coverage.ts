@@ -38,6 +38,9 @@ export const isMendable = ({ state }: CoverageSpan) => state === 'unread' || sta
 /** Whether events may be missing that no count has. Plain rejects are counted, and kept. */
 export const hidesEvents = (span: CoverageSpan) => span.state !== 'damaged' || span.uncounted === true;
 
+/** For a workflow's result and a replay's record, which must be small. */
+export const MOST_STORED_SPANS = 100;
+
 /** The worst `most` spans, still in order of time. */
 export function worstOf(coverage: Coverage, most: number): Coverage {
   const { spans, omitted = 0 } = coverage;
@@ -71,6 +74,9 @@ export function spanLines(coverage: Coverage): string[] {
   const { spans, omitted } = worstOf(coverage, MOST_LINES);
   return [...spans.map(describeSpan), ...(omitted ? [`And ${plural(omitted, 'more span')}.`] : [])];
 }
+
+export const uncheckedLines = ({ unchecked }: Pick<Coverage, 'unchecked'>): string[] =>
+  unchecked.map((text) => `Not checked: ${text}`);
 
 /** For a run, whose summary counts the rejects and names the failures already. */
 export const coverageNotices = (coverage: Coverage): string[] =>

@@ -85,7 +85,7 @@ export const isIgnoredKey = (key: string): boolean =>
 export const BATCH_MS = 15 * MINUTE;
 
 const FOLDERS_BEFORE_DATE = /^(?:[^/]*\/)*?(?=[^/]*(?<![\da-f]-?)(?:19|20)\d\d|[^/]*$)/i;
-const FIREHOSE_STREAM = /([^/]*?)-\d+-(?:19|20)\d\d(?:-\d\d){5}(?!\d)[^/]*$/;
+const FIREHOSE_STREAM = /(?:^|\/)([^/]*?)-\d+-(?:19|20)\d\d(?:-\d\d){5}(?!\d)[^/]*$/;
 
 /** Names the series of an object, which is what one writer files: the folders above the date, and a Firehose stream's name. */
 export const seriesOf = (key: string): string =>

@@ -87,3 +87,7 @@ export const shortTime = (time: number | string): string =>
 
 /** A failure is that of an object, or of a whole day. */
 export const isDay = (name: string): boolean => name === UNDATED || /^\d{4}-\d\d-\d\d$/.test(name);
+
+/** For an answer about the table, which need not hold all time. */
+export const describeSelection = (window: Window): string =>
+  window.from === undefined && window.to === undefined ? 'the whole table' : describeWindow(window);

@@ -4,7 +4,7 @@ import type { Gauge } from '../ledger/counters.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { RunRecord, State } from '../ledger/state.js';
 import { plural } from '../model/counts.js';
-import { type Coverage, coverageNotices, isMendable, worstOf } from '../model/coverage.js';
+import { type Coverage, coverageNotices, isMendable, MOST_STORED_SPANS, worstOf } from '../model/coverage.js';
 import { describeDuration } from '../model/duration.js';
 import { listsSource } from '../model/job.js';
 import { BATCH_MS } from '../model/key-time.js';
@@ -13,8 +13,6 @@ import { DAY, shortTime } from '../model/time.js';
 import { coverageOf, type Question } from '../table/coverage/coverage.js';
 import { type Newest, newestObjects } from '../table/coverage/lag.js';
 
-/** A summary is a workflow's result, and so must be small. */
-const MOST_SPANS = 100;
 const LONG_SILENCE_MS = 7 * DAY;
 
 /** A run that lists no source has no window, so it is asked about all that the others were. */
@@ -65,7 +63,7 @@ export function withCoverage(summary: Summary, { coverage, newest }: Standing): 
       ...coverageNotices({ ...coverage, spans: told }),
       ...silenceNotices(summary, { coverage, newest }),
     ],
-    coverage: worstOf(coverage, MOST_SPANS),
+    coverage: worstOf(coverage, MOST_STORED_SPANS),
   };
 }
 

@@ -23,7 +23,7 @@ import {
   vacuumDirectly,
   visit,
 } from '../support/direct.js';
-import { findingsIn, smallArchive } from '../support/small-table.js';
+import { findingsIn, KEYS, smallArchive, TIMES } from '../support/small-table.js';
 
 const root = scratchFolder();
 

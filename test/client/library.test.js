@@ -40,7 +40,7 @@ test("a rollback and a query name the config file's filters that they ignore", a
   const options = { dest, config, log: (line) => lines.push(line) };
   await query('from events', options);
   await rollback({ ...options, org: ORG, from: '2024-04-01', dryRun: true });
-  expect(lines).toEqual([
+  expect(lines.filter((line) => line.includes('ignores'))).toEqual([
     `query ignores the config file's "org".`,
     `query ignores the config file's "where".`,
     `rollback ignores the config file's "to".`,

@@ -57,6 +57,38 @@ test('export, replay and a query with a window warn, and still succeed', async (
   expect(query.stderr).toContain('leaves out 1 row with no time');
 });
 
+test('an answer without a window says which times it is about, and verify what the table may lack', async () => {
+  const { coverage } = await library.diff({ dest, have });
+  expect(coverage.unchecked).toEqual([
+    expect.stringContaining('asked for, which is from 2024-04-01 00:00 until 2024-04-01 14:00'),
+  ]);
+  const verified = await run('verify', '--dest', dest);
+  expect(verified).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/Note: Gap from.*not compared with the source.*may lack events/s),
+  });
+});
+
+testWith('temporal')('a replay that has ended does not take on the coverage of a later recovery', async () => {
+  const places = caseIn(root, objectsAt(range(0, 6)));
+  const consumer = await startConsumer();
+  const replay = () =>
+    run('replay', '--dest', places.dest, '--from', at(0), '--to', at(6), '--target', consumer.url, '--json');
+  await recoverDirectly({ ...places, to: at(3) });
+  const first = await replay();
+  await recoverDirectly(places);
+  const second = await replay().finally(consumer.stop);
+  expect(first).toMatchObject({
+    code: 0,
+    json: { sent: 3, coverage: { complete: false } },
+    stderr: expect.stringContaining('Warning'),
+  });
+  expect([second.json.coverage, second.stderr]).toEqual([
+    first.json.coverage,
+    expect.stringContaining('recovered since it began'),
+  ]);
+});
+
 test('plan, a run and the page name the same gap', async () => {
   const window = { from: at(0), to: at(12) };
   const planned = await library.plan({ source, ...window });
@@ -80,7 +112,10 @@ test('trace takes a UUID in every spelling that diff does, and says where else a
 test('status --max-lag exits 1 while the newest object of any organisation is older', async () => {
   const now = (Date.now() - Date.parse(at(0))) / 3_600_000;
   const places = caseIn(root, { ...objectsAt([now - 0.1], 'live'), ...objectsAt([now - 2], 'stalled') });
-  writeObjects(places.source, { [keyAt(now - 3, 'stalled')]: event('wrong-clock', '2042-01-01T00:00:00') });
+  writeObjects(places.source, {
+    [keyAt(now - 3, 'stalled')]: event('wrong-clock', '2042-01-01T00:00:00'),
+    [keyAt(now - 0.1, 'stalled')]: 'garbage',
+  });
   await syncDirectly(places);
   const status = (...flags) => run('status', '--dest', places.dest, '--max-lag', ...flags);
   const [late, narrowed] = await Promise.all([status('30m'), status('30m', '--org', 'live')]);
@@ -106,7 +141,10 @@ test('a sink that is down has a FAILED row, and stays behind since its first fai
 testWith('temporal')('status on another machine says when and where a run or a replay last moved', async () => {
   const places = caseIn(root, objectsAt([1]));
   await begin(places);
-  const ofRun = await run('status', '--dest', places.dest, '--json');
+  const [ofRun, text] = await Promise.all(
+    [['--json'], []].map((flags) => run('status', '--dest', places.dest, ...flags)),
+  );
+  expect(text.stdout).toContain('how many are left is not recorded');
   expect(ofRun.json).toMatchObject({ status: 'running', lastMoved: { host: hostname() } });
 
   const consumer = await startConsumer((_, { length }) =>

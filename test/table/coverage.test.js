@@ -166,7 +166,7 @@ describe('the margins', () => {
     expect(await spansIn(dest, 8, 14)).toEqual([]);
     await recoverDirectly({ ...settings, from: at(14), to: at(16.5) });
     expect((await coverageIn(dest, 8, 14)).spans).toMatchObject([
-      { from: at(13.75), detail: expect.stringContaining(keyAt(17)) },
+      { from: at(13.75), detail: expect.stringContaining('the time in the key, 2024-04-01 17:00') },
     ]);
   });
 });
@@ -234,6 +234,36 @@ describe('gap', () => {
     expect(await spansIn(dest, 73, 77)).toEqual([]);
   });
 
+  test('the time before the first object does not show that a silence is usual', async () => {
+    const { dest } = await recovered(objectsAt([...range(0, 48), ...range(120, 144)]));
+    expect([await spansIn(dest), await spansIn(dest, 140, 200)]).toEqual([[['gap', 48, 120]], [['gap', 144, 200]]]);
+  });
+
+  test('an organisation that is silent through the whole window has one', async () => {
+    const silent = objectsAt([...range(0, 6), ...range(20, 24)], 'silent');
+    const { summary } = await recovered({ ...day(), ...silent }, 10, 14);
+    expect(summary.coverage.spans).toMatchObject([{ state: 'gap', org: 'silent', from: at(10), to: at(14) }]);
+  });
+
+  test('a silence lasts to the end of what was asked for, also for an open window and for part of an hour', async () => {
+    const objects = objectsAt(range(0, 2.5, 1 / 6));
+    const { dest } = await recovered(objects, 0, 4.75);
+    expect([await spansIn(dest, 3), await spansIn(dest, 4, 4.5)]).toEqual([[['gap', 3, 4.75]], [['gap', 4, 4.5]]]);
+    expect(outline((await recovered(objects, 0, 3)).summary.coverage)).toEqual([['gap', 2.5, 3]]);
+  });
+
+  test('where objects hold the hour before their keys, one that is missing or corrupt after the window counts', async () => {
+    const closing = (hour) => [keyAt(hour), [event(`a${hour}`, at(hour - 1)), event(`b${hour}`, at(hour - 0.1))]];
+    const objects = Object.fromEntries(
+      range(0, 24)
+        .filter((hour) => hour !== 14)
+        .map(closing),
+    );
+    expect(outline((await recovered(objects, 10, 14)).summary.coverage)).toEqual([['gap', 13, 14]]);
+    const { summary } = await recovered({ ...objects, [keyAt(14)]: gzipSync('{}').fill(0xff, 10) }, 10, 14);
+    expect([summary.rejected, outline(summary.coverage)]).toEqual([1, [['damaged', 13, 14]]]);
+  });
+
   test('a sync gives notice of a hole, and of years of silence', async () => {
     const places = { ...caseIn(root, objectsAt([...range(0, 8), ...range(13, 20)])), primordialDate: at(0) };
     const first = await syncDirectly({ ...places, snapshotTime: at(20) });
@@ -286,6 +316,15 @@ describe('gap', () => {
       { state: 'gap', detail: 'Sequence numbers 3-4 are missing in ns/hub/0.' },
     ]);
   });
+});
+
+test('an object with no time anywhere is unread in every window, until it is taken', async () => {
+  const { dest, settings, summary } = await recovered({ 'dump.json': '{"id":1}{"id":2}' }, 10, 14, { format: 'json' });
+  expect(summary.coverage.spans).toMatchObject([
+    { state: 'unread', from: at(10), to: at(14), detail: expect.stringContaining('--time-field') },
+  ]);
+  await recoverDirectly({ ...settings, from: undefined, to: undefined });
+  expect(await coverageIn(dest, 10, 14)).toMatchObject({ spans: [], untimed: 2 });
 });
 
 test('rows with no time are counted where a window leaves them out', async () => {

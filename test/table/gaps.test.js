@@ -14,7 +14,9 @@ function gapsIn(objects, from, to) {
 }
 
 const byDay = range(0, 24 * 14).filter((hour) => hour % 24 >= 8 && hour % 24 < 18);
-const onWeekdays = byDay.filter((hour) => Math.floor(hour / 24) % 7 < 5);
+const onWeekdays = range(0, 24 * 17).filter(
+  (hour) => hour % 24 >= 8 && hour % 24 < 18 && Math.floor(hour / 24) % 7 < 5,
+);
 
 test.each([
   ['an hourly archive', [0, 1, 2, 6, 7], 8, [[3, 6]]],
@@ -35,8 +37,8 @@ test.each([
   ['objects that drift past an hour', range(0.5, 72, 61 / 60), 72, []],
   ['quiet nights', byDay, 24 * 14, []],
   ['the first hour of a morning', without(byDay, 80), 24 * 14, [[80, 81]]],
-  ['quiet weekends', onWeekdays, 24 * 14, []],
-  ['a day that is missing between them', without(onWeekdays, ...range(48, 72)), 24 * 14, [[56, 66]]],
+  ['quiet weekends', onWeekdays, 24 * 17, []],
+  ['a day that is missing between them', without(onWeekdays, ...range(48, 72)), 24 * 17, [[56, 66]]],
   ['years of silence', range(0, 6), 24 * 900, [[6, 24 * 900]]],
 ])('%s', (_, hours, end, expected) => expect(gapsIn(objectsAt(hours), 0, end)).toEqual(expected));
 

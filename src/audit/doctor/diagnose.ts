@@ -4,7 +4,7 @@ import { openLedger } from '../../ledger/context.js';
 import { checkDestination } from '../../ledger/destination.js';
 import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
-import { isFolderSink } from '../../outputs/registry.js';
+import { isFolderSink, isStream } from '../../outputs/registry.js';
 import { checkJob } from '../../runs/check-job.js';
 import { openStore } from '../../stores/open.js';
 import type { Checklist } from './checklist.js';
@@ -43,7 +43,9 @@ export async function diagnoseStores(list: Checklist, source?: Location, job?: J
       await checkSinkPlace(context, location, { ...job, source }, state);
       const feed = await feedOf(state.destination ?? job, state, job.dest, location, new AbortController().signal);
       await checkSink(context, location, feed);
-      return 'Reached, and no other destination uses it.';
+      return isStream(location.url)
+        ? 'Reached. Sending, and use by another destination, were not checked.'
+        : 'Reached, and no other destination uses it.';
     });
     if (isFolderSink(location.url)) await checkWriting(list, side, location, source);
   }

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { provePutIfAbsent } from '../../ledger/destination.js';
+import { grouped, plural } from '../../model/counts.js';
 import { isFault, messageOf, UsageError } from '../../model/errors.js';
 import { isIgnoredKey } from '../../model/key-time.js';
 import type { Location } from '../../model/location.js';
@@ -45,13 +46,18 @@ export function checkSourceRead(list: Checklist, location: Location): Promise<vo
       if (size === 0 || archived || isIgnoredKey(key)) continue;
       try {
         await source.read(key, { offset: 0, length: 1 });
-        return `Read one byte of ${key}.`;
+        const others =
+          faults.length > 0
+            ? ` ${plural(faults.length, 'other object')} could not be read: ${messageOf(faults[0])}`
+            : '';
+        return `Read one byte of ${key}.${others}`;
       } catch (error) {
         faults.push(error);
       }
     }
     if (faults.length > 0) throw faults[0];
-    return { skipped: 'No object was found that is neither empty nor in cold storage.' };
+    const among = listed > MOST_LISTED ? ` among the first ${grouped(MOST_LISTED)}` : '';
+    return { skipped: `No object was found${among} that is neither empty nor in cold storage.` };
   });
 }
 

@@ -1,9 +1,12 @@
 import type { AuditFinding } from '../../formats/audit.js';
 import type { Damage } from '../../maintain/repair.js';
+import type { Coverage } from '../../model/coverage.js';
 
 export type Finding = AuditFinding;
 
 export interface Verification {
+  /** Of all that the runs were asked for. Absent where there are findings, and from the page's own check. */
+  coverage?: Coverage;
   ok: boolean;
   findings: Finding[];
   notices: string[];

@@ -6,9 +6,10 @@ import { parseWindow } from '../../model/time.js';
 import { LocalFiles } from '../../sql/local-files.js';
 import { type QueryResult, runQuery, type View, viewsUsedBy } from '../../sql/query.js';
 import { moduleNames, moduleView, tableView } from '../../sql/table-views.js';
+import { coverageOf } from '../../table/coverage/coverage.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
-import { warnOfCoverage } from './coverage.js';
+import { warnOf } from './coverage.js';
 import { ledgerAt } from './find-run.js';
 
 /** Runs SQL over the destination's views, which last until `use` has ended. */
@@ -31,7 +32,7 @@ export async function withQuery<T>(
     if (viewsUsedBy(sql, [REPORT_VIEW]).length > 0) views.push(reportView(ledger, state));
     const hasWindow = window.from !== undefined || window.to !== undefined;
     if (hasWindow && views.some(({ name }) => name !== REPORT_VIEW))
-      await warnOfCoverage(ledger, state, { window }, { log });
+      warnOf(await coverageOf(ledger, state, { window }), { log });
     return await use(await runQuery({ sql, views, signal, ...window }));
   } catch (error) {
     signal?.throwIfAborted();

@@ -68,7 +68,10 @@ export async function replayStatus(
   const ask = async ({ session, handle, stopped }: Steering) => {
     if (!handle) return 'unknown';
     if (stopped) return undefined;
-    if (!settings.watch) return (await queryProgress<ReplayProgress>(handle))?.paused ? 'paused' : 'running';
+    if (!settings.watch) {
+      const progress = await queryProgress<ReplayProgress>(handle);
+      return !progress ? 'unknown' : progress.paused ? 'paused' : 'running';
+    }
     await whileWorkedOn(session, handle.workflowId, observer, (watching) => followReplay(session, handle, watching));
     return undefined;
   };
@@ -80,7 +83,7 @@ export async function replayStatus(
   // Any machine can go on with a replay, so this one can speak only for itself.
   const doubt =
     found === 'unknown'
-      ? 'This Temporal server does not have it open, so it is not known whether a process sends it.'
+      ? 'No worker of this Temporal server answers for it, so it is not known whether a process sends it.'
       : 'No process on this machine is working on it.';
   const isHere = found === 'running' || found === 'paused';
   const ifOpen = isHere ? undefined : `${describeMove(lastMoved)} ${doubt} ${REPLAY_GOES_ON}`;

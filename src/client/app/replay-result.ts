@@ -19,7 +19,7 @@ export interface ReplayResult extends ReplayCounts {
   /** The same replay had ended before, and nothing was sent now. */
   alreadyEnded?: true;
   error?: string;
-  /** From `replay`: what is known of its window now. A replay that began earlier sends what the table had then. */
+  /** From `replay`: what was known of its window as it began. */
   coverage?: Coverage;
   /** From `status`, of an open replay. */
   lastMoved?: LastMoved;

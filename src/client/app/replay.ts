@@ -13,6 +13,7 @@ import type { Settings } from '../config/flags.js';
 import { replayRequestOf } from '../config/replay-request.js';
 import type { Observer } from '../temporal/observer.js';
 import { driveReplay, REPLAY_GOES_ON, replayRefOf } from '../temporal/replay.js';
+import { warnOf } from './coverage.js';
 import { ledgerAt } from './find-run.js';
 import type { ReplayResult } from './replay-result.js';
 import { replayResult } from './replay-result.js';
@@ -21,6 +22,8 @@ import { coverageOfSelection, withSelection } from './selection.js';
 const SAMPLES = 3;
 const SAMPLE_LENGTH = 200;
 const AGAIN = 'Add --again to select and send anew.';
+
+const NOT_SELECTED_ANEW = 'Events that were recovered since it began, and changes to --have, were not looked at.';
 
 /** What a replay would send. */
 export interface ReplayPreview extends ReplayCounts {
@@ -43,6 +46,14 @@ async function lookUp(settings: Settings) {
   return { ...request, store: ledger.store, latest: (await listReplays(ledger.store, `${request.key}-`)).at(-1) };
 }
 
+/** A replay sends what the table had as it began, whatever has been recovered since. The first release did not record that. */
+async function coverageOfBegun(settings: Settings, { coverage }: ReplayRecord, observer: Observer): Promise<Coverage> {
+  if (coverage) return warnOf(coverage, observer);
+  const now = await coverageOfSelection(settings);
+  const remark = 'This is the coverage of the table now. That at the start of the replay is not recorded.';
+  return warnOf({ ...now, unchecked: [...now.unchecked, remark] }, observer);
+}
+
 /** Sends the selected events to the target, or goes on with the replay that the same command began. */
 export async function replay(settings: Settings, observer: Observer): Promise<ReplayResult> {
   const { key, sending, secrets, store, latest } = await lookUp(settings);
@@ -52,12 +63,12 @@ export async function replay(settings: Settings, observer: Observer): Promise<Re
     await endReplay({ open: openStore }, { replay: ref, status: latest.end.status });
     if (!settings.again) {
       const result = await replayResult(ref);
-      const notice = `It ended at ${iso(latest.end.endedAt)}, so nothing was sent now. ${AGAIN}`;
+      const notice = `It ended at ${iso(latest.end.endedAt)}, so nothing was sent now. ${NOT_SELECTED_ANEW} ${AGAIN}`;
       return {
         ...result,
         alreadyEnded: true,
         notices: [...result.notices, notice],
-        coverage: await coverageOfSelection(settings, observer),
+        coverage: await coverageOfBegun(settings, latest, observer),
       };
     }
   }
@@ -67,12 +78,15 @@ export async function replay(settings: Settings, observer: Observer): Promise<Re
     streamOf(target).asTarget.checkSecrets?.(target, { ...process.env, ...secrets });
   let record = latest?.end ? undefined : latest;
   const isNew = !record;
-  if (record) await writeFile(store, record.name, 'sending', sending);
+  if (record) {
+    await writeFile(store, record.name, 'sending', sending);
+    observer.log(NOT_SELECTED_ANEW);
+  }
   const name = `${key}-${Number(latest?.name.slice(key.length + 1) ?? 0) + 1}`;
   const coverage = record
-    ? await coverageOfSelection(settings, observer)
+    ? await coverageOfBegun(settings, record, observer)
     : await withSelection(settings, observer, async (selection, coverage) => {
-        if (selection.count > 0) record = await freeze(store, name, sending, selection.events());
+        if (selection.count > 0) record = await freeze(store, name, sending, selection.events(), coverage);
         return coverage;
       });
   if (!record)

@@ -19,7 +19,7 @@ import { isStream } from '../../outputs/registry.js';
 import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
 import { orgOf } from '../config/job.js';
-import { type Observer, STOPPED_RUN, whileWaiting } from '../temporal/observer.js';
+import { type Observer, whileWaiting } from '../temporal/observer.js';
 import type { RollbackResult } from '../temporal/rollback.js';
 import { sendRollback } from '../temporal/rollback.js';
 import { isWorkedOn } from '../temporal/session.js';
@@ -54,7 +54,10 @@ export async function carryOut(
   request: RollbackRequest,
   observer: Observer,
 ): Promise<RollbackResult> {
-  const waiting = whileWaiting(observer, STOPPED_RUN);
+  const waiting = whileWaiting(
+    observer,
+    'Stopped here. Rows may be out of the table until the rollback ends. Run the same command to go on.',
+  );
   const open = await runToSignal(settings);
   const { job } = open ?? (await findRun({ ...settings, run: undefined }));
   const named = await namedReading(job, open, settings, waiting);

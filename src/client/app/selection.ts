@@ -6,18 +6,19 @@ import type { Coverage } from '../../model/coverage.js';
 import { UsageError } from '../../model/errors.js';
 import { parseWindow } from '../../model/time.js';
 import { LocalFiles } from '../../sql/local-files.js';
+import { coverageOf } from '../../table/coverage/coverage.js';
 import type { Settings } from '../config/flags.js';
 import { destOf, orgOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
-import { warnOfCoverage } from './coverage.js';
+import { warnOf } from './coverage.js';
 import { findRun, ledgerAt } from './find-run.js';
 
-/** What is known of the window and the organisation that the settings select. It warns of what the table may lack. */
-export async function coverageOfSelection(settings: Settings, observer: Pick<Observer, 'log'>): Promise<Coverage> {
+/** What is known of the window and the organisation that the settings select. */
+export async function coverageOfSelection(settings: Settings): Promise<Coverage> {
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
   refuseUnknownOrg(ledger, state, orgOf(settings));
-  return warnOfCoverage(ledger, state, questionOf(settings), observer);
+  return coverageOf(ledger, state, questionOf(settings));
 }
 
 const questionOf = (settings: Settings) => ({ window: parseWindow(settings.from, settings.to), org: orgOf(settings) });
@@ -42,7 +43,8 @@ export async function withSelection<T>(
     selection = await Selection.open(ledger, state, local, { ...criteria, run }, signal);
     signal?.throwIfAborted();
     if (selection.list) log(describeList(selection.list));
-    return await use(selection, await warnOfCoverage(ledger, state, criteria, { log: warns ? log : () => {} }));
+    const coverage = await coverageOf(ledger, state, criteria);
+    return await use(selection, warns ? warnOf(coverage, { log }) : coverage);
   } catch (error) {
     signal?.throwIfAborted();
     throw error;

@@ -3,6 +3,7 @@ import type { Verification } from '../../audit/verify/report.js';
 import { inspectDestination, verifyDestination } from '../../audit/verify/verify.js';
 import { chooseRebuildable, putInOrder } from '../../maintain/repair.js';
 import { UsageError } from '../../model/errors.js';
+import { coverageOf } from '../../table/coverage/coverage.js';
 import type { Settings } from '../config/flags.js';
 import { destOf, sourceOverride } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
@@ -20,7 +21,9 @@ export async function verify(settings: Settings, observer: Observer): Promise<Ve
   const result = await verifyDestination(contextOf(observer), destOf(settings), options);
   const findings = [...lost, ...result.findings];
   const all = { ...result, ok: findings.length === 0, findings, notices: [...notices, ...result.notices] };
-  return repaired ? { ...all, repaired } : all;
+  const ledger = await ledgerAt(settings);
+  const coverage = all.ok ? await coverageOf(ledger, await ledger.read(), {}) : undefined;
+  return { ...all, ...(coverage && { coverage }), ...(repaired && { repaired }) };
 }
 
 /** Broken files are rebuilt by a rollback of the objects that had rows in them. */

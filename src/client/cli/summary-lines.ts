@@ -1,4 +1,5 @@
 import { grouped, plural } from '../../model/counts.js';
+import { uncheckedLines } from '../../model/coverage.js';
 import { shellWord } from '../../model/printable.js';
 import type { RollbackOutcome } from '../../model/rollback-request.js';
 import type { Summary } from '../../model/run.js';
@@ -12,14 +13,17 @@ export function summaryLines(summary: Omit<Summary, 'status'> & { status: string
   const time = (text: string | null) => (text === null ? undefined : Date.parse(text));
   const row = (name: string, count: number, remark: string | false = false) =>
     `  ${name.padEnd(11)}${grouped(count).padStart(13)}${remark ? `  ${remark}` : ''}`;
+  const read = `${grouped(objects.read)} read (${bytesText(summary.bytes)})`;
   const rejectsQuery = '"select reason, detail, _source_key, _source_offset from rejects"';
   return [
     `Run ${runId}: ${status}`,
     runKind === 'rollback'
       ? '  Reads      only what a rollback has withdrawn'
       : `  Window     ${describeWindow({ from: time(window.from), to: time(window.to) })}`,
-    `  Objects    ${grouped(objects.listed)} listed: ${grouped(objects.read)} read (${bytesText(summary.bytes)}), ` +
-      `${grouped(objects.alreadyDone)} already done, ${grouped(objects.failed)} failed`,
+    // The ledger learns what was listed, and what failed, only as a run ends.
+    ['completed', 'incomplete'].includes(status)
+      ? `  Objects    ${grouped(objects.listed)} listed: ${read}, ${grouped(objects.alreadyDone)} already done, ${grouped(objects.failed)} failed`
+      : `  Objects    ${read}${objects.failed > 0 ? `, ${grouped(objects.failed)} failed` : ''}; how many are left is not recorded`,
     days.length > 0 && `  Days       ${describeDays(days.map(({ date }) => date))}`,
     row('Records', summary.records),
     row(
@@ -42,6 +46,7 @@ export function summaryLines(summary: Omit<Summary, 'status'> & { status: string
     ),
     ...(summary.sinks ?? []).map(sinkLine),
     ...problemLines(summary),
+    ...(summary.coverage ? uncheckedLines(summary.coverage) : []),
     !allDelivered(summary.sinks) && catchUpLine(dest),
     objects.failed > 0 && `To read what failed: salvage retry --dest ${shellWord(dest)}`,
     summary.rejected + summary.conflicts > 0 &&
@@ -94,7 +99,7 @@ const sinkProblems = (sinks: readonly SinkOutcome[]) =>
   ]);
 
 const catchUpLine = (dest: string) =>
-  `Nothing is lost. The next run catches up, as does: salvage deliver --dest ${shellWord(dest)}. ` +
+  `The table keeps the rows that a sink lacks. Once the cause is mended the next run sends them, as does: salvage deliver --dest ${shellWord(dest)}. ` +
   'To stop delivering to a sink, run with --drop-sink URL.';
 
 /** For a command that prints no run's summary. */

@@ -60,7 +60,9 @@ export function printSummary(settings: Settings, summary: Summary, dest = destOf
 export function printRun(settings: Settings, run: Summary | DetachedRun): number {
   if ('objects' in run) return printSummary(settings, run);
   printResult(settings, run, [
-    `Run ${run.runId} goes on in the background${run.log ? ` (process ${run.pid}, log ${run.log})` : ''}.`,
+    run.log
+      ? `Run ${run.runId} goes on in the background (process ${run.pid}, log ${run.log}).`
+      : `Run ${run.runId} was handed to the cluster. Whether a worker has taken it was not checked.`,
     `To follow it: salvage status --watch --dest ${shellWord(destOf(settings).url)}`,
   ]);
   return EXIT.complete;

@@ -25,7 +25,7 @@ export const whileWaiting = (observer: Observer, advice: string): Observer => ({
 });
 
 export const STOPPED_RUN =
-  'Stopped. Nothing is lost and the run stays open: run the same command to go on, or "salvage cancel" to end it.';
+  'Stopped here. The run stays open, and any other worker goes on with it. Run the same command to go on, or "salvage cancel" to end it.';
 
 /** The Web UI's page of a workflow, on the embedded server. */
 export const workflowLink = (uiUrl: string, workflowId: string) =>

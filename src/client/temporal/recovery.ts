@@ -92,11 +92,12 @@ export async function followRun(
   observer: Observer,
 ): Promise<Summary> {
   try {
-    const { earlier, rollbacks: _, ...summary } = await follow(session, run.handle, observer);
+    const { earlier, rollbacks, ...summary } = await follow(session, run.handle, observer);
     if (earlier?.runId !== run.runId) return summary;
     // A rollback came as the run was ending. The result is complete only if the rollback's rerun is complete too.
     return {
       ...earlier,
+      ...(rollbacks.some(({ status }) => status === 'done' || status === 'failed') && { coverage: undefined }),
       status: summary.status === 'completed' ? earlier.status : summary.status,
       objects: { ...earlier.objects, failed: earlier.objects.failed + summary.objects.failed },
       failures: [...earlier.failures, ...summary.failures],

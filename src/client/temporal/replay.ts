@@ -40,7 +40,10 @@ export async function driveReplay(
   const replay = replayRefOf(settings, record);
   const workflowId = replayWorkflowId(replay);
   const { url, urlEnv } = record.sending.target;
-  const waiting = whileWaiting(observer, `Stopped. The replay stays open. ${REPLAY_GOES_ON}`);
+  const waiting = whileWaiting(
+    observer,
+    `Stopped here. The replay stays open, and any other worker goes on sending. ${REPLAY_GOES_ON}`,
+  );
   waiting.signal?.throwIfAborted();
   await withSession(settings, { queue: workflowId, work: 'embedded', log, env: secrets }, async (session) => {
     const { client, taskQueue, pace, uiUrl, embedded } = session;

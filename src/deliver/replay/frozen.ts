@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { type Coverage, MOST_STORED_SPANS, worstOf } from '../../model/coverage.js';
 import { UsageError, unlessMissing } from '../../model/errors.js';
 import { newRunId } from '../../model/run.js';
 import type { Message } from '../../outputs/streams/stream.js';
@@ -31,6 +32,7 @@ export async function freeze(
   name: string,
   sending: Sending,
   events: AsyncIterable<Replayable> | Iterable<Replayable>,
+  coverage?: Coverage,
 ): Promise<ReplayRecord> {
   const runId = newRunId();
   const chunks: number[] = [];
@@ -51,7 +53,13 @@ export async function freeze(
   }
   if (lines.length > 0) await flush();
   await writeFile(store, name, 'sending', sending);
-  await writeOnce(store, name, 'replay', { format: 1, runId, selected, chunks });
+  await writeOnce(store, name, 'replay', {
+    format: 1,
+    runId,
+    selected,
+    chunks,
+    coverage: coverage && worstOf(coverage, MOST_STORED_SPANS),
+  });
   const record = await readReplay(store, name);
   if (!record) throw new UsageError(`${store.url} was deleted while the replay began. Run the command again.`);
   if (record.runId !== runId) await store.removeFolder(`${frozenFolder(name)}${runId}/`);

@@ -3,6 +3,7 @@
 
 import * as z from 'zod';
 import { compareText, mapAhead } from '../../model/collections.js';
+import { COVERAGE_STATES, type Coverage } from '../../model/coverage.js';
 import { messageOf, UsageError, unlessMissing } from '../../model/errors.js';
 import type { ReplayRef } from '../../model/replay.js';
 import type { Source, Store } from '../../stores/store.js';
@@ -22,9 +23,26 @@ const refusalSchema = z.object({
   answer: z.string(),
 });
 
+const coverageSchema: z.ZodType<Coverage> = z.object({
+  complete: z.boolean(),
+  spans: z.array(
+    z.object({
+      ...{ from: z.string(), to: z.string(), org: z.string().nullable(), state: z.enum(COVERAGE_STATES) },
+      ...{ detail: z.string(), uncounted: z.literal(true).optional() },
+    }),
+  ),
+  ...{ omitted: count.optional(), rejected: count, untimed: count, unchecked: z.array(z.string()) },
+});
+
 const FILES = {
   /** Written once, after the frozen events. `chunks` holds the position at which each of their files starts. */
-  replay: z.object({ format: z.literal(1), runId: z.string(), selected: count, chunks: z.array(count) }),
+  replay: z.object({
+    format: z.literal(1),
+    runId: z.string(),
+    selected: count,
+    chunks: z.array(count),
+    coverage: coverageSchema.optional(),
+  }),
   /** How to send. The command writes it anew each time, so a replay can go on at another rate. */
   sending: z.object({
     target: z.object({

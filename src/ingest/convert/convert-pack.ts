@@ -6,7 +6,7 @@ import type { Context } from '../../ledger/context.js';
 import { earlierReadings } from '../../ledger/readings.js';
 import { sum } from '../../model/counts.js';
 import { StalePlan, StoreError } from '../../model/errors.js';
-import { wantedWindow } from '../../model/job.js';
+import { keyReachOf, wantedWindow } from '../../model/job.js';
 import type { PlanRef } from '../../model/plan.js';
 import { type Amount, type Failure, runTimeOf } from '../../model/run.js';
 import type { Source } from '../../stores/store.js';
@@ -163,6 +163,7 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
     runId,
     runTime: conversion.runTime,
     window: object.foreign ? {} : wantedWindow(job),
+    keysTo: keyReachOf(job).to ?? Infinity,
     layout: pack.layout,
     format,
     signal: context.signal,

@@ -39,6 +39,8 @@ export class ObjectSink implements RecordSink {
     private readonly object: PlannedObject,
     private readonly settings: RunStamp & {
       window: Window;
+      /** Where the margin after the window ends. */
+      keysTo: number;
       layout?: string;
       format: Format;
       signal: AbortSignal;
@@ -98,13 +100,17 @@ export class ObjectSink implements RecordSink {
   }
 
   result(account: ByteAccount): Omit<ConvertedObject, 'sha256' | 'account'> {
-    const { key, etag, size, knownEtag, earlier, settings, anew, modified, onTrial } = this.object;
+    const { key, etag, size, knownEtag, earlier, settings, anew, modified, onTrial, place } = this.object;
     const named = keyTime(key, this.settings.layout);
     const timed = this.oldest <= this.newest;
     const changed = Math.floor(modified);
     const [firstTime, lastTime] = timed ? [this.oldest, this.newest] : (named?.begun ?? [changed, changed]);
     const events: RowRange = [this.firstEvent, this.row];
     const rejects: RowRange = [this.firstReject, this.staging.nextRow('rejects')];
+    const damage = this.damage.result(account, this.row - this.firstEvent);
+    // What could not be read may have held late events, so the run must count it and keep its reject.
+    const isInDoubt =
+      damage?.uncounted !== undefined && place === 'after' && (named?.begun[0] ?? Infinity) < this.settings.keysTo;
     return {
       key,
       etag,
@@ -117,12 +123,12 @@ export class ObjectSink implements RecordSink {
       lastTime,
       events,
       rejects,
-      taken: !onTrial || (timed ? this.holdsWindow : overlaps(this.settings.window, firstTime, lastTime)),
+      taken: !onTrial || isInDoubt || (timed ? this.holdsWindow : overlaps(this.settings.window, firstTime, lastTime)),
       date: named?.day ?? dayOf(overlaps(FILEABLE, firstTime) ? firstTime : changed),
       skipped: this.skipped,
       outside: this.outside,
       untimed: this.untimed,
-      damage: this.damage.result(account, this.row - this.firstEvent),
+      damage,
       clues: this.clues?.end(),
     };
   }

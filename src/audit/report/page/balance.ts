@@ -22,6 +22,8 @@ export interface Balance {
   days: (Sums & { date: string })[];
   /** Objects that were rolled back and not read again. */
   withdrawn: number;
+  /** Some rejects are of the first release, and may each be a piece of a record or the whole rest of an object. */
+  hasVagueRejects: boolean;
 }
 
 export const isBalanced = (sums: Sums): boolean =>
@@ -59,6 +61,7 @@ export async function readBalance(ledger: Ledger, state: State, selection: Repor
     total: [...days.values()].reduce(addSums, NO_SUMS),
     days: [...days].map(([date, sums]) => ({ date, ...sums })).sort((a, b) => compareText(a.date, b.date)),
     withdrawn,
+    hasVagueRejects: withRejects.some(({ object }) => object.rejected > 0 && !object.damage),
   };
   return { balance, withRejects };
 }

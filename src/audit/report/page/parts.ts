@@ -2,7 +2,10 @@ import { shortTime } from '../../../model/time.js';
 import { type Content, html } from './html.js';
 
 export function windowText({ from, to }: { from: string | null; to: string | null }): string {
-  return [from && `from ${shortTime(from)}`, to && `until ${shortTime(to)}`].filter(Boolean).join(' ') || 'all time';
+  return (
+    [from && `from ${shortTime(from)}`, to && `until ${shortTime(to)}`].filter(Boolean).join(' ') ||
+    'all that the runs were asked for'
+  );
 }
 
 export const section = (id: string, title: string, body: Content) => html`

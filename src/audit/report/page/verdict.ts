@@ -22,7 +22,7 @@ function lengthOf(spans: readonly CoverageSpan[]): string {
 }
 
 /** What is lost, missing or unknown, the worst first. */
-function lossesOf({ spans }: Coverage, rejected: number): string[] {
+function lossesOf({ spans }: Coverage, rejected: number, areVague = false): string[] {
   const inState = (wanted: CoverageSpan['state']) => spans.filter(({ state }) => state === wanted);
   const [unread, withdrawn, gaps] = [inState('unread'), inState('withdrawn'), inState('gap')];
   const isUncounted = spans.some(({ uncounted }) => uncounted);
@@ -32,7 +32,11 @@ function lossesOf({ spans }: Coverage, rejected: number): string[] {
     withdrawn.length > 0 && 'events that were rolled back have not been read again',
     gaps.length > 0 &&
       `the archive has ${plural(gaps.length, 'gap')} of ${lengthOf(gaps)}${gaps.length > 1 ? ' in all' : ''}`,
-    !isUncounted && rejected > 0 && `${plural(rejected, 'record')} could not be read`,
+    !isUncounted &&
+      rejected > 0 &&
+      (areVague
+        ? `${plural(rejected, 'reject')} may stand for any number of events`
+        : `${plural(rejected, 'record')} could not be read`),
     !isUncounted && rejected === 0 && inState('damaged').length > 0 && 'an object near the window is damaged',
   ].filter((loss) => loss !== false);
 }
@@ -70,7 +74,7 @@ export function verdictOf({ verify, balance, coverage, rejects = [], runs = [], 
       : []),
     ...others,
   ];
-  const losses = coverage ? lossesOf(coverage, rejected) : [];
+  const losses = coverage ? lossesOf(coverage, rejected, balance?.hasVagueRejects) : [];
   const verdict = (level: Verdict['level'], headline: string, ...first: string[]): Verdict => ({
     ...{ level, headline, points: [...first, ...points] },
     unchecked: coverage?.unchecked ?? [],

@@ -1,6 +1,6 @@
 import { grouped, plural } from '../../../model/counts.js';
-import { spanLines } from '../../../model/coverage.js';
-import { describeWindow, parseWindow } from '../../../model/time.js';
+import { spanLines, uncheckedLines } from '../../../model/coverage.js';
+import { describeSelection, parseWindow } from '../../../model/time.js';
 import { type DiffResult, diff, diffExitCode } from '../../app/diff.js';
 import type { Command } from '../command.js';
 import { note, printResult } from '../output.js';
@@ -25,7 +25,7 @@ function limitLines({ coverage, untimed }: DiffResult): string[] {
     untimed.events > 0 &&
       `Not compared: ${plural(untimed.events, 'row')} with no time, of which your system lacks ${grouped(untimed.missing)}. ` +
         'Leave out --from and --to to compare them.',
-    ...coverage.unchecked.map((text) => `Not checked: ${text}`),
+    ...uncheckedLines(coverage),
   ].filter((line) => line !== false);
 }
 
@@ -36,7 +36,7 @@ export const run: Command = async (settings) => {
   if (settings.json) for (const line of limits) note(line);
   const ofWhat = coverage.complete ? '' : ', of the events that the table has';
   printResult(settings, result, [
-    `Events compared: ${grouped(events)} (${describeWindow(parseWindow(settings.from, settings.to))})`,
+    `Events compared: ${grouped(events)} (${describeSelection(parseWindow(settings.from, settings.to))})`,
     ...section(`Missing from your system${ofWhat}`, missing, samples.missing, files?.missing),
     ...section('Not in the table', notInArchive, samples.notInArchive, files?.notInArchive),
     ...limits,

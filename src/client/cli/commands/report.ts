@@ -1,6 +1,7 @@
 import { CSV_HEADER, toCsv, toJson } from '../../../audit/report/forms.js';
 import type { ReportRow } from '../../../audit/report/row.js';
 import { grouped } from '../../../model/counts.js';
+import { uncheckedLines } from '../../../model/coverage.js';
 import { UsageError } from '../../../model/errors.js';
 import { EXIT } from '../../../model/run.js';
 import { iso } from '../../../model/time.js';
@@ -40,7 +41,7 @@ async function printPage(settings: Settings): Promise<number> {
   const { reportPage } = await import('../../app/report-page.js');
   const { figures, html, file } = await reportPage(settings, verifyingObserver());
   const { headline, points, unchecked } = figures.verdict;
-  const details = [...points, ...unchecked.map((text) => `Not checked: ${text}`)].map((line) => `  ${line}`);
+  const details = [...points, ...uncheckedLines({ unchecked })].map((line) => `  ${line}`);
   if (file) printResult(settings, figures, [`${headline}. Wrote ${file}.`, ...details]);
   else print(...html.trimEnd().split('\n'));
   if (!file || settings.json) note(`${headline}.`);

@@ -11,6 +11,8 @@ export const run: Command = async (settings) => {
   if ('sent' in result) return printReplay(settings, result);
   if ('objects' in result) return printSummary(settings, result);
   if ('pid' in result) return printRun(settings, result);
-  printResult(settings, result, [`${'kind' in result ? 'Replay' : 'Run'} ${result.runId} goes on.`]);
+  printResult(settings, result, [
+    `${'kind' in result ? 'Replay' : 'Run'} ${result.runId} goes on once a worker takes the signal. "salvage status" shows that.`,
+  ]);
   return EXIT.complete;
 };

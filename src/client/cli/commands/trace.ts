@@ -1,7 +1,7 @@
 import type { Copy } from '../../../audit/trace/trace.js';
-import { spanLines } from '../../../model/coverage.js';
+import { spanLines, uncheckedLines } from '../../../model/coverage.js';
 import { EXIT } from '../../../model/run.js';
-import { describeWindow, parseWindow } from '../../../model/time.js';
+import { describeSelection, parseWindow } from '../../../model/time.js';
 import { trace } from '../../app/trace.js';
 import type { Command } from '../command.js';
 import { printResult } from '../output.js';
@@ -19,13 +19,14 @@ export const run: Command = async (settings, id?: string) => {
   const result = await trace(settings, id, terminalObserver());
   const { found, copies, unread, coverage } = result;
   const wanted = result.cid === undefined ? `id "${result.id}"` : `cid "${result.cid}"`;
-  const window = describeWindow(parseWindow(settings.from, settings.to));
+  const window = describeSelection(parseWindow(settings.from, settings.to));
   printResult(settings, result, [
     ...(found
       ? copies.flatMap(linesOf)
       : [`The ${wanted} was not found in events, rejects or rolled-back objects (${window}).`]),
     ...unread.map(({ source, key, error }) => `Note: ${source}/${key} may hold copies that are not shown. ${error}`),
     ...(found || coverage.complete ? [] : ['The archive may still have it, in these times:', ...spanLines(coverage)]),
+    ...(found ? [] : uncheckedLines(coverage)),
   ]);
   return found ? EXIT.complete : EXIT.failed;
 };

@@ -1,5 +1,6 @@
 import type { Verification } from '../../../audit/verify/verify.js';
 import { plural } from '../../../model/counts.js';
+import { spanLines } from '../../../model/coverage.js';
 import { EXIT } from '../../../model/run.js';
 import { verify } from '../../app/verify.js';
 import type { Command } from '../command.js';
@@ -12,7 +13,7 @@ export const run: Command = async (settings) => {
   return result.ok ? EXIT.complete : EXIT.failed;
 };
 
-function linesOf({ ok, findings, notices, checked, repaired }: Verification, deep = false): string[] {
+function linesOf({ ok, findings, notices, checked, repaired, coverage }: Verification, deep = false): string[] {
   const files = `${plural(checked.files, 'file')} with ${plural(checked.rows, 'row')}`;
   const compared = ` Read ${plural(checked.objectsRead, 'object')} again and compared ${plural(checked.recordsCompared, 'record')}.`;
   return [
@@ -21,7 +22,10 @@ function linesOf({ ok, findings, notices, checked, repaired }: Verification, dee
     ...(repaired?.rebuilt.map((path) => `Rebuilt: ${path}`) ?? []),
     ...findings.map(({ kind, subject, message }) => `${kind}: ${subject}: ${message}`),
     ...notices.map((notice) => `Note: ${notice}`),
-    `Checked the ledger up to entry ${checked.entries}, ${files} and ${plural(checked.objects, 'object')}.${deep ? compared : ''}`,
-    ok ? 'Verified: no findings.' : `Not verified: ${plural(findings.length, 'finding')}.`,
+    ...(coverage ? spanLines(coverage).map((line) => `Note: ${line}`) : []),
+    `Checked the ledger up to entry ${checked.entries}, ${files} and ${plural(checked.objects, 'object')}.${deep ? compared : ' The rows were not compared with the source: --deep does that.'}`,
+    ok
+      ? `Verified: no findings.${coverage?.complete === false ? ' The table is as the ledger says, and may lack events: see the notes.' : ''}`
+      : `Not verified: ${plural(findings.length, 'finding')}.`,
   ];
 }

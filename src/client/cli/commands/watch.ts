@@ -9,8 +9,12 @@ import { terminalObserver } from '../terminal.js';
 
 export const run: Command = async (settings) => {
   const tell = settings.json ? note : print;
+  let told: string[] = [];
   const result = await watch(settings, terminalObserver(), (summary) => {
-    for (const line of [lineOf(summary), ...problemLines(summary)]) tell(line);
+    // A gap stays in the look-back for a day, and is told once.
+    const notices = summary.notices.filter((notice) => !told.includes(notice));
+    told = summary.notices;
+    for (const line of [lineOf(summary), ...problemLines({ ...summary, notices })]) tell(line);
   });
   printResult(settings, result, [`Stopped, with ${grouped(result.written)} rows written.`]);
   return EXIT.complete;
