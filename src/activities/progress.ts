@@ -5,8 +5,10 @@ import type { Context } from '@temporalio/activity';
 import type { Stage } from '../ledger/context.js';
 import { STEP_PROGRESS, type StepProgress } from '../model/workflow-io.js';
 
-/** Each signal lengthens a history, so a step that moves sends few, and one that stands still sends one. */
+/** A step that moves says so this often at most, and one that comes to stand still says so sooner. */
 const MOVING_EVERY_MS = 15_000;
+/** Each signal lengthens a history. So the pause after one grows by this factor, and an hour's step sends about 20. */
+const PAUSE = { firstMs: 1000, growth: 1.5 };
 const SIGNAL_TIMEOUT_MS = 1000;
 const MOST_CHARACTERS = 400;
 
@@ -14,6 +16,7 @@ export class ProgressSignals {
   private done: Pick<StepProgress, 'objects' | 'bytes'> = { objects: 0, bytes: 0 };
   private trouble: string | undefined;
   private last = { seen: '', told: JSON.stringify(this.done), toldAt: Date.now() };
+  private pauseMs = PAUSE.firstMs;
 
   constructor(private readonly context: Context) {}
 
@@ -29,7 +32,8 @@ export class ProgressSignals {
     const now = JSON.stringify({ ...this.done, trouble: this.trouble });
     const { seen, told, toldAt } = this.last;
     this.last.seen = now;
-    if (now === told || (now !== seen && Date.now() - toldAt < MOVING_EVERY_MS)) return;
+    if (now === told || Date.now() - toldAt < Math.max(this.pauseMs, now === seen ? 0 : MOVING_EVERY_MS)) return;
+    this.pauseMs *= PAUSE.growth;
     Object.assign(this.last, { told: now, toldAt: Date.now() });
     void this.send(this.done, this.trouble);
   }

@@ -24,6 +24,8 @@ export class DayReport {
   isConverted = false;
   /** What the steps under way have said, by their activities' ids. */
   private readonly steps = new Map<string, StepProgress>();
+  /** A signal can arrive after its step's result. */
+  private readonly ended = new Set<string>();
   private told = '';
 
   constructor(private readonly day: string) {}
@@ -31,7 +33,7 @@ export class DayReport {
   /** Anyone can send the signal from the Web UI, and a fault in workflow code would stop the run for good. */
   noteStep(step: StepProgress | undefined): void {
     if (typeof step?.activityId !== 'string' || !Number.isFinite(step.objects + step.bytes)) return;
-    this.steps.set(step.activityId, step);
+    if (!this.ended.has(step.activityId)) this.steps.set(step.activityId, step);
   }
 
   /** Keeps what the conversions under way have said. Any other step has ended, or will speak again. */
@@ -39,7 +41,10 @@ export class DayReport {
     for (const id of this.steps.keys()) if (!activityIds.includes(id)) this.steps.delete(id);
   }
 
-  endStep = (activityId: string): void => void this.steps.delete(activityId);
+  endStep(activityId: string): void {
+    this.steps.delete(activityId);
+    this.ended.add(activityId);
+  }
 
   progress(): DayProgress {
     const { day, state } = this;

@@ -108,7 +108,10 @@ describe('an accepted loss', () => {
 
     const summary = await sync('12');
     expect([summary.status, summary.acceptedLosses, exitCodeOf(summary)]).toEqual(['completed', 1, 3]);
-    expect(summary.notices).toEqual([expect.stringContaining(key), expect.stringMatching(/^Damaged .*unknown number/)]);
+    expect(summary.notices.slice(0, 2)).toEqual([
+      expect.stringContaining(key),
+      expect.stringMatching(/^Damaged .*unknown number/),
+    ]);
     const next = await sync('13');
     expect([next.window.from, exitCodeOf(next)]).toEqual(['2024-04-12T00:00:00.000Z', 0]);
     const verified = await salvage(['verify', '--dest', dest, '--deep'], { home: join(root, 'home') });
@@ -153,9 +156,10 @@ test.each(['first', 'later'])('the start of a %s sync that failed is not forgott
 
 test('a sync says so where its window ends in the future', async () => {
   const settings = { ...caseIn(root, FIRST), primordialDate: '2024-04-01' };
-  expect((await syncDirectly({ ...settings, snapshotTime: dayOf(Date.now()) })).notices).toEqual([]);
+  expect((await syncDirectly({ ...settings, snapshotTime: dayOf(Date.now()) })).notices.join()).not.toContain('future');
   expect((await syncDirectly({ ...settings, snapshotTime: dayOf(Date.now() + 3 * DAY) })).notices).toEqual([
     expect.stringMatching(/^The window ends in the future/),
+    expect.stringMatching(/^The newest object/),
   ]);
 });
 

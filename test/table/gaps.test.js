@@ -80,3 +80,20 @@ test('over 200 archives with rhythms and quiet nights, 95% of removed hours are 
   expect(mean('hoursNamed')).toBeGreaterThanOrEqual(0.95);
   expect(mean('falseGaps')).toBeLessThanOrEqual(0.05);
 });
+
+test('a question gets the part of each gap that it asks about, however small it is', () => {
+  const listed = [{ from: 0, to: 16 * HOUR }];
+  for (const hours of [[3, 4, 5, 8, 9, 10], without(range(3, 11, 0.5), 6, 6.5, 7, 7.5)]) {
+    const whole = findGaps(objectsAt(hours), listed, listed).gaps;
+    expect(inHours({ gaps: whole })).toEqual([
+      [0, 3],
+      [6, 8],
+      [11, 16],
+    ]);
+    for (const from of range(0, 16, 0.25)) {
+      const part = findGaps(objectsAt(hours), listed, [{ from: from * HOUR, to: (from + 0.25) * HOUR }]);
+      const isInGap = whole.some((gap) => gap.from <= from * HOUR && from * HOUR < gap.to);
+      expect(inHours(part)).toEqual(isInGap ? [[from, from + 0.25]] : []);
+    }
+  }
+});

@@ -33,9 +33,10 @@ export class GapSearch {
 
   result(now: number): { coverage: Coverage; usualStepHours: number } {
     const { window } = this.job;
+    const due = periodOf({ to: now - BATCH_MS });
     const scope = {
-      listed: intersect([periodOf(keyReachOf(this.job))], [periodOf({ to: now })]),
-      within: intersect([periodOf(window)], [periodOf({ to: now - BATCH_MS })]),
+      listed: intersect([periodOf(keyReachOf(this.job))], [due]),
+      within: intersect([periodOf(window)], [due]),
       named: window,
     };
     const found = [...groupBy(this.objects, ({ org }) => org)].map(([org, some]) => ({

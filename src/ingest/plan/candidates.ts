@@ -49,7 +49,7 @@ function marginOf(series: readonly Dated[], side: 'before' | 'after', job: Setti
   const distanceOf = ({ time: { begun } }: Dated) =>
     side === 'before' ? window.from - 1 - begun[1] : begun[0] - window.to;
   const margin = side === 'before' ? window.from - reach.from : reach.to - window.to;
-  const [...byDistance] = series.filter((each) => distanceOf(each) >= 0).sort((a, b) => distanceOf(a) - distanceOf(b));
+  const byDistance = series.filter((each) => distanceOf(each) >= 0).sort((a, b) => distanceOf(a) - distanceOf(b));
   const [nearest] = byDistance;
   if (!nearest) return [];
   // However far from the window, the nearest object may have stayed open into it, or have been stamped as it closed.

@@ -1,0 +1,106 @@
+// Loads as much of an organisation's objects as a question about some time needs.
+
+import type { ObjectRecord } from '../../ledger/entry.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { jobOfRun } from '../../ledger/run-jobs.js';
+import type { PartitionIndex, State } from '../../ledger/state.js';
+import { mapAhead } from '../../model/collections.js';
+import { wantedWindow } from '../../model/job.js';
+import { keyTime, seriesOf } from '../../model/key-time.js';
+import { meet, type Period } from '../../model/periods.js';
+import { DAY, overlaps, startOf, UNDATED } from '../../model/time.js';
+import { liesWithin } from './archives.js';
+
+/** What coverage needs of an object. Many are held at once, so it leaves out the hashes and settings. */
+export interface Known extends ReturnType<typeof outlineOf> {
+  /** Absent where its key names no time. */
+  begun?: readonly [number, number];
+  series: string;
+}
+
+function outlineOf(record: ObjectRecord) {
+  const { source, key, size, state, reread, loss, firstTime, lastTime, records, rejected, damage, without } = record;
+  const { announces, sequence, untimed } = record;
+  return {
+    source,
+    key,
+    size,
+    state,
+    reread,
+    loss,
+    firstTime,
+    lastTime,
+    records,
+    rejected,
+    damage,
+    without,
+    announces,
+    sequence,
+    untimed,
+  };
+}
+
+export const eventsOf = ({ firstTime, lastTime }: Known): Period => ({ from: firstTime, to: lastTime + 1 });
+
+export interface Loaded {
+  objects: Known[];
+  /** The ledger has no other object with a key in this period. */
+  keys: Period;
+  /** It has no others at all. */
+  isAll: boolean;
+}
+
+export class OrgObjects {
+  private readonly loaded = new Map<PartitionIndex, Promise<Known[]>>();
+  private readonly dated: PartitionIndex[];
+
+  /** `indexes` are in order of their days. With `source`, objects elsewhere are left out. */
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly state: State,
+    private readonly indexes: readonly PartitionIndex[],
+    private readonly source?: string,
+  ) {
+    this.dated = indexes.filter(({ day }) => day !== UNDATED);
+  }
+
+  /** The objects with a key or an event in the period, and those of the nearest `days` that have any on each side. */
+  async around(period: Period, days: number): Promise<Loaded> {
+    const { dated } = this;
+    const before = dated.filter(({ day }) => startOf(day) + DAY <= period.from).length;
+    const upTo = dated.filter(({ day }) => startOf(day) < period.to).length;
+    const [first, end] = [Math.max(0, before - days), Math.min(dated.length, upTo + days)];
+    const near = new Set(dated.slice(first, end));
+    const mayHold = ({ day, totals: { firstTime, lastTime, outside } }: PartitionIndex) =>
+      day === UNDATED ||
+      overlaps(period, firstTime ?? Infinity, lastTime ?? -Infinity) ||
+      (outside !== undefined && meet(period, { from: outside.firstTime, to: outside.lastTime + 1 }));
+    const wanted = this.indexes.filter((index) => near.has(index) || mayHold(index));
+    const [previous, next] = [dated[first - 1], dated[end]];
+    return {
+      objects: (await mapAhead(wanted, (index) => this.objectsOf(index), 4)).flat(),
+      keys: { from: previous ? startOf(previous.day) + DAY : -Infinity, to: next ? startOf(next.day) : Infinity },
+      isAll: !previous && !next,
+    };
+  }
+
+  private objectsOf(index: PartitionIndex): Promise<Known[]> {
+    const loading = this.loaded.get(index) ?? this.load(index);
+    this.loaded.set(index, loading);
+    return loading;
+  }
+
+  private async load({ org, day }: PartitionIndex): Promise<Known[]> {
+    const { ledger, state, source } = this;
+    const known: Known[] = [];
+    for (const record of (await ledger.partition(state, org, day)).objects.values()) {
+      if (source !== undefined && !liesWithin(`${record.source}/${record.key}`, source)) continue;
+      const begun = keyTime(record.key, state.jobs[record.source]?.layout)?.begun;
+      const object = { ...outlineOf(record), begun, series: `${record.source}/${seriesOf(record.key)}` };
+      if (record.state === 'outside')
+        object.without = [wantedWindow(await jobOfRun(ledger, state, record.runId)), ...(record.without ?? [])];
+      known.push(object);
+    }
+    return known;
+  }
+}
