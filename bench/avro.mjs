@@ -37,7 +37,9 @@ const captureArchive = (files) =>
     return { unique: number };
   });
 
-/** Both in one thread, without Temporal. Salvage also dedupes, hashes and commits; it leaves out the `bodies` module. */
+/**
+ * Both in one thread, without Temporal. Salvage also dedupes, hashes and commits; it leaves out the `bodies` module.
+ */
 export async function againstAvsc(runs, gigabytes) {
   const { folder, unique } = captureArchive(Math.ceil(30 * gigabytes));
   const converting = (args) => async () => {

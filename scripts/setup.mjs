@@ -84,7 +84,8 @@ function compileKernels() {
     'kernels',
     { inputs: ['assembly', 'scripts/setup.mjs', 'package-lock.json'], outputs: sources.map(outputOf) },
     () => {
-      // Memory starts at 16 MB, untouched until used: once any has grown, V8 checks every typed array for being detached.
+      // Memory starts at 16 MB, untouched until used: once any has grown, V8 checks every typed array for being
+      // detached.
       const flags = [
         '--initialMemory',
         '256',

@@ -1,6 +1,6 @@
 // Usage: node scripts/store-release.mjs COMMIT, after a build of that release.
-// Stores what it offers and writes in test/fixtures/releases/COMMIT/. The tests in test/release/ hold every later commit
-// to that, so a stored release is never made again.
+// Stores what it offers and writes in test/fixtures/releases/COMMIT/. The tests in test/release/ hold every later
+// commit to that, so a stored release is never made again.
 import assert from 'node:assert/strict';
 import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -26,7 +26,9 @@ const lazy =
   async (context, input) =>
     (await load())(context, input);
 
-/** The steps of a run, under the names that they have as activities. Each is safe to repeat and to run twice at once. */
+/**
+ * The steps of a run, under the names that they have as activities. Each is safe to repeat and to run twice at once.
+ */
 export const STEPS = {
   beginRun,
   listObjects: ofRun(planDay),

@@ -141,7 +141,9 @@ export async function verify(options: WithDates<Options>): Promise<Verification>
   return app.verify(...(await prepare('verify', options)));
 }
 
-/** Holds all the rows in memory. 64-bit integers are bigints, a decimal is a `Decimal`, and a struct or a map is a Map. */
+/**
+ * Holds all the rows in memory. 64-bit integers are bigints, a decimal is a `Decimal`, and a struct or a map is a Map.
+ */
 export async function query(sql: string, options: WithDates<Options>): Promise<Record<string, Cell>[]> {
   const [settings, { signal, log }] = await prepare('query', options);
   return app.withQuery(settings, { sql, signal, log }, async ({ columns, rows }) => {

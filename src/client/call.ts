@@ -41,7 +41,10 @@ export function refuseUnused(verb: VerbName, options: object, among?: readonly s
   if (name) throw new UsageError(`${verb} takes no option "${name}". "salvage ${verb} --help" lists its flags.`);
 }
 
-/** A listener is called from timers, where its error would end the process. It stops the call instead, as the signal does. */
+/**
+ * A listener is called from timers, where its error would end the process. It stops the call instead, as the signal
+ * does.
+ */
 function observerOf({ log, onProgress, signal }: Given): Observer {
   const failed = new AbortController();
   const guarded =

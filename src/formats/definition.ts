@@ -40,8 +40,8 @@ export interface ExportLayout {
 }
 
 /**
- * All that the rest of Salvage knows of a format before it reads an object. Every command loads every definition, `--help`
- * too, so a definition imports its heavier code only when one of its methods is called.
+ * All that the rest of Salvage knows of a format before it reads an object. Every command loads every definition,
+ * `--help` too, so a definition imports its heavier code only when one of its methods is called.
  */
 export interface FormatDefinition<Settings = object> {
   /** What `--format` takes. It is stored in the ledger. */

@@ -83,7 +83,9 @@ export class ReadRetries {
     this.whileOthersWork.reset();
   }
 
-  /** Waits and gives true, or gives false where the object is to be given up. Throws once an outage has lasted too long. */
+  /**
+   * Waits and gives true, or gives false where the object is to be given up. Throws once an outage has lasted too long.
+   */
   async wait(key: string, cause: StoreError): Promise<boolean> {
     if (await this.othersCanBeRead(key)) {
       this.outage.end();

@@ -17,7 +17,9 @@ const partFileSchema = z.object({
   sha256: z.string(),
 });
 
-/** What one execution of a module's SQL gave: a day or, without a date, the whole table. With no rows it has no file. */
+/**
+ * What one execution of a module's SQL gave: a day or, without a date, the whole table. With no rows it has no file.
+ */
 const partSchema = z.object({
   date: z.iso.date().optional(),
   /** A hash of the definition and of the inputs' content. The part is stale once they hash to something else. */

@@ -46,7 +46,9 @@ export class Ledger {
   private isWhole = false;
   private publishedHash: string | null = null;
   private readonly cache = new Map<string, { destinationId?: string; version: number; partition: Partition }>();
-  /** The latest entries read that change several partitions, so that loading each of those does not parse them again. */
+  /**
+   * The latest entries read that change several partitions, so that loading each of those does not parse them again.
+   */
   private readonly shared = new Map<number, Entry>();
 
   constructor(readonly store: Store) {}
@@ -132,7 +134,10 @@ export class Ledger {
     return state;
   }
 
-  /** What the runs were asked for and listed. A checkpoint of the first release lacks it, so it is read from the entries. */
+  /**
+   * What the runs were asked for and listed. A checkpoint of the first release lacks it, so it is read from the
+   * entries.
+   */
   async listings(state: State): Promise<Listings> {
     if (state.listings) return state.listings;
     const { listings = {} } = await this.replay(state.version);

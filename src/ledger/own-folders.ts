@@ -3,7 +3,9 @@ import { resolveLinks, schemeOf } from '../stores/url.js';
 import type { Context } from './context.js';
 import { entryPath, OWN_FOLDERS } from './paths.js';
 
-/** The folder of any destination that `place` lies in, such as `s3://lake/other/events`, going by the ledger beside it. */
+/**
+ * The folder of any destination that `place` lies in, such as `s3://lake/other/events`, going by the ledger beside it.
+ */
 export async function destinationFolderAround({ open }: Pick<Context, 'open'>, place: Location) {
   const parts = (schemeOf(place.url) === 'file' ? await resolveLinks(place.url) : place.url).split('/');
   for (const [index, part] of parts.entries()) {

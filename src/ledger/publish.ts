@@ -33,7 +33,9 @@ async function removeVacuumedCopies(store: Store, version: number, published: Re
   if (late.length > 0) await store.remove(late);
 }
 
-/** Removes retired files that a slow copy put back in the table. Ids are never used twice, so no live file can match. */
+/**
+ * Removes retired files that a slow copy put back in the table. Ids are never used twice, so no live file can match.
+ */
 export async function removeLateCopies(store: Store): Promise<void> {
   const retired = new Set<string>();
   for await (const { key } of store.list(RETIRED_FOLDER)) retired.add(key);

@@ -1,7 +1,8 @@
 import { sha256 } from '../model/hash.js';
 import type { Job } from '../model/job.js';
 
-// A cumulative job's objects name the readings that gave their rows. The state holds each reading once, under that name.
+// A cumulative job's objects name the readings that gave their rows. The state holds each reading once, under that
+// name.
 
 type Reading = Job['reading'];
 export type Readings = Record<string, NonNullable<Reading>>;

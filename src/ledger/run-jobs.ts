@@ -11,7 +11,9 @@ const CLOCK_SLACK = 5 * MINUTE;
 
 const found = new WeakMap<Ledger, Map<string, Promise<Job>>>();
 
-/** The job that a run was started with. The state has those of recent runs; others are looked up once in the entries. */
+/**
+ * The job that a run was started with. The state has those of recent runs; others are looked up once in the entries.
+ */
 export function jobOfRun(ledger: Ledger, state: State, runId: string): Promise<Job> {
   const recent = runIn(state, runId)?.job;
   if (recent) return Promise.resolve(recent);
@@ -29,7 +31,9 @@ async function recordedJob(ledger: Ledger, state: State, runId: string): Promise
   throw new LedgerDamage(`${ledger.store.url}/ledger`, `has objects of run ${runId}, and no start of it`);
 }
 
-/** A run's id holds its time, and entries are nearly in the order of theirs, so the search starts close to its start. */
+/**
+ * A run's id holds its time, and entries are nearly in the order of theirs, so the search starts close to its start.
+ */
 export async function findStart(ledger: Ledger, { version }: State, runId: string) {
   let [near, last] = [1, version];
   while (near < last) {

@@ -6,7 +6,8 @@ import { sha256 } from '../model/hash.js';
 import type { Store } from '../stores/store.js';
 import { fromJsonBytes, LedgerDamage, toJsonBytes } from './codec.js';
 
-// What went to a stream. docs/ledger.md specifies it. It is kept apart from the entries, since it changes with every batch.
+// What went to a stream. docs/ledger.md specifies it. It is kept apart from the entries, since it changes with every
+// batch.
 
 /** Row names with spaces between, by object. */
 const namesSchema = z.record(z.string(), z.string());
@@ -73,7 +74,9 @@ export class SentLog {
     return (await mapAhead(numbers, async (number) => (await this.read(`notes/${number}`, noteSchema)) ?? [])).flat();
   }
 
-  /** False where another sender has got there first. The newest note always stays, so an old number cannot win again. */
+  /**
+   * False where another sender has got there first. The newest note always stays, so an old number cannot win again.
+   */
   async append(number: number, body: Omit<Note, 'id'>): Promise<boolean> {
     const [note, name] = [{ id: randomUUID(), ...body }, `notes/${number}`];
     const made = await this.store.putIfAbsent(this.folder + name, toJsonBytes(note));

@@ -7,7 +7,10 @@ import type { Store } from '../stores/store.js';
 import { TURN_PATH } from './paths.js';
 
 const LOSSES_BEFORE_A_CLAIM = 3;
-/** Others wait for this many of the claimant's tries, within these bounds. A claim that lasts longer may be a dead writer's. */
+/**
+ * Others wait for this many of the claimant's tries, within these bounds. A claim that lasts longer may be a dead
+ * writer's.
+ */
 const TRIES_WAITED_FOR = 3;
 const [SHORTEST_WAIT_MS, LONGEST_WAIT_MS] = [5000, 120_000];
 const LONGEST_BACK_OFF_MS = 250;

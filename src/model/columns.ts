@@ -60,7 +60,9 @@ export function bytesOf(column: Column, start: number, end: number): Uint8Array 
   return new Uint8Array(column.values.buffer, column.values.byteOffset + 8 * start, 8 * (end - start));
 }
 
-/** Cuts a column into runs of rows, each ending with the row that takes it to `bytes`. A row costs 4 beside its value. */
+/**
+ * Cuts a column into runs of rows, each ending with the row that takes it to `bytes`. A row costs 4 beside its value.
+ */
 export function* slicesOf(column: Column, bytes: number): Generator<RowRange> {
   const rows = column.valid.length;
   const sizeUpTo = (row: number) => 4 * row + (column.kind === 'bytes' ? (column.offsets[row] as number) : 8 * row);

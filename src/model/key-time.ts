@@ -87,6 +87,9 @@ export const BATCH_MS = 15 * MINUTE;
 const FOLDERS_BEFORE_DATE = /^(?:[^/]*\/)*?(?=[^/]*(?<![\da-f]-?)(?:19|20)\d\d|[^/]*$)/i;
 const FIREHOSE_STREAM = /(?:^|\/)([^/]*?)-\d+-(?:19|20)\d\d(?:-\d\d){5}(?!\d)[^/]*$/;
 
-/** Names the series of an object, which is what one writer files: the folders above the date, and a Firehose stream's name. */
+/**
+ * Names the series of an object, which is what one writer files: the folders above the date, and a Firehose stream's
+ * name.
+ */
 export const seriesOf = (key: string): string =>
   (FOLDERS_BEFORE_DATE.exec(key)?.[0] ?? '') + (FIREHOSE_STREAM.exec(key)?.[1] ?? '');

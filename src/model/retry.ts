@@ -40,7 +40,9 @@ export class BackOff {
   }
 }
 
-/** Calls `attempt` until it works, fails in a way that cannot pass, or has failed for too long. Throws its last error. */
+/**
+ * Calls `attempt` until it works, fails in a way that cannot pass, or has failed for too long. Throws its last error.
+ */
 export async function retry<T>(
   attempt: () => Promise<T>,
   { isRetryable, ...options }: BackOffOptions & { isRetryable(error: unknown): boolean },

@@ -11,7 +11,10 @@ import type { Window } from './time.js';
 export const RUN_STATUSES = ['running', 'completed', 'incomplete', 'failed', 'cancelled', 'interrupted'] as const;
 export type RunStatus = (typeof RUN_STATUSES)[number];
 
-/** Why a run was started. A `sync` finds its own window. A `rollback` run lists no source: it only reads again what it withdrew. */
+/**
+ * Why a run was started. A `sync` finds its own window. A `rollback` run lists no source: it only reads again what it
+ * withdrew.
+ */
 export const RUN_KINDS = ['recover', 'rollback', 'sync'] as const;
 export type RunKind = (typeof RUN_KINDS)[number];
 
@@ -84,7 +87,10 @@ export function exitCodeOf({ status, rejected, conflicts, acceptedLosses = 0 }: 
   return rejected + conflicts + acceptedLosses > 0 ? EXIT.rejects : EXIT.complete;
 }
 
-/** Such as `20240402-101500123456`: the time to the millisecond, then three digits that tell apart runs started in the same one. */
+/**
+ * Such as `20240402-101500123456`: the time to the millisecond, then three digits that tell apart runs started in the
+ * same one.
+ */
 export function newRunId(now = Date.now(), random = Math.random()): string {
   const digits = new Date(now).toISOString().replace(/\D/g, '');
   return `${digits.slice(0, 8)}-${digits.slice(8)}${String(Math.floor(random * 1000)).padStart(3, '0')}`;

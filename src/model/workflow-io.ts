@@ -22,8 +22,8 @@ export interface RecoveryInput {
   /** Handled as if each had come as a `rollback` signal. */
   rollbacks?: unknown[];
   /**
-   * An incomplete run, or a refused rollback, fails the workflow, so that the Web UI does not show it green. The failure
-   * is of type `RunIncomplete`, and has the result as its detail.
+   * An incomplete run, or a refused rollback, fails the workflow, so that the Web UI does not show it green. The
+   * failure is of type `RunIncomplete`, and has the result as its detail.
    */
   failIfIncomplete?: boolean;
   /** Of a `rollback` run: its sender has checked the request, and takes a refusal in the words of the command line. */

@@ -2,8 +2,9 @@ import { mapAhead } from '../model/collections.js';
 import type { Store } from './store.js';
 
 /**
- * Moves files side by side, and returns whether it moved any. On S3 a move is a copy, which can land late, so `afterCopies`
- * is called once none is under way. That holds where a move fails too: the others go on, and its own copy may have landed.
+ * Moves files side by side, and returns whether it moved any. On S3 a move is a copy, which can land late, so
+ * `afterCopies` is called once none is under way. That holds where a move fails too: the others go on, and its own copy
+ * may have landed.
  */
 export async function moveAll(
   store: Store,

@@ -4,7 +4,9 @@ import { StoreError, unlessMissing } from '../model/errors.js';
 import type { ParquetFile } from '../parquet/file.js';
 import type { Source } from '../stores/store.js';
 
-/** Where a committed file can lie. The order follows a writer's moves, so a file that moves during the search is found. */
+/**
+ * Where a committed file can lie. The order follows a writer's moves, so a file that moves during the search is found.
+ */
 export const pathsOf = (file: PartFile) => [file.path, file.staged, file.path, retiredPath(file)];
 
 /** A committed file, wherever a writer moves it between two reads. */

@@ -23,7 +23,9 @@ export interface ObjectRows {
   objectTime: number;
 }
 
-/** An object's rows are fixed when it is committed. Compaction keeps this name for them, and a restore brings it back. */
+/**
+ * An object's rows are fixed when it is committed. Compaction keeps this name for them, and a restore brings it back.
+ */
 export function versionOf({ org, day }: Partition, { id, sha256: hash, written, committedAt }: ObjectRecord): string {
   return sha256(`${org}/${day}/${id} ${hash} ${written} ${committedAt}`).slice(0, 32);
 }

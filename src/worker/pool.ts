@@ -57,7 +57,9 @@ export class ThreadPool implements StepRunner {
   private others: Threads;
   private readonly hangMs = hangMs();
   private hasHung = false;
-  /** After a hang, each conversion that is tried again has a thread of its own, so that it is blamed only for its own. */
+  /**
+   * After a hang, each conversion that is tried again has a thread of its own, so that it is blamed only for its own.
+   */
   private readonly single = new Set<Threads>();
 
   /** Called with the metrics of each step: what its ledger entries add, and what it measured. */

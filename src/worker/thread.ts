@@ -11,7 +11,10 @@ export interface ThreadTask {
   name: StepName;
   input: unknown;
   attempt: number;
-  /** Carries a report to the main thread whenever the step has moved. Any message from the main thread asks the step to stop. */
+  /**
+   * Carries a report to the main thread whenever the step has moved. Any message from the main thread asks the step to
+   * stop.
+   */
   port: MessagePort;
 }
 

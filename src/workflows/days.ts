@@ -102,7 +102,9 @@ export class Days {
     return children.map(({ task: { day }, progress }) => ({ day, progress, ...(day !== first && { after: first }) }));
   }
 
-  /** A day that is earlier than all running days starts even where the window is full, since they wait for its commit. */
+  /**
+   * A day that is earlier than all running days starts even where the window is full, since they wait for its commit.
+   */
   private nextToStart(startMore: boolean): DayTask | undefined {
     const task = this.queue.waiting.find(({ day }) => !this.children.has(day));
     if (!task) return undefined;

@@ -18,7 +18,9 @@ import { causeOf, childId, historyIsLong, hostAt } from './steps.js';
 const HOW_TO =
   'Send the `rollback` signal with `{"from": "2024-04-01T10:00:00Z"}`, `{"run": "…"}` or `{"writtenSince": "…"}`.';
 
-/** The Web UI cannot signal a run that has ended. This workflow stays open in its place, and gives each rollback a run. */
+/**
+ * The Web UI cannot signal a run that has ended. This workflow stays open in its place, and gives each rollback a run.
+ */
 export async function standbyWorkflow(input: StandingInput): Promise<never> {
   const { job, pace, failIfIncomplete } = input;
   const show = (notices: string[]) =>

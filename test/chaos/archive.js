@@ -41,8 +41,9 @@ function objectMaker({ below, pick }) {
 }
 
 /**
- * The runs that fill a schedule's table, as `{ verb, source, settings, objects }`. Each run's objects arrive just before
- * it. One source is recovered, in one or two windows. The other is synced, and may stall and then bring its backlog.
+ * The runs that fill a schedule's table, as `{ verb, source, settings, objects }`. Each run's objects arrive just
+ * before it. One source is recovered, in one or two windows. The other is synced, and may stall and then bring its
+ * backlog.
  *
  * Objects are loaded in the order of their keys, which is also the order of a rerun, so a rerun keeps the same copies.
  */

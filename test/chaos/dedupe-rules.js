@@ -12,8 +12,8 @@ const reachOf = ({ dedupe = true, dedupeDays = 1 }) => (dedupe ? dedupeDays : -1
 
 /**
  * Where runs dedupe differently, several objects may be the one to keep an event, so no model can name the rows. These
- * are the rules of docs/guarantees.md that every choice must meet. They take from the ledger only which objects were read
- * or withdrawn, and work out by themselves which settings each must have.
+ * are the rules of docs/guarantees.md that every choice must meet. They take from the ledger only which objects were
+ * read or withdrawn, and work out by themselves which settings each must have.
  */
 export class DedupeRules {
   /** Key to `{ ids, day, reach, dedupeDays, rank, withdrawn, owed }`. */

@@ -32,8 +32,8 @@ const WORKFLOWS = [...RUNS, 'replay'];
 const COMMANDS = ['restore', 'compact', 'vacuum', 'deliver'];
 
 /**
- * `strike` says whether it hit. One that `diesBelow` a folder is struck from within, at a write there. Where the command
- * `survives`, it must end well without being run again.
+ * `strike` says whether it hit. One that `diesBelow` a folder is struck from within, at a write there. Where the
+ * command `survives`, it must end well without being run again.
  */
 export const VICTIMS = {
   command: { during: COMMANDS, diesBelow: ({ root }) => root },
@@ -117,7 +117,9 @@ async function atRequest({ consumer }, nth, command, strike) {
   return strike().finally(() => answer?.());
 }
 
-/** Runs one operation as the real program, strikes the victim `after` some progress, and runs the same command again. */
+/**
+ * Runs one operation as the real program, strikes the victim `after` some progress, and runs the same command again.
+ */
 async function underFire(world, victim, { name, choices, after }, services) {
   const { args, tooLate } = OPERATIONS[name];
   const { strike, diesBelow, survives } = VICTIMS[victim];

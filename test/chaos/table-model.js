@@ -1,11 +1,11 @@
 /**
- * What a table should hold where every run dedupes over all its days, with no files, ledger or crashes. The archive is a
- * Map of key to `{ source, day, time, ids, times, deepIds }`, and whatever else a rollback selects by.
+ * What a table should hold where every run dedupes over all its days, with no files, ledger or crashes. The archive is
+ * a Map of key to `{ source, day, time, ids, times, deepIds }`, and whatever else a rollback selects by.
  */
 export class TableModel {
   /**
-   * Key to the version read, with `kept` (id to content), `conflicts`, the keys that it `yieldedTo`, its `run`, `withdrawn` and `owed`. One that
-   * was read with `isShallow` limits lacks its `deepIds`.
+   * Key to the version read, with `kept` (id to content), `conflicts`, the keys that it `yieldedTo`, its `run`,
+   * `withdrawn` and `owed`. One that was read with `isShallow` limits lacks its `deepIds`.
    */
   objects = new Map();
   #undoable = [];

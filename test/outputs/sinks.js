@@ -21,7 +21,10 @@ export async function postgresIds(postgres, table) {
   return rows.map((row) => row.event_id).sort();
 }
 
-/** A context's `open`, whose stores below `folder` await `before(method, key)` ahead of each write and `after` behind it. */
+/**
+ * A context's `open`, whose stores below `folder` await `before(method, key)` ahead of each write and `after` behind
+ * it.
+ */
 export function watchingWrites(open, folder, { before = () => {}, after = () => {} }) {
   const WRITES = ['put', 'putIfAbsent', 'move', 'remove', 'removeFolder'];
   return async (location) => {

@@ -49,7 +49,9 @@ export const COMMANDS = [
   ['replay', { target: 'kinesis://events', targetEndpoint: 'http://127.0.0.1:4567', run: '20240402-101500123456' }],
 ];
 
-/** What a command is known by: a run by its workflow id, a replay by its folder's key. Each with what is stored of it. */
+/**
+ * What a command is known by: a run by its workflow id, a replay by its folder's key. Each with what is stored of it.
+ */
 export async function identify(verb, given) {
   const settings = await loadSettings(given);
   if (verb === 'replay') {

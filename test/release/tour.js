@@ -36,7 +36,10 @@ class Tour {
 
   start = (args) => startSalvage(args, this.options);
 
-  /** `command` is split at its spaces. A `depth` leaves out inner fields, where they depend on timing. `again` adds to the fields of a step. */
+  /**
+   * `command` is split at its spaces. A `depth` leaves out inner fields, where they depend on timing. `again` adds to
+   * the fields of a step.
+   */
   async run(name, command, { depth, again, operands = [] } = {}) {
     const { code, json } = await salvage([...command.split(' '), ...operands, '--json'], this.options);
     const fields = [...new Set([...(this.steps[name]?.fields ?? []), ...fieldsOf(json, depth)])].sort();

@@ -15,7 +15,9 @@ export function scratchFolder() {
   return folder;
 }
 
-/** The caller's AWS and Temporal settings must not steer a test to a real service. Its certificates slow every start. */
+/**
+ * The caller's AWS and Temporal settings must not steer a test to a real service. Its certificates slow every start.
+ */
 const inherited = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(AWS|AZURE|TEMPORAL|PG|NODE_EXTRA_CA_CERTS)/.test(name)),
 );
@@ -27,8 +29,9 @@ function withOneThread([verb, ...rest]) {
 }
 
 /**
- * Starts the real program. `done` gives `{ code, signal, stdout, stderr, json }`; `heard` waits for a pattern on stderr.
- * `home` is its SALVAGE_HOME, and `main` another build's entry point. With `allThreads` it has as many as a user's would.
+ * Starts the real program. `done` gives `{ code, signal, stdout, stderr, json }`; `heard` waits for a pattern on
+ * stderr. `home` is its SALVAGE_HOME, and `main` another build's entry point. With `allThreads` it has as many as a
+ * user's would.
  */
 export function startSalvage(args, { home, env, cwd, main = MAIN, allThreads }) {
   const child = spawn(process.execPath, [main, ...((!allThreads && withOneThread(args)) || args)], {

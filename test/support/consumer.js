@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 
 /**
- * A loopback endpoint. `answer(request, requests)` gives `{ status, headers, text }`, or `'reset'` to cut the connection;
- * by default 204. `requests` has all that came, each with the `status` that it got.
+ * A loopback endpoint. `answer(request, requests)` gives `{ status, headers, text }`, or `'reset'` to cut the
+ * connection; by default 204. `requests` has all that came, each with the `status` that it got.
  */
 export async function startConsumer(answer = () => ({}), port = 0) {
   const server = createServer(async (incoming, response) => {

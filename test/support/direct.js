@@ -1,5 +1,6 @@
 // Runs without Temporal, for tests that need many quick runs or that stop between two steps. Every decision is taken by
-// the workflows' own code in src/workflows/decisions/. This file only does one thing after another where they do many at once.
+// the workflows' own code in src/workflows/decisions/. This file only does one thing after another where they do many
+// at once.
 
 import { randomUUID } from 'node:crypto';
 import { STEPS } from '../../dist/activities/steps.js';
@@ -32,7 +33,9 @@ export function step(name, context, input) {
   return context.retrying ? context.retrying(name, attempt) : attempt();
 }
 
-/** An error that is not Salvage's own is a bug or an injected crash. It ends the process, and so leaves the run open. */
+/**
+ * An error that is not Salvage's own is a bug or an injected crash. It ends the process, and so leaves the run open.
+ */
 function hostOf(context) {
   // A sink's client fails with plain errors.
   const ofSinks = new WeakSet();

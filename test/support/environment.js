@@ -1,5 +1,5 @@
-// Jest runs each suite in a context where every use of a global, such as `Math`, is a slow call into Node. A constant of
-// the same name hides the global, and is as fast as in a plain program.
+// Jest runs each suite in a context where every use of a global, such as `Math`, is a slow call into Node. A constant
+// of the same name hides the global, and is as fast as in a plain program.
 
 import { runInContext } from 'node:vm';
 import { TestEnvironment } from 'jest-environment-node';

@@ -1,4 +1,5 @@
-// In a fresh clone Jest has no timings, and starts the largest files first. A slow suite that starts late leaves a core idle.
+// In a fresh clone Jest has no timings, and starts the largest files first. A slow suite that starts late leaves a core
+// idle.
 
 import Sequencer from '@jest/test-sequencer';
 

@@ -1,7 +1,8 @@
 import fs from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 
-// Loaded with --import. A thread never runs on once it has opened the object HANG_AT, or has removed the file HANG_TRIGGER.
+// Loaded with --import. A thread never runs on once it has opened the object HANG_AT, or has removed the file
+// HANG_TRIGGER.
 const { openSync } = fs;
 const { HANG_AT, HANG_TRIGGER } = process.env;
 const hang = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);

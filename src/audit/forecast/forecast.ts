@@ -45,7 +45,9 @@ export interface Forecast extends Share {
 const none = (): Amount => ({ objects: 0, bytes: 0 });
 const noShare = (): Share => ({ ...none(), done: none(), toRead: none(), archived: none(), onTrial: none() });
 
-/** What a recovery would do now, from listings and the ledger alone. Without `hasDest`, the job's `dest` is not used. */
+/**
+ * What a recovery would do now, from listings and the ledger alone. Without `hasDest`, the job's `dest` is not used.
+ */
 export async function forecast(
   context: Pick<Context, 'open' | 'signal'>,
   asked: Job,

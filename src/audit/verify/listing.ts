@@ -18,7 +18,9 @@ import type { Inspection } from './inspection.js';
 import { READ_AGAIN } from './report.js';
 import type { OpenSource, Present, Sources } from './sources.js';
 
-/** One day of one source, and the objects in it that each organisation's runs would take and that the table may lack. */
+/**
+ * One day of one source, and the objects in it that each organisation's runs would take and that the table may lack.
+ */
 export interface DayListing {
   source: OpenSource;
   /** Undefined where the day may not be listed, which is a finding. */

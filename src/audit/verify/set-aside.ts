@@ -8,7 +8,9 @@ import type { Inspection } from './inspection.js';
 
 const SET_ASIDE = /\/events\/org_id=[^/]+\/date=([^/]+)\//;
 
-/** After a ledger has lost entries, the files that a repair set aside are the only trace of the rows that they added. */
+/**
+ * After a ledger has lost entries, the files that a repair set aside are the only trace of the rows that they added.
+ */
 export async function checkSetAside({ ledger, report }: Inspection): Promise<void> {
   const days: string[] = [];
   try {

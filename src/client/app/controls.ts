@@ -1,4 +1,5 @@
-// Pause, resume and cancel. Each acts on the run or replay that `run` names, or else on an open replay or the latest run.
+// Pause, resume and cancel. Each acts on the run or replay that `run` names, or else on an open replay or the latest
+// run.
 
 import { isOpen, runIn } from '../../ledger/state.js';
 import { summaryOf } from '../../ledger/summary.js';

@@ -11,7 +11,10 @@ export interface ReplayResult extends ReplayCounts {
   /** Absent where no event was selected, so that no replay began. */
   runId?: string;
   kind: 'replay';
-  /** `stopped` needs a person to act, and `error` says why. `interrupted` is open, and this machine has no worker for it. */
+  /**
+   * `stopped` needs a person to act, and `error` says why. `interrupted` is open, and this machine has no worker for
+   * it.
+   */
   status: 'completed' | 'cancelled' | 'stopped' | 'interrupted' | 'running' | 'paused';
   target: string;
   /** Where the refused events are listed. */

@@ -46,7 +46,10 @@ async function lookUp(settings: Settings) {
   return { ...request, store: ledger.store, latest: (await listReplays(ledger.store, `${request.key}-`)).at(-1) };
 }
 
-/** A replay sends what the table had as it began, whatever has been recovered since. The first release did not record that. */
+/**
+ * A replay sends what the table had as it began, whatever has been recovered since. The first release did not record
+ * that.
+ */
 async function coverageOfBegun(settings: Settings, { coverage }: ReplayRecord, observer: Observer): Promise<Coverage> {
   if (coverage) return warnOf(coverage, observer);
   const now = await coverageOfSelection(settings);

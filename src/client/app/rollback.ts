@@ -132,7 +132,9 @@ async function runToSignal(settings: Settings): Promise<RunRecord | undefined> {
   return found && findRun({ ...settings, run: found.runId });
 }
 
-/** The reading that the format's rollback flags ask for. An open run has its own already, so there another is refused. */
+/**
+ * The reading that the format's rollback flags ask for. An open run has its own already, so there another is refused.
+ */
 async function namedReading(job: Job, open: RunRecord | undefined, settings: Settings, { log }: Observer) {
   for (const definition of FORMATS) {
     const reading = await definition.reconfigure?.(settings);

@@ -23,7 +23,9 @@ export async function coverageOfSelection(settings: Settings): Promise<Coverage>
 
 const questionOf = (settings: Settings) => ({ window: parseWindow(settings.from, settings.to), org: orgOf(settings) });
 
-/** Calls `use` with the events that the settings select, and with what is known of them at the same entry of the ledger. */
+/**
+ * Calls `use` with the events that the settings select, and with what is known of them at the same entry of the ledger.
+ */
 export async function withSelection<T>(
   settings: Settings,
   { log, signal }: Observer,

@@ -25,8 +25,8 @@ const STOPPED = 'No process is working on it. Go on with "salvage resume" or the
 export type WithLag<Status> = Status & { lag?: Lag };
 
 /**
- * A run that has not ended. It is `interrupted` where this machine's server has it and no process works on it. Where the
- * server does not have it, it is `running` as the ledger says, and `lastMoved` is all that is known.
+ * A run that has not ended. It is `interrupted` where this machine's server has it and no process works on it. Where
+ * the server does not have it, it is `running` as the ledger says, and `lastMoved` is all that is known.
  */
 export interface OpenRun extends Omit<Summary, 'status'> {
   status: 'running' | 'paused' | 'interrupted';
@@ -51,7 +51,10 @@ async function withLag<Status>(
   return { ...status, ...(settings.maxLag !== undefined && { lag: await lagOf(ledger, state, settings) }) };
 }
 
-/** A run's summary tells of its end. This adds what a reader of it could not guess: the coverage now, a later restore, and other open runs. */
+/**
+ * A run's summary tells of its end. This adds what a reader of it could not guess: the coverage now, a later restore,
+ * and other open runs.
+ */
 async function summaryNow(settings: Settings, ledger: Ledger, state: State, record: RunRecord): Promise<Summary> {
   const summary = withCoverage(summaryOf(record), await standingOf(ledger, state, record));
   const { rollbacks, runs } = state;

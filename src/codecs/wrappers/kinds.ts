@@ -5,7 +5,9 @@ import type { Wrapping } from './wrapping.js';
 
 const { FIELD_SLOTS, KEY_END, KEY_START, RECORD_NEXT, RECORD_SLOTS } = layout;
 
-/** `json`: a value as written. `string`: a JSON string that holds a record or text. `base64`: one that holds a stream. */
+/**
+ * `json`: a value as written. `string`: a JSON string that holds a record or text. `base64`: one that holds a stream.
+ */
 export interface Payload extends Wrapping {
   form: 'json' | 'string' | 'base64';
   value: Buffer;

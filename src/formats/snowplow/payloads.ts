@@ -136,7 +136,9 @@ function splitPath(path: string): [vendor: string, version: string] {
 
 const TWICE_ENCODED = 'error deserializing raw event: Unrecognized type ';
 
-/** Decodes a format violation's Thrift to a collector payload. Its pairs are decoded leniently and later encoded once. */
+/**
+ * Decodes a format violation's Thrift to a collector payload. Its pairs are decoded leniently and later encoded once.
+ */
 export function payloadOfViolation(data: Json): Json {
   const encoded = memberOf(data, 'payload');
   if (typeof encoded !== 'string') throw new RowFault('the payload must be base64 text');

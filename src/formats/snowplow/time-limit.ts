@@ -1,7 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { createContext, Script } from 'node:vm';
 
-/** A regular expression cannot be stopped from JavaScript, but a script's time limit stops whatever the script calls. */
+/**
+ * A regular expression cannot be stopped from JavaScript, but a script's time limit stops whatever the script calls.
+ */
 const CALL = new Script('work()');
 const scope = createContext({ work: undefined });
 

@@ -27,7 +27,9 @@ export interface Arrivals {
   incoming: Arrival[];
   /** Boundary objects that held no event of the window. */
   outside: Arrival[];
-  /** Objects met again with the same bytes: under a new ETag, in a new source, or for another window. No row changes. */
+  /**
+   * Objects met again with the same bytes: under a new ETag, in a new source, or for another window. No row changes.
+   */
   relinked: ObjectRecord[];
 }
 
@@ -83,7 +85,9 @@ export function sortArrivals(partition: Partition, packs: readonly PackResult[],
   return arrivals;
 }
 
-/** The hash of the source and key, hashed again while it is the id of an object that has since moved to another source. */
+/**
+ * The hash of the source and key, hashed again while it is the id of an object that has since moved to another source.
+ */
 export function freshId(partition: Partition, source: string, key: string): string {
   let id = sourceKey(source, key);
   do id = sha256(id).slice(0, 16);

@@ -23,8 +23,8 @@ export function strandsDuplicates(previous: ObjectRecord, next: ObjectRecord): b
 }
 
 /**
- * Marks for a re-read the objects that dropped a duplicate for one of `holders`, which may no longer have it. It returns
- * the entry's changes with those marks.
+ * Marks for a re-read the objects that dropped a duplicate for one of `holders`, which may no longer have it. It
+ * returns the entry's changes with those marks.
  */
 export async function withRereadMarks(
   ledger: Ledger,

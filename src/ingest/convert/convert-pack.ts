@@ -28,7 +28,9 @@ import { readObject } from './read-object.js';
 import { Staging } from './staging.js';
 
 const VERSIONS_OF_ONE_OBJECT = 3;
-/** Up to this many buffers are handed back to the source for reuse, once the object has ended and no format holds them. */
+/**
+ * Up to this many buffers are handed back to the source for reuse, once the object has ended and no format holds them.
+ */
 const RECYCLED_CHUNKS = 12;
 
 /** A fault of the source, as opposed to one of the destination, which is no reason to give an object up. */
@@ -52,7 +54,10 @@ interface Conversion {
   bytesTotal: number;
 }
 
-/** Fetches, splits and validates the objects of one pack, and stages their rows. Nothing becomes visible. It counts the objects that it could read, and the bytes of all. */
+/**
+ * Fetches, splits and validates the objects of one pack, and stages their rows. Nothing becomes visible. It counts the
+ * objects that it could read, and the bytes of all.
+ */
 export async function convertPack(
   context: Context,
   { plan, index }: { plan: PlanRef; index: number },

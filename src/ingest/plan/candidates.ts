@@ -8,7 +8,9 @@ import { DAY, overlaps, startOf } from '../../model/time.js';
 import type { ObjectInfo } from '../../stores/store.js';
 
 export interface Candidate extends ObjectInfo {
-  /** A boundary object: its key does not place it inside the window, so it is committed only if it holds an event of it. */
+  /**
+   * A boundary object: its key does not place it inside the window, so it is committed only if it holds an event of it.
+   */
   onTrial: boolean;
   /**
    * Of some boundary objects. One `after` the window can only hold late events. A `probe` lies beyond a margin, and is

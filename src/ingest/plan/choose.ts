@@ -55,5 +55,7 @@ export const sourcesOverlap = (a: string, b: string) => `${a}/`.startsWith(`${b}
 
 export const nameInKey = (key: string) => key.slice(key.lastIndexOf('/') + 1);
 
-/** Whether two keys in different sources can name one object, as in a copy of an archive that starts at another folder. */
+/**
+ * Whether two keys in different sources can name one object, as in a copy of an archive that starts at another folder.
+ */
 export const mayBeMoved = (a: string, b: string) => `/${a}`.endsWith(`/${b}`) || `/${b}`.endsWith(`/${a}`);

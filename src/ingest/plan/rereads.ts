@@ -44,7 +44,9 @@ export async function findMoved(
   return undefined;
 }
 
-/** The record of the same file under another path, where it has changed since. Its new rows would lie beside the old. */
+/**
+ * The record of the same file under another path, where it has changed since. Its new rows would lie beside the old.
+ */
 export async function findChangedThroughLink(
   job: Job,
   { key, etag }: Candidate,

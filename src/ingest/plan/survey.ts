@@ -4,7 +4,9 @@ import { dayOfFolder, isIgnoredKey, keyTime, monthSpan } from '../../model/key-t
 import { DAY, overlaps, startOf, UNDATED, type Window } from '../../model/time.js';
 import type { ObjectInfo, Source } from '../../stores/store.js';
 
-/** Where one day's objects are: in `folders`, which are not listed yet, or `loose` in a folder with other days' objects. */
+/**
+ * Where one day's objects are: in `folders`, which are not listed yet, or `loose` in a folder with other days' objects.
+ */
 export interface DaySurvey {
   folders: string[];
   loose: ObjectInfo[];
@@ -17,7 +19,10 @@ export function listedWindow(job: MarginSettings): Window {
   return keyReachOf({ ...job, marginMinutes: job.marginMinutes + (job.marginAfter ? 60 : 0) });
 }
 
-/** Walks down to the day folders, whatever lies above them, and leaves out the months and days outside the window and its margins. */
+/**
+ * Walks down to the day folders, whatever lies above them, and leaves out the months and days outside the window and
+ * its margins.
+ */
 export async function surveySource(
   source: Source,
   job: MarginSettings & Pick<Job, 'layout'>,

@@ -18,8 +18,8 @@ import { checkRetiredFiles, filesOf, refOf, refuseVacuumed } from './undoable.js
 const UNWATCHED = { signal: new AbortController().signal, report() {} };
 
 /**
- * Puts a rollback's rows back as they were, in place of its rerun's. A large restore takes several entries, and a repeat
- * goes on after the last one. Returns the days that a run must read again.
+ * Puts a rollback's rows back as they were, in place of its rerun's. A large restore takes several entries, and a
+ * repeat goes on after the last one. Returns the days that a run must read again.
  */
 export async function restore(ledger: Ledger, undoable: Undoable, runId = newRunId()): Promise<string[]> {
   if (!isDone(await ledger.readPublished(), undoable)) {

@@ -116,8 +116,8 @@ export async function selectObjects(
     );
   }
 
-  // A repair gives the same rows again, so it leaves the objects with duplicates of them alone. So does an object that is
-  // selected only for its duplicates, unless the source has lost it.
+  // A repair gives the same rows again, so it leaves the objects with duplicates of them alone. So does an object that
+  // is selected only for its duplicates, unless the source has lost it.
   const isGone = ({ gone }: Selected) => gone;
   let holders = selector.by === 'files' ? named.filter(isGone) : named;
   while (holders.length > 0) holders = (await addDependants(holders)).filter(isGone);

@@ -20,7 +20,9 @@ const DUE_AFTER_FILES = 16;
 
 export interface CompactOptions extends Partial<Pick<Job, 'compression' | 'fileBytes' | 'org'>> {
   dryRun?: boolean;
-  /** Takes only the partitions that are due, and leaves out a file that is larger than all the smaller ones together. */
+  /**
+   * Takes only the partitions that are due, and leaves out a file that is larger than all the smaller ones together.
+   */
   routine?: boolean;
 }
 
@@ -99,7 +101,8 @@ async function compactPartition(signal: AbortSignal, ledger: Ledger, index: Part
   let staged: { retired: FileRecord[]; added: FileRecord[]; vacuum?: number } | undefined;
   await ledger.transact(async (state) => {
     const partition = await ledger.partition(state, org, day);
-    // After a lost race the merged files are still good, unless an input has left the table or a vacuum may have deleted them.
+    // After a lost race the merged files are still good, unless an input has left the table or a vacuum may have
+    // deleted them.
     if (!staged?.retired.every(({ id }) => partition.files.has(id)) || staged.vacuum !== state.vacuum?.entry) {
       const { groups, ...sizes } = await planFor(ledger, state, index, options);
       const format = await formatOf(state.destination);

@@ -10,7 +10,10 @@ const RETRY_MS = 300;
 /** Only these prove that nothing was counted. After any other failure a second try could double the counters. */
 const SAFE_TO_RETRY = /^(?:Throttling|ECONNREFUSED)/;
 
-/** The URL is `cloudwatch://NAMESPACE`. Returns a notice where it failed, and never throws or takes more than a few seconds. */
+/**
+ * The URL is `cloudwatch://NAMESPACE`. Returns a notice where it failed, and never throws or takes more than a few
+ * seconds.
+ */
 export async function sendCounters(location: Location, counters: Record<string, number>): Promise<string | undefined> {
   const ended = new AbortController();
   const late = sleep(WAIT_MS, undefined, { signal: ended.signal }).then(() => {

@@ -47,7 +47,10 @@ export interface Stream {
   readonly limits: { messages: number; bytes: number };
   /** Sends nothing. A `UsageError` means that a retry cannot help; any other error may be temporary. */
   check?(): Promise<void>;
-  /** Makes one try, and gives a receipt for each message. Fails only where the signal aborts, or with one of our own errors. */
+  /**
+   * Makes one try, and gives a receipt for each message. Fails only where the signal aborts, or with one of our own
+   * errors.
+   */
   send(messages: readonly Message[]): Promise<Receipt[]>;
   close(): void;
 }

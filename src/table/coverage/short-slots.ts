@@ -161,7 +161,9 @@ class Grid {
   }
 }
 
-/** What other days have, lowered where the slots around are quieter than theirs; without other days, what those have. */
+/**
+ * What other days have, lowered where the slots around are quieter than theirs; without other days, what those have.
+ */
 function expectVolumes(slots: readonly Slot[]): void {
   const guides = slots.filter(({ bytes, usual }) => bytes > 0 && bytes >= LOW * (usual ?? 0));
   let next = 0;

@@ -9,7 +9,9 @@ export interface Ports {
   httpPort: number;
 }
 
-/** A killed server loses nothing this way. A power cut may lose the last steps, which the ledger makes safe to repeat. */
+/**
+ * A killed server loses nothing this way. A power cut may lose the last steps, which the ledger makes safe to repeat.
+ */
 const PRAGMAS = { journal_mode: 'wal', synchronous: 'normal' };
 
 const DYNAMIC_CONFIG = {

@@ -105,7 +105,10 @@ export class DayPlan {
   }
 }
 
-/** Plans a day and has `drive` work on it, with a new plan whenever one stops holding. `carried` goes on with an earlier one. */
+/**
+ * Plans a day and has `drive` work on it, with a new plan whenever one stops holding. `carried` goes on with an earlier
+ * one.
+ */
 export async function workOnDay(
   host: Host,
   run: RunRef,

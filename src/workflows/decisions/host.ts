@@ -1,5 +1,5 @@
-// The files in this folder decide what a run does next and how it ended. They import nothing from Temporal, so the tests
-// that run without a server take the very same decisions as the workflows.
+// The files in this folder decide what a run does next and how it ended. They import nothing from Temporal, so the
+// tests that run without a server take the very same decisions as the workflows.
 
 import type { Activities } from '../../activities/index.js';
 

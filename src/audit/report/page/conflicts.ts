@@ -37,7 +37,10 @@ const valuesOf = ({ columns }: Format, row: Row): Values =>
   new Map(columns.map(({ name }) => [name, bytesOf(row(name))]));
 const isSame = (a: Buffer | null = null, b: Buffer | null = null) => (a && b ? a.equals(b) : a === b);
 
-/** Undefined where the source or the table cannot give one of the two. `isIt` tells the record from others at its offset. */
+/**
+ * Undefined where the source or the table cannot give one of the two. `isIt` tells the record from others at its
+ * offset.
+ */
 export async function differenceOf(
   ledger: Ledger,
   state: State,

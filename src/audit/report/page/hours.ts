@@ -27,8 +27,8 @@ export async function countHours(events: FileView, { from, to }: Window): Promis
 
 /**
  * An open end of the window extends to the events, or to the window that recoveries were given (`asked`), so that a
- * missing first or last day is in the chart too. `dates` are the archive's sorted days. Events far from them are left out, so
- * that one event dated 1970 does not stretch the chart.
+ * missing first or last day is in the chart too. `dates` are the archive's sorted days. Events far from them are left
+ * out, so that one event dated 1970 does not stretch the chart.
  */
 export function hoursOf(counts: Map<number | null, number>, window: Window, asked: Window, dates: string[]): Hours {
   const timed = [...counts].filter((pair): pair is [number, number] => pair[0] !== null);

@@ -85,7 +85,9 @@ export class Journal {
     await this.own.put(HEAD, Buffer.from(String(number)));
   }
 
-  /** Publishes another writer's entry. That writer may have died with a copy under way, so the entry is kept for a day. */
+  /**
+   * Publishes another writer's entry. That writer may have died with a copy under way, so the entry is kept for a day.
+   */
   async takeOver(head: Head): Promise<void> {
     if (head.published || !head.entry) return;
     await this.own.put(TAKEN_OVER + head.number, Buffer.from(JSON.stringify(head.entry)));
