@@ -42,12 +42,18 @@ export async function standingOf(ledger: Ledger, state: State, run: RunRecord): 
 async function coverageOfRun(ledger: Ledger, state: State, run: RunRecord): Promise<Coverage> {
   const question = questionOf(run);
   const { from = run.job.window.from ?? -Infinity, to = Infinity } = question.window ?? {};
-  if (from >= to && run.job.sync)
-    return { complete: true, spans: [], rejected: 0, untimed: 0, unchecked: [TOO_RECENT] };
+  if (from >= to && run.job.sync) {
+    // No object can be called missing yet, but those that came may have failed or be damaged.
+    const sofar = await coverageOf(ledger, state, { ...question, window: { from } });
+    return { ...untilStartOf(run, sofar), unchecked: [TOO_RECENT] };
+  }
   const coverage = await coverageOf(ledger, state, question);
-  if (to < Infinity || !listsSource(run)) return coverage;
-  // A run with an open end answers for the time up to its start, and not for what later runs were asked.
-  const spans = coverage.spans.filter((span) => span.state !== 'unread' || Date.parse(span.from) < run.startedAt);
+  return to < Infinity || !listsSource(run) ? coverage : untilStartOf(run, coverage);
+}
+
+/** A run with an open end answers for the time up to its start, and not for what later runs were asked. */
+function untilStartOf({ startedAt }: RunRecord, coverage: Coverage): Coverage {
+  const spans = coverage.spans.filter((span) => span.state !== 'unread' || Date.parse(span.from) < startedAt);
   return { ...coverage, complete: spans.length === 0, spans };
 }
 

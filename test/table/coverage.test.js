@@ -288,6 +288,21 @@ describe('gap', () => {
     expect((await syncDirectly({ ...places, snapshotTime: at(24) })).coverage.complete).toBe(true);
   });
 
+  test('a sync of the last minutes claims none, and still names the damage', async () => {
+    const ago = (minutes) => new Date(Date.now() - minutes * 60_000).toISOString();
+    const coverageWith = async (body) => {
+      const places = caseIn(root, { [pismoKey(ago(3))]: body });
+      return (await syncDirectly({ ...places, primordialDate: ago(5) })).coverage;
+    };
+    const unchecked = [expect.stringContaining('too recent')];
+    expect(await coverageWith([event('new', ago(3))])).toMatchObject({ complete: true, unchecked });
+    expect(await coverageWith('{"cut": ')).toMatchObject({
+      complete: false,
+      spans: [{ state: 'damaged' }],
+      unchecked,
+    });
+  });
+
   test('an object that was announced and is absent is one, however few there are', async () => {
     const announce = (hour) =>
       JSON.stringify({
