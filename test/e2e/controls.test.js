@@ -103,7 +103,7 @@ describeWith('minio')('steering a run', () => {
     await halfDone();
     await run('pause');
     first.child.kill('SIGINT');
-    expect(await first.done).toMatchObject({ code: 1, stderr: expect.stringMatching(/run the same command to go on/) });
+    expect(await first.done).toMatchObject({ code: 1, stderr: expect.stringMatching(/Run the same command to go on/) });
     expect(isAlive(serverId())).toBe(false);
 
     rmSync(dest, { recursive: true });

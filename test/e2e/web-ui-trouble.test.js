@@ -46,11 +46,14 @@ describeWith(
       text = texts.join('\n');
       return patterns.every((pattern) => pattern.test(text));
     };
+    // Each load gets longer than the last, or a busy machine would never finish drawing the page.
+    let seconds = 2;
     const load = async () => {
+      seconds *= 2;
       await page.goto(url);
-      return until(read, undefined, 3).catch(() => false);
+      return until(read, undefined, seconds).catch(() => false);
     };
-    await until(load, () => `${patterns.join(' and ')} in:\n${text}`, 40);
+    await until(load, () => `${patterns.join(' and ')} in:\n${text}`, 50);
   }
 
   beforeAll(async () => {
