@@ -65,7 +65,7 @@ export const STATE_NAMES: Record<CoverageState, string> = {
 };
 
 export const describeSpan = ({ from, to, org, state, detail }: CoverageSpan): string =>
-  `${STATE_NAMES[state]} from ${shortTime(from)} until ${shortTime(to)}${org === null ? '' : ` (${org})`}: ${detail}`;
+  `${STATE_NAMES[state]} from ${shortTime(from)} until ${shortTime(Math.ceil(Date.parse(to) / 1000) * 1000)}${org === null ? '' : ` (${org})`}: ${detail}`;
 
 const MOST_LINES = 10;
 

@@ -65,8 +65,18 @@ test('an answer without a window says which times it is about, and verify what t
   const verified = await run('verify', '--dest', dest);
   expect(verified).toMatchObject({
     code: 0,
-    stdout: expect.stringMatching(/Note: Gap from.*not compared with the source.*may lack events/s),
+    stdout: expect.stringMatching(
+      /Note: Gap from.*Not checked: Any time but.*not compared with the source.*may lack events/s,
+    ),
   });
+});
+
+test("the page's verdict names the rows that a window leaves out for having no time", async () => {
+  const places = caseIn(root, { ...objectsAt(range(0, 8)), [keyAt(3)]: [event('e', at(3)), '{"event_id":"none"}'] });
+  await recoverDirectly(places);
+  const html = `${places.dest}.html`;
+  const { verdict } = await library.report({ dest: places.dest, from: at(2), to: at(6), html });
+  expect(verdict).toMatchObject({ level: 'warn', points: [expect.stringContaining('1 row with no time')] });
 });
 
 testWith('temporal')('a replay that has ended does not take on the coverage of a later recovery', async () => {

@@ -50,9 +50,13 @@ describeWith('minio', 'temporal').each(RELEASES)('release $commit', ({ commit, f
     test('gains nothing from the same command, and has the same rows after a rollback', async () => {
       const { json } = await bucket.recover(format, config);
       expect(json).toMatchObject({ status: 'completed', objects: { read: 0 }, sinks: [{ added: 0, removed: 0 }] });
+      // The release did not record whether a reject is a whole record, which only reading it again can tell.
+      const isVague = ({ detail, uncounted }) => uncounted && detail.includes('earlier release');
+      if (format === 'pismo') expect(json.coverage.spans.some(isVague)).toBe(true);
       const rollback = await bucket.run(format, ['rollback', '--from', '2024-01-01', '--yes']);
       expect(rollback.json).toMatchObject({ rows: rows.events.length, run: { status: 'completed' } });
       await expectWhole(timeless);
+      expect((await bucket.run(format, ['verify'])).json.coverage.spans.filter(isVague)).toEqual([]);
 
       const now = await download(bucket.locationOf(format), join(root, commit, format));
       const [released, again] = startsIn(join(now, 'table'));

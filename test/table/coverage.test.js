@@ -128,9 +128,9 @@ describe('the margins', () => {
   test('where the object beyond a margin holds events of the window, the run says so, until the margin is wider', async () => {
     const { dest, settings, summary } = await recovered(withLate(range(0, 24), [14, 15, 16]), 9, 14);
     expect(summary.notices).toEqual([
-      expect.stringMatching(/^Not read from 2024-04-01 13:45 until 2024-04-01 14:00.*--margin-minutes/),
+      expect.stringMatching(/^Not read from 2024-04-01 11:30 until 2024-04-01 14:00.*--margin-minutes/),
     ]);
-    expect(await spansIn(dest, 9, 13)).toEqual([]);
+    expect(await spansIn(dest, 9, 11)).toEqual([]);
     expect((await recoverDirectly({ ...settings, marginMinutes: 240 })).coverage.complete).toBe(true);
     expect(await eventIds(dest)).toContain('late16');
   });

@@ -66,12 +66,32 @@ test('keys that name only a day have a daily rhythm', () => {
   expect(gapsIn(days, 0, 24 * 6)).toEqual([[72, 96]]);
 });
 
-test('one series has a gap while another goes on, but may end for good', () => {
-  const series = (name, hours) => objectsAt(hours).map((object) => ({ ...object, series: name }));
-  const objects = [...series('a', range(0, 12)), ...series('b', without(range(0, 8), 3))];
+describe('while another series goes on', () => {
   const all = [{ from: 0, to: 12 * HOUR }];
-  const found = gapsOfOrg(objects, { listed: all, within: all, named: {} });
-  expect([inHours(found), found.gaps[0].detail]).toEqual([[[3, 4]], expect.stringMatching(/^In b: /)]);
+  function beside(others) {
+    const objects = Object.entries({ a: range(0, 12), ...others }).flatMap(([series, hours]) =>
+      objectsAt(hours).map((object) => ({ ...object, series })),
+    );
+    return gapsOfOrg(objects, { listed: all, within: all, named: { to: 12 * HOUR } });
+  }
+
+  test('one has a gap where it pauses, and where it stops', () => {
+    const found = beside({ b: without(range(0, 8), 3) });
+    expect(inHours(found)).toEqual([
+      [3, 4],
+      [8, 12],
+    ]);
+    expect([found.gaps[0].detail, found.unchecked]).toEqual([expect.stringMatching(/^In b: /), []]);
+  });
+
+  test('one that is new, renamed or sparse has none, and is named as not checked', () => {
+    expect(beside({ b: range(6, 12) })).toMatchObject({ gaps: [], unchecked: [expect.stringContaining('of b.')] });
+    expect(beside({ b: range(0, 6), c: range(6, 12) })).toMatchObject({
+      gaps: [],
+      unchecked: [expect.stringContaining('of b, c.')],
+    });
+    expect(beside({ b: [0, 1] })).toMatchObject({ gaps: [], unchecked: [expect.stringMatching(/^In b: .*too few/)] });
+  });
 });
 
 test('over 200 archives with rhythms and quiet nights, 95% of removed hours are named, and 5% at most get a false gap', () => {

@@ -2,12 +2,13 @@ import { orgFinder } from '../../ingest/plan/org.js';
 import { compareText, groupBy, someOf } from '../../model/collections.js';
 import type { Coverage, CoverageSpan } from '../../model/coverage.js';
 import { type Job, keyReachOf } from '../../model/job.js';
-import { BATCH_MS, keyTime, seriesOf } from '../../model/key-time.js';
+import { BATCH_MS, keyTime } from '../../model/key-time.js';
 import { intersect, periodOf } from '../../model/periods.js';
 import { HOUR, iso } from '../../model/time.js';
 import type { ObjectInfo } from '../../stores/store.js';
 import type { Delivery } from '../../table/coverage/gaps.js';
-import { gapsOfOrg, NO_RHYTHM } from '../../table/coverage/org-gaps.js';
+import { seriesIn } from '../../table/coverage/key-place.js';
+import { gapsOfOrg, NO_RHYTHM, namesOnlyDay, ONLY_DAYS } from '../../table/coverage/org-gaps.js';
 
 /** Finds in a listing the gaps that coverage finds in the ledger, once a run has read the same objects. */
 export class GapSearch {
@@ -26,7 +27,7 @@ export class GapSearch {
     for (const object of objects) {
       const { key, size } = object;
       const begun = keyTime(key, layout)?.begun;
-      if (begun) this.objects.push({ begun, size, org: this.orgOf(object), series: `${source.url}/${seriesOf(key)}` });
+      if (begun) this.objects.push({ begun, size, org: this.orgOf(object), series: seriesIn(source.url, key) });
       else this.hasUndated = true;
     }
   }
@@ -51,6 +52,8 @@ export class GapSearch {
       without.length === found.length
         ? !this.hasUndated && NO_RHYTHM
         : without.length > 0 && `${someOf(without)}: ${NO_RHYTHM}`,
+      ...found.flatMap(({ unchecked }) => unchecked),
+      this.objects.some(namesOnlyDay) && ONLY_DAYS,
       this.hasUndated &&
         'Objects with no time in their keys show no rhythm until they are read, and may fill any hour.',
     ].filter((text) => text !== false);

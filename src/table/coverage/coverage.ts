@@ -12,13 +12,13 @@ import { intersect, meet, type Period, periodOf } from '../../model/periods.js';
 import { iso, MINUTE, shortTime, type Window } from '../../model/time.js';
 import { archivesOf, liesWithin, type OrgArchives } from './archives.js';
 import { problemsOfFailures } from './failures.js';
+import { keyPlacer } from './key-place.js';
 import { gapsInLedger } from './ledger-gaps.js';
 import { problemsOfMargins } from './margins.js';
 import { problemsOfObjects } from './object-problems.js';
 import { type Known, OrgObjects } from './objects.js';
-import { NO_RHYTHM } from './org-gaps.js';
 import type { Problem } from './problems.js';
-import { type KeySettings, Reach } from './reach.js';
+import { type MarginOf, Reach } from './reach.js';
 import { describeOpenEnds, type Times, timesOf } from './times.js';
 
 export interface Question {
@@ -71,10 +71,10 @@ class OrgCoverage {
     const { org } = this.of;
     const near = await this.objects.around(window, 1);
     const { objects } = near;
-    const reach = new Reach(objects, this.keySettings);
+    const reach = new Reach(objects, this.marginOf);
     const unread = times.flatMap((each) => [
       ...each.unread,
-      ...problemsOfFailures(each.archive, reach, this.keySettings, each.asked),
+      ...problemsOfFailures(each.archive, reach, this.marginOf, keyPlacer(this.state.jobs), each.asked),
     ]);
     const margins = await mapAhead(times, (each) => this.marginProblems(each));
     const isOpen = window.from === -Infinity && window.to === Infinity;
@@ -82,11 +82,11 @@ class OrgCoverage {
     const anywhere = times.flatMap(({ listed }) => listed.map(periodOf));
     const { problems, rejected, untimed } = problemsOfObjects(objects, reach, { window, asked, anywhere, unread });
     const further = (days: number) => this.objects.around(window, days);
-    const { gaps, hasRhythm } = await gapsInLedger({ times, unread, near, further, isOwn: this.isOwn });
-    if (hasRhythm === false) unchecked.push(NO_RHYTHM);
+    const { gaps, unchecked: unjudged } = await gapsInLedger({ times, unread, near, further, isOwn: this.isOwn });
+    unchecked.push(...unjudged);
 
     for (const { to } of times.flatMap(({ listed }) => listed).filter((each) => each.noMarginAfter))
-      if (meet(window, { from: to - this.keySettings(this.of.archives[0]?.source ?? '').marginMs, to }))
+      if (meet(window, { from: to - this.marginOf(this.of.archives[0]?.source ?? ''), to }))
         unchecked.push(
           `An earlier release read no object after ${shortTime(to)}, so events that came late may be missing. Recover again.`,
         );
@@ -100,10 +100,7 @@ class OrgCoverage {
     };
   }
 
-  private readonly keySettings: KeySettings = (source) => {
-    const { layout, marginMinutes = 0 } = this.state.jobs[source] ?? {};
-    return { layout, marginMs: marginMinutes * MINUTE };
-  };
+  private readonly marginOf: MarginOf = (source) => (this.state.jobs[source]?.marginMinutes ?? 0) * MINUTE;
 
   /** Whether the name of an object is one of this organisation's. With `--org`, all are. */
   private readonly isOwn = (name: string) =>

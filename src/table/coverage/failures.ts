@@ -1,22 +1,23 @@
-import { keyTime, seriesOf } from '../../model/key-time.js';
 import { clustersOf, hullOf, intersect, type Period, periodOf } from '../../model/periods.js';
 import { DAY, isDay, startOf, UNDATED } from '../../model/time.js';
 import type { Archive } from './archives.js';
+import type { KeyPlace } from './key-place.js';
 import { nameOf, type Problem } from './problems.js';
-import type { KeySettings, Reach } from './reach.js';
+import type { MarginOf, Reach } from './reach.js';
 
 /** The objects and days that a run ended without. */
 export function problemsOfFailures(
   { failed }: Archive,
   reach: Reach,
-  settingsOf: KeySettings,
+  marginOf: MarginOf,
+  placeOf: (source: string, key: string) => KeyPlace,
   asked: readonly Period[],
 ) {
   const placed = failed.flatMap((failure) => {
     const { key, source, window } = failure;
-    const { layout, marginMs } = settingsOf(source);
-    const begun = isDay(key) ? undefined : keyTime(key, layout)?.begun;
-    if (begun) return { ...reach.of({ source, series: `${source}/${seriesOf(key)}`, begun }), failure };
+    const marginMs = marginOf(source);
+    const { begun, series } = placeOf(source, key);
+    if (begun && !isDay(key)) return { ...reach.of({ source, series, begun }), failure };
     if (!isDay(key) || key === UNDATED) return { ...periodOf(window), failure };
     return { from: startOf(key) - marginMs, to: startOf(key) + DAY + marginMs, failure };
   });

@@ -6,11 +6,11 @@ import { MINUTE } from '../../model/time.js';
 import type { Known } from './objects.js';
 import type { Problem } from './problems.js';
 
+type Dated = Known & Required<Pick<Known, 'begun'>>;
+
 export function problemsOfMargins(objects: readonly Known[], listed: Listed): Problem[] {
   const { from = -Infinity, to, keysFrom = -Infinity, keysTo } = listed;
-  const dated = objects.filter(
-    (object): object is Known & Required<Pick<Known, 'begun'>> => object.begun !== undefined,
-  );
+  const dated = objects.filter((object): object is Dated => object.begun !== undefined);
   return [...groupBy(dated, ({ series }) => series).values()].flatMap((series) => {
     /** The objects that are the first beyond the margin, and not the nearest to the window. */
     const probesBy = (distanceOf: (begun: readonly [number, number]) => number, margin: number) => {
@@ -25,9 +25,10 @@ export function problemsOfMargins(objects: readonly Known[], listed: Listed): Pr
           distanceOf(begun) === distance && state !== 'outside' && firstTime < to && lastTime >= from,
       );
     };
-    const problemOf = ({ key, firstTime, lastTime }: Known, side: string, margin: number): Problem => ({
-      from: side === 'before' ? from : Math.max(from, firstTime),
-      to: side === 'before' ? Math.min(to, lastTime + 1) : to,
+    // Nobody knows how far events stray in the objects further out. Twice as far as in this one is taken.
+    const problemOf = ({ key, begun, firstTime, lastTime }: Dated, side: string, margin: number): Problem => ({
+      from: side === 'before' ? from : Math.max(from, to - 2 * (begun[0] - firstTime)),
+      to: side === 'before' ? Math.min(to, from + 2 * (lastTime + 1 - begun[1])) : to,
       state: 'unread',
       detail:
         `${key} lies more than the margin ${side} the window and still holds events of it, so objects further out ` +

@@ -8,14 +8,18 @@ import { nameOf, type Problem } from './problems.js';
 import type { Reach } from './reach.js';
 
 const TIMELESS_FIX = 'Recover without a window, or into a new destination with the right --time-field.';
+const WITHDRAWN_FIX =
+  'Recover this time, or run "salvage restore". For an object that is gone, run "salvage accept-loss".';
 
 type Placed = Period & { object: Known };
 
 const objectsIn = (cluster: readonly Placed[]) => [...new Set(cluster.map(({ object }) => object))];
 
-/** The first release did not record what kind its rejects are, so only an object without any event counts there. */
 const isUncounted = ({ loss, damage, rejected, records }: Known) =>
   loss !== undefined || (damage ? damage.uncounted !== undefined : rejected > 0 && rejected === records);
+
+/** The first release did not record whether a reject is a whole record, a piece of one or the rest of an object. */
+const isVague = (object: Known) => !object.damage && !isUncounted(object);
 
 export interface ObjectScope {
   /** The question's window, open where it is. */
@@ -69,15 +73,15 @@ export function problemsOfObjects(objects: readonly Known[], reach: Reach, scope
     ({ state, untimed }) => state === 'committed' && untimed !== undefined,
     (object) => (object.begun ? doubtOf(object) : [scope.window]),
   );
-  const [uncounted, counted] = [true, false].map((kind) =>
-    damaged.filter(({ object }) => isUncounted(object) === kind),
-  );
+  const uncounted = damaged.filter(({ object }) => isUncounted(object));
+  const vague = damaged.filter(({ object }) => isVague(object));
+  const counted = damaged.filter(({ object }) => !isUncounted(object) && !isVague(object));
   return {
     problems: [
       ...problems(
         withdrawn,
         'withdrawn',
-        (some) => `A rollback withdrew ${nameOf(some)}, and no run has read ${them(some)} again.`,
+        (some) => `A rollback withdrew ${nameOf(some)}, and no run has read ${them(some)} again. ${WITHDRAWN_FIX}`,
       ),
       ...problems(waiting, 'unread', (some) => `${nameOf(some)} must be read again. Run "salvage retry".`),
       ...problems(left, 'unread', describeLeft),
@@ -86,8 +90,9 @@ export function problemsOfObjects(objects: readonly Known[], reach: Reach, scope
         'unread',
         (some) => `No window takes ${nameOf(some)}, with no time in the key or in some events. ${TIMELESS_FIX}`,
       ),
-      ...problems(uncounted ?? [], 'damaged', describeUncounted, true),
-      ...problems(counted ?? [], 'damaged', describeRejects),
+      ...problems(uncounted, 'damaged', describeUncounted, true),
+      ...problems(vague, 'damaged', describeVague, true),
+      ...problems(counted, 'damaged', describeRejects),
     ],
     untimed: sum(objectsIn(untimed).map(({ untimed = 0 }) => untimed)),
     rejected: sum(objectsIn(damaged).map(({ rejected }) => rejected)),
@@ -112,12 +117,18 @@ function describeUncounted(objects: Known[]): string {
   return `${nameOf(objects)} could not be read${extent}${because}, and an unknown number of events is lost.`;
 }
 
+const rejectsOf = (objects: Known[]) => sum(objects.map(({ rejected }) => rejected));
+
+function describeVague(objects: Known[]): string {
+  return (
+    `${plural(rejectsOf(objects), 'reject')} in ${nameOf(objects)} may stand for any number of events, since an earlier ` +
+    'release did not record that. The table rejects has the reasons, and a rollback of this time counts them again.'
+  );
+}
+
 function describeRejects(objects: Known[]): string {
-  const count = sum(objects.map(({ rejected }) => rejected));
-  // Without `damage`, a reject may be a whole record, a piece of one, or the rest of an object.
-  const isExact = objects.every(({ damage }) => damage);
-  const isKept = objects.every(({ state }) => state === 'committed');
-  const what = `${plural(count, isExact ? 'rejected record' : 'reject')} in ${nameOf(objects)}.`;
-  if (!isKept) return `${what} An object that held no event of its run's window is not in the table rejects.`;
-  return `${what} The table rejects has the bytes${isExact ? '' : ', and its reasons say whether more is lost'}.`;
+  const what = `${plural(rejectsOf(objects), 'rejected record')} in ${nameOf(objects)}.`;
+  return objects.every(({ state }) => state === 'committed')
+    ? `${what} The table rejects has the bytes.`
+    : `${what} An object that held no event of its run's window is not in the table rejects.`;
 }

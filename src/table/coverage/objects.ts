@@ -6,17 +6,13 @@ import { jobOfRun } from '../../ledger/run-jobs.js';
 import type { PartitionIndex, State } from '../../ledger/state.js';
 import { mapAhead } from '../../model/collections.js';
 import { wantedWindow } from '../../model/job.js';
-import { keyTime, seriesOf } from '../../model/key-time.js';
 import { meet, type Period } from '../../model/periods.js';
 import { DAY, overlaps, startOf, UNDATED } from '../../model/time.js';
 import { liesWithin } from './archives.js';
+import { type KeyPlace, keyPlacer } from './key-place.js';
 
 /** What coverage needs of an object. Many are held at once, so it leaves out the hashes and settings. */
-export interface Known extends ReturnType<typeof outlineOf> {
-  /** Absent where its key names no time. */
-  begun?: readonly [number, number];
-  series: string;
-}
+export type Known = ReturnType<typeof outlineOf> & KeyPlace;
 
 function outlineOf(record: ObjectRecord) {
   const { source, key, size, state, reread, loss, firstTime, lastTime, records, rejected, damage, without } = record;
@@ -92,11 +88,11 @@ export class OrgObjects {
 
   private async load({ org, day }: PartitionIndex): Promise<Known[]> {
     const { ledger, state, source } = this;
+    const placeOf = keyPlacer(state.jobs);
     const known: Known[] = [];
     for (const record of (await ledger.partition(state, org, day)).objects.values()) {
       if (source !== undefined && !liesWithin(`${record.source}/${record.key}`, source)) continue;
-      const begun = keyTime(record.key, state.jobs[record.source]?.layout)?.begun;
-      const object = { ...outlineOf(record), begun, series: `${record.source}/${seriesOf(record.key)}` };
+      const object = { ...outlineOf(record), ...placeOf(record.source, record.key) };
       if (record.state === 'outside')
         object.without = [wantedWindow(await jobOfRun(ledger, state, record.runId)), ...(record.without ?? [])];
       known.push(object);

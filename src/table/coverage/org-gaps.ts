@@ -1,9 +1,12 @@
-import { groupBy } from '../../model/collections.js';
-import { hullOf, intersect, type Period, subtract } from '../../model/periods.js';
-import type { Window } from '../../model/time.js';
-import { type Delivery, findGaps, type Gaps } from './gaps.js';
+import { groupBy, someOf } from '../../model/collections.js';
+import { hullOf, intersect, meet, type Period, subtract } from '../../model/periods.js';
+import { DAY, type Window } from '../../model/time.js';
+import { type Delivery, findGaps, type Gap, type Gaps } from './gaps.js';
 
 export const NO_RHYTHM = 'The objects are too few to show a rhythm, so missing ones would not show.';
+export const ONLY_DAYS = 'The keys name only days, so hours that are missing from a day would not show.';
+
+export type SeriesDelivery = Delivery & { series: string };
 
 export interface GapScope {
   /** The periods of which `objects` has every key. */
@@ -13,25 +16,64 @@ export interface GapScope {
   named: Window;
 }
 
+export interface OrgGaps extends Gaps {
+  /** The series that could not be judged. */
+  unchecked: string[];
+}
+
+export const namesOnlyDay = ({ begun }: Partial<Delivery>) => begun !== undefined && begun[1] - begun[0] + 1 >= DAY;
+
+export const keysOf = (some: readonly Delivery[]): Period =>
+  hullOf(some.map(({ begun }) => ({ from: begun[0], to: begun[1] + 1 })));
+
+/** From the first object to the last, and on to the ends that a user named. */
+export const boundsOf = ({ from, to }: Period, named: Window): Period => ({
+  from: Math.min(from, named.from ?? from),
+  to: Math.max(to, named.to ?? to),
+});
+
+/** The gaps that say more than the `known` ones do, by at least half a step. */
+export const gapsBeyond = (gaps: readonly Gap[], known: readonly Period[], step = 0): Gap[] =>
+  gaps.filter((gap) => subtract([gap], known).some(({ from, to }) => to - from >= step / 2));
+
+export const inSeries = (name: string, gaps: readonly Gap[]): Gap[] =>
+  gaps.map((gap) => ({ ...gap, detail: gap.detail.startsWith('In ') ? gap.detail : `In ${name}: ${gap.detail}` }));
+
+export const describeEnds = (names: readonly string[]): string =>
+  `Some of this time is before the first or after the last known object of ${someOf(names, 3)}. That may be where it began or ended, or a gap.`;
+
 /** The gaps of one organisation, and those of each of its series while the others go on. */
-export function gapsOfOrg(
-  objects: readonly (Delivery & { series: string })[],
-  { listed, within, named }: GapScope,
-): Gaps {
-  const keysOf = (some: readonly Delivery[]) => hullOf(some.map(({ begun }) => ({ from: begun[0], to: begun[1] + 1 })));
-  const { from, to } = keysOf(objects);
-  const bounds = { from: Math.min(from, named.from ?? from), to: Math.max(to, named.to ?? to) };
-  const whole = findGaps(objects, listed, intersect(within, [bounds]));
-  const bySeries = groupBy(objects, ({ series }) => series);
-  if (bySeries.size < 2) return whole;
+export function gapsOfOrg(objects: readonly SeriesDelivery[], { listed, within, named }: GapScope): OrgGaps {
+  const judged = intersect(within, [boundsOf(keysOf(objects), named)]);
+  const whole = findGaps(objects, listed, judged);
+  const bySeries = [...groupBy(objects, ({ series }) => series)];
+  if (bySeries.length < 2 || judged.length === 0) return { ...whole, unchecked: [] };
+
+  const starts = bySeries.map(([, some]) => keysOf(some).from);
+  const gaps = [...whole.gaps];
+  const [sparse, ended]: [string[], string[]] = [[], []];
+  let { isPlain } = whole;
   for (const [series, some] of bySeries) {
-    // A series may begin or end for good, as when a stream is renamed.
-    const own = findGaps(some, listed, intersect(within, [keysOf(some)]));
-    whole.isPlain &&= own.isPlain || own.step === undefined;
-    const further = own.gaps.filter((gap) =>
-      subtract([gap], whole.gaps).some(({ from, to }) => to - from >= (own.step ?? 0) / 2),
+    const keys = keysOf(some);
+    const own = findGaps(some, listed, judged);
+    const { step } = own;
+    if (step === undefined) {
+      sparse.push(series);
+      isPlain &&= judged.some((period) => meet(period, keys));
+      continue;
+    }
+    isPlain &&= own.isPlain;
+    // Any series may be new. One that stops is taken to have been renamed only where another begins about then.
+    const hasSuccessor = starts.some(
+      (start) => start > keys.from && start >= keys.to - 2 * step && start < keys.to + DAY,
     );
-    whole.gaps.push(...further.map((gap) => ({ ...gap, detail: `In ${series}: ${gap.detail}` })));
+    const alive = [{ from: keys.from, to: hasSuccessor ? keys.to : Infinity }];
+    gaps.push(...inSeries(series, gapsBeyond(intersect(own.gaps, alive), whole.gaps, step)));
+    if (gapsBeyond(subtract(own.gaps, alive), whole.gaps, step).length > 0) ended.push(series);
   }
-  return whole;
+  const unchecked = [
+    sparse.length > 0 && whole.step !== undefined && `In ${someOf(sparse, 3)}: ${NO_RHYTHM}`,
+    ended.length > 0 && describeEnds(ended),
+  ].filter((text) => text !== false);
+  return { gaps, step: whole.step, isPlain, unchecked };
 }

@@ -4,8 +4,8 @@ import type { Period } from '../../model/periods.js';
 import { DAY } from '../../model/time.js';
 import type { Known } from './objects.js';
 
-/** How a source's keys are read, and how far from its key an object's events may lie. */
-export type KeySettings = (source: string) => { layout?: string; marginMs: number };
+/** How far from its key an object's events may lie, in milliseconds. */
+export type MarginOf = (source: string) => number;
 
 /** Where the events of an object may lie, if they cannot be read. */
 export class Reach {
@@ -13,7 +13,7 @@ export class Reach {
 
   constructor(
     objects: readonly Known[],
-    private readonly settingsOf: KeySettings,
+    private readonly marginOf: MarginOf,
   ) {
     const bySeries = [...groupBy(objects, ({ series }) => series)];
     const timesOf = (some: Known[]) => some.flatMap(({ begun }) => begun?.[0] ?? []).sort((a, b) => a - b);
@@ -22,7 +22,7 @@ export class Reach {
 
   /** From a margin before its key, for late events, until the next object of its series was begun. */
   of({ source, series, begun }: Required<Pick<Known, 'source' | 'series' | 'begun'>>): Period {
-    const { marginMs } = this.settingsOf(source);
+    const marginMs = this.marginOf(source);
     const times = this.times.get(series) ?? [];
     const next = firstFrom(times, begun[1] + 1);
     // The last object is taken to have stayed open as long as the one before it.

@@ -27,16 +27,12 @@ function lossesOf({ spans }: Coverage, rejected: number, areVague = false): stri
   const [unread, withdrawn, gaps] = [inState('unread'), inState('withdrawn'), inState('gap')];
   const isUncounted = spans.some(({ uncounted }) => uncounted);
   return [
-    isUncounted && 'an unknown number of events is lost',
+    isUncounted && `an unknown number of events ${areVague ? 'may be' : 'is'} lost`,
     unread.length > 0 && `the events of ${lengthOf(unread)} were not all read`,
     withdrawn.length > 0 && 'events that were rolled back have not been read again',
     gaps.length > 0 &&
       `the archive has ${plural(gaps.length, 'gap')} of ${lengthOf(gaps)}${gaps.length > 1 ? ' in all' : ''}`,
-    !isUncounted &&
-      rejected > 0 &&
-      (areVague
-        ? `${plural(rejected, 'reject')} may stand for any number of events`
-        : `${plural(rejected, 'record')} could not be read`),
+    !isUncounted && rejected > 0 && `${plural(rejected, 'record')} could not be read`,
     !isUncounted && rejected === 0 && inState('damaged').length > 0 && 'an object near the window is damaged',
   ].filter((loss) => loss !== false);
 }
@@ -54,12 +50,23 @@ function unfinishedOf(runs: readonly Run[]): string[] {
     );
 }
 
-export function verdictOf({ verify, balance, coverage, rejects = [], runs = [], unread, ledger }: Figures): Verdict {
+export function verdictOf({
+  verify,
+  balance,
+  coverage,
+  rejects = [],
+  runs = [],
+  unread,
+  ledger,
+  window,
+}: Figures): Verdict {
   const { objects = 0, rejected = 0, conflicts = 0 } = balance?.total ?? {};
   const reasons = rejects.filter(({ reason }) => reason !== 'conflict').map(({ reason }) => reason);
   const why = reasons.length > 0 ? ` (${someOf(reasons)})` : '';
+  const untimed = (window.from ?? window.to) === null ? 0 : (coverage?.untimed ?? 0);
   const others = [
     ...unread.map(({ part }) => `The ${part} could not be read.`),
+    untimed > 0 && `${plural(untimed, 'row')} with no time may belong to this window, which leaves them out.`,
     conflicts > 0 && `${plural(conflicts, 'duplicate')} in conflict with the copy that was kept.`,
     ...unfinishedOf(runs),
     ...verify.notices,

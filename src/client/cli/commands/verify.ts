@@ -1,6 +1,6 @@
 import type { Verification } from '../../../audit/verify/verify.js';
 import { plural } from '../../../model/counts.js';
-import { spanLines } from '../../../model/coverage.js';
+import { spanLines, uncheckedLines } from '../../../model/coverage.js';
 import { EXIT } from '../../../model/run.js';
 import { verify } from '../../app/verify.js';
 import type { Command } from '../command.js';
@@ -22,7 +22,7 @@ function linesOf({ ok, findings, notices, checked, repaired, coverage }: Verific
     ...(repaired?.rebuilt.map((path) => `Rebuilt: ${path}`) ?? []),
     ...findings.map(({ kind, subject, message }) => `${kind}: ${subject}: ${message}`),
     ...notices.map((notice) => `Note: ${notice}`),
-    ...(coverage ? spanLines(coverage).map((line) => `Note: ${line}`) : []),
+    ...(coverage ? [...spanLines(coverage).map((line) => `Note: ${line}`), ...uncheckedLines(coverage)] : []),
     `Checked the ledger up to entry ${checked.entries}, ${files} and ${plural(checked.objects, 'object')}.${deep ? compared : ' The rows were not compared with the source: --deep does that.'}`,
     ok
       ? `Verified: no findings.${coverage?.complete === false ? ' The table is as the ledger says, and may lack events: see the notes.' : ''}`
