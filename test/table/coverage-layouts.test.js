@@ -91,6 +91,7 @@ describe('with several sources', () => {
       { state: 'gap', from: at(100), to: at(104), detail: expect.stringContaining(`In ${source}: `) },
     ]);
     expect(await spansIn(dest, 2, 18)).toEqual([]);
+    expect((await coverageIn(dest)).unchecked).toEqual([expect.stringMatching(/^Any time but/)]);
   });
 
   test('where no run named that time, it may have ended, and the answer says so', async () => {

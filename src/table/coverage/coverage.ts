@@ -33,7 +33,7 @@ export async function coverageOf(ledger: Ledger, state: State, question: Questio
   const orgs = await archivesOf(ledger, state, format, question);
   const answers = await mapAhead(orgs, (each) => new OrgCoverage(ledger, state, format, question, each).judge(), 4);
   const spans = answers.flatMap(({ spans }) => spans).sort((a, b) => compareText(a.from, b.from));
-  const remarks = answers.flatMap(({ org, unchecked }) => unchecked.map((text) => ({ org, text })));
+  const remarks = answers.flatMap(({ org, unchecked }) => [...new Set(unchecked)].map((text) => ({ org, text })));
   return {
     complete: spans.length === 0,
     spans,

@@ -57,7 +57,7 @@ export async function gapsInLedger(search: Search): Promise<{ gaps: Problem[]; u
       detail: someOf([...new Set(cluster.map(({ detail }) => detail))], 3, ' '),
     }),
   );
-  return { gaps: problems, unchecked: [...new Set(unchecked)] };
+  return { gaps: problems, unchecked };
 }
 
 const judgedIn = (times: readonly Times[], unread: readonly Period[]) =>
