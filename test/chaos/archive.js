@@ -24,15 +24,16 @@ function settingsFrom({ pick }) {
 /** Makes objects with duplicates of earlier ones, conflicts, wild times, deep records, damage and gzip. */
 function objectMaker({ below, pick }) {
   const made = [];
-  return (time) => {
-    const fresh = Array.from({ length: 2 + below(4) }, (_, index) => [
-      `e${made.length + index}`,
-      index > 0 && below(8) === 0 ? pick(WILD_TIMES) : time,
-      index > 0 && below(4) === 0 ? DEEP_DATA : undefined,
-    ]);
-    const records = fresh.map((each) => event(...each));
-    if (made.length > 0) records.push(event(...pick(made.slice(-6))), event(...pick(made)));
-    if (made.length > 0 && below(3) === 0) records.push(event(...pick(made).slice(0, 2), { differs: true }));
+  // It draws the same numbers either way, so that a seed keeps its schedule.
+  return (time, hasOnlyItsTime = false) => {
+    const fresh = Array.from({ length: 2 + below(4) }, (_, index) => {
+      const drawn = index > 0 && below(8) === 0 ? pick(WILD_TIMES) : time;
+      const data = index > 0 && below(4) === 0 ? DEEP_DATA : undefined;
+      return [`e${made.length + index}`, hasOnlyItsTime ? time : drawn, data];
+    });
+    const repeats = made.length > 0 ? [pick(made.slice(-6)), pick(made)] : [];
+    if (made.length > 0 && below(3) === 0) repeats.push([...pick(made).slice(0, 2), { differs: true }]);
+    const records = [...fresh, ...(hasOnlyItsTime ? [] : repeats)].map((each) => event(...each));
     if (below(4) === 0) records.push('{"event_id":"cut","data":{"a":');
     made.push(...fresh);
     const bytes = Buffer.from(records.join('\n'));
@@ -51,9 +52,14 @@ export function loadsFrom(random) {
   const { below, pick } = random;
   const objectAt = objectMaker(random);
   const times = DAYS.flatMap((day) => ['06', '12'].slice(below(2)).map((hour) => `${day}T${hour}:00:00`));
-  const objectsAt = (some) => Object.fromEntries(some.map((time) => [pismoKey(time), objectAt(time)]));
   const recovered = times.splice(0, 2 + below(times.length - 3));
   const windows = pick([[{}], [{ to: DAYS[0] }, { from: DAYS[1] }]]);
+  // A run probes the nearest object beyond its window, and takes it with its own settings if it holds events of that
+  // window. Then the order of the reruns would matter.
+  const border = recovered.findIndex((time) => time >= DAYS[1]);
+  const probes = windows.length > 1 ? [recovered.at(border < 0 ? -1 : border - 1), recovered[border]] : [];
+  const objectsAt = (some) =>
+    Object.fromEntries(some.map((time) => [pismoKey(time), objectAt(time, probes.includes(time))]));
   const loads = windows.map(({ from = '', to = '9' }, index) => ({
     verb: 'recover',
     source: 'recovered',
