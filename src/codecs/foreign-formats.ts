@@ -6,8 +6,20 @@ export const SAMPLE_BYTES = 4096;
 
 const MAGIC_BYTES = Object.entries({ Parquet: 'PAR1', ORC: 'ORC', Avro: 'Obj\x01' });
 
-/** Passes the bytes on, unless they are Parquet, ORC or Avro: JSON text inside those must not be read as records. */
-export async function* refuseForeignFormats(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+const UNREAD_COMPRESSIONS = Object.entries({
+  bzip2: [...'123456789'].map((level) => `BZh${level}1AY&SY`),
+  xz: ['\xfd7zXZ\0'],
+  LZ4: ['\x04\x22\x4d\x18'],
+  LZO: ['\x89LZO\0'],
+  '7-Zip': ['7z\xbc\xaf\x27\x1c'],
+  RAR: ['Rar!\x1a\x07'],
+});
+
+/** Passes the bytes on, unless they are of a kind that is not read: JSON text inside must not be taken for records. */
+export async function* refuseForeignFormats(
+  chunks: AsyncIterable<Uint8Array>,
+  isRevised: boolean,
+): AsyncGenerator<Uint8Array> {
   const input = new ByteReader(chunks);
   try {
     const head = await input.peek(SAMPLE_BYTES);
@@ -16,6 +28,14 @@ export async function* refuseForeignFormats(chunks: AsyncIterable<Uint8Array>): 
     if (name && head.some((byte) => byte < 0x09)) {
       const detail = `The object is ${name}, not JSON, and was not read. Move it out of the source, or convert it.`;
       throw new StreamDamage('foreign_format', detail, head);
+    }
+    const [kind] =
+      (isRevised &&
+        UNREAD_COMPRESSIONS.find(([, magic]) => magic.some((each) => head.toString('latin1').startsWith(each)))) ||
+      [];
+    if (kind) {
+      const detail = `The object is compressed with ${kind}, which Salvage does not read. Put it in the source as gzip or zstd.`;
+      throw new StreamDamage('unsupported_compression', detail, head);
     }
     yield* input.rest();
   } finally {

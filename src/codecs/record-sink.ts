@@ -43,6 +43,8 @@ export interface ByteAccount {
 
 export interface ReadContext {
   key: string;
+  /** The template of the source's keys, where one is given. */
+  layout?: string;
   limits: Limits;
   /** For a cumulative job: the readings that the object was committed with before, oldest first. */
   earlier?: readonly FormatSpec['reading'][];

@@ -1,6 +1,7 @@
 import { UsageError } from '../model/errors.js';
 import { firstGiven, kebab, type MergedTables } from '../model/flag.js';
 import type { FormatSpec } from '../model/job.js';
+import { LATEST_REVISION } from '../model/revision.js';
 import type { FormatDefinition } from './definition.js';
 import type { Format } from './format.js';
 import * as listed from './list.js';
@@ -36,15 +37,21 @@ const opened = new Map<string, Promise<Format>>();
  * Opens the format of a job or a destination. A destination has no `reading`, so its format has the right columns but
  * lacks the settings that any one run read the source with.
  */
-export async function formatOf({ format, options, reading }: FormatSpec = { format: '' }): Promise<Format> {
+export async function formatOf(spec: FormatSpec = { format: '' }): Promise<Format> {
+  const { format, options, reading, revision } = spec;
   const definition = definitionNamed(format);
   if (!definition) {
     throw new UsageError(`There is no format "${format}". Use one of: ${FORMATS.map(({ name }) => name).join(', ')}.`);
   }
-  const key = JSON.stringify([format, options, reading]);
+  if (revision !== undefined && revision > LATEST_REVISION) {
+    throw new UsageError(
+      'A later release of Salvage made this destination, and reads by other rules. Upgrade Salvage.',
+    );
+  }
+  const key = JSON.stringify([format, options, reading, revision]);
   if (!opened.has(key)) {
     if (opened.size === MOST_CACHED) opened.clear();
-    opened.set(key, definition.open({ format, options, reading }));
+    opened.set(key, definition.open({ format, options, reading, revision }));
   }
   return opened.get(key) as Promise<Format>;
 }

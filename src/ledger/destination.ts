@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { someOf, sortedSet } from '../model/collections.js';
 import { UsageError } from '../model/errors.js';
-import type { FormatSpec } from '../model/job.js';
+import type { FormatSpec, Job } from '../model/job.js';
+import { LATEST_REVISION } from '../model/revision.js';
 import type { Store } from '../stores/store.js';
 import type { Ledger } from './ledger.js';
 import { readUnlessShort, refuseLostEntries } from './lost-entries.js';
@@ -36,6 +37,12 @@ function checkFormat(store: Store, { destination }: State, { format, options = {
   }
 }
 
+/** The job as it reads into this destination, which may not exist yet. */
+export function withRevisionOf({ destination }: State, { revision: _, ...job }: Job): Job {
+  const revision = destination ? destination.revision : LATEST_REVISION;
+  return revision === undefined ? job : { ...job, revision };
+}
+
 const plain = (value: unknown): unknown => JSON.parse(JSON.stringify(value));
 
 /** Makes the ledger where there is none, and returns the destination's id. */
@@ -45,7 +52,11 @@ export async function createDestination(ledger: Ledger, spec: FormatSpec, runId:
   const state = await ledger.transact(({ destination }) =>
     destination
       ? undefined
-      : { kind: 'create', runId, destination: { id, format: spec.format, options: spec.options } },
+      : {
+          kind: 'create',
+          runId,
+          destination: { id, format: spec.format, options: spec.options, revision: spec.revision },
+        },
   );
   checkFormat(ledger.store, state, spec);
   return state.destination?.id ?? id;

@@ -136,7 +136,9 @@ const changeSchema = z.object({
 
 export const fenceSchema = z.object({ fromDay: date.optional(), toDay: date.optional() });
 
-export const destinationSchema = jobSchema.pick({ format: true, options: true }).extend({ id: z.string() });
+export const destinationSchema = jobSchema
+  .pick({ format: true, options: true, revision: true })
+  .extend({ id: z.string() });
 
 export const runStartSchema = z.object({
   kind: z.enum(RUN_KINDS),

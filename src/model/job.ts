@@ -61,6 +61,8 @@ export const jobSchema = z.object({
   options: z.record(z.string(), z.unknown()).optional(),
   /** The format's settings that may change from run to run. */
   reading: z.record(z.string(), z.unknown()).optional(),
+  /** That of the destination: see revision.ts. A run sets it as it begins, like `marginAfter`. */
+  revision: z.number().optional(),
   /** An object that is read again keeps the rows that its earlier readings gave. */
   cumulative: z.literal(true).optional(),
   org: z.string().regex(ORG_PATTERN).optional(),
@@ -98,10 +100,10 @@ export const jobSchema = z.object({
 
 export type Job = z.infer<typeof jobSchema>;
 export const DEFAULT_DEDUPE_DAYS = 1;
-export type FormatSpec = Pick<Job, 'format' | 'options' | 'reading'>;
+export type FormatSpec = Pick<Job, 'format' | 'options' | 'reading' | 'revision'>;
 
 /** The job as it was asked for, without what a run works out when it begins. */
-export function asAsked({ newReading: _, marginAfter: _after, ...job }: Job): Job {
+export function asAsked({ newReading: _, marginAfter: _after, revision: _revision, ...job }: Job): Job {
   if (!job.sync) return job;
   const { start: _start, cursor: _cursor, behind: _behind, ...sync } = job.sync;
   return { ...job, window: {}, sync };

@@ -10,7 +10,7 @@ import { syncWindowOf } from '../ingest/plan/sync-window.js';
 import { saveWork, surveyPath } from '../ingest/work-files.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { cursorKey } from '../ledger/cursors.js';
-import { createDestination, readExisting } from '../ledger/destination.js';
+import { createDestination, readExisting, withRevisionOf } from '../ledger/destination.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { sinkUrls } from '../ledger/sinks.js';
 import { daysToReread, runIn, type State } from '../ledger/state.js';
@@ -77,8 +77,9 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
 /** The job as the ledger gets it. A repeat keeps the one that it recorded. */
 async function settleJob({ kind, job }: Omit<RunStart, 'runId'>, ledger: Ledger, state: State, runId: string) {
   const recorded = runIn(state, runId)?.job;
-  if (kind === 'rollback') return { job: recorded ?? (await rollbackJob(job, ledger)), usualFrom: -Infinity };
-  const window = await syncWindowOf(withMarginAfter(job), ledger, state, runTimeOf(runId));
+  if (kind === 'rollback')
+    return { job: recorded ?? withRevisionOf(state, await rollbackJob(job, ledger)), usualFrom: -Infinity };
+  const window = await syncWindowOf(withRevisionOf(state, withMarginAfter(job)), ledger, state, runTimeOf(runId));
   return { ...window, job: recorded ?? window.job };
 }
 

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { parseIsoTime } from '../../dist/codecs/iso-time.js';
+import { parseIsoTime } from '../../dist/codecs/times/iso-time.js';
 import { collect } from '../support/collect.js';
 
 const check = (numRuns, ...parts) => fc.assert(fc.asyncProperty(...parts), { seed: 2, numRuns });
@@ -102,8 +102,9 @@ test('any bytes give the same result in any chunks, and each byte is in one plac
   const limits = fc.record({ recordBytes: fc.constantFrom(30, 64, 9999), nesting: fc.constantFrom(2, 3, 512) });
   return check(2000, fc.array(piece, { maxLength: 40, size: 'max' }), limits, sizes, async (pieces, limits, sizes) => {
     const input = Buffer.from(pieces.join(''));
-    const result = await collect(input, { limits, sizes });
-    expect(result).toEqual(await collect(input, { limits }));
+    // Revision 1 has no framing but this. framing.test.js has the same property for the rest.
+    const result = await collect(input, { limits, sizes, revision: 1 });
+    expect(result).toEqual(await collect(input, { limits, revision: 1 }));
     expect(result.account.total).toBe(input.length);
     const rest = Buffer.from(input);
     for (const { offset, raw } of [...result.events, ...result.rejects]) {

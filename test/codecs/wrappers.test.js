@@ -8,10 +8,9 @@ const [A, B, C] = ['{"a":1}', '{"b":"é😀"}', '{"a":10.10}'];
 const TRICKY = ['{"a":"x}{y"}', String.raw`{"a":"\\"}`, String.raw`{"a":"\"}{"}`];
 const PRETTY = '{\n  "a": [\n    1\n  ]\n}';
 const ODD = ['{"a":"\u2028\u2029\u0085"}', '{"a":"1"}', '{"a":1,"A":2}', '{"a":1,"a":9007199254740993123}'];
+const LOOKALIKES = ['{"body":"{}"}', '{"Sns":{"Message":"{}"}}'];
 const OWN = [
   '{"Type":"Notification","Message":"{}"}',
-  '{"Records":[{"body":"{}"},{"Sns":{"Message":"{}"}}]}',
-  '{"Records":[]}',
   '{"Messages":[{"Body":"hi"}]}',
   '{"detail-type":"x","source":"y","detail":{"a":1}}',
   '{"rawData":"e30=","errorCode":1}',
@@ -67,6 +66,7 @@ test.each([
   ['rawData that is not base64', '{"attemptsMade":1,"errorCode":"E","rawData":"a!b"}', [], ['invalid_field']],
   ['a batch with a stranger', `{"Records":[{"eventSource":"aws:sqs","body":"{}"},${A},7]}`, ['{}', A, '7']],
   ['records that only look like wrappers', OWN.join(''), OWN],
+  ['a list of records that only look like messages', `{"Records":[${LOOKALIKES}]}{"Records":[]}`, LOOKALIKES, [], 1],
   ['eight wrappers', eightDeep, [A]],
   ['nine wrappers', WRAPPERS.sns(eightDeep), [], ['too_many_wrappers']],
 ])('%s', async (_, input, data, reasons = [], skips = 0) => {

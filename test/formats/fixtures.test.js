@@ -21,8 +21,14 @@ describe.each(readdirSync(ROOT).filter((name) => !name.startsWith('.')))('%s', (
       readFileSync(new URL(name.replace(/input$/, 'expected.json'), folder), 'utf8'),
     );
     const reading = config && { recoveryConfig: JSON.stringify(config) };
-    for (const sizes of [undefined, [1], [7]]) {
-      const { events, rejects, account } = await collect(input, { format, sizes, options, reading, bytesAs: 'latin1' });
+    for (const how of [{}, { sizes: [1] }, { sizes: [7] }, { revision: 1 }]) {
+      const { events, rejects, account } = await collect(input, {
+        format,
+        options,
+        reading,
+        bytesAs: 'latin1',
+        ...how,
+      });
       expect({
         events: events.map((event, index) => shown(event, expected.events[index])),
         rejects: rejects.map(({ reason, raw }) => ({ reason, raw: raw.toString() })),

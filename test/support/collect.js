@@ -1,6 +1,7 @@
 import { formatOf } from '../../dist/formats/registry.js';
 import { builderFor } from '../../dist/model/column-builders.js';
 import { DEFAULT_LIMITS } from '../../dist/model/limits.js';
+import { LATEST_REVISION } from '../../dist/model/revision.js';
 
 function valueAt(column, row, encoding) {
   if (!column.valid[row]) return null;
@@ -57,9 +58,9 @@ export async function* chunked(bytes, sizes = [bytes.length]) {
 /** Reads text, bytes or a stream as one object, and throws unless its bytes balance. */
 export async function collect(
   input,
-  { format = 'pismo', options, reading, bytesAs, sizes, limits, key = 'object' } = {},
+  { format = 'pismo', options, reading, bytesAs, sizes, limits, key = 'object', revision = LATEST_REVISION } = {},
 ) {
-  const reader = await formatOf({ format, options, reading });
+  const reader = await formatOf({ format, options, reading, revision });
   const sink = new CollectingSink(reader.columns, bytesAs);
   const chunks = input[Symbol.asyncIterator] ? input : chunked(Buffer.from(input), sizes);
   const account = await reader.read(chunks, { key, limits: { ...DEFAULT_LIMITS, ...limits } }, sink);

@@ -80,7 +80,8 @@ export function rereaderOf(
     const columns = format.columns.map(builderFor);
     const columnAt = (index: number) => columns[index]?.column() as Column;
     const origin = { source: object.source, runTime: runTimeOf(runId) };
-    const read = await readObject({ format, limits: settings.limits, key, origin, earlier }, store.stream(key), {
+    const how = { format, limits: settings.limits, key, layout: latest.layout, origin, earlier };
+    const read = await readObject(how, store.stream(key), {
       columns,
       event(offset, _time, bytes, start, end) {
         visit(rowAt(format.columns, columnAt, (columns[0]?.rows ?? 0) - 1), offset, bytes.subarray(start, end));

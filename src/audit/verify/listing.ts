@@ -157,7 +157,8 @@ async function hasEventInWindow({ context }: Inspection, { store }: OpenSource, 
     },
   };
   try {
-    await readObject({ format, limits: job.limits, key }, store.stream(key, { signal: context.signal }), sink);
+    const { limits, layout } = job;
+    await readObject({ format, limits, key, layout }, store.stream(key, { signal: context.signal }), sink);
   } catch (error) {
     if (isFault(error, 'missing', 'changed', 'archived', 'denied')) return true;
     throw error;

@@ -4,6 +4,7 @@ import { isSpace } from './syntax.js';
 const FIRST_SIZE = 32 * 1024;
 /** Small enough that the bytes are still in the processor's cache when they are copied to the columns. */
 const STEP = 256 * 1024;
+const FIRST_LOOK = 2048;
 export const END = -1;
 
 /** The part of a stream that is still needed, in one piece of memory. Offsets count from the stream's start. */
@@ -62,6 +63,24 @@ export class ByteWindow {
     for (; ; offset++) {
       if (offset >= this.end) await this.readTo(offset + 1);
       if (offset >= bound || !isSpace(this.byteAt(offset))) return offset;
+    }
+  }
+
+  /** Up to `length` bytes from `offset` on. The view is valid until the next read. */
+  async peek(offset: number, length: number): Promise<Buffer> {
+    await this.readTo(offset + length);
+    return this.view(Math.min(offset, this.end), Math.min(offset + length, this.end));
+  }
+
+  /**
+   * Gives `measure` more and more of the bytes from `offset` on, until it returns a result, or has seen `most` bytes or
+   * all that there are.
+   */
+  async search<T>(offset: number, most: number, measure: (bytes: Buffer) => T | undefined): Promise<T | undefined> {
+    for (let length = Math.min(most, FIRST_LOOK); ; length = Math.min(most, 4 * length)) {
+      const bytes = await this.peek(offset, length);
+      const result = measure(bytes);
+      if (result !== undefined || bytes.length < length || length === most) return result;
     }
   }
 

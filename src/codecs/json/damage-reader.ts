@@ -3,7 +3,7 @@ import { type Refusal, sizeInWords } from '../refusal.js';
 import type { ByteWindow } from './byte-window.js';
 import { DamageOutline } from './damage-outline.js';
 import type { ObjectProbe } from './object-probe.js';
-import { ObjectRunDecider } from './object-run.js';
+import { ObjectRunDecider, type Within } from './object-run.js';
 import { isSpace, OPEN_OBJECT, QUOTE } from './syntax.js';
 
 /** Longer damage is split over several rejects. */
@@ -44,11 +44,11 @@ export class DamageReader {
   }
 
   /** Starts at `window.kept`, and moves it to the next record or the stream's end. */
-  async read(inArray: boolean): Promise<void> {
+  async read(within: Within): Promise<void> {
     const { window } = this;
     const start = window.kept;
     const diagnosis = await this.diagnose(start);
-    const end = await this.findRecord(start, diagnosis, inArray);
+    const end = await this.findRecord(start, diagnosis, within);
     await this.rejectFullPieces(start, end, diagnosis);
 
     if (end === window.end && window.damage) {
@@ -89,7 +89,7 @@ export class DamageReader {
     return { reason: 'truncated_record', detail: `${record} is unfinished where the object ends. ${REPAIR}`, validTo };
   }
 
-  private async findRecord(start: number, diagnosis: Diagnosis, inArray: boolean): Promise<number> {
+  private async findRecord(start: number, diagnosis: Diagnosis, within: Within): Promise<number> {
     const { window, outline, probe } = this;
     outline.reset();
     for (let at = start; ; ) {
@@ -108,7 +108,12 @@ export class DamageReader {
       }
       if (object.isEvent) {
         const place = outline.placeOfNext(trusted);
-        const candidate = { start: at, end: object.end, place, inArray: inArray || this.openedArray };
+        const candidate = {
+          start: at,
+          end: object.end,
+          place,
+          within: within ?? (this.openedArray ? ('array' as const) : undefined),
+        };
         const decision = await this.decider.decide(candidate);
         if (decision.resume) return decision.at;
         at = decision.at;

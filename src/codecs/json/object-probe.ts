@@ -1,7 +1,6 @@
 import type { Limits } from '../../model/limits.js';
 import type { ByteWindow } from './byte-window.js';
 import type { Kernel, Scan } from './kernel.js';
-import type { RecordReader } from './record-reader.js';
 import { OPEN_OBJECT } from './syntax.js';
 
 export interface WholeObject {
@@ -19,8 +18,8 @@ export class ObjectProbe {
   constructor(
     private readonly window: ByteWindow,
     private readonly kernel: Kernel,
-    private readonly reader: RecordReader,
-    private readonly limits: Limits,
+    private readonly reader: { isEvent(bytes: Buffer, spans: Int32Array, record: number): boolean },
+    readonly limits: Limits,
   ) {}
 
   /** Scans the object at `start`, no further than `length` bytes. Positions in the result are the window's. */

@@ -3,13 +3,15 @@ import type { Place } from './damage-outline.js';
 import type { ObjectProbe } from './object-probe.js';
 import { CLOSE_ARRAY, CLOSE_OBJECT, COMMA, LINE_FEED, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './syntax.js';
 
+/** The records may be the items of a top-level `array`, or are those of a `list` inside an object. */
+export type Within = 'array' | 'list' | undefined;
+
 /** A whole event found in damage: either the next record, or a part of the damaged one. */
 export interface FoundObject {
   start: number;
   end: number;
   place: Place;
-  /** The records may be the elements of a top-level array. */
-  inArray: boolean;
+  within: Within;
 }
 
 /** `resume`: records start again at `at`. Otherwise everything before `at` is part of the damage. */
@@ -52,11 +54,11 @@ export class ObjectRunDecider {
   }
 
   /** For a run that starts where the damaged record expects a value. */
-  private firstRecordOf(run: Run, { start, end, place, inArray }: FoundObject): number | undefined {
+  private firstRecordOf(run: Run, { start, end, place, within }: FoundObject): number | undefined {
     if (run.firstWithoutComma !== undefined) return run.firstWithoutComma;
     // Inside an object a comma is followed by a key, so these commas separate records. With only two objects, the first
     // may still be the truncated record's last value.
-    if (place === 'member' && run.count > 1) return run.count > 2 || inArray ? start : run.secondStart;
+    if (place === 'member' && run.count > 1) return run.count > 2 || within ? start : run.secondStart;
     const { window } = this;
     const endsLine = window.byteAt(end) === LINE_FEED || window.byteAt(end) === 0x0d;
     const isLastLine = run.closedBy === 'end' && run.count === 1 && endsLine;
@@ -73,7 +75,7 @@ export class ObjectRunDecider {
       const comma = window.byteAt(at) === COMMA;
       if (comma) at = await window.skipSpace(at + 1, bound);
       if (window.byteAt(at) !== OPEN_OBJECT) {
-        run.closedBy = await this.closerAt(at, comma, candidate.inArray, bound);
+        run.closedBy = await this.closerAt(at, comma, candidate.within, bound);
         break;
       }
       const next = await this.probe.wholeObjectAt(at);
@@ -93,14 +95,20 @@ export class ObjectRunDecider {
     return run;
   }
 
-  private async closerAt(at: number, afterComma: boolean, inArray: boolean, bound: number): Promise<Run['closedBy']> {
+  private async closerAt(at: number, afterComma: boolean, within: Within, bound: number): Promise<Run['closedBy']> {
     const { window } = this;
     const byte = window.byteAt(at);
     if (byte === END) return 'end';
     if (byte === CLOSE_OBJECT || byte === QUOTE) return 'inner';
     if (byte === CLOSE_ARRAY) {
-      const after = window.byteAt(await window.skipSpace(at + 1, bound));
-      return inArray && (after === END || after === OPEN_ARRAY) ? 'other' : 'inner';
+      let next = await window.skipSpace(at + 1, bound);
+      if (within === 'list') {
+        // A list inside an item is followed, once the item has closed, by a comma or by the outer list's bracket.
+        while (next < bound && window.byteAt(next) === CLOSE_OBJECT) next = await window.skipSpace(next + 1, bound);
+        return window.byteAt(next) === END || window.byteAt(next) === OPEN_OBJECT ? 'other' : 'inner';
+      }
+      const after = window.byteAt(next);
+      return within && (after === END || after === OPEN_ARRAY) ? 'other' : 'inner';
     }
     await window.readTo(at + 4);
     const text = window.view(at, Math.min(at + 4, window.end)).toString('latin1');

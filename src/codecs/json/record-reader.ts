@@ -1,5 +1,8 @@
 import type { Refusal } from '../refusal.js';
+import type { ByteWindow } from './byte-window.js';
+import type { DamageSink } from './damage-reader.js';
 import type { Gatherer } from './gatherer.js';
+import type { ObjectProbe } from './object-probe.js';
 
 /** How a format reads complete JSON objects. `record` is the index of a header in `spans`: see kernel.ts. */
 export interface RecordReader {
@@ -21,4 +24,27 @@ export interface RecordReader {
    * each.
    */
   fillRun?(gatherer: Gatherer, record: number, slots: number): Float64Array | undefined;
+  readonly framing?: Framing;
+}
+
+/** A splitter that has stopped, at `window.kept`, before bytes that are no whole record. */
+export interface Stop extends DamageSink {
+  readonly window: ByteWindow;
+  readonly probe: ObjectProbe;
+  /** How many whole objects came before. */
+  readonly objectsSeen: number;
+  /** Counts bytes that held records in another form. */
+  records(length: number): void;
+  /** Rejects up to the next record. */
+  readDamage(within?: 'list'): Promise<void>;
+}
+
+/** Reads what may stand among records besides white space. */
+export interface Framing {
+  /** The records are the items of a list inside an object, so a bracket is no top-level array's. */
+  readonly isInList: boolean;
+  /** Accounts for some bytes and moves `window.kept` past them, or returns false and leaves them to be damage. */
+  read(stop: Stop): Promise<boolean>;
+  /** The stream has ended, with no fault of its own. */
+  end(stop: Stop): void;
 }

@@ -3,13 +3,13 @@ import { type Limits, MEGABYTE } from '../../model/limits.js';
 import type { ByteAccount, RecordSink } from '../record-sink.js';
 import type { Refusal } from '../refusal.js';
 import { ByteWindow } from './byte-window.js';
-import { DamageReader, type DamageSink } from './damage-reader.js';
+import { DamageReader } from './damage-reader.js';
 import { MOST_RECORDS } from './gatherer.js';
 import { type Kernel, RECORD_END, RECORD_NEXT, RECORD_START, type Scan } from './kernel.js';
 import { ObjectProbe } from './object-probe.js';
-import type { RecordReader } from './record-reader.js';
+import type { RecordReader, Stop } from './record-reader.js';
 import { SimdKernel } from './simd-kernel.js';
-import { CLOSE_ARRAY, OPEN_ARRAY, OPEN_OBJECT } from './syntax.js';
+import { CLOSE_ARRAY, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './syntax.js';
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 
@@ -33,19 +33,23 @@ export async function splitRecords(
   }
 }
 
-class Splitter implements DamageSink {
+class Splitter implements Stop {
+  readonly probe: ObjectProbe;
+  objectsSeen = 0;
   private readonly account: ByteAccount = { total: 0, records: 0, space: 0, rejects: 0 };
   private damageReader: DamageReader | undefined;
   private inArray = false;
   private drainedAt = 0;
 
   constructor(
-    private readonly window: ByteWindow,
+    readonly window: ByteWindow,
     private readonly kernel: Kernel,
     private readonly limits: Limits,
     private readonly reader: RecordReader,
     private readonly sink: RejectSink,
-  ) {}
+  ) {
+    this.probe = new ObjectProbe(window, kernel, reader, limits);
+  }
 
   async run(): Promise<ByteAccount> {
     const { window, limits } = this;
@@ -63,10 +67,11 @@ class Splitter implements DamageSink {
 
       const mayGoOn = to === window.end && !window.ended && to - window.kept < limits.recordBytes;
       if (scan.stop === 'cut' && mayGoOn) await window.readMoreOf(window.kept, window.kept + limits.recordBytes);
-      else if (window.kept === from) await (scan.stop === 'paused' ? this.readNonRecord() : this.readDamage());
+      else if (window.kept === from) await this.readNonRecord();
       await window.readTo(window.kept + 1);
     }
     if (window.damage) this.reject(window.end, window.damage.raw, window.damage);
+    else this.reader.framing?.end(this);
     this.account.total = window.end + window.withheld;
     return this.account;
   }
@@ -80,6 +85,10 @@ class Splitter implements DamageSink {
 
   space(length: number): void {
     this.account.space += length;
+  }
+
+  records(length: number): void {
+    this.account.records += length;
   }
 
   drain(): Promise<void> {
@@ -100,6 +109,7 @@ class Splitter implements DamageSink {
       const start = spans[record + RECORD_START] as number;
       const end = spans[record + RECORD_END] as number;
       const offset = base + start;
+      this.objectsSeen++;
       let refusal =
         allUtf8 || isUtf8(bytes.subarray(start, end))
           ? this.reader.take(bytes, spans, record, offset)
@@ -114,6 +124,7 @@ class Splitter implements DamageSink {
   /** Closes the rows that `fillRun` filled, and returns the index in `spans` of the next record. */
   private closeRun(spans: Int32Array, first: number, times: Float64Array): number {
     let record = first;
+    this.objectsSeen += times.length;
     for (let row = 0; row < times.length; row++) {
       const start = spans[record + RECORD_START] as number;
       this.sink.closeRow?.(this.window.base + start, times[row] as number);
@@ -124,10 +135,11 @@ class Splitter implements DamageSink {
   }
 
   private async readNonRecord(): Promise<void> {
-    const length = await this.framingLength();
-    if (length === 0) return this.readDamage();
+    const { framing } = this.reader;
+    const length = framing?.isInList ? 0 : await this.framingLength();
     this.space(length);
     this.window.kept += length;
+    if (length === 0 && !(await framing?.read(this))) await this.readDamage();
   }
 
   /** The length of the byte order mark or top-level bracket that comes next, or 0. */
@@ -139,18 +151,20 @@ class Splitter implements DamageSink {
       return 1;
     }
     if (window.byteAt(at) === OPEN_ARRAY && !this.inArray) {
-      const first = window.byteAt(await window.skipSpace(at + 1, at + this.limits.recordBytes));
-      this.inArray = first === OPEN_OBJECT || first === CLOSE_ARRAY;
+      const start = await window.skipSpace(at + 1, at + this.limits.recordBytes);
+      await window.readTo(start + 2);
+      const first = window.byteAt(start);
+      const holdsStrings = this.reader.framing && first === QUOTE && window.byteAt(start + 1) === OPEN_OBJECT;
+      this.inArray = first === OPEN_OBJECT || first === CLOSE_ARRAY || holdsStrings === true;
       return this.inArray ? 1 : 0;
     }
     await window.readTo(at + BYTE_ORDER_MARK.length);
     return BYTE_ORDER_MARK.every((byte, i) => window.byteAt(at + i) === byte) ? BYTE_ORDER_MARK.length : 0;
   }
 
-  private async readDamage(): Promise<void> {
-    const { window, kernel, reader, limits } = this;
-    this.damageReader ??= new DamageReader(window, new ObjectProbe(window, kernel, reader, limits), limits, this);
-    await this.damageReader.read(this.inArray);
-    this.inArray ||= this.damageReader.openedArray;
+  async readDamage(within?: 'list'): Promise<void> {
+    this.damageReader ??= new DamageReader(this.window, this.probe, this.limits, this);
+    await this.damageReader.read(within ?? (this.inArray ? 'array' : undefined));
+    this.inArray ||= !within && this.damageReader.openedArray;
   }
 }

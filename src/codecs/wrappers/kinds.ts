@@ -1,5 +1,6 @@
 import * as layout from '../json/kernel.js';
 import { OPEN_OBJECT } from '../json/syntax.js';
+import type { Refusal } from '../refusal.js';
 import { Members } from './members.js';
 import type { Wrapping } from './wrapping.js';
 
@@ -7,16 +8,22 @@ const { FIELD_SLOTS, KEY_END, KEY_START, RECORD_NEXT, RECORD_SLOTS } = layout;
 
 /**
  * `json`: a value as written. `string`: a JSON string that holds a record or text. `base64`: one that holds a stream.
+ * `bytes`: a stream.
  */
 export interface Payload extends Wrapping {
-  form: 'json' | 'string' | 'base64';
+  form: 'json' | 'string' | 'base64' | 'bytes';
   value: Buffer;
+  /** It is an item of a list of records, at this offset where that is known. */
+  isItem?: true;
+  offset?: number;
 }
 
 /** An opened wrapper. One with no payloads, such as a control message, is skipped. */
 export interface Opened {
   name: string;
   payloads: Payload[];
+  /** What it holds besides, where that is too much for the notes. */
+  unread?: Refusal & { raw: Buffer };
 }
 
 /** `strict` is for formats that accept any object as a record: it also requires the metadata fields that AWS adds. */
@@ -127,6 +134,23 @@ const OPENERS: Opener[] = [
   (members, _strict, whole) => sqs(members, true, whole),
 ];
 
+/** CloudTrail's proof of its log files, which lies among them. */
+const cloudTrailDigest: Opener = (members) =>
+  ['digestS3Bucket', 'digestStartTime', 'logFiles'].every((key) => members.has(key))
+    ? nothing('cloudtrail_digest')
+    : undefined;
+
+/** A route to storage writes `Body` as JSON where the device named that content type, and else in base64. */
+const iotHub: Opener = (members, _strict, whole) => {
+  const timeText = members.text('EnqueuedTimeUtc');
+  const form = members.isText('Body') ? 'base64' : members.value('Body')?.[0] === OPEN_OBJECT && 'json';
+  if (!timeText || !form || !members.has('SystemProperties')) return undefined;
+  const { name, payloads } = single('iot_hub', members, 'Body', form, whole);
+  return { name, payloads: payloads.map((payload) => ({ ...payload, timeText })) };
+};
+
+const REVISED_OPENERS = [...OPENERS, cloudTrailDigest, iotHub];
+
 function firstOf(openers: readonly Opener[], members: Members, strict: boolean, whole: Buffer): Opened | undefined {
   for (const open of openers) {
     const opened = open(members, strict, whole);
@@ -146,7 +170,7 @@ const MARKER_KEYS = [
   'detail-type',
   'notificationType',
 ]
-  .concat('ReceiptHandle', 'MD5OfBody', 'eventSource')
+  .concat('ReceiptHandle', 'MD5OfBody', 'eventSource', 'digestS3Bucket', 'EnqueuedTimeUtc')
   .map((key) => Buffer.from(key));
 /** A quick filter: for each first byte, a bit mask of the lengths of the marker keys that start with it. */
 const MARKER_KEY_LENGTHS = new Int32Array(256);
@@ -174,8 +198,14 @@ function isMarkerKey(bytes: Buffer, start: number, length: number): boolean {
 }
 
 /** Undefined where the record is no wrapper. The payloads are views of `bytes`. */
-export function openWrapper(bytes: Buffer, spans: Int32Array, record: number, strict: boolean): Opened | undefined {
+export function openWrapper(
+  bytes: Buffer,
+  spans: Int32Array,
+  record: number,
+  strict: boolean,
+  isRevised: boolean,
+): Opened | undefined {
   if (strict && !hasMarkerKey(bytes, spans, record)) return undefined;
   const whole = bytes.subarray(spans[record + layout.RECORD_START], spans[record + layout.RECORD_END]);
-  return firstOf(OPENERS, Members.ofRecord(bytes, spans, record), strict, whole);
+  return firstOf(isRevised ? REVISED_OPENERS : OPENERS, Members.ofRecord(bytes, spans, record), strict, whole);
 }

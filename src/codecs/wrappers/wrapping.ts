@@ -10,7 +10,9 @@ export interface Wrapping {
   /** The id and time of the CloudWatch Logs event that holds this record alone. */
   id?: string;
   time?: number;
-  /** The EventBridge event whose `detail` is this record. */
+  /** The time that a line's prefix or an IoT Hub message gives, as it is written. */
+  timeText?: string;
+  /** The EventBridge event or the IoT Hub message around this record. */
   envelope?: Buffer;
 }
 

@@ -61,6 +61,7 @@ export class CaptureReader {
     { namespace, eventHub, partition }: CaptureOrigin,
     private readonly limits: Limits,
     private readonly sink: RecordSink,
+    readsIotHub: boolean,
   ) {
     this.origin = [namespace, eventHub, partition].map((text) => (text ? Buffer.from(text) : undefined));
     this.builders = sink.columns as Builders;
@@ -71,7 +72,9 @@ export class CaptureReader {
       return { name, type, role: isFirst && fits(type, kinds) ? role : undefined };
     });
     const has = (role: string) => fields.some((field) => field.role === role);
-    this.fields = has('SequenceNumber') && has('Body') ? fields : undefined;
+    // An IoT Hub route writes Capture's record without its sequence number and offset.
+    const isIotHub = readsIotHub && has('EnqueuedTimeUtc');
+    this.fields = (has('SequenceNumber') || isIotHub) && has('Body') ? fields : undefined;
   }
 
   readonly take: TakeRecord = (bytes, start, end, offset) => {

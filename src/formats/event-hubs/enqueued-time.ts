@@ -1,4 +1,4 @@
-import { parseIsoTime } from '../../codecs/iso-time.js';
+import { parseIsoTime } from '../../codecs/times/iso-time.js';
 import { utc } from '../../model/time.js';
 
 const CAPTURE_TIME = /^(\d\d?)\/(\d\d?)\/(\d{4}) (\d\d?):(\d\d):(\d\d)(?:\s([AP])M)?$/;

@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { readContainer } from '../../codecs/avro/container.js';
 import { decompress } from '../../codecs/compression/decompress.js';
 import type { FormatSpec } from '../../model/job.js';
+import { isRevised } from '../../model/revision.js';
 import type { Format } from '../format.js';
 import { CaptureReader, COLUMNS } from './capture-reader.js';
 import { findSequence, sequenceGaps } from './gaps.js';
@@ -9,8 +10,8 @@ import { originOf } from './origin.js';
 
 const readingSchema = z.object({ layout: z.string().optional() });
 
-export function eventHubsFormat({ reading }: FormatSpec): Format {
-  const { layout } = readingSchema.parse(reading ?? {});
+export function eventHubsFormat(spec: FormatSpec): Format {
+  const { layout } = readingSchema.parse(spec.reading ?? {});
   return {
     name: 'event-hubs',
     columns: COLUMNS,
@@ -26,7 +27,7 @@ export function eventHubsFormat({ reading }: FormatSpec): Format {
         decompress(chunks, limits),
         limits,
         sink,
-        (schema) => new CaptureReader(schema, named, limits, sink).take,
+        (schema) => new CaptureReader(schema, named, limits, sink, isRevised(spec)).take,
       );
     },
   };

@@ -1,15 +1,14 @@
-import { parseIsoTime } from '../../codecs/iso-time.js';
 import { BACKSLASH, QUOTE } from '../../codecs/json/syntax.js';
 import { exactInt64, kindOf, smallInteger, unescaped } from '../../codecs/json/values.js';
+import { DECIMAL } from '../../codecs/times/epoch.js';
 import type { BytesBuilder, ColumnBuilder, Int64Builder } from '../../model/column-builders.js';
 import type { FieldFinder } from './field-finder.js';
 import type { LiftedType } from './options.js';
 
-type Found = Pick<FieldFinder, 'bytes' | 'start' | 'end' | 'mayBeEscaped'>;
+export type Found = Pick<FieldFinder, 'bytes' | 'start' | 'end' | 'mayBeEscaped' | 'isMongoDate'>;
 
-const DECIMAL = /^(-?)(\d+)(?:\.(\d+))?(?:[eE]([+-]?\d{1,4}))?$/;
-/** The years 1 to 9999, which every reader of the table can show. */
-const [EARLIEST_TIME, LATEST_TIME] = [-62_135_596_800_000, 253_402_300_799_999];
+/** Milliseconds since the epoch, or NaN. */
+export type TimeOf = (found: Found) => number;
 
 function isEscaped({ bytes, start, end, mayBeEscaped }: Found): boolean {
   if (!mayBeEscaped || bytes[start] !== QUOTE) return false;
@@ -17,49 +16,15 @@ function isEscaped({ bytes, start, end, mayBeEscaped }: Found): boolean {
   return false;
 }
 
-const quotesOf = ({ bytes, start }: Found) => (bytes[start] === QUOTE ? 1 : 0);
+export const quotesOf = ({ bytes, start }: Found) => (bytes[start] === QUOTE ? 1 : 0);
 
 /** A string's text, or any other value as written. */
-function textOf(found: Found): string | undefined {
+export function textOf(found: Found): string | undefined {
   const { bytes, start, end } = found;
   return isEscaped(found)
     ? unescaped(bytes, start, end)
     : bytes.toString('utf8', start + quotesOf(found), end - quotesOf(found));
 }
-
-/**
- * Parses an epoch as seconds (up to 11 digits, the year 5138), milliseconds (14), microseconds (17) or nanoseconds
- * (20).
- */
-function timeOfEpoch(text: string): number {
-  const [, sign, whole, fraction = '', exponent = '0'] = DECIMAL.exec(text) ?? [];
-  if (whole === undefined) return Number.NaN;
-  const digits = `${whole}${fraction}`.replace(/^0+/, '');
-  const places = digits.length - fraction.length + Number(exponent);
-  if (places > 20) return Number.NaN;
-  const kept = Math.max(0, places + 3 - 3 * Math.max(0, Math.ceil((places - 11) / 3)));
-  return Number(`${sign}0${digits.slice(0, kept).padEnd(kept, '0')}`) + 0;
-}
-
-/** Milliseconds since the epoch, or NaN. */
-export function timeOf(found: Found): number {
-  const { bytes } = found;
-  const start = found.start + quotesOf(found);
-  const end = found.end - quotesOf(found);
-  let time = parseIsoTime(bytes, start, end);
-  if (Number.isNaN(time) && end > start) {
-    const whole = smallInteger(bytes, start, end);
-    if (whole < 1e14) time = whole < 1e11 ? 1000 * whole : whole;
-    else {
-      const text = textOf(found)?.trim() ?? '';
-      time = DECIMAL.test(text) ? timeOfEpoch(text) : parseIsoTime(Buffer.from(text.replace(/ ?UTC$| (?=[+-]\d)/, '')));
-    }
-  }
-  return withinCalendar(time);
-}
-
-export const withinCalendar = (time: number) =>
-  time >= EARLIEST_TIME && time <= LATEST_TIME ? Math.floor(time) : Number.NaN;
 
 const significantDigits = (decimal: string) =>
   decimal
@@ -78,7 +43,7 @@ function exactDouble(text: string): number {
 }
 
 /** Each adds the value and returns true, or adds nothing and returns false where the value does not convert. */
-export const ADDERS: Record<LiftedType, (builder: ColumnBuilder, found: Found) => boolean> = {
+export const ADDERS: Record<LiftedType, (builder: ColumnBuilder, found: Found, timeOf: TimeOf) => boolean> = {
   text(builder, found) {
     const { bytes, start, end } = found;
     if (kindOf(bytes[start] as number) === 'null') return false;
@@ -108,7 +73,7 @@ export const ADDERS: Record<LiftedType, (builder: ColumnBuilder, found: Found) =
     (builder as Int64Builder).addBoolean(word === 'true');
     return true;
   },
-  timestamp(builder, found) {
+  timestamp(builder, found, timeOf) {
     const time = timeOf(found);
     if (!Number.isNaN(time)) (builder as Int64Builder).add(time);
     return !Number.isNaN(time);

@@ -9,6 +9,9 @@ const { FIELD_SLOTS, KEY_END, KEY_START, RECORD_NEXT, RECORD_SLOTS, VALUE_END, V
 const { BACKSLASH, CLOSE_ARRAY, OPEN_ARRAY, OPEN_OBJECT, QUOTE } = syntax;
 const { endOfString, endOfValue, skipSpace, startOfNext, startOfValue } = walk;
 
+const DOLLAR = 0x24;
+const MONGO_TYPE = /^\$(?:oid|uuid|date|number(?:Int|Long|Double|Decimal))$/;
+
 function isKey(key: Buffer, bytes: Buffer, start: number, end: number): boolean {
   if (end - start < key.length) return false;
   let at = 0;
@@ -25,9 +28,15 @@ export class FieldFinder {
   end = 0;
   /** False where the value is certainly not a string with a backslash in it. */
   mayBeEscaped = false;
+  /** The value stood in `{"$date": …}`, where a number is always milliseconds. */
+  isMongoDate = false;
   private readonly steps: (Buffer | number)[];
 
-  constructor(path: Path) {
+  /** With `opensTypes`, it finds the value inside MongoDB's extended JSON, such as `{"$oid": …}`. */
+  constructor(
+    path: Path,
+    private readonly opensTypes = false,
+  ) {
     this.steps = path.map((step) => (typeof step === 'number' ? step : Buffer.from(step)));
   }
 
@@ -48,6 +57,18 @@ export class FieldFinder {
     return false;
   }
 
+  get firstKey(): string {
+    return String(this.steps[0]);
+  }
+
+  /** Whether the record has the path's first key. It is cheaper than a search. */
+  startsIn(bytes: Buffer, spans: Int32Array, record: number): boolean {
+    const key = this.steps[0] as Buffer;
+    for (let field = record + RECORD_SLOTS; field < (spans[record + RECORD_NEXT] as number); field += FIELD_SLOTS)
+      if (isKey(key, bytes, spans[field + KEY_START] as number, spans[field + KEY_END] as number)) return true;
+    return false;
+  }
+
   inObject(object: Buffer): boolean {
     this.bytes = object;
     this.start = 0;
@@ -60,6 +81,22 @@ export class FieldFinder {
       if (!(typeof step === 'number' ? this.enterItem(step) : this.enterMember(step))) return false;
       this.mayBeEscaped = true;
     }
+    this.isMongoDate = false;
+    while (this.opensTypes && this.bytes[this.start] === OPEN_OBJECT && this.enterType());
+    return true;
+  }
+
+  private enterType(): boolean {
+    const { bytes } = this;
+    const at = skipSpace(bytes, this.start + 1);
+    if (bytes[at] !== QUOTE || bytes[at + 1] !== DOLLAR) return false;
+    const keyEnd = endOfString(bytes, at);
+    const type = bytes.toString('latin1', at + 1, keyEnd - 1);
+    const start = startOfValue(bytes, keyEnd);
+    const end = endOfValue(bytes, start);
+    if (!MONGO_TYPE.test(type) || bytes[startOfNext(bytes, end)] === QUOTE) return false;
+    Object.assign(this, { start, end, mayBeEscaped: true });
+    this.isMongoDate ||= type === '$date';
     return true;
   }
 

@@ -1,6 +1,9 @@
+import { TimeReader } from '../../codecs/times/time-reader.js';
 import { readJson } from '../../codecs/wrappers/read-json.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import type { FormatSpec } from '../../model/job.js';
+import { keyTime } from '../../model/key-time.js';
+import { isRevised } from '../../model/revision.js';
 import type { Format } from '../format.js';
 import { type JsonOptions, jsonOptionsOf } from './options.js';
 import { WholeRecordReader } from './whole-record-reader.js';
@@ -8,6 +11,7 @@ import { WholeRecordReader } from './whole-record-reader.js';
 export function jsonFormat(spec: FormatSpec): Format {
   const options = jsonOptionsOf((spec.options ?? {}) as JsonOptions) ?? {};
   const lifted = (options.columns ?? []).map(({ name, type }): ColumnSpec => ({ name, type, shape: 'unique' }));
+  const times = isRevised(spec) ? new TimeReader(options) : undefined;
   return {
     name: 'json',
     columns: [
@@ -21,6 +25,9 @@ export function jsonFormat(spec: FormatSpec): Format {
     body: { column: 'data' },
     original: ({ data }) => String(data),
     orgOf: () => undefined,
-    read: (chunks, context, sink) => readJson(chunks, context, sink, new WholeRecordReader(sink, options)),
+    read(chunks, context, sink) {
+      const revised = times && { times, keyTime: keyTime(context.key, context.layout)?.begun[0] };
+      return readJson(chunks, context, sink, new WholeRecordReader(sink, options, revised), spec);
+    },
   };
 }

@@ -1,4 +1,6 @@
+import { timeFormatName } from '../../codecs/times/time-reader.js';
 import { UsageError } from '../../model/errors.js';
+import { zoneName } from '../../model/zone.js';
 import { parsePath, pathText } from './path.js';
 
 const LIFTED_TYPES = ['text', 'int64', 'double', 'boolean', 'timestamp'] as const;
@@ -10,14 +12,22 @@ export interface LiftedColumn {
   type: LiftedType;
 }
 
-export type JsonOptions = { idField?: string; timeField?: string; columns?: LiftedColumn[] };
+export type JsonOptions = {
+  idField?: string;
+  timeField?: string;
+  timeFormat?: string;
+  timeZone?: string;
+  records?: string;
+  columns?: LiftedColumn[];
+};
 
 const NAME = /^[A-Za-z]\w{0,62}$/;
 /** `org_id` and `date` are partition folders, which query engines turn into columns. */
 const TAKEN = ['event_id', 'data', 'org_id', 'date'];
 
 /** Validates and normalises the settings. Undefined where there are none. */
-export function jsonOptionsOf({ idField, timeField, columns = [] }: JsonOptions): JsonOptions | undefined {
+export function jsonOptionsOf(given: JsonOptions): JsonOptions | undefined {
+  const { idField, timeField, timeFormat, timeZone, records, columns = [] } = given;
   const spelled = (path: string, setting: string) => pathText(parsePath(path, setting));
   const taken = new Set(TAKEN);
   const checked = columns.map(({ name, path, type }) => {
@@ -37,7 +47,20 @@ export function jsonOptionsOf({ idField, timeField, columns = [] }: JsonOptions)
   const options = {
     ...(idField !== undefined && { idField: spelled(idField, '--id-field') }),
     ...(timeField !== undefined && { timeField: spelled(timeField, '--time-field') }),
+    ...(timeFormat !== undefined && { timeFormat: timeFormatName(timeFormat) }),
+    ...(timeZone !== undefined && { timeZone: zoneName('--time-zone', timeZone) }),
+    ...(records !== undefined && { records: listPathOf(records) }),
     ...(checked.length > 0 && { columns: checked }),
   };
   return Object.keys(options).length > 0 ? options : undefined;
+}
+
+/** It may end as JSONPath and jq write the items of a list. */
+function listPathOf(text: string): string {
+  const path = parsePath(text.trim().replace(/\.?\[\*?\]$|\.\*$/, ''), '--records');
+  if (path.some((step) => typeof step === 'number'))
+    throw new UsageError(
+      `--records ${JSON.stringify(text)} has an index. Name the list by its keys, such as data.events.`,
+    );
+  return pathText(path);
 }

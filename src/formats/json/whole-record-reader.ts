@@ -1,17 +1,19 @@
 import * as layout from '../../codecs/json/kernel.js';
 import { COLON, isSpace, OPEN_ARRAY, QUOTE } from '../../codecs/json/syntax.js';
 import type { RecordSink } from '../../codecs/record-sink.js';
+import { withinCalendar } from '../../codecs/times/epoch.js';
+import type { TimeReader } from '../../codecs/times/time-reader.js';
 import type { JsonReader } from '../../codecs/wrappers/read-json.js';
 import { addWrapping, type Wrapping } from '../../codecs/wrappers/wrapping.js';
 import type { BytesBuilder, ColumnBuilder } from '../../model/column-builders.js';
-import { ADDERS, timeOf, withinCalendar } from './convert.js';
+import { ADDERS, type TimeOf } from './convert.js';
 import { FieldFinder } from './field-finder.js';
+import { RecordLists } from './list-chooser.js';
 import type { JsonOptions } from './options.js';
 import { parsePath } from './path.js';
+import { anyTime, isoOrEpoch } from './times.js';
 
 const { KEY_END, KEY_START, RECORD_END, RECORD_NEXT, RECORD_SLOTS, RECORD_START } = layout;
-
-const finderOf = (path: string) => new FieldFinder(parsePath(path, 'The path'));
 
 function firstKeyOf(bytes: Buffer, spans: Int32Array, record: number): string {
   const field = record + RECORD_SLOTS;
@@ -32,6 +34,9 @@ const isEmptyString = ({ bytes, start, end }: FieldFinder) => end - start === 2 
 /** Keeps each record whole, beside the fields that the options name. It refuses none. */
 export class WholeRecordReader implements JsonReader {
   readonly takesAnyObject = true;
+  readonly lists: RecordLists | undefined;
+  private readonly eventTimeOf: TimeOf;
+  private readonly timeOf: TimeOf;
   private readonly id: FieldFinder | undefined;
   private readonly time: FieldFinder | undefined;
   private readonly lifted: { finder: FieldFinder; builder: ColumnBuilder; add: typeof ADDERS.text }[];
@@ -42,10 +47,17 @@ export class WholeRecordReader implements JsonReader {
 
   constructor(
     private readonly sink: RecordSink,
-    { idField, timeField, columns = [] }: JsonOptions,
+    { idField, timeField, records, columns = [] }: JsonOptions,
+    private readonly revised?: { times: TimeReader; keyTime?: number },
   ) {
+    const finderOf = (path: string) => new FieldFinder(parsePath(path, 'The path'), revised !== undefined);
     this.id = idField === undefined ? undefined : finderOf(idField);
     this.time = timeField === undefined ? undefined : finderOf(timeField);
+    this.eventTimeOf = revised ? anyTime(revised.times, revised.keyTime) : isoOrEpoch;
+    // Any other time, such as a date of birth, need not be near the key's.
+    this.timeOf = revised ? anyTime(revised.times) : isoOrEpoch;
+    const named = [this.id, this.time].filter((finder) => finder !== undefined);
+    this.lists = revised && new RecordLists(named, records === undefined ? undefined : parsePath(records, '--records'));
     [this.ids, this.data] = sink.columns as [BytesBuilder, BytesBuilder];
     this.extra = sink.columns.at(-1) as BytesBuilder;
     this.lifted = columns.map(({ path, type }, index) => ({
@@ -70,12 +82,13 @@ export class WholeRecordReader implements JsonReader {
   take(bytes: Buffer, spans: Int32Array, record: number, offset: number, wrapping?: Wrapping): undefined {
     const { id, time, ids } = this;
     this.usualFirstKey ??= firstKeyOf(bytes, spans, record);
-    const hasId = id && finds(id, bytes, spans, record, wrapping) && !isEmptyString(id) && ADDERS.text(ids, id);
+    const hasId =
+      id && finds(id, bytes, spans, record, wrapping) && !isEmptyString(id) && ADDERS.text(ids, id, this.timeOf);
     if (!hasId) this.addWrapperId(wrapping);
     for (const { finder, builder, add } of this.lifted) {
-      if (!(finds(finder, bytes, spans, record, wrapping) && add(builder, finder))) builder.addNull();
+      if (!(finds(finder, bytes, spans, record, wrapping) && add(builder, finder, this.timeOf))) builder.addNull();
     }
-    const own = time && finds(time, bytes, spans, record, wrapping) ? timeOf(time) : Number.NaN;
+    const own = time && finds(time, bytes, spans, record, wrapping) ? this.eventTimeOf(time) : Number.NaN;
     this.close(
       offset,
       own,
@@ -100,6 +113,10 @@ export class WholeRecordReader implements JsonReader {
   private close(offset: number, time: number, bytes: Buffer, start: number, end: number, wrapping?: Wrapping): void {
     this.data.addSpan(bytes, start, end);
     addWrapping(this.extra, wrapping);
-    this.sink.event(offset, Number.isNaN(time) ? withinCalendar(wrapping?.time ?? time) : time, bytes, start, end);
+    this.sink.event(offset, Number.isNaN(time) ? this.timeAround(wrapping) : time, bytes, start, end);
+  }
+
+  private timeAround({ time = Number.NaN, timeText }: Partial<Wrapping> = {}): number {
+    return Number.isNaN(time) && timeText ? (this.revised?.times.read(timeText) ?? time) : withinCalendar(time);
   }
 }

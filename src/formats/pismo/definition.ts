@@ -11,5 +11,5 @@ export const pismo = {
       columns: ENVELOPE_KEYS.map((key, index) => ({ column: COLUMNS[index]?.name ?? key, as: key })),
     },
   },
-  open: async () => (await import('./pismo.js')).pismoFormat,
+  open: async (spec) => (await import('./pismo.js')).pismoFormat(spec),
 } satisfies FormatDefinition;

@@ -1,4 +1,3 @@
-import { parseIsoTime } from '../../codecs/iso-time.js';
 import type { Gatherer } from '../../codecs/json/gatherer.js';
 import * as layout from '../../codecs/json/kernel.js';
 import { KeyTable, UNKNOWN_KEY } from '../../codecs/json/key-table.js';
@@ -10,7 +9,8 @@ import type { JsonReader } from '../../codecs/wrappers/read-json.js';
 import { addWrapping, extraOf, type Wrapping } from '../../codecs/wrappers/wrapping.js';
 import type { BytesBuilder, Int64Builder } from '../../model/column-builders.js';
 import { ENVELOPE_KEYS } from './columns.js';
-import { fillRun, timeOfEpoch } from './envelope-runs.js';
+import { fillRun } from './envelope-runs.js';
+import type { EventTimes } from './event-time.js';
 
 // V8 folds a module's own constants into the hot path, but loads and checks an imported one at each use.
 const { FIELD_SLOTS, KEY_START, VALUE_END, VALUE_ESCAPED, VALUE_START } = layout;
@@ -37,7 +37,10 @@ export class EnvelopeReader implements JsonReader {
   /** Set where the epoch is not a short run of digits. */
   private exactEpoch: bigint | undefined;
 
-  constructor(private readonly sink: RecordSink) {}
+  constructor(
+    private readonly sink: RecordSink,
+    private readonly times: EventTimes,
+  ) {}
 
   isEvent(bytes: Buffer, spans: Int32Array, record: number): boolean {
     for (let field = record + RECORD_SLOTS; field < (spans[record + RECORD_NEXT] as number); field += FIELD_SLOTS) {
@@ -47,7 +50,7 @@ export class EnvelopeReader implements JsonReader {
   }
 
   fillRun(gatherer: Gatherer, record: number, slots: number): Float64Array | undefined {
-    return fillRun(this.sink, gatherer, record, slots);
+    return fillRun(this.sink, this.times, gatherer, record, slots);
   }
 
   take(bytes: Buffer, spans: Int32Array, record: number, offset: number, wrapping?: Wrapping): Refusal | undefined {
@@ -159,8 +162,8 @@ export class EnvelopeReader implements JsonReader {
     const text = this.decoded[TIMESTAMP];
     const start = this.starts[TIMESTAMP] as number;
     let time = Number.NaN;
-    if (text !== undefined) time = parseIsoTime(Buffer.from(text));
-    else if (start !== ABSENT) time = parseIsoTime(bytes, start, this.ends[TIMESTAMP] as number);
-    return Number.isNaN(time) ? timeOfEpoch(this.epoch) : time;
+    if (text !== undefined) time = this.times.ofTimestamp(Buffer.from(text), 0, Buffer.byteLength(text));
+    else if (start !== ABSENT) time = this.times.ofTimestamp(bytes, start, this.ends[TIMESTAMP] as number);
+    return Number.isNaN(time) ? this.times.ofEpoch(this.epoch) : time;
   }
 }

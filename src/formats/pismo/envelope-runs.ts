@@ -2,6 +2,7 @@ import { type FieldRule, type Gatherer, MOST_RECORDS } from '../../codecs/json/g
 import type { RecordSink } from '../../codecs/record-sink.js';
 import type { BytesBuilder, Int64Builder } from '../../model/column-builders.js';
 import { ENVELOPE_KEYS } from './columns.js';
+import type { EventTimes } from './event-time.js';
 import { parseTimes } from './timestamps.js';
 
 const RULES = ENVELOPE_KEYS.map(
@@ -16,34 +17,29 @@ const TIMESTAMP = ENVELOPE_KEYS.indexOf('timestamp');
 const EXTRA = ENVELOPE_KEYS.length;
 /** With fewer records than this, reading them one at a time is faster. */
 const SHORTEST_RUN = 4;
-/** The years 1 to 9999, which every reader of the table can show. */
-const [EARLIEST_TIME, LATEST_TIME] = [-62_135_596_800_000, 253_402_300_799_999];
 
 const times = new Float64Array(MOST_RECORDS);
 
-/** The time of an event whose timestamp cannot be read. */
-export const timeOfEpoch = (epoch: number) => (epoch >= EARLIEST_TIME && epoch <= LATEST_TIME ? epoch : Number.NaN);
-
 /** Does for a run of ordinary records what `EnvelopeReader.take` does for one: see `RecordReader.fillRun`. */
-export function fillRun({ columns }: RecordSink, gatherer: Gatherer, record: number, slots: number) {
+export function fillRun({ columns }: RecordSink, rules: EventTimes, gatherer: Gatherer, record: number, slots: number) {
   const rows = gatherer.findRun(RULES, record, slots);
   if (rows < SHORTEST_RUN) return undefined;
   for (let column = 0; column < EXTRA; column++) {
     if (column === ARRIVAL_EPOCH) continue;
     const values = gatherer.bytes(column);
     (columns[column] as BytesBuilder).addColumn(values);
-    if (column === TIMESTAMP) parseTimes(values, times);
+    if (column === TIMESTAMP) parseTimes(values, times, rules.ofTimestamp);
   }
   (columns[EXTRA] as BytesBuilder).addNulls(rows);
-  addEpochs(columns[ARRIVAL_EPOCH] as Int64Builder, gatherer.integers(ARRIVAL_EPOCH));
+  addEpochs(columns[ARRIVAL_EPOCH] as Int64Builder, gatherer.integers(ARRIVAL_EPOCH), rules);
   return times.subarray(0, rows);
 }
 
-function addEpochs(builder: Int64Builder, epochs: Float64Array): void {
+function addEpochs(builder: Int64Builder, epochs: Float64Array, rules: EventTimes): void {
   for (let row = 0; row < epochs.length; row++) {
     const epoch = epochs[row] as number;
     if (Number.isNaN(epoch)) builder.addNull();
     else builder.add(epoch);
-    if (Number.isNaN(times[row])) times[row] = timeOfEpoch(epoch);
+    if (Number.isNaN(times[row])) times[row] = rules.ofEpoch(epoch);
   }
 }

@@ -1,6 +1,7 @@
-import { parseIsoTime } from '../../codecs/iso-time.js';
+import { parseIsoTime } from '../../codecs/times/iso-time.js';
 import type { BytesColumn } from '../../model/columns.js';
 import { viewOf } from '../../model/spans.js';
+import type { EventTimes } from './event-time.js';
 
 /** The length of Pismo's time format, such as `2024-04-02T22:02:15.416Z`. The first 14 bytes give the date and hour. */
 const USUAL_LENGTH = 24;
@@ -29,8 +30,12 @@ function sameHour(view: DataView, a: number, b: number): boolean {
   );
 }
 
-/** Sets `times` to `parseIsoTime` of each row. Adjacent rows mostly share their date and hour, which is parsed once. */
-export function parseTimes({ bytes, offsets }: BytesColumn, times: Float64Array): void {
+/** Sets `times` to `parse` of each row. Adjacent rows mostly share their date and hour, which is parsed once. */
+export function parseTimes(
+  { bytes, offsets }: BytesColumn,
+  times: Float64Array,
+  parse: EventTimes['ofTimestamp'] = parseIsoTime,
+): void {
   const view = viewOf(bytes);
   let [hourAt, hour] = [-1, 0];
   for (let row = 0; row + 1 < offsets.length; row++) {
@@ -38,13 +43,13 @@ export function parseTimes({ bytes, offsets }: BytesColumn, times: Float64Array)
     const end = offsets[row + 1] as number;
     const rest = end - start === USUAL_LENGTH ? intoHour(bytes, start + 14) : Number.NaN;
     if (Number.isNaN(rest)) {
-      times[row] = parseIsoTime(bytes, start, end);
+      times[row] = parse(bytes, start, end);
       continue;
     }
     if (hourAt < 0 || !sameHour(view, start, hourAt)) {
       hourAt = start;
       hour = parseIsoTime(bytes, start, end) - rest;
     }
-    times[row] = hour + rest;
+    times[row] = Number.isNaN(hour) ? parse(bytes, start, end) : hour + rest;
   }
 }

@@ -1,6 +1,6 @@
-import { parseIsoTime } from '../../codecs/iso-time.js';
 import { type JsonTree, TREE } from '../../codecs/json/tree.js';
 import type { ReadContext } from '../../codecs/record-sink.js';
+import { parseIsoTime } from '../../codecs/times/iso-time.js';
 import type { BytesBuilder, ColumnBuilder, Int64Builder } from '../../model/column-builders.js';
 import { COLUMNS } from './columns.js';
 

@@ -9,7 +9,7 @@ import { sesMessages } from './messages.js';
 
 const readingSchema = z.object({ classes: z.array(z.string()).optional() });
 
-export function sesFormat({ reading }: FormatSpec): Format {
+export function sesFormat({ reading, revision }: FormatSpec): Format {
   const { classes } = readingSchema.parse(reading ?? {});
   return {
     name: 'ses',
@@ -21,7 +21,8 @@ export function sesFormat({ reading }: FormatSpec): Format {
     modules: [sesMessages],
     delivery: { table: 'ses_mail', folderColumn: 'event_class' },
     orgOf: () => undefined,
-    read: (chunks, context, sink) => readJson(chunks, context, sink, new EventReader(sink, context, classes)),
+    read: (chunks, context, sink) =>
+      readJson(chunks, context, sink, new EventReader(sink, context, classes), { revision }),
     checkFollows(earlier) {
       const before = readingSchema.parse(earlier.reading ?? {}).classes;
       if (!classes || before?.every((name) => classes.includes(name))) return;

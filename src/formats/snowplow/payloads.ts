@@ -1,4 +1,4 @@
-import { parseIsoTime } from '../../codecs/iso-time.js';
+import { parseIsoTime } from '../../codecs/times/iso-time.js';
 import { isObject, type Json, type JsonObject, jsonText, memberOf, parseJson } from './exact-json.js';
 import { RowFault } from './faults.js';
 import { type CollectorPayload, decodePayload, PAYLOAD_SCHEMA } from './thrift.js';

@@ -1,4 +1,4 @@
-import { parseIsoTime } from '../../codecs/iso-time.js';
+import { parseIsoTime } from '../../codecs/times/iso-time.js';
 import type { Flow } from './config.js';
 import { isObject, type Json, memberOf } from './exact-json.js';
 import { RowFault } from './faults.js';

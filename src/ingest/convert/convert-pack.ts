@@ -192,7 +192,7 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
   const origin = { source: source.url, runTime: runTimeOf(runId) };
   const earlier = object.earlier && earlierReadings(settings, pack.readings, object.earlier);
   const read = await readObject(
-    { format, limits: settings.limits, key: object.key, origin, earlier },
+    { format, limits: settings.limits, key: object.key, layout: pack.layout, origin, earlier },
     reported(),
     sink,
   );

@@ -1,9 +1,11 @@
 import fc from 'fast-check';
-import { pismoFormat as pismo } from '../../../dist/formats/pismo/pismo.js';
+import { pismoFormat } from '../../../dist/formats/pismo/pismo.js';
 import { builderFor } from '../../../dist/model/column-builders.js';
 import { DEFAULT_LIMITS } from '../../../dist/model/limits.js';
+import { LATEST_REVISION } from '../../../dist/model/revision.js';
 import { chunked } from '../../support/collect.js';
 
+const pismo = pismoFormat({ revision: LATEST_REVISION });
 /** Only a sink that has `closeRow` is given runs. */
 async function read(bytes, size, inRuns) {
   const [rows, rejects] = [[], []];
