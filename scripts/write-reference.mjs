@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { FILE_KEYS, FLAGS, flagSpelling } from '../dist/client/config/flags.js';
+import { GUIDE } from '../dist/client/config/verb-guide.js';
 import { ALWAYS, usageOf, VERBS } from '../dist/client/config/verbs.js';
 import { kebab } from '../dist/model/flag.js';
 
@@ -24,6 +25,7 @@ export function commandReference() {
       '',
       `${summary}.`,
       '',
+      ...['```sh', GUIDE[verb].example, '```', ''],
       ...table(own.map((name) => rowOf(name, help[name]))),
       also,
       '',

@@ -3,17 +3,18 @@ import { Command, Option } from 'commander';
 import type { Flag } from '../../model/flag.js';
 import { packageFile } from '../../model/package-file.js';
 import { FLAGS, type FlagName, flagSpelling } from '../config/flags.js';
-import type { VerbName } from '../config/verbs.js';
-import { ACCEPTED, ALWAYS, usageOf, VERB_NAMES, VERBS } from '../config/verbs.js';
+import { GUIDE, TASKS } from '../config/verb-guide.js';
+import { ACCEPTED, usageOf, VERBS, type VerbName } from '../config/verbs.js';
+import { bold, flagsByTopic, GENERAL, HELP_STYLE, hasColours } from './help.js';
 
 const EXIT_CODES = `
-Exit codes:
+${bold('Exit codes:')}
   0  complete
   1  failed or incomplete
   2  wrong usage or configuration
   3  complete, with rejects, conflicts or accepted losses`;
 
-function optionFor(name: FlagName, help: string | undefined): Option {
+function optionFor(name: FlagName, help?: string): Option {
   const flag: Flag = FLAGS[name];
   const value = flag.preset ? ` [${flag.value}]` : flag.value ? ` <${flag.value}>` : '';
   const option = new Option(flagSpelling(name) + value, help ?? flag.help);
@@ -30,20 +31,35 @@ export function buildProgram(action: Action): Command {
   const program = new Command('salvage')
     .description('Recovers archived events to Parquet, exactly once, whatever crashes.')
     .version(version)
+    .configureHelp(HELP_STYLE)
+    .configureOutput({
+      getOutHasColors: () => hasColours(process.stdout),
+      getErrHasColors: () => hasColours(process.stderr),
+    })
     .addHelpText('afterAll', EXIT_CODES)
     .exitOverride();
-  for (const verb of VERB_NAMES) {
-    const { summary, flags, help } = VERBS[verb];
-    const command = program.command(usageOf(verb)).description(summary);
-    const shown = [...flags, ...ALWAYS];
-    for (const name of new Set([...shown, ...ACCEPTED])) {
-      command.addOption(optionFor(name, help?.[name]).hideHelp(!shown.includes(name)));
-    }
-    command.action(() => {
-      // Only flags that were typed are passed on. A default would otherwise override the config file.
-      const given = Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === 'cli');
-      return action(verb, Object.fromEntries(given), command.args);
-    });
-  }
-  return program;
+  for (const verb of Object.keys(GUIDE) as VerbName[]) addVerb(program, verb, action);
+  return program
+    .commandsGroup(`${TASKS.setUp}:`)
+    .helpCommand('help [command]', "Show a command's flags and an example");
+}
+
+function addVerb(program: Command, verb: VerbName, action: Action): void {
+  const { summary, help } = VERBS[verb];
+  const { task, example } = GUIDE[verb];
+  const command = program
+    .command(usageOf(verb))
+    .description(summary)
+    .helpGroup(`${TASKS[task]}:`)
+    .addHelpText('after', `\n${bold('Example:')}\n  ${example}`);
+  const shown = flagsByTopic(verb);
+  for (const { name, topic } of shown) command.addOption(optionFor(name, help?.[name]).helpGroup(topic));
+  for (const name of ACCEPTED.filter((name) => !shown.some((flag) => flag.name === name)))
+    command.addOption(optionFor(name).hideHelp());
+  command.addHelpOption(new Option('-h, --help', 'show this help').helpGroup(GENERAL));
+  command.action(() => {
+    // Only flags that were typed are passed on. A default would otherwise override the config file.
+    const given = Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === 'cli');
+    return action(verb, Object.fromEntries(given), command.args);
+  });
 }

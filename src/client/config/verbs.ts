@@ -16,14 +16,24 @@ export interface Verb {
 
 const namesIn = <Table extends object>(table: Table) => Object.keys(table) as (keyof Table)[];
 
-const DEST_ACCESS = ['destEndpoint', 'destProfile', 'region'] as const;
-const DEST = ['dest', ...DEST_ACCESS] as const;
-const SOURCE_ACCESS = ['sourceEndpoint', 'sourceProfile', 'sourceRole', 'externalId', 'requesterPays'] as const;
-const SOURCE = ['source', ...SOURCE_ACCESS] as const;
-const TEMPORAL = ['address', 'namespace', 'taskQueue', 'tls', 'tlsCert', 'tlsKey', 'tlsCa', 'temporalProfile'] as const;
-const LIMITS = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers', 'maxWindowDays'] as const;
-const TABLE = ['layout', 'marginMinutes', 'dedupe', 'dedupeDays', 'compression', 'fileMb', 'packMb'] as const;
-const SINKS = ['sink', 'dropSink', 'sinkEndpoint', ...namesIn(SINK_FLAGS), 'rate'] as const;
+export const DEST_ACCESS = ['destEndpoint', 'destProfile', 'region'] as const;
+export const DEST = ['dest', ...DEST_ACCESS] as const;
+export const SOURCE_ACCESS = ['sourceEndpoint', 'sourceProfile', 'sourceRole', 'externalId', 'requesterPays'] as const;
+export const SOURCE = ['source', ...SOURCE_ACCESS] as const;
+export const TEMPORAL = [
+  'address',
+  'namespace',
+  'taskQueue',
+  'tls',
+  'tlsCert',
+  'tlsKey',
+  'tlsCa',
+  'temporalProfile',
+] as const;
+export const LIMITS = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers', 'maxWindowDays'] as const;
+export const TABLE = ['layout', 'marginMinutes', 'dedupe', 'dedupeDays', 'compression', 'fileMb', 'packMb'] as const;
+export const SINKS = ['sink', 'dropSink', 'sinkEndpoint', ...namesIn(SINK_FLAGS), 'rate'] as const;
+export const MODULES = ['layers', 'modules', 'bodies', 'bodySchema'] as const;
 const JOB = [
   ...SOURCE,
   ...DEST,
@@ -31,10 +41,7 @@ const JOB = [
   ...namesIn(FORMAT_FLAGS),
   'org',
   ...TABLE,
-  'layers',
-  'modules',
-  'bodies',
-  'bodySchema',
+  ...MODULES,
   ...SINKS,
   ...LIMITS,
 ] as const;
@@ -42,7 +49,7 @@ const JOB = [
 const SELECTION = ['from', 'to', 'org', 'run', 'where', 'have', 'idColumn'] as const;
 const SELECTION_HELP = { org: 'only this organisation', run: 'only the events that this run wrote' };
 const SYNC = [...JOB, 'primordialDate', 'maxDays', 'lookbackHours', 'retainHours', ...TEMPORAL] as const;
-const WORKER = ['threads', 'metricsAddress'] as const;
+export const WORKER = ['threads', 'metricsAddress'] as const;
 const STEER = [...DEST, 'run', ...TEMPORAL] as const;
 const LATEST_RUN = { run: 'the run or replay (default: an open replay, or the latest run)' };
 

@@ -1,0 +1,19 @@
+import { execFileSync } from 'node:child_process';
+import { buildProgram } from '../../dist/client/cli/program.js';
+
+/** What the command line makes of its arguments, in this process and without running the verb. */
+export async function parsed(args) {
+  let result;
+  const program = buildProgram(async (verb, given, operands) => {
+    result = { verb, given, operands };
+  });
+  for (const command of [program, ...program.commands]) command.configureOutput({ writeErr() {} });
+  await program.parseAsync(args, { from: 'user' });
+  return result;
+}
+
+/** The arguments that a shell gives `salvage` when the line is pasted. */
+export const pasted = (line) =>
+  execFileSync('sh', ['-c', `salvage() { printf '%s\\0' "$@"; }; ${line}`], { encoding: 'utf8' })
+    .split('\0')
+    .slice(0, -1);
