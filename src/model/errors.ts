@@ -12,6 +12,9 @@ export class UsageError extends Error {
   }
 }
 
+/** DuckDB refuses a user's SQL. The message has several lines, one of which points at the place. */
+export class SqlMistake extends UsageError {}
+
 export type StoreFault =
   /** The key does not exist. */
   | 'missing'

@@ -10,6 +10,9 @@ export function printable(text: string): string {
   );
 }
 
+/** The same, but tabs and line breaks stay. A carriage return by itself could overwrite a line, and does not. */
+export const printableLines = (text: string) => text.replace(/[^\t\n\r]+|\r(?!\n)/g, printable);
+
 /** The Web UI reads summaries and details as Markdown, and a key or a path must stay text there. */
 export const asCode = (text: string) => `\`${text.replace(/[`\p{Cc}]/gu, '?')}\``;
 

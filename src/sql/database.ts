@@ -3,7 +3,7 @@ import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { DuckDBConnection, DuckDBResult, DuckDBResultReader } from '@duckdb/node-api';
-import { messageOf, UsageError } from '../model/errors.js';
+import { messageOf, SqlMistake, UsageError } from '../model/errors.js';
 import { type TimeBounds, type View, ViewMaker } from './views.js';
 
 export type DuckDB = typeof import('@duckdb/node-api');
@@ -88,7 +88,7 @@ export class Database {
       const statements = await this.connection.extractStatements(sql).catch((error: unknown) => {
         // Where there are only comments and white space, the client fails and gives no reason.
         const reason = messageOf(error).replace(/^Failed to extract statements: /, '');
-        throw new UsageError(reason.includes(' Error: ') ? reason : EMPTY_SQL, { cause: error });
+        throw new SqlMistake(reason.includes(' Error: ') ? reason : EMPTY_SQL, { cause: error });
       });
       for (let index = 0; ; index++) {
         const statement = await statements.prepare(index);
@@ -116,7 +116,7 @@ export class Database {
     const message = messageOf(error);
     if (error instanceof UsageError || error instanceof EngineFailure) return error;
     if (ENGINE_FAILED.test(message) || NOT_A_MISTAKE.test(message)) return this.engineFailure(error) ?? error;
-    const Mistake = message.includes(this.scratch) ? BadScratchFile : UsageError;
+    const Mistake = message.includes(this.scratch) ? BadScratchFile : SqlMistake;
     return this.unreadableFile(error) ?? new Mistake(message, { cause: error });
   }
 

@@ -1,9 +1,18 @@
+import { csvCell } from '../model/csv.js';
 import { printable } from '../model/printable.js';
 import { type Cell, Decimal } from './cells.js';
 
 /** One row as a JSON object, on one line. Numbers keep all their digits. */
 export function resultRowJson(columns: readonly string[], row: readonly Cell[]): string {
   return printable(objectJson(columns.map((name, index) => [name, row[index] ?? null])));
+}
+
+const NUMBER = /^-?\d+(?:\.\d+)?(?:e[-+]?\d+)?$/i;
+
+/** One row as CSV. NULL is nothing and empty text is `""`. A negative number is no formula, and stays as it is. */
+export function resultRowCsv(row: readonly Cell[]): string {
+  const field = (text: string) => (NUMBER.test(text) ? text : csvCell(text) || '""');
+  return row.map((cell) => (cell === null ? '' : field(plainText(cell)))).join(',');
 }
 
 /** One value for a table: a single line that is safe to print on a terminal. */

@@ -17,3 +17,25 @@ export const pasted = (line) =>
   execFileSync('sh', ['-c', `salvage() { printf '%s\\0' "$@"; }; ${line}`], { encoding: 'utf8' })
     .split('\0')
     .slice(0, -1);
+
+/**
+ * What `act` writes, as `{ stdout, stderr }`, with its `result`. With `columns`, stdout is a terminal of that width.
+ */
+export async function printedBy(act, { columns } = {}) {
+  const printed = { stdout: '', stderr: '' };
+  const { stdout, stderr } = process;
+  const before = [{ write: stdout.write, isTTY: stdout.isTTY, columns: stdout.columns }, { write: stderr.write }];
+  const writeTo = (name) => (text) => {
+    printed[name] += text;
+    return true;
+  };
+  Object.assign(stdout, { write: writeTo('stdout'), isTTY: columns !== undefined, columns });
+  stderr.write = writeTo('stderr');
+  try {
+    const result = await act();
+    return { ...printed, result };
+  } finally {
+    Object.assign(stdout, before[0]);
+    Object.assign(stderr, before[1]);
+  }
+}

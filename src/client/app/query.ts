@@ -2,6 +2,7 @@ import { REPORT_VIEW, reportView } from '../../audit/report/forms.js';
 import { explainMissing, stateAt } from '../../audit/report/state-at.js';
 import { readExisting } from '../../ledger/destination.js';
 import type { Table } from '../../ledger/entry.js';
+import { SqlMistake } from '../../model/errors.js';
 import { parseWindow } from '../../model/time.js';
 import { LocalFiles } from '../../sql/local-files.js';
 import { type QueryResult, runQuery, type View, viewsUsedBy } from '../../sql/query.js';
@@ -11,6 +12,12 @@ import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
 import { warnOf } from './coverage.js';
 import { ledgerAt } from './find-run.js';
+
+/** DuckDB has only the views that the SQL names, so its guess at a missing one is one of its own system tables. */
+function withViews({ message, cause }: SqlMistake, names: string[]): SqlMistake {
+  const told = message.replace(/^(Catalog Error: Table with name .*)\nDid you mean .*/, '$1');
+  return new SqlMistake(`${told.trimEnd()}\nThe views are: ${names.join(', ')}.`, { cause });
+}
 
 /** Runs SQL over the destination's views, which last until `use` has ended. */
 export async function withQuery<T>(
@@ -36,6 +43,7 @@ export async function withQuery<T>(
     return await use(await runQuery({ sql, views, signal, ...window }));
   } catch (error) {
     signal?.throwIfAborted();
+    if (error instanceof SqlMistake) throw withViews(error, ['events', 'rejects', REPORT_VIEW, ...moduleNames(state)]);
     throw explainMissing(error, latest, state, at);
   } finally {
     await local.close();

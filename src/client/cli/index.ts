@@ -2,7 +2,7 @@ import { CommanderError } from 'commander';
 import { messageOf, UsageError } from '../../model/errors.js';
 import { EXIT } from '../../model/run.js';
 import type { Command } from './command.js';
-import { flushOutput, note, printJson } from './output.js';
+import { flushOutput, note, noteError, printJson } from './output.js';
 import { buildProgram } from './program.js';
 
 async function main(): Promise<number> {
@@ -18,7 +18,7 @@ async function main(): Promise<number> {
   } catch (error) {
     // Commander has printed its own message.
     if (error instanceof CommanderError && error.exitCode === 0) return EXIT.complete;
-    if (!(error instanceof CommanderError)) note(`salvage: ${messageOf(error)}`);
+    if (!(error instanceof CommanderError)) noteError(error);
     if (process.env.SALVAGE_DEBUG) console.error(error);
     if (process.argv.includes('--json')) printJson({ status: 'failed', error: messageOf(error) });
     return error instanceof UsageError || error instanceof CommanderError ? EXIT.usage : EXIT.failed;

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createInterface } from 'node:readline/promises';
-import { UsageError } from '../../model/errors.js';
+import { messageOf, SqlMistake, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
 import type { Settings } from '../config/flags.js';
 
@@ -28,8 +28,9 @@ export function printResult({ json }: Settings, result: unknown, lines: string[]
 }
 
 /** Prints a line of a long result, and waits while the pipe is full. False once the reader has closed it. */
-export async function printStreamed(line: string): Promise<boolean> {
-  print(line);
+export async function printStreamed(line: string, escaped = printable): Promise<boolean> {
+  clearStatus();
+  process.stdout.write(`${escaped(line)}\n`);
   if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(() => {});
   return process.stdout.writable;
 }
@@ -37,6 +38,14 @@ export async function printStreamed(line: string): Promise<boolean> {
 export function note(text: string): void {
   clearStatus();
   process.stderr.write(`${printable(text)}\n`);
+}
+
+/** The lines after the first are indented, so that a value which DuckDB quotes cannot pass for a line of ours. */
+export function noteError(error: unknown): void {
+  const message = messageOf(error);
+  const [first, ...rest] = error instanceof SqlMistake ? message.split('\n') : [message];
+  note(`salvage: ${first}`);
+  for (const line of rest) note(line && `  ${line}`);
 }
 
 /** On a terminal, a line that the next output replaces. */

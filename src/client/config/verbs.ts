@@ -104,7 +104,8 @@ const TABLE_OF_VERBS = {
   query: {
     operands: '<sql>',
     summary: "Run SQL over events, rejects, pipeline_report and the modules' tables",
-    flags: [...DEST, 'from', 'to', 'at'],
+    flags: [...DEST, 'from', 'to', 'at', 'csv'],
+    notFromFile: ['csv'],
     ignoresAloud: ['org', 'run', 'where', 'have'],
   },
   diff: {
