@@ -15,12 +15,17 @@ export function durationText(seconds: number): string {
 /** Days that are not listed yet are taken to be as large as those that are. */
 const expectedBytes = ({ days, planned }: Progress) =>
   days.planned > 0 ? (planned.bytes * days.total) / days.planned : 0;
-export const shareDone = (progress: Progress) =>
-  Math.min(1, progress.converted.bytes / Math.max(1, expectedBytes(progress)));
+
+/** Bytes are read before their day commits, so the share is whole only once every day is done. */
+export function shareDone(progress: Progress): number {
+  const { days, converted } = progress;
+  if (days.total > 0 && days.done >= days.total) return 1;
+  return Math.min(0.99, converted.bytes / Math.max(1, expectedBytes(progress)));
+}
 
 export function progressText(progress: Progress | undefined, bytesPerSecond = 0): string {
   if (!progress) return 'Waiting for a worker to answer. On a cluster, start one with "salvage worker".';
-  const { phase, paused, days, converted } = progress;
+  const { phase, paused, days, planned, converted } = progress;
   if (phase === 'starting') return 'Listing the source';
   if (phase === 'rollingBack') return 'Rolling back';
   if (phase === 'delivering' && !paused) return 'Delivering to the sinks';
@@ -32,6 +37,10 @@ export function progressText(progress: Progress | undefined, bytesPerSecond = 0)
     bytesText(converted.bytes),
   ];
   if (paused) return [...parts, 'paused: go on with "salvage resume"'].join(', ');
+  if (days.done >= days.total) return parts.join(', ');
+  // The speed of reading says nothing of how long the commits take.
+  const isAllRead = days.planned >= days.total && planned.bytes > 0 && converted.bytes >= planned.bytes;
+  if (isAllRead) return [...parts, 'committing'].join(', ');
   if (bytesPerSecond <= 0) return parts.join(', ');
   const left = durationText(Math.max(0, expectedBytes(progress) - converted.bytes) / bytesPerSecond);
   return [...parts, `${(bytesPerSecond / 1e6).toFixed(1)} MB/s`, `about ${left} left`].join(', ');

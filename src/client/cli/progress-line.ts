@@ -23,7 +23,7 @@ export function progressPrinter(): (progress: Progress | undefined) => void {
       first && now > first.at ? (1000 * (bytes - first.bytes)) / (now - first.at) : 0,
     );
     if (process.stderr.isTTY) {
-      const filled = Math.round(BAR_WIDTH * (progress ? shareDone(progress) : 0));
+      const filled = Math.floor(BAR_WIDTH * (progress ? shareDone(progress) : 0));
       showStatus(`[${'#'.repeat(filled).padEnd(BAR_WIDTH, '.')}] ${text}`);
     } else if (now - printedAt >= PLAIN_EVERY_MS) {
       printedAt = now;
