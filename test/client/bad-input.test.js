@@ -20,6 +20,7 @@ test.each([
   [() => ['--from', '2000-01-01', '--to', '2024-01-01'], /raise --max-window-days/],
   [() => ['--source', join(root, 'absent')], /absent/],
   [() => ['--dest', join(source, 'out')], /inside the source/],
+  [() => ['--source', source, '--source', root], /--source is given twice/],
   [() => ['--format', 'xml'], /xml.*pismo/],
   [() => ['--org', '../up'], /cannot be a folder name/],
   [() => ['--threads', 'many'], /--threads must be a whole number/],
@@ -31,7 +32,9 @@ test.each([
   [() => config('dedup-days: 2'), /unknown key "dedup-days". Did you mean "dedupe-days"/],
   [() => config('compression: lzo'), /salvage.yaml: "compression" must be one of snappy, zstd, none/],
 ])('is refused with exit 2 and nothing written: %#', async (args, message) => {
-  const { code, stdout, stderr } = await salvage(['recover', '--source', source, '--dest', dest, ...args()], { home });
+  const flags = args();
+  const places = Object.entries({ '--source': source, '--dest': dest }).filter(([flag]) => !flags.includes(flag));
+  const { code, stdout, stderr } = await salvage(['recover', ...places.flat(), ...flags], { home });
   expect(stderr).toMatch(message);
   expect([code, stdout, existsSync(dest), filesBelow(source).length]).toEqual([2, '', false, 1]);
 });

@@ -6,6 +6,7 @@ import { FLAGS, type FlagName, flagSpelling } from '../config/flags.js';
 import { GUIDE, TASKS } from '../config/verb-guide.js';
 import { ACCEPTED, usageOf, VERBS, type VerbName } from '../config/verbs.js';
 import { bold, flagsByTopic, GENERAL, HELP_STYLE, hasColours } from './help.js';
+import { refuseOtherOperand, valueCollector } from './repeats.js';
 
 const EXIT_CODES = `
 ${bold('Exit codes:')}
@@ -19,8 +20,7 @@ function optionFor(name: FlagName, help?: string): Option {
   const value = flag.preset ? ` [${flag.value}]` : flag.value ? ` <${flag.value}>` : '';
   const option = new Option(flagSpelling(name) + value, help ?? flag.help);
   if (flag.preset) option.preset(flag.preset);
-  if (flag.repeatable) return option.argParser((next, earlier?: string) => (earlier ? `${earlier},${next}` : next));
-  return flag.kind === 'sinks' ? option.argParser((url, earlier: string[] = []) => [...earlier, url]) : option;
+  return flag.value ? option.argParser(valueCollector(flagSpelling(name), flag)) : option;
 }
 
 export type Action = (verb: VerbName, given: Record<string, unknown>, operands: string[]) => Promise<void>;
@@ -59,7 +59,9 @@ function addVerb(program: Command, verb: VerbName, action: Action): void {
   command.addHelpOption(new Option('-h, --help', 'show this help').helpGroup(GENERAL));
   command.action(() => {
     // Only flags that were typed are passed on. A default would otherwise override the config file.
-    const given = Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === 'cli');
-    return action(verb, Object.fromEntries(given), command.args);
+    const typed = Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === 'cli');
+    const given = Object.fromEntries(typed);
+    refuseOtherOperand(verb, given, command.args);
+    return action(verb, given, command.args);
   });
 }

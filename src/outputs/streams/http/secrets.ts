@@ -14,8 +14,10 @@ export function parseHeaderEnv(text: string): Record<string, string> {
       throw new UsageError("--header-env takes a header and a variable's name, such as Authorization=API_TOKEN.");
     if (OUR_HEADERS.includes(header.toLowerCase()))
       throw new UsageError(`Salvage sets the header ${header} itself. Leave it out of --header-env.`);
-    return [header.toLowerCase(), variable];
+    return [header.toLowerCase(), variable] as const;
   });
+  const [twice] = pairs.find(([header, variable]) => pairs.some(([h, v]) => h === header && v !== variable)) ?? [];
+  if (twice) throw new UsageError(`--header-env gives the header ${twice} two variables. Remove one.`);
   return Object.fromEntries(pairs);
 }
 
