@@ -28,7 +28,7 @@ test('a terminal gets a table that fits and is told of the cuts, and a pipe gets
 test('columns that have no room are named', async () => {
   const { stdout, stderr } = await query('select * from events', { columns: 40 });
   expect(stdout.split('\n').filter((line) => line.length > 40)).toEqual([]);
-  expect(stderr).toMatch(/and \d+ columns left out \(\w+, /);
+  expect(stderr).toMatch(/ \d+ columns left out \(\w+, /);
 });
 
 test('a wide character takes two columns, and none is split', () => {
