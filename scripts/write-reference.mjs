@@ -16,8 +16,9 @@ export function commandReference() {
     Object.values(VERBS).filter(({ flags, help }) => flags.includes(name) && !help?.[name]).length;
   const shared = Object.keys(FLAGS).filter((name) => ALWAYS.includes(name) || takers(name) >= 3);
   const table = (rows) => (rows.length > 0 ? ['| Flag | Meaning |', '| --- | --- |', ...rows, ''] : []);
-  const sections = Object.entries(VERBS).flatMap(([verb, { summary, flags, help = {} }]) => {
-    const own = [...new Set(flags)].filter((name) => help[name] || !shared.includes(name));
+  const sections = Object.keys(GUIDE).flatMap((verb) => {
+    const { summary, flags, help = {} } = VERBS[verb];
+    const own = [...new Set([...flags, ...ALWAYS])].filter((name) => help[name] || !shared.includes(name));
     const others = [...new Set([...flags, ...ALWAYS])].filter((name) => !own.includes(name));
     const also = `Shared flags: ${others.map((name) => `\`${flagSpelling(name)}\``).join(', ')}.`;
     return [
@@ -35,7 +36,7 @@ export function commandReference() {
     ...['# Commands', '', 'This page is made by `scripts/write-reference.mjs` from the same tables as `--help`.', ''],
     'Exit codes: 0 complete; 1 failed or incomplete; 2 wrong usage or configuration; 3 complete, with rejects. With `--json`, stdout holds one JSON document and nothing else.',
     '',
-    'Every flag is also a key of the `--config` file, which [salvage.schema.json](../salvage.schema.json) describes for editors. For completion, add `source <(salvage completion bash)` to your shell profile.',
+    'Every flag is also a key of the `--config` file, which [salvage.schema.json](../salvage.schema.json) describes for editors. A flag that takes a list may be repeated. Any other is refused if it is given twice with different values. Help has colours on a terminal, unless `NO_COLOR` is set. For completion, add `source <(salvage completion bash)` to your shell profile.',
     '',
     ...sections,
     ...['## Shared flags', '', ...table(shared.map((name) => rowOf(name)))],

@@ -27,7 +27,7 @@ export async function withLooseEnds(
     Object.assign(settled, { status: 'incomplete', covered: false });
     const days = describeDays(sortedSet(waiting.map(({ date }) => date)));
     settled.notices.push(
-      `${plural(waiting.length, 'object')} of ${days} must still be read again. Run "salvage retry".`,
+      `${plural(waiting.length, 'object')} of ${days} must still be read again. Run "salvage retry --run ${run.runId}".`,
     );
   }
   const withdrawals = await known.during(state, run);

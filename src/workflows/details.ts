@@ -1,7 +1,8 @@
 // What the Web UI shows of a run. Details are Markdown, and a memo is shown as it is.
 
 import { grouped, plural } from '../model/counts.js';
-import { asCode, shellWord } from '../model/printable.js';
+import { destFlags, type Location } from '../model/location.js';
+import { asCode } from '../model/printable.js';
 import type { Progress, Summary } from '../model/run.js';
 import { isDay } from '../model/time.js';
 import type { DayProgress } from './messages.js';
@@ -66,13 +67,13 @@ export function resultText({ status, objects, written, duplicates, rejected, cov
 /** Why a run is not complete, and what to do next. */
 export function whyIncomplete(
   { runId, objects, failures, sinks = [], modules = [], notices }: Summary,
-  dest: string,
+  dest: Location,
 ): string {
   const [first] = failures;
   const what = failures.some(({ key }) => isDay(key))
     ? `${grouped(objects.failed)} of its objects and days`
     : `${grouped(objects.failed)} of ${plural(objects.listed, 'object')}`;
-  const retry = `salvage retry --dest ${shellWord(dest)} --run ${runId}`;
+  const retry = `salvage retry ${destFlags(dest)} --run ${runId}`;
   const causes = [
     ...(first ? [`${what} could not be read. The first is ${first.key}: ${first.error}`] : []),
     ...sinks.flatMap(({ url, error }) => (error === undefined ? [] : `The sink ${url} is behind: ${error}`)),

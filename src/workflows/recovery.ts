@@ -158,9 +158,7 @@ class Recovery {
     const incomplete = [earlier, summary].find((run) => run && run.status !== 'completed');
     const isRefused =
       kind === 'rollback' && !earlier && outcomes.length > 0 && outcomes.every(({ status }) => status === 'refused');
-    const why = incomplete
-      ? whyIncomplete(incomplete, this.job.dest.url)
-      : isRefused && this.rollbacks.notices().join(' ');
+    const why = incomplete ? whyIncomplete(incomplete, this.job.dest) : isRefused && this.rollbacks.notices().join(' ');
     if (why) throw ApplicationFailure.nonRetryable(why, RUN_INCOMPLETE, result);
     return result;
   }

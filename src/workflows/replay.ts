@@ -10,7 +10,8 @@ import {
   sleep,
 } from '@temporalio/workflow';
 import { grouped, plural } from '../model/counts.js';
-import { asCode, shellWord } from '../model/printable.js';
+import { destFlags } from '../model/location.js';
+import { asCode } from '../model/printable.js';
 import type { ReplayCounts, ReplayEnding, ReplayInput, ReplayProgress } from '../model/replay.js';
 import { RUN_INCOMPLETE } from '../model/workflow-io.js';
 import { pauseSignal, resumeSignal } from './messages.js';
@@ -44,7 +45,7 @@ export async function replayWorkflow(input: ReplayInput): Promise<ReplayCounts &
       if (state === 'done') await end('completed');
       if (state === 'stopped' && input.failIfIncomplete) {
         const why = `The replay has stopped after ${grouped(counts.sent)} of ${plural(counts.selected, 'event')}.`;
-        const next = `For the cause, run: salvage status --dest ${shellWord(replay.dest.url)} --run ${replay.runId}`;
+        const next = `For the cause, run: salvage status ${destFlags(replay.dest)} --run ${replay.runId}`;
         throw ApplicationFailure.nonRetryable(`${why} ${next}`, RUN_INCOMPLETE, { ...counts, status: state });
       }
       if (state !== 'sending') return { ...counts, status: state === 'done' ? 'completed' : 'stopped' };

@@ -19,8 +19,17 @@ export function scratchFolder() {
  * The caller's AWS and Temporal settings must not steer a test to a real service. Its certificates slow every start.
  */
 const inherited = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(AWS|AZURE|TEMPORAL|PG|NODE_EXTRA_CA_CERTS)/.test(name)),
+  Object.entries(process.env).filter(
+    ([name]) => !/^(AWS|AZURE|TEMPORAL|PG|SALVAGE_DEST|NODE_EXTRA_CA_CERTS)/.test(name),
+  ),
 );
+
+export const environment = (home, env) => ({
+  ...inherited,
+  AWS_EC2_METADATA_DISABLED: 'true',
+  SALVAGE_HOME: home,
+  ...env,
+});
 
 /** Starting threads is much of a short run's work, so only the tests that need several get them. */
 function withOneThread([verb, ...rest]) {
@@ -36,7 +45,7 @@ function withOneThread([verb, ...rest]) {
 export function startSalvage(args, { home, env, cwd, main = MAIN, allThreads }) {
   const child = spawn(process.execPath, [main, ...((!allThreads && withOneThread(args)) || args)], {
     cwd,
-    env: { ...inherited, AWS_EC2_METADATA_DISABLED: 'true', SALVAGE_HOME: home, ...env },
+    env: environment(home, env),
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const output = { stdout: '', stderr: '' };

@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { settingsFor } from '../../dist/client/cli/invocation.js';
 import { buildProgram } from '../../dist/client/cli/program.js';
 
 /** What the command line makes of its arguments, in this process and without running the verb. */
@@ -38,4 +39,11 @@ export async function printedBy(act, { columns } = {}) {
     Object.assign(stdout, before[0]);
     Object.assign(stderr, before[1]);
   }
+}
+
+/** The settings that a command would run with in a `folder`, with an `env` and at `now`, and what it says of them. */
+export async function invoked(args, { folder, env = {}, now }) {
+  const command = await parsed(args);
+  const { result, stderr } = await printedBy(() => settingsFor(command, { env, folder }, now));
+  return { settings: result, said: stderr };
 }

@@ -27,7 +27,8 @@ export interface Matcher {
 const WORD_BYTE = /\w/;
 
 export function matcherFor({ name, identity, columns, lookup = {} }: Format, { text, byCid }: Wanted): Matcher {
-  if (identity.length === 0) throw new UsageError(`Events of the format ${name} have no id. Use "salvage query".`);
+  if (identity.length === 0)
+    throw new UsageError(`Events of the format ${name} have no id. Use "salvage query" with SQL that finds them.`);
   if (byCid && !columns.some((column) => column.name === 'cid')) {
     throw new UsageError(`Events of the format ${name} have no cid. Give the event's id.`);
   }

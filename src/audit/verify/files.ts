@@ -57,7 +57,7 @@ export class FileCheck {
     if (pending.length > 0) {
       const message =
         `It is committed, but ${pending.length} of its ${plural(retire.length + add.length, 'move')} did not happen ` +
-        `(${someOf(pending)}), so the folders lag behind the ledger. Run "salvage recover" again, which finishes them.`;
+        `(${someOf(pending)}), so the folders lag behind the ledger. Any run finishes them, such as "salvage retry".`;
       report.add('unpublished', entryPath(state.version), message, entryPath(state.version));
     }
     for (const { from } of retire) this.unclaimed.delete(from);

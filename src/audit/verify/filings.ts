@@ -8,7 +8,8 @@ import type { Inspection } from './inspection.js';
 import type { Report } from './report.js';
 
 const WITHDRAWN =
-  'A rollback took its rows out of the table. Run "salvage recover" or "salvage restore", or "salvage accept-loss" if the source has lost it.';
+  'A rollback took its rows out of the table. Run "salvage restore", or "salvage recover" with its --from and --to. ' +
+  'If the source has lost it, run "salvage accept-loss" with its key and a --reason.';
 
 type Filing = { org: string } & Pick<ObjectRecord, 'source' | 'key' | 'runId' | 'written' | 'rejected'>;
 

@@ -20,7 +20,7 @@ export interface Verification {
   };
 }
 
-export const READ_AGAIN = 'Run "salvage recover" again.';
+export const READ_AGAIN = 'Run "salvage recover" with a --from and --to that take it in.';
 export const REPAIR = 'Run "salvage verify --repair", which rebuilds it from the source.';
 export const REBUILD = 'Put the destination back from a backup, or recover into a new one.';
 

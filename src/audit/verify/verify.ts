@@ -75,7 +75,8 @@ export async function inspectDestination(
   const sources = await openSources(inspection, source);
   for (const [url, cause] of sources.unreachable) report.notices.add(`${url} was not checked. ${cause}`);
   for (const { runId, status } of runs) {
-    if (status === 'running') report.notices.add(`Run ${runId} has not ended. "salvage status" shows its progress.`);
+    if (status === 'running')
+      report.notices.add(`Run ${runId} has not ended. "salvage status --run ${runId}" shows its progress.`);
   }
 
   const [files, filings] = [new FileCheck(inspection, paths), await Filings.of(inspection)];

@@ -16,7 +16,7 @@ export async function ddl(
   engineName = settings.dialect ?? '',
 ): Promise<{ table: string; lines: string[] }[]> {
   const engine = ENGINES.find((known) => known === engineName.trim().toLowerCase());
-  if (!engine) throw new UsageError(`Name one of ${ENGINES.join(', ')}, as in "salvage ddl athena --dest D".`);
+  if (!engine) throw new UsageError(`Name one of ${ENGINES.join(', ')}, as in "salvage ddl athena".`);
   const ledger = await ledgerAt(settings);
   const tables = await tablesOf(await readExisting(ledger), ledger.store.url);
   // DuckDB refuses a view over a folder without files.

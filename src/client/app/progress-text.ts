@@ -25,7 +25,7 @@ export function shareDone(progress: Progress): number {
 
 export function progressText(progress: Progress | undefined, bytesPerSecond = 0): string {
   if (!progress) return 'Waiting for a worker to answer. On a cluster, start one with "salvage worker".';
-  const { phase, paused, days, planned, converted } = progress;
+  const { runId, phase, paused, days, planned, converted } = progress;
   if (phase === 'starting') return 'Listing the source';
   if (phase === 'rollingBack') return 'Rolling back';
   if (phase === 'delivering' && !paused) return 'Delivering to the sinks';
@@ -36,7 +36,7 @@ export function progressText(progress: Progress | undefined, bytesPerSecond = 0)
     plural(converted.objects, 'object'),
     bytesText(converted.bytes),
   ];
-  if (paused) return [...parts, 'paused: go on with "salvage resume"'].join(', ');
+  if (paused) return [...parts, `paused: go on with "salvage resume --run ${runId}"`].join(', ');
   if (days.done >= days.total) return parts.join(', ');
   // The speed of reading says nothing of how long the commits take.
   const isAllRead = days.planned >= days.total && planned.bytes > 0 && converted.bytes >= planned.bytes;

@@ -16,7 +16,7 @@ import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
 import { whileWaiting } from '../temporal/observer.js';
-import { driveReplay, followReplay, REPLAY_GOES_ON, replayRefOf, replayWorkflowId } from '../temporal/replay.js';
+import { driveReplay, followReplay, replayGoesOn, replayRefOf, replayWorkflowId } from '../temporal/replay.js';
 import { isWorkedOn } from '../temporal/session.js';
 import type { Steering } from '../temporal/steering.js';
 import { steer, whileWorkedOn } from '../temporal/steering.js';
@@ -86,7 +86,7 @@ export async function replayStatus(
       ? 'No worker of this Temporal server answers for it, so it is not known whether a process sends it.'
       : 'No process on this machine is working on it.';
   const isHere = found === 'running' || found === 'paused';
-  const ifOpen = isHere ? undefined : `${describeMove(lastMoved)} ${doubt} ${REPLAY_GOES_ON}`;
+  const ifOpen = isHere ? undefined : `${describeMove(lastMoved)} ${doubt} ${replayGoesOn(replay)}`;
   const result = await replayResult(replay, { live: found === 'unknown' ? 'running' : found, ifOpen });
   return end ? result : { ...result, lastMoved };
 }
@@ -116,7 +116,7 @@ export async function resumeReplay(
   const signal = async ({ handle }: Steering) => handle?.signal('resume').then(() => true);
   if (hasWorker && (await withReplayWorkflow(settings, record, observer, signal))) return undefined;
   await driveReplay(settings, record, observer, { resume: true });
-  return replayResult(replay, { ifOpen: REPLAY_GOES_ON });
+  return replayResult(replay, { ifOpen: replayGoesOn(replay) });
 }
 
 export async function cancelReplay(

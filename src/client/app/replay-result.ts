@@ -4,7 +4,7 @@ import { countsOf, recordedReplay } from '../../deliver/replay/record.js';
 import type { Coverage } from '../../model/coverage.js';
 import type { ReplayCounts, ReplayRef } from '../../model/replay.js';
 import { openStore } from '../../stores/open.js';
-import { REPLAY_GOES_ON } from '../temporal/replay.js';
+import { replayGoesOn } from '../temporal/replay.js';
 import type { LastMoved } from './last-moved.js';
 
 export interface ReplayResult extends ReplayCounts {
@@ -44,7 +44,7 @@ export async function replayResult(replay: ReplayRef, { live, ifOpen }: Remarks 
   const stopped = end ? undefined : progress.stopped;
   const refusals = counts.refused > 0 ? `${replay.dest.url}/${(end ? refusedPath : refusalsFolder)(name)}` : undefined;
   const notices = [
-    ...(stopped ? [stopped.why, stopped.answer && `Its answer began: ${stopped.answer}`, REPLAY_GOES_ON] : []),
+    ...(stopped ? [stopped.why, stopped.answer && `Its answer began: ${stopped.answer}`, replayGoesOn(replay)] : []),
     refusals && `What was refused, and why: ${refusals}`,
     end || stopped ? undefined : ifOpen,
   ].filter((notice): notice is string => Boolean(notice));

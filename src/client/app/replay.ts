@@ -12,7 +12,7 @@ import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
 import { replayRequestOf } from '../config/replay-request.js';
 import type { Observer } from '../temporal/observer.js';
-import { driveReplay, REPLAY_GOES_ON, replayRefOf } from '../temporal/replay.js';
+import { driveReplay, replayGoesOn, replayRefOf } from '../temporal/replay.js';
 import { warnOf } from './coverage.js';
 import { ledgerAt } from './find-run.js';
 import type { ReplayResult } from './replay-result.js';
@@ -104,7 +104,7 @@ export async function replay(settings: Settings, observer: Observer): Promise<Re
       coverage,
     };
   await driveReplay(settings, record, observer, { isNew, secrets });
-  return { ...(await replayResult(replayRefOf(settings, record), { ifOpen: REPLAY_GOES_ON })), coverage };
+  return { ...(await replayResult(replayRefOf(settings, record), { ifOpen: replayGoesOn(record) })), coverage };
 }
 
 export async function previewReplay(settings: Settings, observer: Observer): Promise<ReplayPreview> {

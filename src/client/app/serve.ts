@@ -61,7 +61,7 @@ export async function work(settings: Settings, observer: Observer): Promise<void
   const cluster = await clusterSettings(settings);
   if (!cluster)
     throw new UsageError(
-      'A worker serves a cluster: add --address HOST:PORT. Without one, "salvage recover" is its own worker.',
+      'A worker serves a cluster: add --address HOST:PORT. Without one, each command is its own worker.',
     );
   const { log, signal } = whileWaiting(observer, 'Stopped.');
   await withSession(settings, { queue: DEFAULT_TASK_QUEUE, work: 'always', log }, (session) => {

@@ -19,7 +19,7 @@ import { progressText } from './progress-text.js';
 import { findReplayIn, replayStatus } from './replay-controls.js';
 import type { ReplayResult } from './replay-result.js';
 
-const STOPPED = 'No process is working on it. Go on with "salvage resume" or the command that started it.';
+const unattended = (runId: string) => `No process is working on it. Go on with "salvage resume --run ${runId}".`;
 
 /** `lag` is there where `maxLag` was given. */
 export type WithLag<Status> = Status & { lag?: Lag };
@@ -116,7 +116,7 @@ async function openStatus(
 
   const lastMoved = await lastMoveOf(ledger, state, now);
   const status = handle && stopped ? 'interrupted' : progress?.paused ? 'paused' : 'running';
-  const doing = !handle ? notInTemporal(record) : stopped ? STOPPED : progressText(progress);
+  const doing = !handle ? notInTemporal(record) : stopped ? unattended(runId) : progressText(progress);
   const notices = [...(progress?.notices ?? []), ...(progress ? [] : [describeMove(lastMoved)]), doing];
   return { ...summaryOf(now), status, notices, progress, lastMoved };
 }

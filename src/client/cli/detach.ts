@@ -16,6 +16,7 @@ import { salvageHome } from '../../worker/embedded/index.js';
 import { startOnCluster } from '../app/recover.js';
 import type { Settings } from '../config/flags.js';
 import { note } from './output.js';
+import { STARTED_AT_ENV } from './started-at.js';
 
 const BACKGROUND = 'SALVAGE_IN_BACKGROUND';
 const RECORDED_POLL_MS = 100;
@@ -56,7 +57,7 @@ async function runInBackground(job: Job): Promise<DetachedRun> {
     {
       detached: true,
       stdio: ['ignore', file, file, 'ipc'],
-      env: { ...process.env, [BACKGROUND]: '1' },
+      env: { ...process.env, ...STARTED_AT_ENV, [BACKGROUND]: '1' },
     },
   );
   closeSync(file);

@@ -22,7 +22,7 @@ const TOPICS: Record<string, readonly string[]> = {
 function topicOf(verb: verbs.VerbName, name: FlagName): string {
   const topic = Object.keys(TOPICS).find((topic) => TOPICS[topic]?.includes(name)) ?? COMMON;
   // A flag that a verb gives a meaning of its own has left its usual topic, as `--rate` has in `replay`.
-  return topic !== OF_FORMATS && verbs.VERBS[verb].help?.[name] ? COMMON : topic;
+  return topic !== OF_FORMATS && topic !== GENERAL && verbs.VERBS[verb].help?.[name] ? COMMON : topic;
 }
 
 /** The flags that a verb's help shows, in its order. */

@@ -2,7 +2,7 @@ import { CommanderError } from 'commander';
 import { messageOf, UsageError } from '../../model/errors.js';
 import { EXIT } from '../../model/run.js';
 import type { Command } from './command.js';
-import { flushOutput, note, noteError, printJson } from './output.js';
+import { flushOutput, noteError, printJson, reworded } from './output.js';
 import { buildProgram } from './program.js';
 
 async function main(): Promise<number> {
@@ -11,8 +11,8 @@ async function main(): Promise<number> {
     await buildProgram(async (verb, given, operands) => {
       // Loaded only when run, so that help stays quick.
       const command: Promise<{ run: Command }> = import(`./commands/${verb}.js`);
-      const [{ loadSettings }, { run }] = await Promise.all([import('../config/load-settings.js'), command]);
-      code = await run(await loadSettings(given, verb, note), ...operands);
+      const [{ settingsFor }, { run }] = await Promise.all([import('./invocation.js'), command]);
+      code = await run(await settingsFor({ verb, given, operands }), ...operands);
     }).parseAsync();
     return code;
   } catch (error) {
@@ -20,7 +20,7 @@ async function main(): Promise<number> {
     if (error instanceof CommanderError && error.exitCode === 0) return EXIT.complete;
     if (!(error instanceof CommanderError)) noteError(error);
     if (process.env.SALVAGE_DEBUG) console.error(error);
-    if (process.argv.includes('--json')) printJson({ status: 'failed', error: messageOf(error) });
+    if (process.argv.includes('--json')) printJson({ status: 'failed', error: reworded(messageOf(error)) });
     return error instanceof UsageError || error instanceof CommanderError ? EXIT.usage : EXIT.failed;
   }
 }

@@ -8,6 +8,15 @@ import type { Settings } from '../config/flags.js';
 
 const CLEAR_LINE = '\r\x1b[2K';
 let statusShown = false;
+let statusNoted: string | undefined;
+let reword = (message: string) => message;
+
+/** Sets what is done to each message from now on. What `print` and `printStreamed` are given is data, and stays. */
+export function rewordMessages(how: (message: string) => string): void {
+  reword = how;
+}
+
+export const reworded = (message: string) => reword(message);
 
 function clearStatus(): void {
   if (statusShown) process.stderr.write(CLEAR_LINE);
@@ -24,7 +33,7 @@ export const printJson = (value: unknown) => print(JSON.stringify(value));
 /** Prints a command's result in the form that was asked for. */
 export function printResult({ json }: Settings, result: unknown, lines: string[]): void {
   if (json) printJson(result);
-  else print(...lines);
+  else print(...lines.map(reword));
 }
 
 /** Prints a line of a long result, and waits while the pipe is full. False once the reader has closed it. */
@@ -37,7 +46,7 @@ export async function printStreamed(line: string, escaped = printable): Promise<
 
 export function note(text: string): void {
   clearStatus();
-  process.stderr.write(`${printable(text)}\n`);
+  process.stderr.write(`${printable(reword(text))}\n`);
 }
 
 /** The lines after the first are indented, so that a value which DuckDB quotes cannot pass for a line of ours. */
@@ -48,8 +57,13 @@ export function noteError(error: unknown): void {
   for (const line of rest) note(line && `  ${line}`);
 }
 
-/** On a terminal, a line that the next output replaces. */
+/** On a terminal, a line that the next output replaces. One that suggests a command stays, as it must not be cut. */
 export function showStatus(line: string): void {
+  if (reword(line) !== line) {
+    if (line !== statusNoted) note(line);
+    statusNoted = line;
+    return;
+  }
   process.stderr.write(CLEAR_LINE + printable(line).slice(0, (process.stderr.columns || 80) - 1));
   statusShown = true;
 }

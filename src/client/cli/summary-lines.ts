@@ -1,14 +1,15 @@
 import { grouped, plural } from '../../model/counts.js';
 import { uncheckedLines } from '../../model/coverage.js';
-import { shellWord } from '../../model/printable.js';
 import type { RollbackOutcome } from '../../model/rollback-request.js';
 import type { Summary } from '../../model/run.js';
 import { allDelivered, type SinkOutcome } from '../../model/sink.js';
 import { describeDays, describeWindow } from '../../model/time.js';
 import { isStream, sinkAt } from '../../outputs/registry.js';
 import { bytesText } from '../app/progress-text.js';
+import type { Settings } from '../config/flags.js';
+import { commandFor } from './suggestions.js';
 
-export function summaryLines(summary: Omit<Summary, 'status'> & { status: string }, dest: string): string[] {
+export function summaryLines(summary: Omit<Summary, 'status'> & { status: string }, settings: Settings): string[] {
   const { runId, runKind, status, window, objects, days } = summary;
   const time = (text: string | null) => (text === null ? undefined : Date.parse(text));
   const row = (name: string, count: number, remark: string | false = false) =>
@@ -47,10 +48,9 @@ export function summaryLines(summary: Omit<Summary, 'status'> & { status: string
     ...(summary.sinks ?? []).map(sinkLine),
     ...problemLines(summary),
     ...(summary.coverage ? uncheckedLines(summary.coverage) : []),
-    !allDelivered(summary.sinks) && catchUpLine(dest),
-    objects.failed > 0 && `To read what failed: salvage retry --dest ${shellWord(dest)}`,
-    summary.rejected + summary.conflicts > 0 &&
-      `To see the rejects: salvage query --dest ${shellWord(dest)} ${rejectsQuery}`,
+    !allDelivered(summary.sinks) && catchUpLine(settings),
+    objects.failed > 0 && `To read what failed: ${commandFor(settings, 'retry', `--run ${runId}`)}`,
+    summary.rejected + summary.conflicts > 0 && `To see the rejects: ${commandFor(settings, 'query', rejectsQuery)}`,
   ].filter((line) => line !== false);
 }
 
@@ -98,13 +98,13 @@ const sinkProblems = (sinks: readonly SinkOutcome[]) =>
     ...(error === undefined ? [] : [`The sink ${url} is behind. ${error}`]),
   ]);
 
-const catchUpLine = (dest: string) =>
-  `The table keeps the rows that a sink lacks. Once the cause is mended the next run sends them, as does: salvage deliver --dest ${shellWord(dest)}. ` +
+const catchUpLine = (settings: Settings) =>
+  `The table keeps the rows that a sink lacks. Once the cause is mended the next run sends them, as does "${commandFor(settings, 'deliver')}". ` +
   'To stop delivering to a sink, run with --drop-sink URL.';
 
 /** For a command that prints no run's summary. */
-export function sinkReport(sinks: readonly SinkOutcome[], dest: string): string[] {
-  return [...sinks.map(sinkLine), ...sinkProblems(sinks), ...(allDelivered(sinks) ? [] : [catchUpLine(dest)])];
+export function sinkReport(sinks: readonly SinkOutcome[], settings: Settings): string[] {
+  return [...sinks.map(sinkLine), ...sinkProblems(sinks), ...(allDelivered(sinks) ? [] : [catchUpLine(settings)])];
 }
 
 export function withdrawnText({ rows, objects, days, tables = [] }: Omit<RollbackOutcome, 'id' | 'status'>): string {

@@ -1,7 +1,5 @@
-import { shellWord } from '../../model/printable.js';
 import { EXIT, exitCodeOf, type Summary } from '../../model/run.js';
 import type { Settings } from '../config/flags.js';
-import { destOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import { workflowLink } from '../temporal/observer.js';
 import type { DetachedRun } from './detach.js';
@@ -9,6 +7,7 @@ import { tellParent } from './detach.js';
 import { note, printResult, showStatus } from './output.js';
 import { progressPrinter } from './progress-line.js';
 import { replayPrinter } from './replay-lines.js';
+import { commandFor } from './suggestions.js';
 import { problemLines, summaryLines } from './summary-lines.js';
 
 /** Aborts on Ctrl-C or a request to end, with `message` as the reason. A second one ends the process at once. */
@@ -50,9 +49,9 @@ export const verifyingObserver = (): Observer => ({
 });
 
 /** Returns the exit code. */
-export function printSummary(settings: Settings, summary: Summary, dest = destOf(settings).url): number {
+export function printSummary(settings: Settings, summary: Summary): number {
   if (settings.json) for (const line of problemLines(summary)) note(line);
-  printResult(settings, summary, summaryLines(summary, dest));
+  printResult(settings, summary, summaryLines(summary, settings));
   return exitCodeOf(summary);
 }
 
@@ -63,7 +62,7 @@ export function printRun(settings: Settings, run: Summary | DetachedRun): number
     run.log
       ? `Run ${run.runId} goes on in the background (process ${run.pid}, log ${run.log}).`
       : `Run ${run.runId} was handed to the cluster. Whether a worker has taken it was not checked.`,
-    `To follow it: salvage status --watch --dest ${shellWord(destOf(settings).url)}`,
+    `To follow it: ${commandFor(settings, 'status', `--run ${run.runId} --watch`)}`,
   ]);
   return EXIT.complete;
 }

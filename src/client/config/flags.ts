@@ -16,20 +16,20 @@ const withBodies = FORMATS.filter(({ bodiesByDefault }) => bodiesByDefault).map(
 const { orgArchive } = DEFAULT_FORMAT;
 
 const OWN_FLAGS = {
-  config: path('YAML or JSON file of settings, named as the flags; flags win'),
+  config: path('YAML or JSON file of settings, named as the flags; flags win (default: ./salvage.yaml)'),
   json: toggle('print one JSON document on stdout, and nothing else'),
   yes: toggle('act without asking'),
   detach: toggle('start the run, print its id and return'),
 
-  source: place('the archive: a folder, or a file://, s3:// or Azure URL'),
-  dest: place('where the table and its ledger are: a folder or URL'),
+  source: place("the archive: a folder or a file, or a file://, s3:// or Azure URL (default: the destination's)"),
+  dest: place('where the table and its ledger are: a folder or URL (default: $SALVAGE_DEST)'),
   format: text('name', `what the archive holds: ${formatNames}`),
   org: text(
     'id',
     `organisation to file every object under${orgArchive ? `; alone it implies ${orgArchive.description}` : ''} (default: from the object names)`,
   ),
-  from: moment('time', 'start of the window, included: a UTC date or time'),
-  to: moment('time', 'end of the window: a date is included, a time is not'),
+  from: moment('time', 'start of the window, included: a UTC date or time, or 3h for three hours ago'),
+  to: moment('time', 'end of the window: a date is included; a time, or 1h for an hour ago, is not'),
   layout: text('template', 'where keys hold their date, such as logs/DD.MM.YYYY/HH, or none (default: auto)'),
   marginMinutes: count('how far before and after the window to look for objects with events of it (default: 60)'),
   dedupe: negated('keep every copy of an event'),

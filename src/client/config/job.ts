@@ -102,12 +102,14 @@ export async function jobOf(settings: Settings): Promise<Job> {
 
 export async function syncJobOf(settings: Settings): Promise<Job> {
   if (settings.dryRun)
-    throw new UsageError('A sync has no dry run, and would write. Leave dry-run out, or run "salvage plan".');
+    throw new UsageError('A sync has no dry run, and would write. Leave out --dry-run, or run "salvage plan".');
   const { primordialDate, snapshotTime, maxDays, lookbackHours = 24, retainHours = 168 } = settings;
   const primordial = primordialDate === undefined ? undefined : parseMoment('--primordial-date', primordialDate).time;
   const snapshot = snapshotTime === undefined ? undefined : parseMoment('--snapshot-time', snapshotTime).time;
   if (primordial !== undefined && primordial > (snapshot ?? Date.now())) {
-    throw new UsageError(`--primordial-date ${primordialDate} is after the snapshot time. Give an earlier date.`);
+    throw new UsageError(
+      `--primordial-date ${primordialDate} is after ${snapshot === undefined ? 'now' : '--snapshot-time'}. Give an earlier date.`,
+    );
   }
   const job = await jobOf({ ...settings, from: undefined, to: undefined });
   const sync = { primordial, snapshot, maxDays, lookbackHours, retainHours, bronze: isBronzeSelected(job) };

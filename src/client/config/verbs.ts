@@ -51,6 +51,7 @@ const SELECTION_HELP = { org: 'only this organisation', run: 'only the events th
 const SYNC = [...JOB, 'primordialDate', 'maxDays', 'lookbackHours', 'retainHours', ...TEMPORAL] as const;
 export const WORKER = ['threads', 'metricsAddress'] as const;
 const STEER = [...DEST, 'run', ...TEMPORAL] as const;
+const NO_DEFAULT_CONFIG = { config: 'YAML or JSON file of settings, named as the flags; flags win' };
 const LATEST_RUN = { run: 'the run or replay (default: an open replay, or the latest run)' };
 
 /**
@@ -100,6 +101,7 @@ const TABLE_OF_VERBS = {
     operands: '[folder]',
     summary: 'Make a small damaged archive and recover it, in a new temporary folder or this one',
     flags: [],
+    help: NO_DEFAULT_CONFIG,
   },
   query: {
     operands: '<sql>',
@@ -275,10 +277,12 @@ const TABLE_OF_VERBS = {
     operands: '[shell]',
     summary: 'Print a completion script for bash, zsh or fish',
     flags: [],
+    help: NO_DEFAULT_CONFIG,
   },
   worker: {
     summary: "Work on a cluster's recoveries until stopped",
     flags: [...WORKER, ...TEMPORAL],
+    help: NO_DEFAULT_CONFIG,
   },
   server: {
     summary: 'Keep the embedded server, its Web UI and its schedules up',

@@ -66,7 +66,7 @@ async function checkCluster(list: Checklist, { namespace, ...server }: ClusterSe
     ] as const) {
       const { pollers } = await ask(() => service.describeTaskQueue({ namespace, taskQueue: { name }, taskQueueType }));
       if (pollers.length > 0) continue;
-      throw new UsageError(`No worker polls ${name}. Start "salvage worker" with this --address and --task-queue.`);
+      throw new UsageError(`No worker polls ${name}. Start "salvage worker" for this cluster and task queue.`);
     }
     return `${queue} and ${convertQueueOf(queue)} were polled lately.`;
   });

@@ -10,7 +10,10 @@ import { whileWaiting, workflowLink } from './observer.js';
 import { type Session, withSession } from './session.js';
 import { follow, isUnknownWorkflow, RunStopped } from './workflow-handle.js';
 
-export const REPLAY_GOES_ON = 'Run the same "salvage replay" to go on, or "salvage cancel" to end it.';
+/** It does not say to repeat the command, which may have had a relative time, and would then start another replay. */
+export const replayGoesOn = ({ runId }: { runId: string }) =>
+  `Go on with "salvage resume --run ${runId}", or end it with "salvage cancel --run ${runId}". ` +
+  'To go on with another rate, header or secret, repeat its "salvage replay" with the same absolute times.';
 
 export const replayRefOf = (settings: Settings, { name, runId }: ReplayRecord): ReplayRef => ({
   dest: destOf(settings),
@@ -42,7 +45,7 @@ export async function driveReplay(
   const { url, urlEnv } = record.sending.target;
   const waiting = whileWaiting(
     observer,
-    `Stopped here. The replay stays open, and any other worker goes on sending. ${REPLAY_GOES_ON}`,
+    `Stopped here. The replay stays open, and any other worker goes on sending. ${replayGoesOn(replay)}`,
   );
   waiting.signal?.throwIfAborted();
   await withSession(settings, { queue: workflowId, work: 'embedded', log, env: secrets }, async (session) => {

@@ -59,10 +59,12 @@ export async function sendRollback(
       async (error) =>
         settled.signal.aborted ? settled.signal.reason : Promise.reject(await explained(error, job, request)),
     );
-    if (!result) throw new Error('The run ended before it took the rollback. Send it again.');
+    if (!result) throw new Error('The run ended before it took the rollback. Run the same command again.');
     if (result.status === 'refused') throw new UsageError(result.error);
     if (result.status === 'failed')
-      throw new Error(`The rollback did not finish, and may have withdrawn rows. ${result.error} Run it again.`);
+      throw new Error(
+        `The rollback did not finish, and may have withdrawn rows. ${result.error} Run the same command again.`,
+      );
     return result;
   });
 }
@@ -75,7 +77,7 @@ async function explained(error: unknown, { dest }: Job, { id }: RollbackRequest)
   if (!(error instanceof Error && error.cause) || !state?.rollbacks.some((rollback) => rollback.id === id))
     return error;
   return new Error(
-    `The rollback is in the ledger, but its run then failed: ${error.message} Once that is mended, run the rollback again.`,
+    `The rollback is in the ledger, but its run then failed: ${error.message} Once that is mended, run the same command again.`,
     { cause: error },
   );
 }

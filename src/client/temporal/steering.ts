@@ -61,10 +61,10 @@ export async function whileWorkedOn<T>(
 export function refuseEnded({ runId, status }: RunRecord, verb: string): void {
   if (status === 'running') return;
   throw new UsageError(
-    `Run ${runId} is ${status}, so there is nothing to ${verb}. "salvage retry" runs its job again.`,
+    `Run ${runId} is ${status}, so there is nothing to ${verb}. "salvage retry --run ${runId}" runs its job again.`,
   );
 }
 
 export const notInTemporal = ({ runId }: RunRecord) =>
   `This Temporal server does not have run ${runId} open, so it is not known whether a process works on it. ` +
-  'Ask on the machine that started it, or add --address for a cluster. If it has stopped for good, "salvage retry" finishes the job.';
+  `Ask on the machine that started it, or add --address for a cluster. If it has stopped for good, "salvage retry --run ${runId}" finishes the job.`;

@@ -77,7 +77,8 @@ export async function* frozenEvents(store: Source, record: ReplayRecord, from: n
     const lines = bytes ? Buffer.from(bytes).toString().split('\n') : [];
     if (lines.length !== end - first || !lines.at(-1)?.endsWith('"]')) {
       throw new UsageError(
-        `${store.url}/${path} is missing or damaged. End the replay with "salvage cancel", and start it with --again.`,
+        `${store.url}/${path} is missing or damaged. ` +
+          `End the replay with "salvage cancel --run ${runId}", and start it with --again.`,
       );
     }
     for (const line of lines.slice(Math.max(0, from - first))) {

@@ -133,7 +133,9 @@ export async function readReplay(store: Source, name: string): Promise<ReplayRec
 export async function recordedReplay(store: Source, { name, runId }: Omit<ReplayRef, 'dest'>): Promise<ReplayRecord> {
   const record = await readReplay(store, name);
   if (record?.runId === runId) return record;
-  throw new UsageError(`${store.url} no longer holds replay ${runId}. Run "salvage replay" again.`);
+  throw new UsageError(
+    `${store.url} no longer holds replay ${runId}. Repeating its "salvage replay" sends from the first event.`,
+  );
 }
 
 /** The replays whose names start with `prefix`, oldest first. */

@@ -79,7 +79,7 @@ export class DoublingCheck {
     if (doubling.length === 0) return;
     throw new UsageError(
       `The restore is refused: since the rollback, ${someOf(sortedSet(doubling))} brought some of the same events, which ` +
-        'would double. Run "salvage recover" to read the withdrawn objects from the source.',
+        'would double. To read the withdrawn objects from the source, run "salvage recover" with their --from and --to.',
     );
   }
 }

@@ -126,7 +126,7 @@ export function refuseVacuumed({ vacuum }: State, { firstEntry, time }: Pick<Und
   if (firstEntry > (vacuum?.through ?? 0)) return;
   throw new UsageError(
     `The rollback of ${iso(time)} cannot be undone: its files were vacuumed. ` +
-      'Run "salvage recover" to read the rows from the source.',
+      'To read the rows from the source, run "salvage recover" with their --from and --to.',
   );
 }
 
@@ -136,7 +136,7 @@ export async function checkRetiredFiles({ store }: Ledger, { returning, withdraw
     if ((await hashOf(store, retiredPath(file))) === file.sha256) continue;
     throw new UsageError(
       `The rollback of ${iso(time)} cannot be undone: ${retiredPath(file)} is missing or altered. ` +
-        'Run "salvage recover" to read the rows from the source.',
+        'To read the rows from the source, run "salvage recover" with their --from and --to.',
     );
   }
 }

@@ -23,7 +23,7 @@ export async function endAbandoned(ledger: Ledger, { runId, activeAt }: RunRecor
   await ledger.transact((state) => {
     const run = runIn(state, runId);
     if (!run || !isOpen(run) || run.activeAt !== activeAt) return undefined;
-    const error = `It was abandoned: its last entry is of ${iso(activeAt)}. Run "salvage retry" to read what is missing.`;
+    const error = `It was abandoned: its last entry is of ${iso(activeAt)}. Run "salvage retry --run ${runId}" to read what is missing.`;
     const outcome = { listed: run.tally.objects, failed: 0, failures: [], notices: [], error };
     return { kind: 'finish', runId, outcome: { ...outcome, status: 'failed' } };
   });

@@ -9,7 +9,7 @@ import type { Reach } from './reach.js';
 
 const TIMELESS_FIX = 'Recover without a window, or into a new destination with the right --time-field.';
 const WITHDRAWN_FIX =
-  'Recover this time, or run "salvage restore". For an object that is gone, run "salvage accept-loss".';
+  'Recover this time, or run "salvage restore". For an object that is gone, run "salvage accept-loss" with its key and a --reason.';
 
 type Placed = Period & { object: Known };
 

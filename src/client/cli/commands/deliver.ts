@@ -1,6 +1,5 @@
 import { EXIT } from '../../../model/run.js';
 import { deliver } from '../../app/deliver.js';
-import { destOf } from '../../config/job.js';
 import type { Command } from '../command.js';
 import { printResult } from '../output.js';
 import { sinkReport } from '../summary-lines.js';
@@ -9,6 +8,6 @@ import { terminalObserver } from '../terminal.js';
 export const run: Command = async (settings) => {
   const result = await deliver(settings, terminalObserver());
   const none = ['This destination has no sinks. Add one with --sink on recover or sync.'];
-  printResult(settings, result, result.sinks.length > 0 ? sinkReport(result.sinks, destOf(settings).url) : none);
+  printResult(settings, result, result.sinks.length > 0 ? sinkReport(result.sinks, settings) : none);
   return result.status === 'completed' ? EXIT.complete : EXIT.failed;
 };

@@ -8,7 +8,7 @@ import { printSummary, terminalObserver } from '../terminal.js';
 
 export const run: Command = (settings, folder?: string) =>
   demo(settings, folder, terminalObserver(), async ({ summary, dest, uiUrl, signal }) => {
-    printSummary(settings, summary, dest);
+    printSummary({ ...settings, dest }, summary);
     const tell = settings.json ? note : print;
     tell(`The table is in ${dest}/events`);
     const waits = process.stdin.isTTY && process.stdout.isTTY;

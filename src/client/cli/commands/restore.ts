@@ -2,7 +2,6 @@ import { EXIT } from '../../../model/run.js';
 import { allDelivered } from '../../../model/sink.js';
 import { describeDays, iso } from '../../../model/time.js';
 import { restore, type Withdrawn } from '../../app/restore.js';
-import { destOf } from '../../config/job.js';
 import type { Command } from '../command.js';
 import { confirm, note, printResult } from '../output.js';
 import { sinkReport, withdrawnText } from '../summary-lines.js';
@@ -24,7 +23,7 @@ export const run: Command = async (settings) => {
   }
   printResult(settings, { ...result, reread, ...(sinks.length > 0 && { sinks }) }, [
     `Put back ${withdrawnText(restored)}.`,
-    ...sinkReport(sinks, destOf(settings).url),
+    ...sinkReport(sinks, settings),
     ...(reread.length > 0 ? [`Some objects of ${describeDays(reread)} must be read again. Run "salvage retry".`] : []),
   ]);
   return allDelivered(sinks) ? EXIT.complete : EXIT.failed;

@@ -12,7 +12,7 @@ export const run: Command = async (settings) => {
   if ('objects' in result) return printSummary(settings, result);
   if ('pid' in result) return printRun(settings, result);
   printResult(settings, result, [
-    `${'kind' in result ? 'Replay' : 'Run'} ${result.runId} goes on once a worker takes the signal. "salvage status" shows that.`,
+    `${'kind' in result ? 'Replay' : 'Run'} ${result.runId} goes on once a worker takes the signal. "salvage status --run ${result.runId}" shows that.`,
   ]);
   return EXIT.complete;
 };

@@ -1,11 +1,10 @@
 import { grouped } from '../../../model/counts.js';
-import { shellWord } from '../../../model/printable.js';
 import { EXIT, exitCodeOf } from '../../../model/run.js';
 import { allDelivered } from '../../../model/sink.js';
 import { type RollbackPreview, rollback } from '../../app/rollback.js';
-import { destOf } from '../../config/job.js';
 import type { Command } from '../command.js';
 import { confirm, note, printResult } from '../output.js';
+import { commandFor } from '../suggestions.js';
 import { sinkReport, summaryLines, withdrawnText } from '../summary-lines.js';
 import { terminalObserver } from '../terminal.js';
 
@@ -40,14 +39,13 @@ export const run: Command = async (settings) => {
     return EXIT.complete;
   }
 
-  const { url } = destOf(settings);
   printResult(settings, result, [
     result.objects > 0 || result.tables
-      ? `Withdrew ${withdrawnText(result)}. To undo it: salvage restore --dest ${shellWord(url)}`
+      ? `Withdrew ${withdrawnText(result)}. To undo it: ${commandFor(settings, 'restore')}`
       : 'The table had no such rows left to withdraw.',
     ...(result.error ? [`Its files could not be moved at first, and the next step moves them: ${result.error}`] : []),
     ...(!result.run ? ['The run is paused, and reads them again once resumed.'] : []),
-    ...(result.run && reruns ? summaryLines(result.run, url) : sinkReport(result.run?.sinks ?? [], url)),
+    ...(result.run && reruns ? summaryLines(result.run, settings) : sinkReport(result.run?.sinks ?? [], settings)),
   ]);
   if (!allDelivered(result.run?.sinks)) return EXIT.failed;
   return result.run && reruns ? exitCodeOf(result.run) : EXIT.complete;

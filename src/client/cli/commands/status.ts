@@ -3,7 +3,6 @@ import { EXIT } from '../../../model/run.js';
 import { shortTime } from '../../../model/time.js';
 import type { Lag } from '../../app/lag.js';
 import { liveStatus } from '../../app/status.js';
-import { destOf } from '../../config/job.js';
 import type { Command } from '../command.js';
 import { note, print, printResult } from '../output.js';
 import { printReplay } from '../replay-lines.js';
@@ -17,7 +16,7 @@ export const run: Command = async (settings) => {
   const result = await liveStatus(settings, terminalObserver());
   let code: number = EXIT.failed;
   if ('kind' in result) code = printReplay(settings, result);
-  else if ('progress' in result) printResult(settings, result, summaryLines(result, destOf(settings).url));
+  else if ('progress' in result) printResult(settings, result, summaryLines(result, settings));
   else code = printSummary(settings, result);
   for (const line of result.lag ? lagLines(result.lag) : []) (settings.json ? note : print)(line);
   if (result.lag?.exceeded) return EXIT.failed;

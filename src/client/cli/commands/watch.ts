@@ -3,7 +3,7 @@ import type { Summary } from '../../../model/run.js';
 import { EXIT } from '../../../model/run.js';
 import { watch } from '../../app/watch.js';
 import type { Command } from '../command.js';
-import { note, print, printResult } from '../output.js';
+import { note, print, printResult, reworded } from '../output.js';
 import { problemLines } from '../summary-lines.js';
 import { terminalObserver } from '../terminal.js';
 
@@ -14,7 +14,7 @@ export const run: Command = async (settings) => {
     // A gap stays in the look-back for a day, and is told once.
     const notices = summary.notices.filter((notice) => !told.includes(notice));
     told = summary.notices;
-    for (const line of [lineOf(summary), ...problemLines({ ...summary, notices })]) tell(line);
+    for (const line of [lineOf(summary), ...problemLines({ ...summary, notices })]) tell(reworded(line));
   });
   printResult(settings, result, [`Stopped, with ${grouped(result.written)} rows written.`]);
   return EXIT.complete;

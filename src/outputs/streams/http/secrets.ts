@@ -26,8 +26,8 @@ export function secretsOf({ url, urlEnv, headerEnv = {} }: StreamSpec, env: Node
   const whole = urlEnv ? env[urlEnv]?.trim() : url;
   if (!whole || !URL.canParse(whole) || new URL(whole).origin !== new URL(url).origin) {
     throw new UsageError(
-      `The URL of ${url} may hold a secret, so it is not stored. Run the same "salvage replay" again, or set ` +
-        `${urlEnv} to the whole URL where the worker runs.`,
+      `The URL of ${url} may hold a secret, so it is not stored. Set ${urlEnv} to the whole URL where the worker ` +
+        'runs, or repeat its "salvage replay" with the same absolute times.',
     );
   }
   const headers = Object.entries(headerEnv).map(([header, variable]) => {
