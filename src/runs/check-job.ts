@@ -14,6 +14,7 @@ import { isIgnoredKey } from '../model/key-time.js';
 import { DAY, overlaps, startOf } from '../model/time.js';
 import type { ObjectInfo, Source } from '../stores/store.js';
 import { contains } from '../stores/url.js';
+import { checkOneObject } from './check-one-object.js';
 
 const PROBED_OBJECTS = 3;
 
@@ -42,6 +43,7 @@ export async function checkJob(context: Pick<Context, 'open'>, job: Job): Promis
   if (foreign)
     throw new UsageError(`${job.dest.url} is inside another destination's ${foreign}. Choose a --dest outside it.`);
   checkLayout(state, job);
+  await checkOneObject(context, state, job);
   for (const earlier of Object.keys(state.partitions).length > 0 ? Object.values(state.jobs) : [])
     if (sourcesOverlap(earlier.source.url, job.source.url)) format.checkFollows?.(earlier);
   await checkSinks(context, job, ledger);

@@ -29,9 +29,11 @@ export interface Source {
   readonly url: string;
   /**
    * Fails with a `UsageError`, within seconds, unless the store can be listed. With `mustExist` a local folder
-   * must be there already. Writes nothing.
+   * must be there already, and may be a file. Writes nothing.
    */
   check(options: { mustExist: boolean }): Promise<void>;
+  /** The URL names an object and no folder. The source then holds that one object, under the last part of its name. */
+  isOneObject?(): Promise<boolean>;
   /** Every object below the folder, at any depth, in no promised order. */
   list(folder: string): AsyncIterable<ObjectInfo>;
   /** One level of the folder. */

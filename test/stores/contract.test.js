@@ -59,6 +59,23 @@ describe.each(Object.keys(backends))('the %s store', (name) => {
     expect(textOf(await store.read('a', { offset, length }))).toBe(expected);
   });
 
+  test('holds one object where its URL names one', async () => {
+    await putAll(['d/a b.json', 'd/a b.json2', 'e/e']);
+    const at = (path) => openStore({ ...backend.location, url: `${store.url}/${path}` });
+    const [one, folder, absent] = await Promise.all(['d/a b.json', 'e', 'd/a'].map(at));
+    await one.check({ mustExist: true });
+    const info = { ...(await store.stat('d/a b.json')), key: 'a b.json' };
+    expect([await one.listFolder(''), await collect(one.list('')), await one.stat(info.key)]).toEqual([
+      { folders: [], objects: [info] },
+      [info],
+      info,
+    ]);
+    expect(textOf(await one.read(info.key, { offset: 2, length: 3 }))).toBe('a b');
+    expect(textOf(Buffer.concat(await collect(one.stream(info.key, { etag: info.etag }))))).toBe('d/a b.json');
+    expect([textOf(await folder.read('e')), await keysOf(absent)]).toEqual(['e/e', []]);
+    expect(await Promise.all([one, folder, absent].map((each) => each.isOneObject()))).toEqual([true, false, false]);
+  });
+
   test('keeps an empty object', async () => {
     await store.openWriter('empty').close();
     expect(await store.stat('empty')).toMatchObject({ size: 0 });

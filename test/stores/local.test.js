@@ -36,11 +36,11 @@ describe('a folder', () => {
     expect((await store.listFolder('real/')).folders).toEqual([]);
   });
 
-  test('explains a source that is absent or a file', async () => {
+  test('explains a source that is absent or below a file', async () => {
     await store.put('a', bytesOf('x'));
     const check = async (name) => (await openStore({ url: join(root, name) })).check({ mustExist: true });
     await expect(check('no')).rejects.toMatchObject(usage(/does not exist/));
-    await expect(check('a')).rejects.toMatchObject(usage(/is a file/));
+    await expect(check('a/b')).rejects.toMatchObject(usage(/part of its path is a file/));
   });
 
   (process.getuid?.() ? test : test.skip)(

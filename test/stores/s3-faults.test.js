@@ -44,6 +44,13 @@ beforeEach(async () => {
   requests = [];
 });
 
+test('a source that is one object and may not be read does not pass for an empty prefix', async () => {
+  decide = ({ operation }) => operation === 'HeadObject' && 'denied';
+  const [object, empty] = await Promise.all(['a', 'b'].map((key) => open({ url: `s3://${bucket}/${key}` })));
+  await expect(object.listFolder('')).rejects.toMatchObject({ fault: 'denied' });
+  expect(await empty.listFolder('')).toEqual({ folders: [], objects: [] });
+});
+
 describe('writes', () => {
   test.each(['internal-error', 'slow-down', 'conflict', 'expired-token'])('outlast %s', async (fault) => {
     inject('PutObject', fault, fault);

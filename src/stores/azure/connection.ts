@@ -3,6 +3,7 @@ import type { BlockBlobClient, ContainerClient } from '@azure/storage-blob';
 import type { Location } from '../../model/location.js';
 import type { BackOffOptions } from '../../model/retry.js';
 import { retry } from '../../model/retry.js';
+import { below } from '../keys.js';
 import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
 import { type Container, containerOf } from './account.js';
@@ -26,7 +27,7 @@ export class Connection {
   }
 
   operation(verb: Operation['verb'], key: string): Operation {
-    return { verb, place: `${this.url}/${key}` };
+    return { verb, place: below(`${this.url}/`, key) };
   }
 
   /** Runs `request`, retrying transient failures. Throws only a StoreError, a UsageError or the signal's reason. */
@@ -63,8 +64,12 @@ export class Connection {
     request: (blob: BlockBlobClient) => Promise<T>,
     signal?: AbortSignal,
   ): Promise<T> {
-    return this.send(this.operation(verb, key), (client) => request(client.getBlockBlobClient(this.prefix + key)), {
-      signal,
-    });
+    return this.send(
+      this.operation(verb, key),
+      (client) => request(client.getBlockBlobClient(below(this.prefix, key))),
+      {
+        signal,
+      },
+    );
   }
 }

@@ -3,7 +3,7 @@ import type { BlobItem, BlobPrefix } from '@azure/storage-blob';
 import { unlessMissing } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import type { BackOffOptions } from '../../model/retry.js';
-import { checkFolder } from '../keys.js';
+import { below, checkFolder } from '../keys.js';
 import type { Fetcher } from '../remote/download.js';
 import { unquoted } from '../remote/requests.js';
 import { RemoteSource } from '../remote/source.js';
@@ -32,7 +32,7 @@ export class AzureSource extends RemoteSource {
     this.connection = new Connection(location);
   }
 
-  async stat(key: string): Promise<ObjectInfo | undefined> {
+  protected async head(key: string): Promise<ObjectInfo | undefined> {
     const head = await unlessMissing(this.connection.blob('read', key, (blob) => blob.getProperties()));
     return head && !isPlaceholder(head, head.metadata) ? infoOf(key, head) : undefined;
   }
@@ -98,7 +98,7 @@ export class AzureSource extends RemoteSource {
   ): Promise<Page> {
     const { connection } = this;
     const wanted = {
-      prefix: connection.prefix + folder || undefined,
+      prefix: below(connection.prefix, folder) || undefined,
       includeMetadata: true,
       abortSignal: options.signal,
     };

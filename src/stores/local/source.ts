@@ -1,6 +1,6 @@
 import fs, { type Stats } from 'node:fs';
 import { opendir, readdir, stat } from 'node:fs/promises';
-import { sep } from 'node:path';
+import { basename, sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { StoreError, UsageError } from '../../model/errors.js';
@@ -32,21 +32,24 @@ export class LocalSource implements Source {
   async check({ mustExist }: { mustExist: boolean }): Promise<void> {
     const place = printable(this.url);
     try {
+      if (mustExist && this.isFile()) return;
       await (await opendir(this.url)).close();
       fs.accessSync(this.url, fs.constants.X_OK);
     } catch (cause) {
       if (hasCode(cause, 'ENOENT')) {
-        if (mustExist) throw new UsageError(`The folder ${place} does not exist. Check the path.`, { cause });
+        if (mustExist) throw new UsageError(`The folder or file ${place} does not exist. Check the path.`, { cause });
       } else if (hasCode(cause, 'ENOTDIR')) {
-        const isFile = fs.existsSync(this.url);
-        const problem = isFile
-          ? 'is a file, not a folder. Give the folder that holds it'
-          : 'cannot be a folder, because a part of its path is a file';
+        const existing = mustExist ? 'is neither a folder nor a plain file' : 'is a file, not a folder. Give a folder';
+        const problem = fs.existsSync(this.url) ? existing : 'cannot be a folder, because a part of its path is a file';
         throw new UsageError(`${place} ${problem}.`, { cause });
       } else {
         throw new UsageError(fileError(cause, 'list', this.url).message, { cause });
       }
     }
+  }
+
+  async isOneObject(): Promise<boolean> {
+    return this.isFile();
   }
 
   async *list(folder: string): AsyncIterable<ObjectInfo> {
@@ -112,7 +115,11 @@ export class LocalSource implements Source {
 
   protected pathOf(key: string): string {
     if (BAD_KEY.test(key)) throw new UsageError(`"${printable(key)}" is not a key inside ${printable(this.url)}.`);
-    return `${this.url}/${key}`;
+    return key === basename(this.url) && this.isFile() ? this.url : `${this.url}/${key}`;
+  }
+
+  private isFile(): boolean {
+    return statOf(this.url)?.isFile() ?? false;
   }
 
   private foldersAbove(folder: string): string[] {
@@ -127,6 +134,8 @@ export class LocalSource implements Source {
   private async scan(folder: string, above: string[]): Promise<Folder & { chain: string[] }> {
     const path = this.pathOf(folder);
     const found = { folders: [] as string[], objects: [] as ObjectInfo[], chain: [...above] };
+    const itself = folder === '' ? statOf(this.url) : undefined;
+    if (itself?.isFile()) return { ...found, objects: [infoOf(basename(this.url), itself)] };
     let names: string[];
     try {
       found.chain.push(identityOf(await stat(path)));

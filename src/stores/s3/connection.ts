@@ -8,6 +8,7 @@ import type { BackOffOptions } from '../../model/retry.js';
 import { retry } from '../../model/retry.js';
 import { credentialsFor } from '../aws/credentials.js';
 import { type AwsFailure, failureOf, hasExpired, isRetryable } from '../aws/errors.js';
+import { below } from '../keys.js';
 import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
 import { asksForMd5, explain, mayNeedNewKeys } from './errors.js';
@@ -49,11 +50,11 @@ export class Connection {
   }
 
   object(key: string) {
-    return { ...this.bucket, Key: this.prefix + key };
+    return { ...this.bucket, Key: below(this.prefix, key) };
   }
 
   operation(verb: Operation['verb'], key: string): Operation {
-    return { verb, place: `${this.location.url}/${key}` };
+    return { verb, place: below(`${this.location.url}/`, key) };
   }
 
   /** The signature already covers a body's SHA-256, so an MD5 is computed only for buckets that require one. */

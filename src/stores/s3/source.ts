@@ -3,7 +3,7 @@ import { UsageError, unlessMissing } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import { printable } from '../../model/printable.js';
 import type { BackOffOptions } from '../../model/retry.js';
-import { checkFolder } from '../keys.js';
+import { below, checkFolder } from '../keys.js';
 import type { Fetcher } from '../remote/download.js';
 import { unquoted } from '../remote/requests.js';
 import { RemoteSource } from '../remote/source.js';
@@ -35,7 +35,7 @@ export class S3Source extends RemoteSource {
     );
   }
 
-  async stat(key: string): Promise<ObjectInfo | undefined> {
+  protected async head(key: string): Promise<ObjectInfo | undefined> {
     const { connection } = this;
     const head = await unlessMissing(
       connection.send(connection.operation('read', key), (client) =>
@@ -60,7 +60,7 @@ export class S3Source extends RemoteSource {
     const { connection } = this;
     const input: ListObjectsV2Request = {
       ...connection.bucket,
-      Prefix: connection.prefix + folder,
+      Prefix: below(connection.prefix, folder),
       Delimiter,
       // XML cannot carry control characters.
       EncodingType: 'url',

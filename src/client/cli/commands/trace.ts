@@ -15,6 +15,10 @@ const FATES: Record<Copy['fate'], string> = {
   'rolled-back': 'rolled back',
 };
 
+/** A source that is one object has its own name as the key, and the two do not join to a path. */
+const placeOf = (source: string, key: string) =>
+  source.endsWith(`/${key}`) ? `${key} in ${source}` : `${source}/${key}`;
+
 export const run: Command = async (settings, id?: string) => {
   const result = await trace(settings, id, terminalObserver());
   const { found, copies, unread, coverage } = result;
@@ -24,7 +28,9 @@ export const run: Command = async (settings, id?: string) => {
     ...(found
       ? copies.flatMap(linesOf)
       : [`The ${wanted} was not found in events, rejects or rolled-back objects (${window}).`]),
-    ...unread.map(({ source, key, error }) => `Note: ${source}/${key} may hold copies that are not shown. ${error}`),
+    ...unread.map(
+      ({ source, key, error }) => `Note: ${placeOf(source, key)} may hold copies that are not shown. ${error}`,
+    ),
     ...(found || coverage.complete ? [] : ['The archive may still have it, in these times:', ...spanLines(coverage)]),
     ...(found ? [] : uncheckedLines(coverage)),
   ]);
@@ -34,7 +40,7 @@ export const run: Command = async (settings, id?: string) => {
 function linesOf({ id, fate, source, key, offset, runId, kept, detail }: Copy): string[] {
   return [
     `${id ?? 'A record that holds this text'}: ${FATES[fate]}`,
-    `  ${source}/${key}, offset ${offset}, run ${runId}`,
+    `  ${placeOf(source, key)}, offset ${offset}, run ${runId}`,
     ...(kept ? [`  in favour of ${kept.key}, offset ${kept.offset}`] : []),
     ...(detail ? [`  ${detail}`] : []),
   ];
