@@ -82,6 +82,7 @@ test('a replay with a relative time is refused where an earlier one may have sen
   const events = [{ id: 'a', key: 'a', time: now, message: Buffer.from('{}') }];
   const { name, runId } = await freeze(await openStore({ url: dest }), `${key}-1`, sending, events);
 
+  await expect(replay(['--from', '3h', '--again'])).rejects.toThrow(/is open/);
   await expect(replay(['--from', '3h'])).rejects.toThrow(`"salvage resume --run ${runId}"`);
   expect((await replay(['--from', '3h', '--dry-run'])).said).toMatch(/may send the same events twice/);
   await endReplay({ open: openStore }, { replay: { dest: { url: dest }, name, runId }, status: 'cancelled' });

@@ -1,8 +1,10 @@
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { status } from '../../dist/client/api.js';
+import { event, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import { invoked } from '../support/command-line.js';
+import { recoverDirectly } from '../support/direct.js';
 
 const root = scratchFolder();
 const [a, b, archive] = ['a', 'b', 'archive'].map((name) => join(root, name));
@@ -89,6 +91,13 @@ test('no command takes a confirmation from the file, or the sinks of another des
     { dest: b },
     `Using SALVAGE_DEST: ${b}. Not using salvage.yaml: it is for another destination.\n`,
   ]);
+});
+
+test("a destination that exists keeps its own source beside another one's file", async () => {
+  const [source, dest] = [writeObjects(join(root, 'own'), { x: event('a', '2024-04-01T10:00:00') }), join(root, 'c')];
+  await recoverDirectly({ source, dest });
+  const [settings, said] = await invoke(`sync --dest ${dest}`, `dest: ${a}\nsource: ${archive}`);
+  expect([settings.source, said]).toEqual([source, expect.stringMatching(/^Not using salvage.yaml/)]);
 });
 
 test('a broken file stops only a command that needs it', async () => {

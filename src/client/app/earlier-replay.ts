@@ -3,6 +3,7 @@ import { runTimeOf } from '../../model/run.js';
 import { parseWindow, shortTime } from '../../model/time.js';
 import type { Settings } from '../config/flags.js';
 import { replayRequestOf } from '../config/replay-request.js';
+import { replayGoesOn } from '../temporal/replay.js';
 import { ledgerAt } from './find-run.js';
 
 /**
@@ -15,12 +16,12 @@ export async function describeEarlierReplay(settings: Settings): Promise<string 
   const replays = await listReplays((await ledgerAt(settings)).store);
   const near = replays.filter(({ sending, runId }) => sending.target.url === url && runTimeOf(runId) >= from);
   const earlier = near.findLast(({ end }) => !end) ?? near.at(-1);
-  if (!earlier) return undefined;
+  // `--again` is about a replay that has ended. The command that began an open one may have had it too.
+  if (!earlier || (earlier.end && settings.again)) return undefined;
   const { runId, end } = earlier;
   return (
     `Replay ${runId} to ${url} began at ${shortTime(runTimeOf(runId))} UTC, and ${end ? `is ${end.status}` : 'is open'}. ` +
     'With a relative time this would be another replay, which may send the same events twice. ' +
-    (end ? '' : `Go on with that one by "salvage resume --run ${runId}". `) +
-    'To send this selection anyway, add --again.'
+    (end ? 'To send this selection anyway, add --again.' : replayGoesOn(earlier))
   );
 }

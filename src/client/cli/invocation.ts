@@ -23,7 +23,7 @@ export async function settingsFor(
 
   if (verb === 'schedule' ? operands[0] === 'create' : VERBS[verb].flags.includes('source'))
     settings = await (await import('../app/remembered.js')).withRemembered(settings, verb, note);
-  if (verb === 'replay' && relative.length > 0 && !settings.again) await refuseSecondReplay(settings);
+  if (verb === 'replay' && relative.length > 0) await refuseSecondReplay(settings);
   return withModules(settings, verb);
 }
 

@@ -48,15 +48,24 @@ function standsAlone({ verb, operands: [action], settings }: Typed): boolean {
 
 const differ = (a?: string, b?: string) => a !== undefined && b !== undefined && canonicalUrl(a) !== canonicalUrl(b);
 
-/** Tells the keys that may be taken. It gives the reason instead where none may. */
-function ruleFor(typed: Typed, file: Settings, envDest: string | undefined): string | ((name: string) => boolean) {
+async function hasLedger(settings: Settings): Promise<boolean> {
+  const { ledgerAt } = await import('../app/find-run.js');
+  return (await (await ledgerAt(settings)).read()).destination !== undefined;
+}
+
+/** Tells the keys that may be taken, or is the reason why none may. */
+type Rule = ((name: string) => boolean) | string;
+
+async function ruleFor(typed: Typed, file: Settings, envDest: string | undefined): Promise<Rule> {
   const { dest, source } = typed.settings;
   if (differ(envDest, file.dest)) return 'it is for another destination';
   const isOfOther = differ(dest, file.dest);
+  // The file may serve as the pattern for a new destination, but must not mix its source into one that has its own.
+  if (isOfOther && (standsAlone(typed) || (await hasLedger({ ...file, ...typed.settings }))))
+    return 'it is for another destination';
   // A sink belongs to one destination, and a stream cannot take back the rows of another.
   const never: readonly string[] = [...NEVER_TAKEN, ...(isOfOther ? verbs.SINKS : [])];
   if (!standsAlone(typed)) return (name) => !never.includes(name);
-  if (isOfOther) return 'it is for another destination';
   if (differ(source, file.source)) return 'it is for another source';
   // `plan` only reads, so the file may supply the destination too.
   const isOfThis = file.dest !== undefined && (dest !== undefined || typed.verb === 'plan');
@@ -77,10 +86,10 @@ async function fromFile(typed: Typed, path: string, envDest: string | undefined,
   const { verb, settings } = typed;
   const unused = (why: string) => ({ taken: {}, told: [`Not using ${FILE}: ${why.replace(/\.$/, '')}.`] });
   let file: Settings;
-  let rule: ReturnType<typeof ruleFor>;
+  let rule: Rule;
   try {
     file = (await import('../config/config-file.js')).readConfig(path);
-    rule = ruleFor(typed, file, envDest);
+    rule = await ruleFor(typed, file, envDest);
   } catch (error) {
     if (error instanceof UsageError && standsAlone(typed)) return unused(messageOf(error));
     throw error;

@@ -15,7 +15,10 @@ import { outputsOf } from './sink-settings.js';
 const locationOf = (place: string, access: Omit<Location, 'url'>) => locationAt(canonicalUrl(place), access);
 
 export function destOf({ dest, destEndpoint, destProfile, region }: Settings): Location {
-  if (dest === undefined) throw new UsageError('--dest is missing. Give the folder or URL of the destination.');
+  if (dest === undefined)
+    throw new UsageError(
+      '--dest is missing. Give the folder or URL of the destination, or on the command line set SALVAGE_DEST.',
+    );
   return locationOf(dest, { endpoint: destEndpoint, profile: destProfile, region });
 }
 
