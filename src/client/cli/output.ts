@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createInterface } from 'node:readline/promises';
-import { UsageError } from '../../model/errors.js';
+import { messageOf, SqlMistake, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
 import type { Settings } from '../config/flags.js';
 
@@ -8,6 +8,15 @@ import type { Settings } from '../config/flags.js';
 
 const CLEAR_LINE = '\r\x1b[2K';
 let statusShown = false;
+let statusNoted: string | undefined;
+let reword = (message: string) => message;
+
+/** Sets what is done to each message from now on. What `print` and `printStreamed` are given is data, and stays. */
+export function rewordMessages(how: (message: string) => string): void {
+  reword = how;
+}
+
+export const reworded = (message: string) => reword(message);
 
 function clearStatus(): void {
   if (statusShown) process.stderr.write(CLEAR_LINE);
@@ -24,23 +33,37 @@ export const printJson = (value: unknown) => print(JSON.stringify(value));
 /** Prints a command's result in the form that was asked for. */
 export function printResult({ json }: Settings, result: unknown, lines: string[]): void {
   if (json) printJson(result);
-  else print(...lines);
+  else print(...lines.map(reword));
 }
 
 /** Prints a line of a long result, and waits while the pipe is full. False once the reader has closed it. */
-export async function printStreamed(line: string): Promise<boolean> {
-  print(line);
+export async function printStreamed(line: string, escaped = printable): Promise<boolean> {
+  clearStatus();
+  process.stdout.write(`${escaped(line)}\n`);
   if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(() => {});
   return process.stdout.writable;
 }
 
 export function note(text: string): void {
   clearStatus();
-  process.stderr.write(`${printable(text)}\n`);
+  process.stderr.write(`${printable(reword(text))}\n`);
 }
 
-/** On a terminal, a line that the next output replaces. */
+/** The lines after the first are indented, so that a value which DuckDB quotes cannot pass for a line of ours. */
+export function noteError(error: unknown): void {
+  const message = messageOf(error);
+  const [first, ...rest] = error instanceof SqlMistake ? message.split('\n') : [message];
+  note(`salvage: ${first}`);
+  for (const line of rest) note(line && `  ${line}`);
+}
+
+/** On a terminal, a line that the next output replaces. One that suggests a command stays, as it must not be cut. */
 export function showStatus(line: string): void {
+  if (reword(line) !== line) {
+    if (line !== statusNoted) note(line);
+    statusNoted = line;
+    return;
+  }
   process.stderr.write(CLEAR_LINE + printable(line).slice(0, (process.stderr.columns || 80) - 1));
   statusShown = true;
 }

@@ -16,14 +16,24 @@ export interface Verb {
 
 const namesIn = <Table extends object>(table: Table) => Object.keys(table) as (keyof Table)[];
 
-const DEST_ACCESS = ['destEndpoint', 'destProfile', 'region'] as const;
-const DEST = ['dest', ...DEST_ACCESS] as const;
-const SOURCE_ACCESS = ['sourceEndpoint', 'sourceProfile', 'sourceRole', 'externalId', 'requesterPays'] as const;
-const SOURCE = ['source', ...SOURCE_ACCESS] as const;
-const TEMPORAL = ['address', 'namespace', 'taskQueue', 'tls', 'tlsCert', 'tlsKey', 'tlsCa', 'temporalProfile'] as const;
-const LIMITS = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers', 'maxWindowDays'] as const;
-const TABLE = ['layout', 'marginMinutes', 'dedupe', 'dedupeDays', 'compression', 'fileMb', 'packMb'] as const;
-const SINKS = ['sink', 'dropSink', 'sinkEndpoint', ...namesIn(SINK_FLAGS), 'rate'] as const;
+export const DEST_ACCESS = ['destEndpoint', 'destProfile', 'region'] as const;
+export const DEST = ['dest', ...DEST_ACCESS] as const;
+export const SOURCE_ACCESS = ['sourceEndpoint', 'sourceProfile', 'sourceRole', 'externalId', 'requesterPays'] as const;
+export const SOURCE = ['source', ...SOURCE_ACCESS] as const;
+export const TEMPORAL = [
+  'address',
+  'namespace',
+  'taskQueue',
+  'tls',
+  'tlsCert',
+  'tlsKey',
+  'tlsCa',
+  'temporalProfile',
+] as const;
+export const LIMITS = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers', 'maxWindowDays'] as const;
+export const TABLE = ['layout', 'marginMinutes', 'dedupe', 'dedupeDays', 'compression', 'fileMb', 'packMb'] as const;
+export const SINKS = ['sink', 'dropSink', 'sinkEndpoint', ...namesIn(SINK_FLAGS), 'rate'] as const;
+export const MODULES = ['layers', 'modules', 'bodies', 'bodySchema'] as const;
 const JOB = [
   ...SOURCE,
   ...DEST,
@@ -31,10 +41,7 @@ const JOB = [
   ...namesIn(FORMAT_FLAGS),
   'org',
   ...TABLE,
-  'layers',
-  'modules',
-  'bodies',
-  'bodySchema',
+  ...MODULES,
   ...SINKS,
   ...LIMITS,
 ] as const;
@@ -42,8 +49,9 @@ const JOB = [
 const SELECTION = ['from', 'to', 'org', 'run', 'where', 'have', 'idColumn'] as const;
 const SELECTION_HELP = { org: 'only this organisation', run: 'only the events that this run wrote' };
 const SYNC = [...JOB, 'primordialDate', 'maxDays', 'lookbackHours', 'retainHours', ...TEMPORAL] as const;
-const WORKER = ['threads', 'metricsAddress'] as const;
+export const WORKER = ['threads', 'metricsAddress'] as const;
 const STEER = [...DEST, 'run', ...TEMPORAL] as const;
+const NO_DEFAULT_CONFIG = { config: 'YAML or JSON file of settings, named as the flags; flags win' };
 const LATEST_RUN = { run: 'the run or replay (default: an open replay, or the latest run)' };
 
 /**
@@ -93,11 +101,13 @@ const TABLE_OF_VERBS = {
     operands: '[folder]',
     summary: 'Make a small damaged archive and recover it, in a new temporary folder or this one',
     flags: [],
+    help: NO_DEFAULT_CONFIG,
   },
   query: {
     operands: '<sql>',
     summary: "Run SQL over events, rejects, pipeline_report and the modules' tables",
-    flags: [...DEST, 'from', 'to', 'at'],
+    flags: [...DEST, 'from', 'to', 'at', 'csv'],
+    notFromFile: ['csv'],
     ignoresAloud: ['org', 'run', 'where', 'have'],
   },
   diff: {
@@ -267,10 +277,12 @@ const TABLE_OF_VERBS = {
     operands: '[shell]',
     summary: 'Print a completion script for bash, zsh or fish',
     flags: [],
+    help: NO_DEFAULT_CONFIG,
   },
   worker: {
     summary: "Work on a cluster's recoveries until stopped",
     flags: [...WORKER, ...TEMPORAL],
+    help: NO_DEFAULT_CONFIG,
   },
   server: {
     summary: 'Keep the embedded server, its Web UI and its schedules up',

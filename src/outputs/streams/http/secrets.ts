@@ -14,8 +14,10 @@ export function parseHeaderEnv(text: string): Record<string, string> {
       throw new UsageError("--header-env takes a header and a variable's name, such as Authorization=API_TOKEN.");
     if (OUR_HEADERS.includes(header.toLowerCase()))
       throw new UsageError(`Salvage sets the header ${header} itself. Leave it out of --header-env.`);
-    return [header.toLowerCase(), variable];
+    return [header.toLowerCase(), variable] as const;
   });
+  const [twice] = pairs.find(([header, variable]) => pairs.some(([h, v]) => h === header && v !== variable)) ?? [];
+  if (twice) throw new UsageError(`--header-env gives the header ${twice} two variables. Remove one.`);
   return Object.fromEntries(pairs);
 }
 
@@ -24,8 +26,8 @@ export function secretsOf({ url, urlEnv, headerEnv = {} }: StreamSpec, env: Node
   const whole = urlEnv ? env[urlEnv]?.trim() : url;
   if (!whole || !URL.canParse(whole) || new URL(whole).origin !== new URL(url).origin) {
     throw new UsageError(
-      `The URL of ${url} may hold a secret, so it is not stored. Run the same "salvage replay" again, or set ` +
-        `${urlEnv} to the whole URL where the worker runs.`,
+      `The URL of ${url} may hold a secret, so it is not stored. Set ${urlEnv} to the whole URL where the worker ` +
+        'runs, or repeat its "salvage replay" with the same absolute times.',
     );
   }
   const headers = Object.entries(headerEnv).map(([header, variable]) => {
