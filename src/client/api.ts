@@ -17,7 +17,9 @@ import type {
   DeliverOptions,
   DiffOptions,
   DoctorOptions,
+  DryRunOptions,
   ExportOptions,
+  InspectOptions,
   LiveStatusOptions,
   Options,
   PlanOptions,
@@ -40,7 +42,9 @@ export type {
   DeliverResult,
   DiffResult,
   DoctorResult,
+  DryRunResult,
   ExportResult,
+  InspectResult,
   Lag,
   OpenRun,
   PlanResult,
@@ -54,6 +58,16 @@ export type {
 export type * from './options.js';
 export type { Cell, Progress, ReplayProgress, ReportRecord, RollbackResult, Summary, Verification };
 export { UsageError };
+
+/** Samples a source, and says what it holds and which settings read it. */
+export async function inspect(options: InspectOptions): Promise<app.InspectResult> {
+  return app.inspect(...(await prepareStrictly('inspect', options)));
+}
+
+/** The command `recover --dry-run`: reads the window, and gives its rows and rejects. It writes nothing. */
+export async function dryRun(options: DryRunOptions): Promise<app.DryRunResult> {
+  return (await app.dryRun(...(await prepare('recover', { ...options, dryRun: true } as DryRunOptions)))).result;
+}
 
 /** Checks the access to the source, the destination, the sinks and Temporal. A check that fails is in the result. */
 export async function doctor(options: DoctorOptions): Promise<app.DoctorResult> {
@@ -69,7 +83,7 @@ export async function plan(options: PlanOptions): Promise<app.PlanResult> {
 /** Rejects with a UsageError for settings that cannot work. Damage and failed objects are in the summary. */
 export async function recover(options: WithLists<WithDates<Options>>): Promise<Summary> {
   const [settings, observer] = await prepare('recover', options);
-  if (settings.dryRun) throw new UsageError('recover() has no dry run. plan() shows what it would read.');
+  if (settings.dryRun) throw new UsageError('recover() has no dry run. Call dryRun(), or plan().');
   return app.recover(settings, observer);
 }
 

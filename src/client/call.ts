@@ -4,7 +4,7 @@ import { UsageError } from '../model/errors.js';
 import type { ReplayProgress } from '../model/replay.js';
 import type { Progress } from '../model/run.js';
 import { anySignal } from '../model/signals.js';
-import { withRemembered } from './app/remembered.js';
+import { withKnownSettings } from './app/remembered.js';
 import { readSettings, withModules } from './config/load-settings.js';
 import { ACCEPTED, ALWAYS, VERBS, type VerbName } from './config/verbs.js';
 import type { Observer } from './temporal/observer.js';
@@ -66,7 +66,7 @@ export async function prepare(verb: VerbName, options: Given) {
   const observer = observerOf(options);
   for (const name of unusedBy(verb, given).filter((name) => FILTERS.includes(name)))
     observer.log(`${verb} takes no option "${name}", and ignores it.`);
-  const settings = await withRemembered(await readSettings(given, verb, observer.log), verb, observer.log);
+  const settings = await withKnownSettings(await readSettings(given, verb, observer.log), verb, observer);
   return [await withModules(settings, verb), observer] as const;
 }
 

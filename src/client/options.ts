@@ -30,6 +30,7 @@ export type WithLists<Given> = {
 type FlagsOf<Verb extends VerbName> = WithLists<WithDates<Pick<Settings, Exclude<FlagOf<Verb>, CommandLineOnly>>>>;
 type OptionsOf<Verb extends VerbName> = FlagsOf<Verb> & Omit<Listeners<never>, 'onProgress'>;
 
+export interface DryRunOptions extends Omit<OptionsOf<'recover'>, 'dryRun'> {}
 export interface PlanOptions extends OptionsOf<'plan'> {}
 export interface DoctorOptions extends OptionsOf<'doctor'> {}
 export interface CompactOptions extends OptionsOf<'compact'> {}
@@ -48,6 +49,11 @@ export interface TraceOptions extends OptionsOf<'trace'> {
 export interface AcceptLossOptions extends OptionsOf<'accept-loss'> {
   /** The object's key. Give this or `run`. */
   key?: string;
+}
+
+export interface InspectOptions extends OptionsOf<'inspect'> {
+  /** Replace the config file at `out`. */
+  yes?: boolean;
 }
 
 export interface DiffOptions extends OptionsOf<'diff'> {

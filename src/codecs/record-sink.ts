@@ -1,5 +1,6 @@
 import type { ColumnBuilder } from '../model/column-builders.js';
 import type { FormatSpec } from '../model/job.js';
+import type { KeyScheme } from '../model/key-time.js';
 import type { Limits } from '../model/limits.js';
 import type { Refusal } from './refusal.js';
 
@@ -25,6 +26,8 @@ export interface RecordSink {
   reject(offset: number, raw: Uint8Array, reason: string, detail: string, time?: number, isUnwrapped?: boolean): void;
   /** Says more of the last reject, where it may be other than one whole record. */
   qualify?(refusal: Refusal): void;
+  /** Says what the next event has in its id or time field, where that is no id or no time. `value` is JSON. */
+  unusable?(field: 'id' | 'time', value: () => string): void;
   /** Counts a record that is not meant to hold an event, such as a control message. */
   skip(): void;
   /** Lets the sink write out what it holds. Await it between records, after every megabyte or so of input. */
@@ -43,8 +46,7 @@ export interface ByteAccount {
 
 export interface ReadContext {
   key: string;
-  /** The template of the source's keys, where one is given. */
-  layout?: string;
+  keys?: KeyScheme;
   limits: Limits;
   /** For a cumulative job: the readings that the object was committed with before, oldest first. */
   earlier?: readonly FormatSpec['reading'][];

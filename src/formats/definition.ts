@@ -3,6 +3,7 @@ import type { FileKeyTable, FlagTable } from '../model/flag.js';
 import type { FormatSpec, Job } from '../model/job.js';
 import type { RejectOutcome } from '../model/outcomes.js';
 import type { Format } from './format.js';
+import type { FormatSample, Recognition } from './sample.js';
 
 /** The settings that belong to no format, and that a format may read beside its own. */
 export interface SharedSettings {
@@ -52,6 +53,8 @@ export interface FormatDefinition<Settings = object> {
   /** The flags that `rollback` also takes, each with its help text for `rollback`, or true to keep the usual text. */
   readonly rollbackFlags?: Readonly<Record<string, string | true>>;
   readonly bodiesByDefault?: boolean;
+  /** Its rejects are the records that it could not mend, so they are no sign of a wrong format. */
+  readonly mendsRecords?: boolean;
   /** The archive that `--org` implies where `--source` is not given. Only the default format is asked. */
   readonly orgArchive?: { description: string; urlOf(org: string): string };
   readonly exportLayouts?: Readonly<Record<string, ExportLayout>>;
@@ -63,6 +66,10 @@ export interface FormatDefinition<Settings = object> {
   configure?(settings: Settings & SharedSettings): Promise<FormatSetup>;
   /** The new `reading` settings that a rollback's flags give. Undefined where the objects are to be read as before. */
   reconfigure?(settings: Settings): Promise<Pick<Job, 'reading' | 'cumulative'> | undefined>;
+  /** Whether a sample is of this format. Without this, `inspect` and `--format auto` never choose it. */
+  recognise?(sample: FormatSample): Promise<Recognition | undefined>;
+  /** Says what is wrong with the settings, beside `fitting` ones, where the format takes the records whatever they are. */
+  misfits?(sample: FormatSample, spec: FormatSpec, fitting?: Recognition): Promise<string[]>;
   /** A check that needs the network or a secret. It runs in the caller's process, before a run starts. */
   check?(spec: FormatSpec, settings: Settings, log: (line: string) => void): Promise<void>;
 }

@@ -9,6 +9,7 @@ import type { Readings } from '../ledger/readings.js';
 import type { RowRange } from '../model/columns.js';
 import { unlessMissing } from '../model/errors.js';
 import type { Job } from '../model/job.js';
+import type { KeyScheme } from '../model/key-time.js';
 import type { Location } from '../model/location.js';
 import type { PlanRef } from '../model/plan.js';
 import type { Failure } from '../model/run.js';
@@ -33,10 +34,9 @@ export interface PlannedObject extends Candidate {
 }
 
 /** Objects of one organisation and source that one activity converts, in key order. */
-export interface Pack {
+export interface Pack extends KeyScheme {
   org: string;
   source: Location;
-  layout?: string;
   readings?: Readings;
   /** Those of its objects that are not the job's. All of a pack's objects are deduped alike. */
   settings?: ReadSettings[];
@@ -75,6 +75,8 @@ export interface ConvertedObject
   outside: RowRange[];
   /** Those that have no time. */
   untimed?: RowRange[];
+  withoutId?: number;
+  unusable?: ObjectRecord['unusable'];
   account: ByteAccount;
   damage?: ObjectRecord['damage'];
   clues?: Clues;

@@ -1,16 +1,18 @@
 import { randomUUID } from 'node:crypto';
-import { isDeepStrictEqual } from 'node:util';
 import { someOf, sortedSet } from '../model/collections.js';
 import { UsageError } from '../model/errors.js';
 import type { FormatSpec, Job } from '../model/job.js';
 import { LATEST_REVISION } from '../model/revision.js';
 import type { Store } from '../stores/store.js';
+import { hasFormatOf } from './destination-format.js';
+import { withKeyZoneOf } from './key-schemes.js';
 import type { Ledger } from './ledger.js';
 import { readUnlessShort, refuseLostEntries } from './lost-entries.js';
-import type { State } from './state.js';
+import { obstacleToReset, stateFor } from './reset.js';
+import { hasRows, type State } from './state.js';
 
-/** Refuses a destination that a run of this format may not write to. Writes nothing. */
-export async function checkDestination(ledger: Ledger, spec: FormatSpec): Promise<void> {
+/** Refuses a destination that the job may not write to. Writes nothing. */
+export async function checkDestination(ledger: Ledger, job?: Job): Promise<void> {
   const { store } = ledger;
   // Listed before the ledger is read, since another run may be making both.
   const { objects, folders } = await store.listFolder('events/');
@@ -18,32 +20,28 @@ export async function checkDestination(ledger: Ledger, spec: FormatSpec): Promis
   if (!state.destination && objects.length + folders.length > 0) {
     throw new UsageError(`${store.url} holds events/ but no ledger/, so rows could double. Choose another --dest.`);
   }
-  checkFormat(store, state, spec);
+  if (job) checkFormat(store, stateFor(state, job), job);
   await refuseLostEntries(ledger);
 }
 
-function checkFormat(store: Store, { destination }: State, { format, options = {} }: FormatSpec): void {
-  if (destination && destination.format !== format) {
-    throw new UsageError(
-      `${store.url} holds ${destination.format} events, and this run would write ${format}. ` +
-        `Use --format ${destination.format} or another --dest.`,
-    );
-  }
-  if (destination && !isDeepStrictEqual(plain(destination.options ?? {}), plain(options))) {
-    throw new UsageError(
-      `${store.url} was made with the settings ${JSON.stringify(destination.options ?? {})}, and this run has ` +
-        `${JSON.stringify(options)}. They shape the table, so use the same ones or another --dest.`,
-    );
-  }
+function checkFormat(store: Store, state: State, spec: FormatSpec & Pick<Job, 'droppedSinks'>): void {
+  const { destination } = state;
+  if (!destination || hasFormatOf(destination, spec)) return;
+  const clash =
+    destination.format === spec.format
+      ? `${store.url} was made with the settings ${JSON.stringify(destination.options ?? {})}, and this run has ` +
+        `${JSON.stringify(spec.options ?? {})}. They shape the table, so use the same ones or another --dest.`
+      : `${store.url} holds ${destination.format} events, and this run would write ${spec.format}. ` +
+        `Use --format ${destination.format} or another --dest.`;
+  throw new UsageError([clash, !hasRows(state) && obstacleToReset(state, spec)].filter(Boolean).join(' '));
 }
 
 /** The job as it reads into this destination, which may not exist yet. */
-export function withRevisionOf({ destination }: State, { revision: _, ...job }: Job): Job {
-  const revision = destination ? destination.revision : LATEST_REVISION;
+export function asReadInto(state: State, { revision: _, ...asked }: Job): Job {
+  const revision = state.destination ? state.destination.revision : LATEST_REVISION;
+  const job = withKeyZoneOf(state, asked);
   return revision === undefined ? job : { ...job, revision };
 }
-
-const plain = (value: unknown): unknown => JSON.parse(JSON.stringify(value));
 
 /** Makes the ledger where there is none, and returns the destination's id. */
 export async function createDestination(ledger: Ledger, spec: FormatSpec, runId: string): Promise<string> {

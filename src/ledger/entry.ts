@@ -67,6 +67,10 @@ export const objectSchema = z.object({
   account: z.object({ total: count, records: count, space: count, rejects: count }),
   /** The part of `written` that has no time, where there is any. */
   untimed: count.optional(),
+  /** The part of `written` that has no id, where there is any. */
+  withoutId: count.optional(),
+  /** What the first row with an unusable id, and the first with an unusable time, have in that field. */
+  unusable: z.object({ id: z.string().optional(), time: z.string().optional() }).optional(),
   /** Of an object with rejects. */
   damage: z
     .object({
@@ -138,7 +142,8 @@ export const fenceSchema = z.object({ fromDay: date.optional(), toDay: date.opti
 
 export const destinationSchema = jobSchema
   .pick({ format: true, options: true, revision: true })
-  .extend({ id: z.string() });
+  // After a `reset`, `since` has that entry's number and the id that entry 1 gave.
+  .extend({ id: z.string(), since: z.object({ entry: count, firstId: z.string() }).optional() });
 
 export const runStartSchema = z.object({
   kind: z.enum(RUN_KINDS),
@@ -179,8 +184,18 @@ export const outcomeSchema = z.object({
   error: z.string().optional(),
 });
 
+const lackSampleSchema = z.object({ key: z.string(), value: z.string().optional() }).optional();
+export const lackingSchema = z.object({
+  ...{ withoutId: count, withoutTime: count },
+  ...{ withoutIdSample: lackSampleSchema, withoutTimeSample: lackSampleSchema },
+});
+
 /** The counts of the entry's run after it: the whole tally, and the dates that changed. */
-const creditSchema = z.object({ tally: tallySchema, writtenByDate: z.record(date, count) });
+const creditSchema = z.object({
+  tally: tallySchema,
+  writtenByDate: z.record(date, count),
+  lacking: lackingSchema.optional(),
+});
 
 const changes = z.array(changeSchema);
 const tables = z.array(tableChangeSchema).optional();
@@ -189,6 +204,7 @@ const more = z.literal(true).optional();
 
 const bodySchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('create'), destination: destinationSchema }),
+  z.object({ kind: z.literal('reset'), destination: destinationSchema, changes, tables }),
   z.object({ kind: z.literal('start'), run: runStartSchema }),
   z.object({ kind: z.literal('commit'), changes, credit: creditSchema }),
   z.object({ kind: z.literal('finish'), outcome: outcomeSchema }),

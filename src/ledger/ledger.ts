@@ -20,7 +20,15 @@ import { refuseLostEntries, saveHead } from './lost-entries.js';
 import { type Edit, edited, emptyPartition, type Partition } from './partition.js';
 import { CHECKPOINT_PATH, entryPath, snapshotPath } from './paths.js';
 import { publish } from './publish.js';
-import { applyEntry, EMPTY_STATE, type PartitionIndex, partitionKey, type State } from './state.js';
+import {
+  applyEntry,
+  EMPTY_STATE,
+  firstEntryOf,
+  firstIdOf,
+  type PartitionIndex,
+  partitionKey,
+  type State,
+} from './state.js';
 import { Turn } from './turn.js';
 
 const CACHED_PARTITIONS = 6;
@@ -158,7 +166,7 @@ export class Ledger {
             cached.partition,
             index.entries.filter((number) => number > cached.version),
           )
-        : await this.withEntries(await this.snapshot(index), index.entries);
+        : await this.withEntries(await this.snapshot(index, firstEntryOf(state)), index.entries);
     this.cache.delete(key);
     this.cache.set(key, { destinationId, version: index.version, partition });
     for (const oldest of [...this.cache.keys()].slice(0, -CACHED_PARTITIONS)) this.cache.delete(oldest);
@@ -179,17 +187,17 @@ export class Ledger {
     return entry;
   }
 
-  private async snapshot({ org, day, snapshot }: PartitionIndex): Promise<Partition> {
+  private async snapshot({ org, day, snapshot }: PartitionIndex, firstEntry: number): Promise<Partition> {
     const empty = emptyPartition(org, day);
     if (snapshot === 0) return empty;
     const edit = decodeSnapshot(await unlessMissing(this.store.read(snapshotPath(org, day, snapshot))));
-    return edit ? edited(empty, [edit]) : this.withEntries(empty, [...numbers(1, snapshot)]);
+    return edit ? edited(empty, [edit]) : this.withEntries(empty, [...numbers(firstEntry, snapshot)]);
   }
 
   private async readAfresh(): Promise<State> {
     const [first, stored] = await Promise.all([this.fetch(1), unlessMissing(this.store.read(CHECKPOINT_PATH))]);
     const saved = decodeCheckpoint(stored);
-    const trusted = saved && first?.entry.kind === 'create' && saved.destination?.id === first.entry.destination.id;
+    const trusted = saved && first?.entry.kind === 'create' && firstIdOf(saved) === first.entry.destination.id;
     const last = trusted && (await unlessMissing(this.store.read(entryPath(saved.version))));
     if (trusted && !last) throw new LedgerDamage(this.place(saved.version), 'is missing');
     if (trusted && last && sha256(last) !== saved.hash) {

@@ -107,7 +107,7 @@ function afterFinish(listing: Listing, run: Run, entry: Extract<Entry, { kind: '
   const failures = failuresOf(outcome).map((failure) => ({ ...failure, runId, window: job.window }));
   const wasTried = ({ key, window }: FailedRead) => {
     if (failures.some((failure) => failure.key === key)) return true;
-    const begun = keyTime(key, job.layout)?.begun;
+    const begun = keyTime(key, job)?.begun;
     const isListed = begun && overlaps(keyReachOf(job), ...begun);
     return hasListed && (isListed || contains(periodOf(job.window), periodOf(window)));
   };

@@ -13,7 +13,7 @@ import { retiredBy } from './entry.js';
 import type { Partition } from './partition.js';
 import { HEAD_PATH, idOfTablePath, TABLE_FOLDERS } from './paths.js';
 import type { State } from './state.js';
-import { partitionKey } from './state.js';
+import { firstIdOf, partitionKey } from './state.js';
 
 /** The part of `Ledger` that is needed here. */
 interface Entries {
@@ -27,8 +27,10 @@ const headSchema = z.object({ destinationId: z.string(), version: z.number() });
 type Head = z.infer<typeof headSchema>;
 
 /** Notes how far the ledger has come, outside `ledger/`. Racing writers can leave an older note, but never a newer. */
-export function saveHead(store: Store, { destination, version }: State): Promise<void> {
-  return store.put(HEAD_PATH, toJsonBytes({ destinationId: destination?.id, version }), { scratch: true });
+export function saveHead(store: Store, state: State): Promise<void> {
+  return store.put(HEAD_PATH, toJsonBytes({ destinationId: firstIdOf(state), version: state.version }), {
+    scratch: true,
+  });
 }
 
 /** Undefined where there is none, or a power failure cut it short. */
@@ -54,7 +56,7 @@ export async function refuseLostEntries(ledger: Entries): Promise<boolean> {
   const state = await ledger.read();
   if (!state.destination) return true;
   refuseBehind(head, ledger.store, state);
-  if (head?.destinationId === state.destination.id) return true;
+  if (head?.destinationId === firstIdOf(state)) return true;
   await refuseUnknownFiles(ledger, TABLE_FOLDERS);
   return false;
 }
@@ -71,8 +73,8 @@ export async function readUnlessShort(ledger: Entries): Promise<State> {
 }
 
 /** The note must have been read before the state, or it could be of a later entry. */
-export const isAhead = (head: Head, { destination, version }: State) =>
-  head.destinationId === destination?.id && head.version > version;
+export const isAhead = (head: Head, state: State) =>
+  head.destinationId === firstIdOf(state) && head.version > state.version;
 
 function refuseBehind(head: Head | undefined, store: Source, state: State): void {
   if (head && isAhead(head, state))

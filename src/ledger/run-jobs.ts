@@ -4,7 +4,7 @@ import { MINUTE } from '../model/time.js';
 import { LedgerDamage } from './codec.js';
 import type { Ledger } from './ledger.js';
 import type { State } from './state.js';
-import { runIn } from './state.js';
+import { firstEntryOf, runIn } from './state.js';
 
 /** Allows for clocks that differ from machine to machine. */
 const CLOCK_SLACK = 5 * MINUTE;
@@ -34,14 +34,15 @@ async function recordedJob(ledger: Ledger, state: State, runId: string): Promise
 /**
  * A run's id holds its time, and entries are nearly in the order of theirs, so the search starts close to its start.
  */
-export async function findStart(ledger: Ledger, { version }: State, runId: string) {
-  let [near, last] = [1, version];
+export async function findStart(ledger: Ledger, state: State, runId: string) {
+  const [first, version] = [firstEntryOf(state), state.version];
+  let [near, last] = [first, version];
   while (near < last) {
     const middle = Math.floor((near + last) / 2);
     if ((await ledger.entry(middle)).time < runTimeOf(runId) - CLOCK_SLACK) near = middle + 1;
     else last = middle;
   }
-  for (const entries of [ledger.entries(near, version), ledger.entries(1, near - 1)]) {
+  for (const entries of [ledger.entries(near, version), ledger.entries(first, near - 1)]) {
     for await (const entry of entries) if (entry.kind === 'start' && entry.runId === runId) return entry;
   }
   return undefined;

@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { sortedSet } from '../model/collections.js';
 import { NO_TALLY } from '../model/counts.js';
 import { jobSchema } from '../model/job.js';
+import { NONE_LACKING } from '../model/lacking.js';
 import { bodiesSettingSchema, isBronze, moduleSchema } from '../model/module.js';
 import { RUN_STATUSES } from '../model/run.js';
 import { applyToCursors, cursorsSchema } from './cursors.js';
@@ -15,6 +16,7 @@ import {
   type Entry,
   fenceSchema,
   LEDGER_FORMAT,
+  lackingSchema,
   outcomeSchema,
   recordsIn,
   runStartSchema,
@@ -38,6 +40,7 @@ const runSchema = z.object({
   activeAt: z.number(),
   tally: tallySchema,
   writtenByDate: z.record(z.string(), z.number()),
+  lacking: lackingSchema.optional(),
   outcome: outcomeSchema.optional(),
 });
 
@@ -138,6 +141,11 @@ export function applyEntry(state: State, entry: Entry, hash: string): State {
     ...changes.flatMap((change) => change[side]),
     ...tableChangesOf(entry).flatMap((change) => filesOfParts(change[side])),
   ];
+  const moves = {
+    retire: files('retired').map((file) => ({ from: file.path, to: retiredPath(file) })),
+    add: files('added').map((file) => ({ from: file.staged, to: file.path })),
+  };
+  if (entry.kind === 'reset') return { ...emptied(state, entry.destination), version: entry.number, hash, moves };
   return {
     ...state,
     ...applyToModules(state, entry),
@@ -156,12 +164,23 @@ export function applyEntry(state: State, entry: Entry, hash: string): State {
     }),
     ...(sinks && { sinks }),
     rollbacks: applyToRollbacks(state.rollbacks, entry),
-    moves: {
-      retire: files('retired').map((file) => ({ from: file.path, to: retiredPath(file) })),
-      add: files('added').map((file) => ({ from: file.staged, to: file.path })),
-    },
+    moves,
   };
 }
+
+/** What a `reset` entry leaves of a state. */
+export const emptied = ({ version, hash, vacuum }: State, destination?: State['destination']): State => ({
+  ...EMPTY_STATE,
+  ...{ version, hash, destination },
+  ...(vacuum && { vacuum }),
+});
+
+/** Entries before this one describe a table of other settings, which a `reset` emptied. */
+export const firstEntryOf = ({ destination }: State): number => destination?.since?.entry ?? 1;
+
+/** It stays the same through a `reset`. */
+export const firstIdOf = ({ destination }: Pick<State, 'destination'>) =>
+  destination?.since?.firstId ?? destination?.id;
 
 function indexAfter(
   before: PartitionIndex | undefined,
@@ -218,9 +237,12 @@ export function applyToRuns(runs: readonly RunRecord[], entry: Entry): RunRecord
   });
 }
 
-function credited(run: RunRecord, { tally, writtenByDate }: Credit): RunRecord {
-  return { ...run, status: 'running', tally, writtenByDate: { ...run.writtenByDate, ...writtenByDate } };
+function credited({ lacking: _, ...run }: RunRecord, { writtenByDate, ...counts }: Credit): RunRecord {
+  return { ...run, status: 'running', ...counts, writtenByDate: { ...run.writtenByDate, ...writtenByDate } };
 }
+
+/** Undefined where the run has rows that were committed without these counts. */
+export const lackingOf = ({ lacking, tally }: RunRecord) => lacking ?? (tally.written === 0 ? NONE_LACKING : undefined);
 
 function forgetOld(runs: RunRecord[]): RunRecord[] {
   return runs.filter((run, index) => run.status === 'running' || index >= runs.length - RECENT_RUNS);
@@ -239,3 +261,7 @@ function applyToRollbacks(rollbacks: State['rollbacks'], entry: Entry): State['r
 export function daysToReread(state: State): string[] {
   return sortedSet(Object.values(state.partitions).flatMap(({ day, totals }) => (totals.reread > 0 ? day : [])));
 }
+
+/** Whether the table has events, or is about to get back some that a rollback took out. */
+export const hasRows = ({ partitions }: State): boolean =>
+  Object.values(partitions).some(({ totals }) => totals.written > 0 || totals.reread > 0);

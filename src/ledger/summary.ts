@@ -1,9 +1,10 @@
 import { compareText } from '../model/collections.js';
 import type { Summary } from '../model/run.js';
 import { iso } from '../model/time.js';
-import type { RunRecord } from './state.js';
+import { lackingOf, type RunRecord } from './state.js';
 
-export function summaryOf({ runId, kind, status, job, tally, writtenByDate, outcome }: RunRecord): Summary {
+export function summaryOf(run: RunRecord): Summary {
+  const { runId, kind, status, job, tally, writtenByDate, outcome } = run;
   const { objects: read, bytes, records, written, duplicates, conflicts, rejected, skipped, outsideWindow } = tally;
   const failed = outcome?.failed ?? 0;
   const listed = Math.max(outcome?.listed ?? 0, read + failed);
@@ -17,6 +18,7 @@ export function summaryOf({ runId, kind, status, job, tally, writtenByDate, outc
     window: { from: from === undefined ? null : iso(from), to: to === undefined ? null : iso(to) },
     objects: { listed, read, alreadyDone: listed - read - failed, failed },
     ...{ bytes, records, written, duplicates, conflicts, rejected, skipped, outsideWindow },
+    ...lackingOf(run),
     ...outcome?.outcomes,
     days: Object.entries(writtenByDate)
       .map(([date, written]) => ({ date, written }))

@@ -91,7 +91,7 @@ async function locate(
       return { source: record.source, key, error, org, day, record, etag: (await statIn(record.source))?.etag ?? '' };
   }
   const source = job.source.url;
-  const named = keyTime(key, job.layout);
+  const named = keyTime(key, job);
   const known = await KnownObjects.of(ledger, state, job, named?.day ?? UNDATED);
   const [{ org, day, record }, object] = await Promise.all([known.find(key), statIn(source)]);
   const { etag = '', size = 0, modified = run.startedAt } = object ?? {};

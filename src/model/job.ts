@@ -5,6 +5,7 @@ import { bodiesSettingSchema, isBronzeSelected, moduleChoiceSchema, moduleSchema
 import { REJECT_OUTCOMES } from './outcomes.js';
 import type { SinkLocation } from './sink.js';
 import { MINUTE } from './time.js';
+import { offsetOf } from './zone.js';
 
 const locationShape = {
   url: z.string(),
@@ -69,6 +70,10 @@ export const jobSchema = z.object({
   window: z.object({ from: z.number().optional(), to: z.number().optional() }),
   /** A template of the source's keys, or `none`. Without it, the usual layouts are tried. */
   layout: z.string().optional(),
+  /** The zone of the times in the keys. A run that names none takes that of the source's earlier runs. */
+  keyZone: z.string().optional(),
+  /** `keyZone` is an offset that a sample showed. */
+  keyZoneInferred: z.literal(true).optional(),
   marginMinutes: z.number(),
   /** The margin lies after the window too. A run sets it as it begins, so that it is no part of a workflow's id. */
   marginAfter: z.literal(true).optional(),
@@ -115,16 +120,19 @@ export function wantedWindow({ window, sync }: Pick<Job, 'window' | 'sync'>): Jo
 }
 
 /** An object is filed under one time, so events of the window can lie in objects from just before it or after it. */
-export function keyReachOf({ window, marginMinutes, marginAfter }: MarginSettings): Job['window'] {
+export function keyReachOf(job: MarginSettings): Job['window'] {
+  const { window, marginMinutes, marginAfter, keyZone = 'UTC', keyZoneInferred } = job;
   const { from, to } = window;
   const margin = marginMinutes * MINUTE;
+  // A steady delay looks like a zone, and may end. So the objects that the keys would name in UTC are read too.
+  const offset = keyZoneInferred ? offsetOf(keyZone) : 0;
   return {
-    ...(from !== undefined && { from: from - margin }),
-    ...(to !== undefined && { to: to + (marginAfter ? margin : 0) }),
+    ...(from !== undefined && { from: from - margin - Math.max(0, offset) }),
+    ...(to !== undefined && { to: to + (marginAfter ? margin : 0) + Math.max(0, -offset) }),
   };
 }
 
-export type MarginSettings = Pick<Job, 'window' | 'marginMinutes' | 'marginAfter'>;
+export type MarginSettings = Pick<Job, 'window' | 'marginMinutes' | 'marginAfter' | 'keyZone' | 'keyZoneInferred'>;
 
 /** The job as this release runs it. */
 export const withMarginAfter = (job: Job): Job => ({ ...job, marginAfter: true });

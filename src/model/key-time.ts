@@ -1,5 +1,7 @@
 import { layoutOf, NO_LAYOUT, timeFieldsOf } from './layout.js';
+import { isRevised } from './revision.js';
 import { DAY, dayOf, HOUR, MINUTE, utc } from './time.js';
+import { fromLocalTime } from './zone.js';
 
 const YEAR = String.raw`(?<!\d)((?:19|20)\d\d)`;
 const part = (names: string) => String.raw`(?:(?:${names})=)?(\d\d?)/`;
@@ -12,6 +14,8 @@ const DAY_FOLDERS = [
   String.raw`(?<=^|[/=])${YEAR}(\d\d)(\d\d)/${HOUR_FOLDER}`,
 ].map((pattern) => new RegExp(pattern, 'gi'));
 
+/** The end of a key up to a folder's `=`, where the folder's name says that it holds a date. */
+const DATE_NAME = /(?:dat[eu]|day|time|ymd|part)[^/]*=$|(?:^|[/_-])(?:d[ts]?|pt?)=$/i;
 const MONTH_FOLDER = new RegExp(`${YEAR}/${part('month|mm?')}$`, 'i');
 const FIREHOSE_NAME = /(?<!\d)((?:19|20)\d\d)-(\d\d)-(\d\d)-(\d\d)-(\d\d)-(\d\d)(?!\d)[^/]*$/;
 
@@ -23,58 +27,115 @@ export interface KeyTime {
   begun: readonly [number, number];
 }
 
+/** What decides the time of a key. A job has all of it. */
+export interface KeyScheme {
+  /** A template, or `none`. Without it, the usual layouts are tried. */
+  layout?: string;
+  keyZone?: string;
+  revision?: number;
+}
+
+export const keySchemeOf = ({ layout, keyZone, revision }: KeyScheme = {}): KeyScheme => ({
+  layout,
+  keyZone,
+  revision,
+});
+
+/** `start` is as the key's own clock shows it. An `isLoose` date is in one folder, as that of a backup or an id is. */
+type Span = { start: number; length: number; isLoose?: boolean };
+
+/** From revision 2, `account=20190101/` is no date, and of two folders of eight digits the inner one counts. */
+function matchesIn(key: string, pattern: RegExp, scheme: KeyScheme) {
+  const matches = [...key.matchAll(pattern)];
+  if (pattern !== DAY_FOLDERS.at(-1) || !isRevised(scheme)) return matches;
+  return matches.filter(({ index }) => key[index - 1] !== '=' || DATE_NAME.test(key.slice(0, index))).reverse();
+}
+
 /** The day or hour that the folders of a key name. */
-function folderSpan(key: string): { start: number; length: number } | undefined {
+function folderSpan(key: string, scheme: KeyScheme): Span | undefined {
   for (const pattern of DAY_FOLDERS) {
-    for (const [, year, month, day, hour, laterHour] of key.matchAll(pattern)) {
+    for (const [, year, month, day, hour, laterHour] of matchesIn(key, pattern, scheme)) {
       const start = utc(Number(year), Number(month), Number(day));
       if (start === undefined) continue;
-      const hours = Number(hour ?? laterHour);
-      return hours < 24 ? { start: start + hours * HOUR, length: HOUR } : { start, length: DAY };
+      const [hours, isLoose] = [Number(hour ?? laterHour), pattern !== DAY_FOLDERS[0]];
+      return hours < 24 ? { start: start + hours * HOUR, length: HOUR, isLoose } : { start, length: DAY, isLoose };
     }
   }
   return undefined;
 }
 
-/** The first and last moment of the month that a folder stands for. */
-export function monthSpan(folder: string): [number, number] | undefined {
+function monthSpan(folder: string): Span | undefined {
   const [, year, month] = MONTH_FOLDER.exec(folder) ?? [];
   const start = utc(Number(year), Number(month));
-  return start === undefined ? undefined : [start, Date.UTC(Number(year), Number(month)) - 1];
+  return start === undefined ? undefined : { start, length: Date.UTC(Number(year), Number(month)) - start };
 }
 
-function spanOf(match: RegExpExecArray | null): { start: number; length: number } | undefined {
+function spanOf(match: RegExpExecArray | null): Span | undefined {
   const fields = timeFieldsOf(match);
   const start = fields.length >= 3 ? utc(...fields) : undefined;
   return start === undefined ? undefined : { start, length: [DAY, HOUR, MINUTE, 1000][fields.length - 3] as number };
 }
 
-/** The day that all of a folder's objects belong to. `layout` is a template; without one, the usual ones are tried. */
-export function dayOfFolder(folder: string, layout?: string): string | undefined {
+const clocks = new Map<string, (local: number) => number>();
+
+function inUtc(local: number, { keyZone }: KeyScheme): number {
+  if (keyZone === undefined) return local;
+  const clock = clocks.get(keyZone) ?? fromLocalTime(keyZone);
+  clocks.set(keyZone, clock);
+  return clock(local);
+}
+
+/** Where the clocks skip the hour that a key names, it ends as it begins. */
+function momentsOf({ start, length }: Span, scheme: KeyScheme): [number, number] {
+  const first = inUtc(start, scheme);
+  return [first, Math.max(first, inUtc(start + length, scheme) - 1)];
+}
+
+export interface FolderTime {
+  /** The first and last moment that the keys in it can name. */
+  span: [number, number];
+  /** The day that all of its objects belong to, where there is one. The hours of another zone's day lie in two. */
+  day?: string;
+  /** Its date may be that of a backup, or an id, with the objects' own date further down. */
+  mayHoldDates?: boolean;
+}
+
+/** What a folder's name says of the objects in it. */
+export function folderTime(folder: string, scheme: KeyScheme = {}): FolderTime | undefined {
+  const { layout, keyZone } = scheme;
   if (layout === NO_LAYOUT) return undefined;
-  const span = layout === undefined ? folderSpan(folder) : spanOf(layoutOf(layout).dayFolder?.exec(folder) ?? null);
-  return span && dayOf(span.start);
+  const ofDay =
+    layout === undefined ? folderSpan(folder, scheme) : spanOf(layoutOf(layout).dayFolder?.exec(folder) ?? null);
+  const named = ofDay ?? (layout === undefined ? monthSpan(folder) : undefined);
+  if (!named) return undefined;
+  const span = momentsOf(named, scheme);
+  const isOneDay = ofDay && (keyZone === undefined || ofDay.length <= HOUR);
+  return { span, ...(isOneDay && { day: dayOf(span[0]) }), mayHoldDates: named.isLoose && isRevised(scheme) };
 }
 
-export function keyTime(key: string, layout?: string): KeyTime | undefined {
-  if (layout === undefined) return usualKeyTime(key);
+export function keyTime(key: string, scheme: KeyScheme = {}): KeyTime | undefined {
+  const { layout } = scheme;
+  if (layout === undefined) return usualKeyTime(key, scheme);
   const span = layout === NO_LAYOUT ? undefined : spanOf(layoutOf(layout).key.exec(key));
-  return span && { day: dayOf(span.start), earliest: span.start, begun: [span.start, span.start + span.length - 1] };
+  return span && timeOfSpan(span, scheme);
 }
 
-function usualKeyTime(key: string): KeyTime | undefined {
+function timeOfSpan(span: Span, scheme: KeyScheme): KeyTime {
+  const begun = momentsOf(span, scheme);
+  // A day of another zone lies in two UTC days, and keeps its own name.
+  return { day: dayOf(span.length < DAY ? begun[0] : span.start), earliest: begun[0], begun };
+}
+
+function usualKeyTime(key: string, scheme: KeyScheme): KeyTime | undefined {
   const name = FIREHOSE_NAME.exec(key);
-  const named = name ? utc(...name.slice(1).map(Number)) : undefined;
-  const folder = folderSpan(key);
-  if (!folder) {
-    // A name is stamped when the batch opens or closes, and a batch stays open for 15 minutes at most.
-    return named === undefined
-      ? undefined
-      : { day: dayOf(named), earliest: named - 15 * MINUTE, begun: [named, named] };
-  }
-  const { start, length } = folder;
-  const agrees = named !== undefined && named >= start && named < start + length;
-  return { day: dayOf(start), earliest: start, begun: agrees ? [named, named] : [start, start + length - 1] };
+  const local = name ? utc(...name.slice(1).map(Number)) : undefined;
+  const folder = folderSpan(key, scheme);
+  if (local === undefined) return folder && timeOfSpan(folder, scheme);
+  const named = inUtc(local, scheme);
+  // A name is stamped when the batch opens or closes, and a batch stays open for 15 minutes at most.
+  if (!folder) return { day: dayOf(named), earliest: named - 15 * MINUTE, begun: [named, named] };
+  const agrees = local >= folder.start && local < folder.start + folder.length;
+  return { ...timeOfSpan(folder, scheme), ...(agrees && { begun: [named, named] }) };
 }
 
 /** Folder markers and the housekeeping files of other tools: they hold no events and are not counted. */

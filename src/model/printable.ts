@@ -21,3 +21,7 @@ export const plainSummary = (text: string) => text.replace(/[[\]<>`*\p{Cc}]/gu, 
 /** A word that a POSIX shell reads back as it is. */
 export const shellWord = (word: string) =>
   /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+
+/** At most `length` characters, the last of which says that there were more. It splits no surrogate pair. */
+export const shortened = (text: string, length: number): string =>
+  text.length > length ? `${text.slice(0, length - 1).replace(/[\ud800-\udbff]$/, '')}…` : text;

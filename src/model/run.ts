@@ -1,6 +1,7 @@
 import type { Counts } from './counts.js';
 import type { Coverage } from './coverage.js';
 import type { Job } from './job.js';
+import type { Lacking } from './lacking.js';
 import type { ModuleOutcome } from './module.js';
 import type { Outcomes } from './outcomes.js';
 import type { RollbackOutcome } from './rollback-request.js';
@@ -32,7 +33,8 @@ export interface Failure {
   error: string;
 }
 
-export interface Summary extends Counts, Partial<Outcomes> {
+/** It has no `Lacking` where the first release committed rows of the run, since that did not count them. */
+export interface Summary extends Counts, Partial<Outcomes>, Partial<Lacking> {
   runId: string;
   /** Absent where a worker of an earlier release ended the run. */
   runKind?: RunKind;

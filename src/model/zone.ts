@@ -13,12 +13,16 @@ export function offsetOf(text: string): number {
   return Number(hours) < 24 ? (sign === '-' ? -1 : 1) * (Number(hours) * HOUR + Number(minutes) * MINUTE) : Number.NaN;
 }
 
+/** Such as `+09:00`. */
+export const offsetText = (offset: number): string =>
+  (offset < 0 ? '-' : '+') + new Date(Math.abs(offset)).toISOString().slice(11, 16);
+
 /** A zone's name as it is stored. `flag` names the setting in an error. */
 export function zoneName(flag: string, given: string): string {
   const text = given.trim();
   const offset = offsetOf(text);
   if (offset === 0) return 'UTC';
-  if (!Number.isNaN(offset)) return (offset < 0 ? '-' : '+') + new Date(Math.abs(offset)).toISOString().slice(11, 16);
+  if (!Number.isNaN(offset)) return offsetText(offset);
   // An abbreviation such as CST or BST names several zones, and the platform would pick one.
   if (text.includes('/') && clockIn(text)) return text;
   throw new UsageError(`${flag} "${given}" is no time zone. Name one as Europe/Berlin, or give an offset as +09:00.`);

@@ -10,8 +10,10 @@ import { syncWindowOf } from '../ingest/plan/sync-window.js';
 import { saveWork, surveyPath } from '../ingest/work-files.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { cursorKey } from '../ledger/cursors.js';
-import { createDestination, readExisting, withRevisionOf } from '../ledger/destination.js';
+import { asReadInto, createDestination, readExisting } from '../ledger/destination.js';
+import { withKeyZoneOf } from '../ledger/key-schemes.js';
 import type { Ledger } from '../ledger/ledger.js';
+import { resetIfNeeded, stateFor } from '../ledger/reset.js';
 import { sinkUrls } from '../ledger/sinks.js';
 import { daysToReread, runIn, type State } from '../ledger/state.js';
 import { mapAhead, sortedSet } from '../model/collections.js';
@@ -57,16 +59,23 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
       code: 'runIdTaken',
     });
   };
-  const before = await ledger.read();
-  ownRecord(before);
+  const found = await ledger.read();
+  ownRecord(found);
+  const before = asked.kind === 'rollback' ? found : stateFor(found, asked.job);
   const { job, usualFrom } = await settleJob(asked, ledger, before, runId);
   const lists = listsSource({ kind: asked.kind, job });
   const survey: Survey = lists ? await surveyChecked(context, { ledger, state: before, job }, usualFrom) : new Map();
 
+  if (before !== found) await resetIfNeeded(ledger, job, runId);
   const destinationId = await createDestination(ledger, job, runId);
-  const state = await ledger.transact((state) =>
-    ownRecord(state) ? undefined : { kind: 'start', runId, run: { ...asked, job } },
-  );
+  const state = await ledger.transact((state) => {
+    if (ownRecord(state)) return undefined;
+    if (state.destination?.id !== destinationId)
+      throw new UsageError('Another run has just given the destination other settings. Start this one again.');
+    if (withKeyZoneOf(state, job).keyZone !== job.keyZone)
+      throw new UsageError('Another run began meanwhile, and reads the keys in another zone. Start this one again.');
+    return { kind: 'start', runId, run: { ...asked, job } };
+  });
   await mapAhead(survey, ([day, found]) => saveWork(ledger.store, surveyPath(runId, day), found));
   const days = sortedSet([...survey.keys(), ...daysToReread(state)]).map((day) => ({ day, list: survey.has(day) }));
   const derives = job.selected !== undefined || (await modulesOf(state, job.modules)).length > 0;
@@ -78,8 +87,8 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
 async function settleJob({ kind, job }: Omit<RunStart, 'runId'>, ledger: Ledger, state: State, runId: string) {
   const recorded = runIn(state, runId)?.job;
   if (kind === 'rollback')
-    return { job: recorded ?? withRevisionOf(state, await rollbackJob(job, ledger)), usualFrom: -Infinity };
-  const window = await syncWindowOf(withRevisionOf(state, withMarginAfter(job)), ledger, state, runTimeOf(runId));
+    return { job: recorded ?? asReadInto(state, await rollbackJob(job, ledger)), usualFrom: -Infinity };
+  const window = await syncWindowOf(asReadInto(state, withMarginAfter(job)), ledger, state, runTimeOf(runId));
   return { ...window, job: recorded ?? window.job };
 }
 

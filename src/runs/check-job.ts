@@ -4,9 +4,10 @@ import { sourcesOverlap } from '../ingest/plan/choose.js';
 import { daysOf, type Survey } from '../ingest/plan/survey.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { checkDestination } from '../ledger/destination.js';
+import { checkKeyScheme, withKeyZoneOf } from '../ledger/key-schemes.js';
 import { destinationFolderAround } from '../ledger/own-folders.js';
 import { OWN_FOLDERS } from '../ledger/paths.js';
-import type { State } from '../ledger/state.js';
+import { stateFor } from '../ledger/reset.js';
 import { plural } from '../model/counts.js';
 import { isFault, UsageError } from '../model/errors.js';
 import type { Job } from '../model/job.js';
@@ -38,24 +39,15 @@ export async function checkJob(context: Pick<Context, 'open'>, job: Job): Promis
   const [source, ledger] = await Promise.all([context.open(job.source), openLedger(context, job.dest)]);
   await Promise.all([source.check({ mustExist: true }), ledger.store.check({ mustExist: false })]);
   await checkDestination(ledger, job);
-  const state = await ledger.read();
-  const foreign = !state.destination && (await destinationFolderAround(context, job.dest));
+  const state = stateFor(await ledger.read(), job);
+  const foreign = state.version === 0 && (await destinationFolderAround(context, job.dest));
   if (foreign)
     throw new UsageError(`${job.dest.url} is inside another destination's ${foreign}. Choose a --dest outside it.`);
-  checkLayout(state, job);
+  checkKeyScheme(state, withKeyZoneOf(state, job));
   await checkOneObject(context, state, job);
   for (const earlier of Object.keys(state.partitions).length > 0 ? Object.values(state.jobs) : [])
     if (sourcesOverlap(earlier.source.url, job.source.url)) format.checkFollows?.(earlier);
   await checkSinks(context, job, ledger);
-}
-
-/** Another layout would file the same objects under other days, where the ledger would not know them. */
-function checkLayout({ jobs, partitions }: State, { source, layout }: Job): void {
-  const earlier = jobs[source.url];
-  if (!earlier || earlier.layout === layout || Object.keys(partitions).length === 0) return;
-  throw new UsageError(
-    `${source.url} was read into this destination with --layout "${earlier.layout ?? 'auto'}". Use the same, or another --dest.`,
-  );
 }
 
 /** The days of the margins, and `undated`, do not count. */

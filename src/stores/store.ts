@@ -14,6 +14,8 @@ export interface Folder {
   /** Full prefixes, each with a closing slash, sorted. */
   folders: string[];
   objects: ObjectInfo[];
+  /** The listing was ended early, so the folder may hold more. */
+  isCut?: true;
 }
 
 export interface ByteRange {
@@ -36,8 +38,8 @@ export interface Source {
   isOneObject?(): Promise<boolean>;
   /** Every object below the folder, at any depth, in no promised order. */
   list(folder: string): AsyncIterable<ObjectInfo>;
-  /** One level of the folder. */
-  listFolder(folder: string): Promise<Folder>;
+  /** One level of the folder. A store that lists by pages stops at the page with which it has `most` entries. */
+  listFolder(folder: string, options?: { most?: number }): Promise<Folder>;
   stat(key: string): Promise<ObjectInfo | undefined>;
   read(key: string, range?: ByteRange): Promise<Uint8Array>;
   /**

@@ -22,7 +22,7 @@ test.each([
   ['DD.MM.YYYY', '31.02.2024/a', undefined],
   ['none', '2024/04/03/a', undefined],
 ])('the layout %s reads %s as %s', (layout, key, expected) => {
-  const time = keyTime(key, layout);
+  const time = keyTime(key, { layout });
   expect(time && iso(time.earliest).slice(0, 16)).toBe(expected);
 });
 

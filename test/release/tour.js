@@ -68,7 +68,7 @@ async function recovering(tour) {
   await tour.run('doctor', `doctor ${places}`);
   await tour.run('plan', `plan ${job}`);
   await tour.run('recover', `recover ${job}`);
-  await tour.run('recover with a mistake', 'recover --dest pismo');
+  await tour.run('recover with a mistake', 'recover --dest nowhere');
   await tour.run('status', 'status --dest pismo');
   await tour.run('retry', 'retry --dest pismo');
   await tour.run('rollback --dry-run', 'rollback --dest pismo --from 2024-04-02 --dry-run');

@@ -2,6 +2,7 @@ import { checkSink, checkSinkPlace } from '../../deliver/sinks/check-sinks.js';
 import { feedOf } from '../../deliver/sinks/feed.js';
 import { openLedger } from '../../ledger/context.js';
 import { checkDestination } from '../../ledger/destination.js';
+import { stateFor } from '../../ledger/reset.js';
 import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
 import { isFolderSink, isStream } from '../../outputs/registry.js';
@@ -25,7 +26,7 @@ export async function diagnoseStores(list: Checklist, source?: Location, job?: J
   await list.run('ledger', ['dest list'], async () => {
     const ledger = await openLedger(context, job.dest);
     const { destination, version } = await ledger.read();
-    await checkDestination(ledger, destination ?? job);
+    await checkDestination(ledger);
     return destination
       ? `Read up to entry ${version}; it holds ${destination.format} events.`
       : 'There is none yet. The first run creates it.';
@@ -39,7 +40,8 @@ export async function diagnoseStores(list: Checklist, source?: Location, job?: J
   for (const location of job.sinks ?? []) {
     const side = `sink ${location.url}`;
     await list.run(side, ['ledger'], async () => {
-      const state = await (await openLedger(context, job.dest)).read();
+      const found = await (await openLedger(context, job.dest)).read();
+      const state = source ? stateFor(found, job) : found;
       await checkSinkPlace(context, location, { ...job, source }, state);
       const feed = await feedOf(state.destination ?? job, state, job.dest, location, new AbortController().signal);
       await checkSink(context, location, feed);

@@ -4,12 +4,14 @@ import { urlOf } from '../../ingest/plan/choose.js';
 import { chooseDay } from '../../ingest/plan/choose-day.js';
 import { listDay, surveySource } from '../../ingest/plan/survey.js';
 import { type Context, openLedger } from '../../ledger/context.js';
+import { asReadInto } from '../../ledger/destination.js';
 import { ledgerOf } from '../../ledger/ledger.js';
+import { stateFor } from '../../ledger/reset.js';
 import { daysToReread, EMPTY_STATE } from '../../ledger/state.js';
 import { compareText, sortedSet } from '../../model/collections.js';
 import { type Coverage, type GapRecord, gapRecordsOf } from '../../model/coverage.js';
 import { type Job, withMarginAfter } from '../../model/job.js';
-import { keyTime } from '../../model/key-time.js';
+import { type KeyScheme, keyTime } from '../../model/key-time.js';
 import type { Amount, Failure } from '../../model/run.js';
 import { hourOf, iso } from '../../model/time.js';
 import { checkJob, checkSurveyedDays } from '../../runs/check-job.js';
@@ -53,25 +55,21 @@ export async function forecast(
   asked: Job,
   { hasDest, threads, now = Date.now() }: { hasDest: boolean; threads: number; now?: number },
 ): Promise<Forecast> {
-  const job = withMarginAfter(asked);
-  const source = await context.open(job.source);
+  const source = await context.open(asked.source);
   // Checking a sink may write to it.
-  if (hasDest) await checkJob(context, { ...job, sinks: undefined });
-  else await Promise.all([formatOf(job), source.check({ mustExist: true })]);
+  if (hasDest) await checkJob(context, { ...asked, sinks: undefined });
+  else await Promise.all([formatOf(asked), source.check({ mustExist: true })]);
   // With an empty state the planner never reads the ledger's store, so the source can stand in for it.
-  const ledger = hasDest ? await openLedger(context, job.dest) : ledgerOf(source);
-  const state = hasDest ? await ledger.read() : EMPTY_STATE;
+  const ledger = hasDest ? await openLedger(context, asked.dest) : ledgerOf(source);
+  const state = hasDest ? stateFor(await ledger.read(), asked) : EMPTY_STATE;
+  const job = asReadInto(state, withMarginAfter(asked));
   const survey = await surveySource(source, job, context.signal);
   checkSurveyedDays(survey, job);
 
   const total = noShare();
   const byHour = new Map<string | null, Share>();
-  const count = (
-    { key, size }: ObjectInfo,
-    layout: string | undefined,
-    parts: Exclude<keyof Share, keyof Amount>[],
-  ) => {
-    const time = keyTime(key, layout);
+  const count = ({ key, size }: ObjectInfo, keys: KeyScheme, parts: Exclude<keyof Share, keyof Amount>[]) => {
+    const time = keyTime(key, keys);
     const hour = time ? iso(hourOf(time.begun[0])) : null;
     const share = byHour.get(hour) ?? noShare();
     byHour.set(hour, share);
@@ -96,12 +94,12 @@ export async function forecast(
       for (const object of pack.objects) {
         planned.add(urlOf({ source: pack.source.url, key: object.key }));
         const marks = (['archived', 'onTrial'] as const).filter((mark) => object[mark]);
-        count(object, pack.layout, ['toRead', ...marks]);
+        count(object, pack, ['toRead', ...marks]);
         if (object.archived && archivedKeys.length < NAMED_ARCHIVED) archivedKeys.push(object.key);
       }
     }
     for (const object of candidates.filter(({ place }) => place !== 'probe')) {
-      if (!planned.has(urlOf({ source: job.source.url, key: object.key }))) count(object, job.layout, ['done']);
+      if (!planned.has(urlOf({ source: job.source.url, key: object.key }))) count(object, job, ['done']);
     }
     for (const failure of chosen.failures) failures.push(failure);
     work.listed += listed.length;

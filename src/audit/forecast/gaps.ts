@@ -23,10 +23,10 @@ export class GapSearch {
   static of = async (job: Job) => new GapSearch(job, await orgFinder(job));
 
   add(objects: readonly ObjectInfo[]): void {
-    const { source, layout } = this.job;
+    const { source } = this.job;
     for (const object of objects) {
       const { key, size } = object;
-      const begun = keyTime(key, layout)?.begun;
+      const begun = keyTime(key, this.job)?.begun;
       if (begun) this.objects.push({ begun, size, org: this.orgOf(object), series: seriesIn(source.url, key) });
       else this.hasUndated = true;
     }

@@ -1,6 +1,6 @@
 import { modulesOf } from '../../derive/pipeline.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import type { State } from '../../ledger/state.js';
+import { firstEntryOf, type State } from '../../ledger/state.js';
 import { Losses } from './losses.js';
 import type { ReportRow } from './row.js';
 import { RunRows } from './run-rows.js';
@@ -17,7 +17,7 @@ export async function* reportRows(ledger: Ledger, state: State): AsyncIterable<R
   const rowsOf = (run: RunRows) =>
     run.rows(orgsOfSource.get(run.start.run.job.source.url) ?? []).map((row) => losses.applyTo(row, run.start.number));
 
-  for await (const entry of ledger.entries(1, state.version)) {
+  for await (const entry of ledger.entries(firstEntryOf(state), state.version)) {
     if (entry.kind === 'start') {
       for (const run of open.values()) run.interrupted ||= run.start.run.workflowId === entry.run.workflowId;
       for (const { name, layer } of entry.run.job.modules ?? []) layers.set(name, layer);

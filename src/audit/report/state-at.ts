@@ -1,12 +1,12 @@
 import type { Ledger } from '../../ledger/ledger.js';
-import type { State } from '../../ledger/state.js';
+import { firstEntryOf, type State } from '../../ledger/state.js';
 import { UsageError } from '../../model/errors.js';
 import { UnreadableFile } from '../../sql/database.js';
 
 /** The state at a run's end or, where it has none, at its latest entry. */
 export async function stateAt(ledger: Ledger, latest: State, runId: string): Promise<State> {
   let version = 0;
-  for await (const entry of ledger.entries(1, latest.version)) {
+  for await (const entry of ledger.entries(firstEntryOf(latest), latest.version)) {
     if (entry.runId !== runId) continue;
     version = entry.number;
     if (entry.kind === 'finish') break;

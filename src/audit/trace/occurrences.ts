@@ -80,7 +80,7 @@ export function rereaderOf(
     const columns = format.columns.map(builderFor);
     const columnAt = (index: number) => columns[index]?.column() as Column;
     const origin = { source: object.source, runTime: runTimeOf(runId) };
-    const how = { format, limits: settings.limits, key, layout: latest.layout, origin, earlier };
+    const how = { format, limits: settings.limits, key, keys: latest, origin, earlier };
     const read = await readObject(how, store.stream(key), {
       columns,
       event(offset, _time, bytes, start, end) {

@@ -143,7 +143,7 @@ export async function compareObject(
     const origin = { source, runTime: runTimeOf(object.runId) };
     const earlier = earlierReadings(settings, state.readings, object.readings);
     read = await readObject(
-      { format, limits, key, layout: state.jobs[source]?.layout, origin, earlier },
+      { format, limits, key, keys: state.jobs[source], origin, earlier },
       store.stream(key, { etag, signal: context.signal }),
       sink,
     );

@@ -4,7 +4,7 @@ import type { Ledger } from '../../ledger/ledger.js';
 import { isAhead, readHead } from '../../ledger/lost-entries.js';
 import { edited, emptyPartition } from '../../ledger/partition.js';
 import { CHECKPOINT_PATH, entryPath, snapshotPath } from '../../ledger/paths.js';
-import { applyEntry, EMPTY_STATE, type RunRecord, type State } from '../../ledger/state.js';
+import { applyEntry, EMPTY_STATE, firstIdOf, type RunRecord, type State } from '../../ledger/state.js';
 import { prefetch, someOf } from '../../model/collections.js';
 import { unlessMissing } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
@@ -56,7 +56,7 @@ export async function checkHistory(
     if (number === saved?.version) atCheckpoint = history.state;
   }
 
-  if (saved && !atCheckpoint && saved.destination?.id === (history.state.destination ?? saved.destination)?.id) {
+  if (saved && !atCheckpoint && firstIdOf(saved) === (firstIdOf(history.state) ?? firstIdOf(saved))) {
     const cause = `It is missing, and the checkpoint was made from entry ${saved.version}.`;
     report.add('ledger-gap', entryPath(history.state.version + 1), `${cause} ${REBUILD}`);
     return undefined;
@@ -90,6 +90,7 @@ function follow(history: LedgerHistory, bytes: Uint8Array, report: Report): bool
     if (entry.number !== state.version + 1 || entry.previous !== state.hash) {
       throw new LedgerDamage(path, 'does not follow the entry before it, so one of the two was altered');
     }
+    if (entry.kind === 'reset') history.starts.clear();
     if (entry.kind === 'start') history.starts.set(entry.runId, entry.run);
     history.state = applyEntry(state, entry, sha256(bytes));
     history.time = entry.time;

@@ -157,8 +157,11 @@ async function hasEventInWindow({ context }: Inspection, { store }: OpenSource, 
     },
   };
   try {
-    const { limits, layout } = job;
-    await readObject({ format, limits, key, layout }, store.stream(key, { signal: context.signal }), sink);
+    await readObject(
+      { format, limits: job.limits, key, keys: job },
+      store.stream(key, { signal: context.signal }),
+      sink,
+    );
   } catch (error) {
     if (isFault(error, 'missing', 'changed', 'archived', 'denied')) return true;
     throw error;

@@ -3,6 +3,7 @@ import type { ObjectRecord } from '../../ledger/entry.js';
 import { groupBy, someOf } from '../../model/collections.js';
 import { isFault, UsageError } from '../../model/errors.js';
 import type { Job } from '../../model/job.js';
+import { keySchemeOf } from '../../model/key-time.js';
 import type { Location } from '../../model/location.js';
 import type { Window } from '../../model/time.js';
 import type { Source } from '../../stores/store.js';
@@ -51,7 +52,7 @@ export async function openSources(inspection: Inspection, override: Partial<Loca
         jobs,
         survey: await surveySource(
           store,
-          { window: reachOf(jobs), marginMinutes: 0, layout: jobs.at(-1)?.layout },
+          { window: reachOf(jobs), marginMinutes: 0, ...keySchemeOf(jobs.at(-1)) },
           context.signal,
         ),
       });

@@ -71,6 +71,10 @@ export async function inspectDestination(
     report.add('ledger-gap', entryPath(1), 'The table has files and no ledger. Put ledger/ back from a backup.');
     return report;
   }
+  if (destination.since)
+    report.notices.add(
+      `Entry ${destination.since.entry} gave the destination new settings, when it had no rows. Runs before that are not reported.`,
+    );
   const inspection = { ...history, context, ledger, report, format: await formatOf(destination) };
   const sources = await openSources(inspection, source);
   for (const [url, cause] of sources.unreachable) report.notices.add(`${url} was not checked. ${cause}`);

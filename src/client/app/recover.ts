@@ -1,4 +1,5 @@
 import { definitionNamed } from '../../formats/registry.js';
+import { UsageError } from '../../model/errors.js';
 import type { Job } from '../../model/job.js';
 import type { Summary } from '../../model/run.js';
 import { checkJob } from '../../runs/check-job.js';
@@ -13,12 +14,13 @@ import { recoverIn, startOrAttach } from '../temporal/recovery.js';
 import { withSession } from '../temporal/session.js';
 import { aborted } from '../temporal/workflow-handle.js';
 import { findRun } from './find-run.js';
+import { withSample } from './sampled.js';
 
 /** Called instead of waiting for the job to end. It hands the job to another process, as `--detach` does. */
 export type Detach<Detached> = (job: Job) => Promise<Detached>;
 
 /** Checks that need this process's secrets, or that fail sooner here than in a workflow. */
-export async function checkBeforeRun(job: Job, settings: Settings, { log, signal }: Observer): Promise<void> {
+async function checkBeforeRun(job: Job, settings: Settings, { log, signal }: Observer): Promise<void> {
   const check = async () => {
     await definitionNamed(job.format)?.check?.(job, settings, log);
     // On a cluster, the workers may be the only ones with the stores' credentials, so they do this check.
@@ -27,15 +29,27 @@ export async function checkBeforeRun(job: Job, settings: Settings, { log, signal
   await Promise.race([check(), aborted(signal)]);
 }
 
+/** Checks a job that a user has just put together, and holds it against a sample. Gives the job to run. */
+export async function checkNewJob(asked: Job, settings: Settings, observer: Observer): Promise<Job> {
+  await checkBeforeRun(asked, settings, observer);
+  const { job, misfits } = await Promise.race([withSample(asked, observer), aborted(observer.signal)]);
+  if (misfits.length > 0 && !settings.force)
+    throw new UsageError(`${misfits.join(' ')} Nothing was written. To go on as it is, add --force.`);
+  for (const misfit of misfits) observer.log(misfit);
+  return job;
+}
+
 /** Runs the job to its end, or goes on with the run that it already has. */
 export async function runJob<Detached = never>(
-  job: Job,
+  asked: Job,
   settings: Settings,
   observer: Observer,
   detach?: Detach<Detached>,
+  { isNew = false } = {},
 ): Promise<Summary | Detached> {
   const waiting = detach ? observer : whileWaiting(observer, STOPPED_RUN);
-  await checkBeforeRun(job, settings, waiting);
+  if (!isNew) await checkBeforeRun(asked, settings, waiting);
+  const job = isNew ? await checkNewJob(asked, settings, waiting) : asked;
   if (detach) return detach(job);
   const options = { queue: identityOf(job).queue, work: 'embedded', log: observer.log } as const;
   return withSession(settings, options, (session) => recoverIn(session, job, waiting));
@@ -49,10 +63,10 @@ export async function startOnCluster(job: Job, settings: Settings, { log }: Obse
 }
 
 export const recover = async <Detached = never>(settings: Settings, observer: Observer, detach?: Detach<Detached>) =>
-  runJob(await jobOf(settings), settings, observer, detach);
+  runJob(await jobOf(settings), settings, observer, detach, { isNew: true });
 
 export const sync = async <Detached = never>(settings: Settings, observer: Observer, detach?: Detach<Detached>) =>
-  runJob(await syncJobOf(settings), settings, observer, detach);
+  runJob(await syncJobOf(settings), settings, observer, detach, { isNew: true });
 
 export const retryRun = async <Detached = never>(settings: Settings, observer: Observer, detach?: Detach<Detached>) =>
   runJob((await findRun(settings)).job, settings, observer, detach);

@@ -3,8 +3,9 @@
 import { definitionNamed, formatName } from '../../formats/registry.js';
 import { cursorKey } from '../../ledger/cursors.js';
 import { readExisting } from '../../ledger/destination.js';
+import { hasRows } from '../../ledger/state.js';
 import { someOf } from '../../model/collections.js';
-import { UsageError } from '../../model/errors.js';
+import { isOurs, UsageError } from '../../model/errors.js';
 import { kebab } from '../../model/flag.js';
 import { DEFAULT_DEDUPE_DAYS, type FormatSpec, type Job } from '../../model/job.js';
 import { canonicalUrl } from '../../stores/url.js';
@@ -12,6 +13,7 @@ import { asFlags, isShownAsFlag, sourceSettings } from '../config/as-flags.js';
 import type { Settings } from '../config/flags.js';
 import { destOf, orgOf } from '../config/job.js';
 import type { VerbName } from '../config/verbs.js';
+import type { Observer } from '../temporal/observer.js';
 import { ledgerAt } from './find-run.js';
 
 const VERBS_WITH_JOB: readonly VerbName[] = ['recover', 'sync', 'watch', 'schedule', 'plan', 'doctor'];
@@ -70,15 +72,33 @@ function describeTaken(taken: Settings): string {
   return `Taken from the destination's ledger: ${parts.filter(Boolean).join(', and ')}`;
 }
 
+/** Whether the destination holds on to its settings: it has rows, or a run is about to write some. */
+async function isSettled(settings: Settings): Promise<boolean> {
+  try {
+    const state = await (await ledgerAt(settings)).read();
+    return hasRows(state) || state.runs.some(({ status }) => status === 'running');
+  } catch (error) {
+    // The run says what is wrong with the destination.
+    if (isOurs(error)) return false;
+    throw error;
+  }
+}
+
+/** Fills in what the destination knows, and for `--format auto` what it does not know from a sample of the source. */
+export async function withKnownSettings(settings: Settings, verb: VerbName, observer: Observer): Promise<Settings> {
+  const { format, ...rest } = settings;
+  if (!VERBS_WITH_JOB.includes(verb) || formatName(format) !== 'auto')
+    return withRemembered(settings, verb, observer.log);
+  if (settings.dest !== undefined && (await isSettled(settings))) return withRemembered(rest, verb, observer.log);
+  const { withFormatFound } = await import('./auto-format.js');
+  return withFormatFound(await withRemembered(settings, verb, observer.log), observer);
+}
+
 /**
  * Fills in the source, the format and its fields from the destination, and says what it took. A command that names a
  * source and has the destination's format stays as it is: it has a workflow id already, which must not change.
  */
-export async function withRemembered(
-  settings: Settings,
-  verb: VerbName,
-  log: (line: string) => void,
-): Promise<Settings> {
+async function withRemembered(settings: Settings, verb: VerbName, log: (line: string) => void): Promise<Settings> {
   const namesSource = (settings.source ?? settings.org) !== undefined;
   if (!VERBS_WITH_JOB.includes(verb) || settings.dest === undefined) return settings;
   if (namesSource && settings.format !== undefined) return settings;

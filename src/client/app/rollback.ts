@@ -10,7 +10,7 @@ import { someOf } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
 import { firstGiven, kebab } from '../../model/flag.js';
 import type { Job } from '../../model/job.js';
-import { keyTime } from '../../model/key-time.js';
+import { type KeyScheme, keyTime } from '../../model/key-time.js';
 import type { Selector } from '../../model/rollback-request.js';
 import { parseRollback, type RollbackOutcome, type RollbackRequest } from '../../model/rollback-request.js';
 import { iso, overlaps } from '../../model/time.js';
@@ -86,7 +86,7 @@ async function previewRollback(
   const committed = selected.filter(({ object }) => object.state === 'committed');
   const keys = committed.map(({ object }) => object.key);
   const further = committed.flatMap((each) => {
-    const reason = whyIncluded(each, order.selector, state.jobs[each.object.source]?.layout);
+    const reason = whyIncluded(each, order.selector, state.jobs[each.object.source]);
     return reason ? { key: each.object.key, reason } : [];
   });
   // A run under way may commit more at any moment, and must be fenced even where nothing matches yet.
@@ -108,9 +108,9 @@ const cannotUnsend = (url: string, { rerun }: RollbackRequest) =>
   'does not send those rows again, unless the bytes of their source object have changed.';
 
 /** Undefined for an object that the request plainly names. */
-function whyIncluded({ object, duplicatesOf }: Selected, selector: Selector, layout?: string): string | undefined {
+function whyIncluded({ object, duplicatesOf }: Selected, selector: Selector, keys?: KeyScheme): string | undefined {
   if (duplicatesOf) return `It has duplicates of events in ${duplicatesOf}, and may have to keep them.`;
-  const begun = keyTime(object.key, layout)?.begun;
+  const begun = keyTime(object.key, keys)?.begun;
   if (selector.by !== 'eventTime' || (begun && overlaps(selector, ...begun))) return undefined;
   return `Its events span ${iso(object.firstTime)} to ${iso(object.lastTime)}, which reaches into the time asked for.`;
 }

@@ -7,7 +7,7 @@ import type { Observer } from '../temporal/observer.js';
 import type { SyncSchedule } from '../temporal/schedules.js';
 import { createSchedule, findSchedule, listSchedules } from '../temporal/schedules.js';
 import { DEFAULT_TASK_QUEUE, type Session, withSession } from '../temporal/session.js';
-import { checkBeforeRun } from './recover.js';
+import { checkNewJob } from './recover.js';
 
 const ACTIONS = {
   pause: { status: 'paused', method: 'pause' },
@@ -33,9 +33,9 @@ export async function scheduleSync(
   settings: Settings,
   observer: Observer,
 ): Promise<{ id: string; when: string; taskQueue?: string }> {
-  const [job, spec] = [await syncJobOf(settings), specOf(settings)];
+  const [asked, spec] = [await syncJobOf(settings), specOf(settings)];
   const when = settings.cron ?? `every ${settings.every ?? '1h'}`;
-  await checkBeforeRun(job, settings, observer);
+  const job = await checkNewJob(asked, settings, observer);
   return connected(settings, observer, async (session) => {
     const id = await createSchedule(session, { name: settings.name, job, spec, when });
     return { id, when, taskQueue: session.embedded ? undefined : session.taskQueue };

@@ -15,7 +15,7 @@ import type { Observer } from '../temporal/observer.js';
 import { whileWaiting } from '../temporal/observer.js';
 import { recoverIn } from '../temporal/recovery.js';
 import { withSession } from '../temporal/session.js';
-import { checkBeforeRun } from './recover.js';
+import { checkNewJob } from './recover.js';
 
 /** With nothing new a sync still runs this often, to move the cursor, do the upkeep and add a row to the report. */
 const IDLE_SYNC_MS = HOUR;
@@ -28,14 +28,14 @@ export async function watch(
   observer: Observer,
   synced: (summary: Summary) => void,
 ): Promise<Tally & { status: 'stopped'; runs: number }> {
-  const job = await syncJobOf(settings);
+  const asked = await syncJobOf(settings);
   const interval = parseDuration('--interval', settings.interval ?? '2s');
   const { log, signal: stopping = new AbortController().signal } = whileWaiting(observer, 'Stopped.');
   const overdue = new AbortController();
   stopping.addEventListener('abort', () => setTimeout(() => overdue.abort(stopping.reason), GRACE_MS).unref());
   let [runs, total] = [0, NO_TALLY];
 
-  await checkBeforeRun(job, settings, { log });
+  const job = await checkNewJob(asked, settings, { log });
   await withSession(settings, { queue: identityOf(job).queue, work: 'embedded', log }, async (session) => {
     log(`Watching ${job.source.url}. Ctrl-C stops.`);
     for (let [lastSync, failures] = [-Infinity, 0]; !stopping.aborted; ) {

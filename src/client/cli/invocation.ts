@@ -22,7 +22,7 @@ export async function settingsFor(
     note(`${relative.map(({ flag, given, absolute }) => `${flag} ${given} is ${absolute}`).join(', and ')}.`);
 
   if (verb === 'schedule' ? operands[0] === 'create' : VERBS[verb].flags.includes('source'))
-    settings = await (await import('../app/remembered.js')).withRemembered(settings, verb, note);
+    settings = await (await import('../app/remembered.js')).withKnownSettings(settings, verb, { log: note });
   if (verb === 'replay' && relative.length > 0) await refuseSecondReplay(settings);
   return withModules(settings, verb);
 }

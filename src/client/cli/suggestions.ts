@@ -10,7 +10,7 @@ import { DEST, SOURCE, TEMPORAL, VERBS, type VerbName } from '../config/verbs.js
 /** After "earlier" or "its", a command is named and not suggested. */
 const SUGGESTED = /(?<!earlier |\b[Ii]ts )"salvage ([a-z-]+)((?: [^"]*)?)"/g;
 
-const OF_PLAN = [...SOURCE, 'format', ...Object.keys(FORMAT_FLAGS), 'org', 'layout', 'from', 'to'];
+const OF_PLAN = [...SOURCE, 'format', ...Object.keys(FORMAT_FLAGS), 'org', 'layout', 'keyZone', 'from', 'to'];
 
 /** As a job has them, which is without a secret. One that is refused may hold a secret, and is left out. */
 function placeIn(read: () => Settings): Settings {
@@ -21,16 +21,13 @@ function placeIn(read: () => Settings): Settings {
   }
 }
 
-/** The flags that take the verb to the same destination and the same cluster. `plan` also gets what it is to plan. */
+/** The flags that take the verb to the same destination and the same cluster. `plan` and `inspect` also get the source. */
 function flagsFor(verb: VerbName, settings: Settings): string[] {
-  const names: readonly string[] = [
-    ...(verb === 'server' ? [] : DEST),
-    ...TEMPORAL,
-    ...(verb === 'plan' ? OF_PLAN : []),
-  ];
+  const isOfSource = verb === 'plan' || verb === 'inspect';
+  const names: readonly string[] = [...(verb === 'server' ? [] : DEST), ...TEMPORAL, ...(isOfSource ? OF_PLAN : [])];
   const places: readonly string[] = [...DEST, ...SOURCE];
   const dest = placeIn(() => destSettings(destOf(settings)));
-  const source = verb === 'plan' ? placeIn(() => sourceSettings(sourceOf(settings))) : {};
+  const source = isOfSource ? placeIn(() => sourceSettings(sourceOf(settings))) : {};
   const entries = [
     ...[source, dest].flatMap(Object.entries).filter(([, value]) => value !== undefined),
     ...Object.entries(settings).filter(([name]) => !places.includes(name)),

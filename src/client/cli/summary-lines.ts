@@ -1,5 +1,6 @@
 import { grouped, plural } from '../../model/counts.js';
 import { uncheckedLines } from '../../model/coverage.js';
+import { lackingLines } from '../../model/lacking.js';
 import type { RollbackOutcome } from '../../model/rollback-request.js';
 import type { Summary } from '../../model/run.js';
 import { allDelivered, type SinkOutcome } from '../../model/sink.js';
@@ -46,6 +47,7 @@ export function summaryLines(summary: Omit<Summary, 'status'> & { status: string
       ({ module, org, status, rows }) => `  Module     ${module} of ${org}: ${status}, ${plural(rows, 'row')}`,
     ),
     ...(summary.sinks ?? []).map(sinkLine),
+    ...lackingLines(summary),
     ...problemLines(summary),
     ...(summary.coverage ? uncheckedLines(summary.coverage) : []),
     !allDelivered(summary.sinks) && catchUpLine(settings),

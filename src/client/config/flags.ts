@@ -23,7 +23,7 @@ const OWN_FLAGS = {
 
   source: place("the archive: a folder or a file, or a file://, s3:// or Azure URL (default: the destination's)"),
   dest: place('where the table and its ledger are: a folder or URL (default: $SALVAGE_DEST)'),
-  format: text('name', `what the archive holds: ${formatNames}`),
+  format: text('name', `what the archive holds: ${formatNames}; auto finds it from a sample`),
   org: text(
     'id',
     `organisation to file every object under${orgArchive ? `; alone it implies ${orgArchive.description}` : ''} (default: from the object names)`,
@@ -31,6 +31,7 @@ const OWN_FLAGS = {
   from: moment('time', 'start of the window, included: a UTC date or time, or 3h for three hours ago'),
   to: moment('time', 'end of the window: a date is included; a time, or 1h for an hour ago, is not'),
   layout: text('template', 'where keys hold their date, such as logs/DD.MM.YYYY/HH, or none (default: auto)'),
+  keyZone: text('zone', 'the zone of the times in keys, such as Asia/Tokyo or +09:00 (default: from a sample)'),
   marginMinutes: count('how far before and after the window to look for objects with events of it (default: 60)'),
   dedupe: negated('keep every copy of an event'),
   dedupeDays: count('neighbouring days to search for duplicates (default: 1)'),

@@ -7,6 +7,7 @@ import type { Location } from '../../model/location.js';
 import { isBronzeSelected, LAYERS } from '../../model/module.js';
 import { orgFolder } from '../../model/org-folder.js';
 import { parseMoment, parseWindow } from '../../model/time.js';
+import { zoneName } from '../../model/zone.js';
 import { canonicalEndpoint, canonicalUrl, locationAt } from '../../stores/url.js';
 import { bodiesSetting } from './bodies.js';
 import type { Settings } from './flags.js';
@@ -81,6 +82,7 @@ export async function jobOf(settings: Settings): Promise<Job> {
     org: orgOf(settings),
     window: parseWindow(settings.from, settings.to),
     ...(layout !== undefined && { layout }),
+    ...(settings.keyZone !== undefined && { keyZone: zoneName('--key-zone', settings.keyZone) }),
     marginMinutes: settings.marginMinutes ?? 60,
     maxWindowDays: settings.maxWindowDays ?? 3660,
     compression: settings.compression ?? 'snappy',

@@ -18,6 +18,7 @@ const entry = (task: keyof typeof TASKS, example: string) => ({ task, example: `
 /** In the order of help. */
 export const GUIDE: Readonly<Record<VerbName, ReturnType<typeof entry>>> = {
   demo: entry('recover', 'demo ./demo'),
+  inspect: entry('recover', 'inspect --source s3://my-archive'),
   doctor: entry('recover', 'doctor --source s3://my-archive --dest ./recovered'),
   plan: entry('recover', 'plan --source s3://my-archive --from 2024-04-01 --to 2024-04-03'),
   recover: entry('recover', 'recover --source s3://my-archive --dest ./recovered --from 3h'),

@@ -30,8 +30,18 @@ export const TEMPORAL = [
   'tlsCa',
   'temporalProfile',
 ] as const;
-export const LIMITS = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers', 'maxWindowDays'] as const;
-export const TABLE = ['layout', 'marginMinutes', 'dedupe', 'dedupeDays', 'compression', 'fileMb', 'packMb'] as const;
+export const READING_LIMITS = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers'] as const;
+export const LIMITS = [...READING_LIMITS, 'maxWindowDays'] as const;
+export const TABLE = [
+  'layout',
+  'keyZone',
+  'marginMinutes',
+  'dedupe',
+  'dedupeDays',
+  'compression',
+  'fileMb',
+  'packMb',
+] as const;
 export const SINKS = ['sink', 'dropSink', 'sinkEndpoint', ...namesIn(SINK_FLAGS), 'rate'] as const;
 export const MODULES = ['layers', 'modules', 'bodies', 'bodySchema'] as const;
 const JOB = [
@@ -48,7 +58,8 @@ const JOB = [
 /** What `withSelection` reads. */
 const SELECTION = ['from', 'to', 'org', 'run', 'where', 'have', 'idColumn'] as const;
 const SELECTION_HELP = { org: 'only this organisation', run: 'only the events that this run wrote' };
-const SYNC = [...JOB, 'primordialDate', 'maxDays', 'lookbackHours', 'retainHours', ...TEMPORAL] as const;
+const SYNC = [...JOB, 'primordialDate', 'maxDays', 'lookbackHours', 'retainHours', 'force', ...TEMPORAL] as const;
+const FORCE_HELP = { force: 'go on even where the format or its fields do not fit a sample of the source' };
 export const WORKER = ['threads', 'metricsAddress'] as const;
 const STEER = [...DEST, 'run', ...TEMPORAL] as const;
 const NO_DEFAULT_CONFIG = { config: 'YAML or JSON file of settings, named as the flags; flags win' };
@@ -76,8 +87,24 @@ const rollbackFlags = FORMATS.flatMap((format) =>
 const TABLE_OF_VERBS = {
   recover: {
     summary: 'Read an archive into a Parquet table, exactly once',
-    flags: [...JOB, 'from', 'to', ...WORKER, 'detach', 'dryRun', ...TEMPORAL],
-    help: { dryRun: dryRuns.join('; ') },
+    flags: [...JOB, 'from', 'to', ...WORKER, 'detach', 'dryRun', 'force', ...TEMPORAL],
+    help: {
+      ...FORCE_HELP,
+      dryRun: ['read the window and show rows and rejects; write nothing', ...dryRuns].join('; '),
+    },
+  },
+  inspect: {
+    summary: 'Sample an archive, and show what it holds and the command that reads it',
+    flags: [...SOURCE, 'region', 'org', 'from', 'to', 'layout', 'keyZone', ...READING_LIMITS, 'out', 'yes'],
+    help: {
+      source: 'the archive: a folder or a file, or a file://, s3:// or Azure URL',
+      from: 'sample only what is filed from a day before this time',
+      to: 'sample only what is filed up to a day after this time',
+      out: 'write the settings to this config file, such as salvage.yaml',
+      yes: 'replace the file at --out',
+      ...NO_DEFAULT_CONFIG,
+    },
+    notFromFile: ['out', 'yes'],
   },
   plan: {
     summary: 'Show what recover would read, by hour and with the gaps; it writes nothing',
@@ -87,15 +114,18 @@ const TABLE_OF_VERBS = {
   sync: {
     summary: 'Load what is new since the last sync, then build the modules',
     flags: [...SYNC, 'snapshotTime', ...WORKER, 'detach'],
+    help: FORCE_HELP,
   },
   watch: {
     summary: 'Sync whenever the source has something new, until stopped',
     flags: [...SYNC, 'interval', ...WORKER],
+    help: FORCE_HELP,
   },
   schedule: {
     operands: '<action> [name]',
     summary: 'create, list, pause, resume or delete a sync on a Temporal Schedule',
     flags: [...SYNC, 'every', 'cron', 'name'],
+    help: FORCE_HELP,
   },
   demo: {
     operands: '[folder]',

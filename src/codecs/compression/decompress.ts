@@ -24,6 +24,10 @@ export function decompress(chunks: Chunks, limits: Limits): AsyncGenerator<Uint8
   return bounded(unwrap(chunks, limits, 0, []), limits.objectBytes);
 }
 
+/** The outermost compression of an object that starts with these bytes. */
+export const compressionOf = (head: Buffer): string | undefined =>
+  CODECS.find((codec) => codec.recognises(head.subarray(0, SAMPLE_BYTES)))?.name;
+
 async function* unwrap(chunks: Chunks, limits: Limits, layer: number, meters: Meter[]): AsyncGenerator<Uint8Array> {
   const input = new ByteReader(chunks);
   try {

@@ -2,6 +2,7 @@ import type { Context } from '../../ledger/context.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { destinationFolderAround } from '../../ledger/own-folders.js';
 import { OWN_FOLDERS } from '../../ledger/paths.js';
+import { stateFor } from '../../ledger/reset.js';
 import type { State } from '../../ledger/state.js';
 import { isFault, messageOf, UsageError } from '../../model/errors.js';
 import type { Job } from '../../model/job.js';
@@ -14,7 +15,8 @@ import { feedOf } from './feed.js';
 /** Refuses a sink of the job that cannot work. A sink that the ledger already knows may be temporarily down. */
 export async function checkSinks({ open }: Pick<Context, 'open'>, job: Job, ledger: Ledger): Promise<void> {
   if (!job.sinks) return;
-  const state = await ledger.read();
+  const read = async () => stateFor(await ledger.read(), job);
+  const state = await read();
   for (const location of job.sinks) {
     await checkSinkPlace({ open }, location, job, state);
     const feed = await feedOf(job, state, job.dest, location, new AbortController().signal);
@@ -22,7 +24,7 @@ export async function checkSinks({ open }: Pick<Context, 'open'>, job: Job, ledg
       await checkSink({ open }, location, feed);
     } catch (cause) {
       // A run that began at the same moment may have made the destination and claimed the sink since.
-      if (!state.destination && (await ledger.read()).destination) return checkSinks({ open }, job, ledger);
+      if (!state.destination && (await read()).destination) return checkSinks({ open }, job, ledger);
       if (cause instanceof UsageError) throw cause;
       if (!state.sinks?.[location.url] || isFault(cause, 'denied')) throw new UsageError(messageOf(cause), { cause });
     }

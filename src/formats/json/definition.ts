@@ -21,6 +21,8 @@ export const json = {
   name: 'json',
   flags,
   fileKeys,
+  recognise: async (sample) => (await import('./inference/recognise.js')).recogniseJson(sample),
+  misfits: async (...args) => (await import('./inference/misfits.js')).misfitsOf(...args),
   open: async (spec) => (await import('./json.js')).jsonFormat(spec),
   async configure(settings) {
     const options = (await import('./options.js')).jsonOptionsOf(settings);

@@ -26,7 +26,7 @@ export function jsonFormat(spec: FormatSpec): Format {
     original: ({ data }) => String(data),
     orgOf: () => undefined,
     read(chunks, context, sink) {
-      const revised = times && { times, keyTime: keyTime(context.key, context.layout)?.begun[0] };
+      const revised = times && { times, keyTime: keyTime(context.key, context.keys)?.begun[0] };
       return readJson(chunks, context, sink, new WholeRecordReader(sink, options, revised), spec);
     },
   };

@@ -31,6 +31,11 @@ function finds(finder: FieldFinder, bytes: Buffer, spans: Int32Array, record: nu
 
 const isEmptyString = ({ bytes, start, end }: FieldFinder) => end - start === 2 && bytes[start] === QUOTE;
 
+const textOf =
+  ({ bytes, start, end }: FieldFinder) =>
+  () =>
+    bytes.toString('utf8', start, end);
+
 /** Keeps each record whole, beside the fields that the options name. It refuses none. */
 export class WholeRecordReader implements JsonReader {
   readonly takesAnyObject = true;
@@ -82,13 +87,18 @@ export class WholeRecordReader implements JsonReader {
   take(bytes: Buffer, spans: Int32Array, record: number, offset: number, wrapping?: Wrapping): undefined {
     const { id, time, ids } = this;
     this.usualFirstKey ??= firstKeyOf(bytes, spans, record);
-    const hasId =
-      id && finds(id, bytes, spans, record, wrapping) && !isEmptyString(id) && ADDERS.text(ids, id, this.timeOf);
-    if (!hasId) this.addWrapperId(wrapping);
+    const hasIdField = id && finds(id, bytes, spans, record, wrapping);
+    if (!(hasIdField && !isEmptyString(id) && ADDERS.text(ids, id, this.timeOf))) {
+      if (hasIdField && !wrapping?.id) this.sink.unusable?.('id', textOf(id));
+      this.addWrapperId(wrapping);
+    }
     for (const { finder, builder, add } of this.lifted) {
       if (!(finds(finder, bytes, spans, record, wrapping) && add(builder, finder, this.timeOf))) builder.addNull();
     }
-    const own = time && finds(time, bytes, spans, record, wrapping) ? this.eventTimeOf(time) : Number.NaN;
+    const hasTimeField = time && finds(time, bytes, spans, record, wrapping);
+    const own = hasTimeField ? this.eventTimeOf(time) : Number.NaN;
+    if (hasTimeField && Number.isNaN(own) && Number.isNaN(this.timeAround(wrapping)))
+      this.sink.unusable?.('time', textOf(time));
     this.close(
       offset,
       own,

@@ -1,4 +1,5 @@
 import type { FormatDefinition } from '../definition.js';
+import { isMostlyRead, sharesOf } from '../sample.js';
 import { COLUMNS, ENVELOPE_KEYS } from './columns.js';
 
 export const pismo = {
@@ -10,6 +11,13 @@ export const pismo = {
       runFolder: 'execution_id',
       columns: ENVELOPE_KEYS.map((key, index) => ({ column: COLUMNS[index]?.name ?? key, as: key })),
     },
+  },
+  async recognise(sample) {
+    const reading = await sample.read();
+    // Many kinds of record have an `event_id`.
+    const isEnvelope = sharesOf(reading, 'domain', 'event_type', 'data').every(({ share }) => share > 0.5);
+    const fields = { id: sharesOf(reading, 'event_id'), time: sharesOf(reading, 'timestamp') };
+    return isMostlyRead(reading) && isEnvelope ? { fields } : undefined;
   },
   open: async (spec) => (await import('./pismo.js')).pismoFormat(spec),
 } satisfies FormatDefinition;

@@ -164,6 +164,13 @@ export class EnvelopeReader implements JsonReader {
     let time = Number.NaN;
     if (text !== undefined) time = this.times.ofTimestamp(Buffer.from(text), 0, Buffer.byteLength(text));
     else if (start !== ABSENT) time = this.times.ofTimestamp(bytes, start, this.ends[TIMESTAMP] as number);
-    return Number.isNaN(time) ? this.times.ofEpoch(this.epoch) : time;
+    if (Number.isNaN(time)) time = this.times.ofEpoch(this.epoch);
+    if (Number.isNaN(time) && start !== ABSENT) this.noteUnusableTime(bytes);
+    return time;
+  }
+
+  private noteUnusableTime(bytes: Buffer): void {
+    const text = () => this.decoded[TIMESTAMP] ?? bytes.toString('utf8', this.starts[TIMESTAMP], this.ends[TIMESTAMP]);
+    this.sink.unusable?.('time', () => JSON.stringify(text()));
   }
 }

@@ -21,7 +21,7 @@ export const pismoFormat = (spec: FormatSpec): Format => ({
   findClues: findAnnouncements,
   orgOf: (key) => OBJECT_NAME.exec(key)?.[1]?.toLowerCase(),
   read(chunks, context, sink) {
-    const times = isRevised(spec) ? anyTimes(keyTime(context.key, context.layout)?.begun[0]) : STRICT_TIMES;
+    const times = isRevised(spec) ? anyTimes(keyTime(context.key, context.keys)?.begun[0]) : STRICT_TIMES;
     return readJson(chunks, context, sink, new EnvelopeReader(sink, times), spec);
   },
 });

@@ -49,7 +49,7 @@ export async function writeConflicts(
   };
   try {
     const chunks = (await context.open(pack.source)).stream(key, { etag, signal: context.signal });
-    const { sha256 } = await readObject({ format, limits: settings.limits, key, layout: pack.layout }, chunks, sink);
+    const { sha256 } = await readObject({ format, limits: settings.limits, key, keys: pack }, chunks, sink);
     if (sha256 !== object.sha256) throw new StalePlan(`${key} changed after it was converted`);
   } catch (error) {
     if (isFault(error, 'changed', 'missing', 'archived')) throw new StalePlan(error.message);

@@ -1,8 +1,9 @@
 import type { Credit, ObjectRecord } from '../../ledger/entry.js';
 import { tallyOf } from '../../ledger/partition.js';
-import type { RunRecord } from '../../ledger/state.js';
+import { lackingOf, type RunRecord } from '../../ledger/state.js';
 import type { RowRange } from '../../model/columns.js';
 import { addTally, sum } from '../../model/counts.js';
+import { addLacking, lackingIn } from '../../model/lacking.js';
 import type { Deduped } from './dedupe-objects.js';
 
 const lengthOf = ([start, end]: RowRange) => end - start;
@@ -45,6 +46,8 @@ export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Dedup
     skipped,
     account,
     untimed: rowsInBoth(kept, object.untimed ?? []) || undefined,
+    withoutId: object.withoutId || undefined,
+    unusable: object.unusable,
     damage,
     ...clues,
     yieldedTo,
@@ -57,15 +60,17 @@ export function creditFor(run: RunRecord, gained: readonly ObjectRecord[], lost:
   // A restore does not add objects back to their run's tally, so a second rollback could take it below zero.
   const staysPositive = Object.values(addTally(run.tally, tallyOf(stamped), -1)).every((count) => count >= 0);
   const own = staysPositive ? stamped : [];
+  let lacking = lackingOf(run);
   const writtenByDate: Credit['writtenByDate'] = {};
   for (const [objects, sign] of [
     [gained, 1],
     [own, -1],
   ] as const) {
-    for (const { state, date, written } of objects) {
+    for (const { state, date, written, key, withoutId, untimed, unusable } of objects) {
       if (state !== 'committed') continue;
       writtenByDate[date] = Math.max(0, (writtenByDate[date] ?? run.writtenByDate[date] ?? 0) + sign * written);
+      if (withoutId || untimed) lacking &&= addLacking(lacking, lackingIn(key, withoutId, untimed, unusable), sign);
     }
   }
-  return { tally: addTally(addTally(run.tally, tallyOf(gained)), tallyOf(own), -1), writtenByDate };
+  return { tally: addTally(addTally(run.tally, tallyOf(gained)), tallyOf(own), -1), writtenByDate, lacking };
 }

@@ -169,7 +169,7 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
     runTime: conversion.runTime,
     window: object.foreign ? {} : wantedWindow(job),
     keysTo: keyReachOf(job).to ?? Infinity,
-    layout: pack.layout,
+    keys: pack,
     format,
     signal: context.signal,
   });
@@ -192,7 +192,7 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
   const origin = { source: source.url, runTime: runTimeOf(runId) };
   const earlier = object.earlier && earlierReadings(settings, pack.readings, object.earlier);
   const read = await readObject(
-    { format, limits: settings.limits, key: object.key, layout: pack.layout, origin, earlier },
+    { format, limits: settings.limits, key: object.key, keys: pack, origin, earlier },
     reported(),
     sink,
   );

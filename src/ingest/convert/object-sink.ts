@@ -4,10 +4,11 @@ import type { ClueFinder } from '../../formats/clues.js';
 import type { Format } from '../../formats/format.js';
 import type { ColumnBuilder, Int64Builder } from '../../model/column-builders.js';
 import type { RowRange } from '../../model/columns.js';
-import { keyTime } from '../../model/key-time.js';
+import { type KeyScheme, keyTime } from '../../model/key-time.js';
 import { dayOf, overlaps, type Window } from '../../model/time.js';
 import type { ConvertedObject, PlannedObject } from '../work-files.js';
 import { DamageCount } from './damage-count.js';
+import { LackCount } from './lack-count.js';
 import type { RunStamp } from './row-buffer.js';
 import type { Staging } from './staging.js';
 
@@ -30,8 +31,9 @@ export class ObjectSink implements RecordSink {
   private newest = -Infinity;
   private holdsWindow = false;
   private readonly damage = new DamageCount();
+  private readonly lacks: LackCount;
   private readonly clues: ClueFinder | undefined;
-  /** The rows in the buffer before this one have been searched for clues. */
+  /** The rows in the buffer before this one have been searched for clues and missing ids. */
   private searched: number;
 
   constructor(
@@ -41,7 +43,7 @@ export class ObjectSink implements RecordSink {
       window: Window;
       /** Where the margin after the window ends. */
       keysTo: number;
-      layout?: string;
+      keys?: KeyScheme;
       format: Format;
       signal: AbortSignal;
     },
@@ -53,6 +55,7 @@ export class ObjectSink implements RecordSink {
     this.firstEvent = staging.nextRow('events');
     this.firstReject = staging.nextRow('rejects');
     this.row = this.firstEvent;
+    this.lacks = new LackCount(settings.format, this.columns);
     this.clues = settings.format.findClues?.();
     this.searched = staging.events.rows;
     this.from = settings.window.from ?? -Infinity;
@@ -85,6 +88,10 @@ export class ObjectSink implements RecordSink {
     this.damage.qualify(refusal);
   }
 
+  unusable(field: 'id' | 'time', value: () => string): void {
+    this.lacks.note(field, value);
+  }
+
   skip(): void {
     this.skipped++;
   }
@@ -95,13 +102,14 @@ export class ObjectSink implements RecordSink {
     const columnNamed = (wanted: string) =>
       (this.columns[settings.format.columns.findIndex(({ name }) => name === wanted)] as ColumnBuilder).column();
     this.clues?.take(columnNamed, this.searched, staging.events.rows);
+    this.lacks.countFrom(this.searched);
     await staging.drain();
     this.searched = staging.events.rows;
   }
 
   result(account: ByteAccount): Omit<ConvertedObject, 'sha256' | 'account'> {
     const { key, etag, size, knownEtag, earlier, settings, anew, modified, onTrial, place } = this.object;
-    const named = keyTime(key, this.settings.layout);
+    const named = keyTime(key, this.settings.keys);
     const timed = this.oldest <= this.newest;
     const changed = Math.floor(modified);
     const [firstTime, lastTime] = timed ? [this.oldest, this.newest] : (named?.begun ?? [changed, changed]);
@@ -128,6 +136,8 @@ export class ObjectSink implements RecordSink {
       skipped: this.skipped,
       outside: this.outside,
       untimed: this.untimed,
+      withoutId: this.lacks.withoutId,
+      unusable: this.lacks.unusable,
       damage,
       clues: this.clues?.end(),
     };

@@ -2,7 +2,7 @@
 
 import { groupBy } from '../../model/collections.js';
 import { type Job, keyReachOf, type MarginSettings, wantedWindow } from '../../model/job.js';
-import { type KeyTime, keyTime, seriesOf } from '../../model/key-time.js';
+import { type KeyScheme, type KeyTime, keyTime, seriesOf } from '../../model/key-time.js';
 import { periodOf } from '../../model/periods.js';
 import { DAY, overlaps, startOf } from '../../model/time.js';
 import type { ObjectInfo } from '../../stores/store.js';
@@ -19,13 +19,13 @@ export interface Candidate extends ObjectInfo {
   place?: 'after' | 'probe';
 }
 
-type Settings = MarginSettings & Pick<Job, 'sync' | 'layout'>;
+type Settings = MarginSettings & KeyScheme & Pick<Job, 'sync'>;
 type Dated = { object: ObjectInfo; time: KeyTime };
 
 /** In doubt, an object is a boundary object. */
 export function candidatesAmong(objects: readonly ObjectInfo[], job: Settings): Candidate[] {
   const { from, to } = periodOf(job.window);
-  const timed = objects.map((object) => ({ object, time: keyTime(object.key, job.layout) }));
+  const timed = objects.map((object) => ({ object, time: keyTime(object.key, job) }));
   const outer = timed.filter(
     (each): each is Dated => each.time !== undefined && !overlaps(job.window, ...each.time.begun),
   );

@@ -7,6 +7,7 @@ import { dedupeAlike, readSettingsIn, settingsOf } from '../../ledger/read-setti
 import { compareText, groupBy, splitWhere } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
 import { wantedWindow } from '../../model/job.js';
+import { keySchemeOf } from '../../model/key-time.js';
 import type { Failure } from '../../model/run.js';
 import { overlaps } from '../../model/time.js';
 import type { Pack, PlannedObject } from '../work-files.js';
@@ -190,7 +191,7 @@ function packsOf({ state, job, suspects }: DayView, org: string, toRead: ToRead[
           ...{
             org,
             source: locationOf(url, state, job),
-            layout: (url === job.source.url ? job : state.jobs[url])?.layout,
+            ...keySchemeOf(url === job.source.url ? job : state.jobs[url]),
           },
           ...(some.some(({ earlier }) => earlier) && { readings: state.readings }),
           ...(others.length > 0 && { settings: others }),

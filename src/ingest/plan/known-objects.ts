@@ -75,7 +75,7 @@ export class KnownObjects {
       if (!liesIn(theirs, { source: ours, key })) continue;
       const theirKey = urlOf({ source: ours, key }).slice(theirs.length + 1);
       const url = urlOf({ source: earlier.source.url, key: theirKey });
-      yield { url, day: keyTime(theirKey, earlier.layout)?.day ?? UNDATED };
+      yield { url, day: keyTime(theirKey, earlier)?.day ?? UNDATED };
     }
   }
 

@@ -1,4 +1,6 @@
 import { type Context, openLedger } from '../../ledger/context.js';
+import { asReadInto } from '../../ledger/destination.js';
+import { stateFor } from '../../ledger/reset.js';
 import { daysToReread } from '../../ledger/state.js';
 import type { Job } from '../../model/job.js';
 import { candidatesAmong } from './candidates.js';
@@ -23,8 +25,8 @@ export async function dayHasNewObjects(context: Lister, view: DayView, found: Da
  */
 export async function hasNewObjects(context: Lister, asked: Job): Promise<boolean> {
   const [ledger, source] = await Promise.all([openLedger(context, asked.dest), context.open(asked.source)]);
-  const state = await ledger.read();
-  const { job: whole, usualFrom } = await syncWindowOf(asked, ledger, state, Date.now());
+  const state = stateFor(await ledger.read(), asked);
+  const { job: whole, usualFrom } = await syncWindowOf(asReadInto(state, asked), ledger, state, Date.now());
   const job = { ...whole, window: { ...whole.window, from: usualFrom } };
   if (!state.destination || job.sync?.behind || daysToReread(state).length > 0) return true;
   for (const [day, found] of await surveySource(source, job, context.signal))

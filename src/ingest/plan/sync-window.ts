@@ -64,7 +64,7 @@ async function newestKeyTimes(job: Job, ledger: Ledger, state: State, span: Requ
       let newest = -Infinity;
       for (const object of (await ledger.partition(state, org, day)).objects.values()) {
         if (object.state !== 'committed' || !liesIn(url, object)) continue;
-        const [time = Infinity] = keyTime(urlOf(object).slice(url.length + 1), job.layout)?.begun ?? [];
+        const [time = Infinity] = keyTime(urlOf(object).slice(url.length + 1), job)?.begun ?? [];
         if (time <= span.to) newest = Math.max(newest, time);
       }
       if (newest === -Infinity) continue;

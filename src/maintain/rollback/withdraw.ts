@@ -136,7 +136,7 @@ async function withdrawnRecord(
   { object, reread }: { object: ObjectRecord; reread: boolean },
 ): Promise<ObjectRecord> {
   const record: ObjectRecord = { ...object, state: 'withdrawn', reread: reread || undefined };
-  if (!reread) return { ...record, keyTime: keyTime(object.key, state.jobs[object.source]?.layout)?.earliest };
+  if (!reread) return { ...record, keyTime: keyTime(object.key, state.jobs[object.source])?.earliest };
   if (!request.newReading && !job.newReading) return record;
   // The record says how it is to be read, so that whichever run reads it does as the user asked.
   const settings = { ...(await settingsOf(ledger, state, object)), reading: job.reading, cumulative: job.cumulative };

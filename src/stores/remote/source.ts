@@ -47,12 +47,13 @@ export abstract class RemoteSource implements Source {
     if (isEmpty && folder === '') yield* await this.itself();
   }
 
-  async listFolder(folder: string): Promise<Folder> {
+  async listFolder(folder: string, { most = Infinity } = {}): Promise<Folder> {
     const folders = new Set<string>();
     const objects: ObjectInfo[] = [];
     for await (const page of this.pages(folder, '/')) {
       for (const inner of page.folders) folders.add(inner);
       objects.push(...page.objects.filter(isContent));
+      if (folders.size + objects.length >= most) return { folders: [...folders].sort(), objects, isCut: true };
     }
     if (folder === '' && folders.size + objects.length === 0) objects.push(...(await this.itself()));
     return { folders: [...folders].sort(), objects };

@@ -5,7 +5,7 @@ import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
 import { mapAhead } from '../../model/collections.js';
-import { keyTime } from '../../model/key-time.js';
+import { type KeyScheme, keyTime } from '../../model/key-time.js';
 import { MINUTE, UNDATED } from '../../model/time.js';
 import { archivesOf, liesWithin, type OrgArchives } from './archives.js';
 
@@ -42,7 +42,7 @@ async function newestIn(ledger: Ledger, state: State, { indexes }: OrgArchives, 
     for (const object of (await ledger.partition(state, org, day)).objects.values()) {
       const isGarbage = object.records > 0 && object.records === object.rejected;
       if (object.state !== 'committed' || isGarbage || !liesWithin(`${object.source}/${object.key}`, source)) continue;
-      ofDay = Math.max(ofDay, timeOf(object, state.jobs[object.source]?.layout));
+      ofDay = Math.max(ofDay, timeOf(object, state.jobs[object.source]));
     }
     newest = Math.max(newest, ofDay);
     if (day !== UNDATED && ofDay > -Infinity) break;
@@ -54,8 +54,8 @@ async function newestIn(ledger: Ledger, state: State, { indexes }: OrgArchives, 
  * The time in its key. Its last event decides only within the hour or day that the key names, or where that names
  * none. A time after the object was read comes from a wrong clock, and must not hide a stall.
  */
-function timeOf({ key, firstTime, lastTime, committedAt }: ObjectRecord, layout?: string): number {
-  const [first, last] = keyTime(key, layout)?.begun ?? [-Infinity, Infinity];
+function timeOf({ key, firstTime, lastTime, committedAt }: ObjectRecord, keys?: KeyScheme): number {
+  const [first, last] = keyTime(key, keys)?.begun ?? [-Infinity, Infinity];
   const isPast = (time: number) => time <= committedAt + CLOCK_SLACK;
   const time = Math.max(first, Math.min(last, [lastTime, firstTime].find(isPast) ?? -Infinity));
   return isPast(time) ? time : -Infinity;

@@ -1,6 +1,6 @@
 import { changesOf, type Entry, type ObjectRecord, tableChangesOf } from '../../../ledger/entry.js';
 import type { Ledger } from '../../../ledger/ledger.js';
-import type { State } from '../../../ledger/state.js';
+import { firstEntryOf, type State } from '../../../ledger/state.js';
 import { plural } from '../../../model/counts.js';
 import { iso, overlaps, type Window } from '../../../model/time.js';
 import { reportRows } from '../report.js';
@@ -51,7 +51,7 @@ export async function readHistory(ledger: Ledger, state: State, selection: Repor
   const reversals = new Map<string, Reversal>();
   /** The rollback that each object is out of the table for. */
   const out = new Map<string, Reversal>();
-  for await (const entry of ledger.entries(1, state.version)) {
+  for await (const entry of ledger.entries(firstEntryOf(state), state.version)) {
     for (const { name, object } of out.size > 0 && entry.kind !== 'rollback' ? objectsOf(entry) : []) {
       const again = object.state === 'committed' ? out.get(name)?.withdrew?.readAgain : undefined;
       if (!again) continue;

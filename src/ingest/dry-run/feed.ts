@@ -1,12 +1,12 @@
-import type { DryRun } from '../formats/definition.js';
-import type { Context } from '../ledger/context.js';
-import { StoreError } from '../model/errors.js';
-import { type Job, withMarginAfter } from '../model/job.js';
-import { keyTime } from '../model/key-time.js';
-import type { Failure } from '../model/run.js';
-import { overlaps } from '../model/time.js';
-import { type Candidate, candidatesAmong } from './plan/candidates.js';
-import { daysOf, listDay, surveySource } from './plan/survey.js';
+import type { DryRun } from '../../formats/definition.js';
+import type { Context } from '../../ledger/context.js';
+import { StoreError } from '../../model/errors.js';
+import { type Job, withMarginAfter } from '../../model/job.js';
+import { keyTime } from '../../model/key-time.js';
+import type { Failure } from '../../model/run.js';
+import { overlaps } from '../../model/time.js';
+import { type Candidate, candidatesAmong } from '../plan/candidates.js';
+import { daysOf, listDay, surveySource } from '../plan/survey.js';
 
 /** Gives a dry run the objects that a first run of the job would take. It opens no destination. */
 export async function feedDryRun(
@@ -22,10 +22,10 @@ export async function feedDryRun(
   const take = async ({ key, etag, modified, onTrial }: Candidate): Promise<boolean> => {
     let holdsWindow: boolean | undefined;
     const chunks = source.stream(key, { etag, signal: context.signal });
-    const { keep } = await dryRun.read(chunks, { key, limits: job.limits }, (time) => {
+    const { keep } = await dryRun.read(chunks, { key, keys: job, limits: job.limits }, (time) => {
       if (!Number.isNaN(time)) holdsWindow ||= overlaps(job.window, time);
     });
-    const [first, last] = keyTime(key, job.layout)?.begun ?? [modified, modified];
+    const [first, last] = keyTime(key, job)?.begun ?? [modified, modified];
     const isTaken = !onTrial || (holdsWindow ?? overlaps(job.window, first, last));
     if (isTaken) keep();
     return isTaken;

@@ -1,0 +1,39 @@
+import { asReadInto } from '../../ledger/destination.js';
+import { jobThatFiled } from '../../ledger/key-schemes.js';
+import { hasRows, type State } from '../../ledger/state.js';
+import type { Job } from '../../model/job.js';
+import type { Window } from '../../model/time.js';
+import type { Source } from '../../stores/store.js';
+import { misfitsOf, readingOf } from './fit.js';
+import { describeFalseDates, keyZoneOf } from './key-clock.js';
+import { headsOf, takeSample } from './sample.js';
+
+export interface Trial {
+  /** How many records the sample had. */
+  records: number;
+  /** Reasons not to run the job. */
+  misfits: string[];
+  /** What the keys show, where the job names no zone and no earlier run has fixed one. */
+  keyZone?: string;
+}
+
+/** Whether a sample can still change what the job does. */
+export const needsTrial = (state: State, job: Job): boolean => !hasRows(state) || !jobThatFiled(state, job.source.url);
+
+/** Holds a job against a sample of its window, or of the whole source where the window has no objects. */
+export async function tryJob(source: Source, asked: Job, state: State, signal?: AbortSignal): Promise<Trial> {
+  const job = asReadInto(state, asked);
+  const sampleIn = async (window: Window) =>
+    headsOf(await takeSample(source, job, { effort: 'quick', window, signal }));
+  const near = await sampleIn(job.window);
+  const isWindowEmpty = near.length === 0 && (job.window.from ?? job.window.to) !== undefined;
+  const heads = isWindowEmpty ? await sampleIn({}) : near;
+  const read = await readingOf(heads, job);
+  const falseDates = isWindowEmpty && describeFalseDates(read.events, job);
+  const isZoneOpen = job.keyZone === undefined && !jobThatFiled(state, job.source.url);
+  return {
+    records: read.events.length + read.rejects.length + read.skipped,
+    misfits: [...(await misfitsOf(heads, job, read)), ...(falseDates ? [falseDates] : [])],
+    keyZone: isZoneOpen ? keyZoneOf(read.events, job) : undefined,
+  };
+}
