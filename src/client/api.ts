@@ -23,6 +23,7 @@ import type {
   LiveStatusOptions,
   Options,
   PlanOptions,
+  RepairOptions,
   ReplayOptions,
   ReportOptions,
   RetryOptions,
@@ -48,6 +49,7 @@ export type {
   Lag,
   OpenRun,
   PlanResult,
+  RepairResult,
   ReplayPreview,
   ReplayResult,
   ReportPage,
@@ -183,6 +185,12 @@ export async function diff(options: DiffOptions): Promise<app.DiffResult> {
 /** The command `export`: writes a selection of events as Parquet, JSON lines or CSV. */
 export async function exportEvents(options: ExportOptions): Promise<app.ExportResult> {
   return app.exportEvents(...(await prepareStrictly('export', options)));
+}
+
+/** Commits the files in `folder` that were mended since `exportEvents` wrote them with `rejects`. */
+export async function repair({ folder, ...options }: RepairOptions): Promise<app.RepairResult> {
+  const [settings, observer] = await prepareStrictly('repair', options);
+  return app.repair(settings, folder, observer);
 }
 
 /** Sends a selection of events to `target`. A replay that stops resolves too: look at `status` and `refused`. */

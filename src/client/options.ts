@@ -56,6 +56,11 @@ export interface InspectOptions extends OptionsOf<'inspect'> {
   yes?: boolean;
 }
 
+export interface RepairOptions extends FlagsOf<'repair'>, Listeners<Progress> {
+  /** The folder or URL with the mended files. */
+  folder: string;
+}
+
 export interface DiffOptions extends OptionsOf<'diff'> {
   /** Replace the lists at `out`. */
   yes?: boolean;

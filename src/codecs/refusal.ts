@@ -1,5 +1,7 @@
 import { MEGABYTE } from '../model/limits.js';
 
+export const HOW_TO_REPAIR = 'To mend it, use export --rejects, then repair.';
+
 /** Why some bytes are a reject. `reason` is a word from docs/formats.md. */
 export interface Refusal {
   reason: string;
@@ -10,6 +12,8 @@ export interface Refusal {
   uncounted?: boolean;
   /** The bytes are no JSON. Only their length tells whether they were one record or several. */
   isBroken?: boolean;
+  /** A user has mended the bytes, and the mended events count in their place. */
+  isRepaired?: boolean;
 }
 
 /** Ends a stream of an object's bytes early. It is bad data, so a format turns it into one reject. */

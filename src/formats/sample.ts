@@ -8,6 +8,7 @@ export interface SampledEvent {
   /** The record's own bytes. */
   text: string;
   time: number;
+  hasId: boolean;
   /** The time in its object's key. */
   keyTime?: number;
   /** The text columns that are not null. */
@@ -46,8 +47,9 @@ export interface Recognition {
   isGeneral?: true;
 }
 
-/** Whether most of the records were read. */
-export const isMostlyRead = ({ events, rejects }: SampleReading): boolean => events.length > rejects.length;
+/** Whether at least half of the records were read. */
+export const isMostlyRead = ({ events, rejects }: SampleReading): boolean =>
+  events.length > 0 && events.length >= rejects.length;
 
 /** The share of the events that have each of these columns. */
 export const sharesOf = ({ events }: SampleReading, ...columns: string[]): FieldShare[] =>

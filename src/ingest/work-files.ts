@@ -1,7 +1,7 @@
 import type { ByteAccount } from '../codecs/record-sink.js';
 import type { Clues } from '../formats/clues.js';
 import { fromJsonBytes, toJsonBytes } from '../ledger/codec.js';
-import type { ObjectRecord } from '../ledger/entry.js';
+import type { Mend, ObjectRecord } from '../ledger/entry.js';
 import { runFolder } from '../ledger/paths.js';
 import type { ReadSettings } from '../ledger/read-settings.js';
 import { readSettingsIn } from '../ledger/read-settings.js';
@@ -23,6 +23,7 @@ export interface PlannedObject extends Candidate {
   knownEtag?: string;
   /** The ids of the readings whose rows it must keep. */
   earlier?: string[];
+  mends?: Mend[];
   /** Its place in the pack's `settings`. Without one, it is read with the job's. */
   settings?: number;
   /** It is read again for an earlier run, and the window of this one does not concern it. */
@@ -61,7 +62,7 @@ export interface Segment {
 }
 
 export interface ConvertedObject
-  extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier' | 'settings' | 'anew'> {
+  extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier' | 'mends' | 'settings' | 'anew'> {
   sha256: string;
   /** False for a boundary object that holds no event of the window. */
   taken: boolean;

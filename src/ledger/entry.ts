@@ -26,6 +26,18 @@ const countsShape = {
 };
 export const tallySchema = z.object({ objects: count, bytes: count, ...countsShape });
 
+/** Bytes that a user gave in the place of a reject. They lie at `mendPath`. */
+const mendSchema = z.object({
+  /** These two name the reject: its offset, and the `rejectHash` of its bytes. */
+  offset: count,
+  reject: z.string(),
+  sha256: z.string().regex(/^[0-9a-f]{64}$/),
+  events: count,
+  time,
+  /** The reject stands for more than its own bytes, so it stays one beside the mended events. */
+  isPartial: z.literal(true).optional(),
+});
+
 export const objectSchema = z.object({
   id: name,
   source: z.string(),
@@ -76,10 +88,15 @@ export const objectSchema = z.object({
     .object({
       /** How many rows of `rejects` only continue the one before. `rejected` leaves them out. */
       continued: count.optional(),
+      /** How many rows of `rejects` a mend has resolved. `rejected` leaves them out too. */
+      repaired: count.optional(),
       /** The reason of the first reject that may stand for any number of events. */
       uncounted: z.string().optional(),
     })
     .optional(),
+  /** The mends that it was read with, and those that its next read takes in their place. */
+  mends: z.array(mendSchema).optional(),
+  nextMends: z.array(mendSchema).optional(),
   /** Of an `outside` object: windows in the midst of its events that hold none of them, beside that of its run. */
   without: z.array(z.object({ from: time.optional(), to: time.optional() })).optional(),
   /** The keys of the objects that its events announce. */
@@ -222,6 +239,7 @@ const bodySchema = z.discriminatedUnion('kind', [
   }),
   z.object({ kind: z.literal('compact'), changes }),
   z.object({ kind: z.literal('loss'), changes }),
+  z.object({ kind: z.literal('repair'), changes }),
   z.object({ kind: z.literal('vacuum'), through: count, retainHours: z.number(), files: count, bytes: count }),
   buildSchema,
   z.object({
@@ -253,6 +271,7 @@ export function parseEntry(json: unknown): Entry {
 }
 
 export type ObjectRecord = z.infer<typeof objectSchema>;
+export type Mend = z.infer<typeof mendSchema>;
 export type FileRecord = z.infer<typeof fileSchema>;
 export type Table = FileRecord['table'];
 export type Totals = z.infer<typeof totalsSchema>;

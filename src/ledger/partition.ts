@@ -112,4 +112,7 @@ export function objectsInFiles({ files }: Partition, fileIds: Iterable<string>):
 
 /** How many rows a committed object has in a table. */
 export const rowCount = ({ written, rejected, conflicts, damage }: ObjectRecord, table: Table) =>
-  table === 'events' ? written : rejected + conflicts + (damage?.continued ?? 0);
+  table === 'events' ? written : rejected + conflicts + extraRejectRows(damage);
+
+/** An object's rows in `rejects` that are no record of their own, and no conflict. */
+export const extraRejectRows = (damage: ObjectRecord['damage']) => (damage?.continued ?? 0) + (damage?.repaired ?? 0);

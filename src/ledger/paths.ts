@@ -7,6 +7,8 @@ export const CHECKPOINT_PATH = 'ledger/checkpoints/latest.jsonl';
 export const snapshotPath = (org: string, day: string, number: number) =>
   `ledger/checkpoints/${org}/${day}/${padded(number)}.jsonl`;
 
+export const mendPath = (sha256: string) => `ledger/mends/${sha256}`;
+
 export const HEAD_PATH = 'work/head.json';
 export const TURN_PATH = 'work/turn';
 export const STRAYS_FOLDER = 'work/strays/';

@@ -21,7 +21,7 @@ export interface StreamReport {
   objects: number;
   bytes: number;
   /** What the rest is known from. */
-  sampled: { objects: number; records: number; rejected: number; skipped: number };
+  sampled: Record<'objects' | 'records' | 'rejected' | 'skipped' | 'withoutId' | 'withoutTime', number>;
   /** Null where no format reads most of the sampled records. */
   format: string | null;
   /** The format's settings, named as in the library. */
@@ -66,11 +66,13 @@ export function reportOn({ name, objects, heads }: Stream, { fit, read }: Findin
       records: events.length + rejects.length + skipped,
       rejected: rejects.length,
       skipped,
+      withoutId: events.filter(({ hasId }) => !hasId).length,
+      withoutTime: events.filter(({ time }) => Number.isNaN(time)).length,
     },
     format: fit?.format ?? null,
     settings: fit?.settings ?? {},
     needs: Object.values(fit?.needs ?? {}),
-    compression: sortedSet(heads.map(({ compression = 'none' }) => compression)),
+    compression: sortedSet(heads.map(({ compression, damage }) => compression ?? (damage ? 'unsupported' : 'none'))),
     wrappers: [...new Set(events.flatMap(({ wrappers }) => wrappers.map(({ wrapper }) => String(wrapper))))],
     layout: { example, dated: datedBy(keyTime(example, keys)?.begun), keyZone: keyZone ?? null },
     span:
@@ -81,7 +83,7 @@ export function reportOn({ name, objects, heads }: Stream, { fit, read }: Findin
       ),
     fields: fit?.fields ?? { id: [], time: [] },
     records: spread(events, RECORDS_SHOWN).map(({ text, row }) =>
-      shortened(text || JSON.stringify(row), LONGEST_RECORD),
+      shortened(/[\0\ufffd]/.test(text) ? JSON.stringify(row) : text, LONGEST_RECORD),
     ),
     rejects: kindsOf(rejects),
   };

@@ -1,11 +1,9 @@
-import { formatOf } from '../../formats/registry.js';
+import { readingOfRecord } from '../../ingest/convert/read-committed.js';
 import { readObject } from '../../ingest/convert/read-object.js';
 import type { Context } from '../../ledger/context.js';
 import type { FileRecord, ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { spansOf } from '../../ledger/partition.js';
-import { settingsOf } from '../../ledger/read-settings.js';
-import { earlierReadings } from '../../ledger/readings.js';
 import type { State } from '../../ledger/state.js';
 import { cellValue } from '../../model/cell-value.js';
 import { builderFor } from '../../model/column-builders.js';
@@ -14,7 +12,6 @@ import { StoreError } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
 import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
-import { runTimeOf } from '../../model/run.js';
 import { readBatches } from '../../parquet/read.js';
 import type { Source } from '../../stores/store.js';
 import { followed } from '../../table/committed-file.js';
@@ -70,18 +67,14 @@ export function rereaderOf(
 ): Rereader {
   const override = Object.fromEntries(Object.entries(source).filter(([, value]) => value !== undefined));
   return async (object, visit) => {
-    const { key, runId } = object;
     const latest = state.jobs[object.source] as Job;
     const applies = Object.keys(state.jobs).length === 1 || (source.url ?? object.source) === object.source;
     const store = await context.open({ ...latest.source, ...(applies && override) });
-    const settings = await settingsOf(ledger, state, object);
-    const earlier = earlierReadings(settings, state.readings, object.readings);
-    const format = await formatOf({ ...latest, reading: settings.reading });
+    const how = await readingOfRecord(ledger, state, object);
+    const { format } = how;
     const columns = format.columns.map(builderFor);
     const columnAt = (index: number) => columns[index]?.column() as Column;
-    const origin = { source: object.source, runTime: runTimeOf(runId) };
-    const how = { format, limits: settings.limits, key, keys: latest, origin, earlier };
-    const read = await readObject(how, store.stream(key), {
+    const read = await readObject(how, store.stream(object.key), {
       columns,
       event(offset, _time, bytes, start, end) {
         visit(rowAt(format.columns, columnAt, (columns[0]?.rows ?? 0) - 1), offset, bytes.subarray(start, end));

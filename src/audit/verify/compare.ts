@@ -5,6 +5,8 @@ import { readObject } from '../../ingest/convert/read-object.js';
 import { RejectBuffer, RowBuffer } from '../../ingest/convert/row-buffer.js';
 import { sourceKey, urlOf } from '../../ingest/plan/choose.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
+import { mendingOf } from '../../ledger/mends.js';
+import { extraRejectRows } from '../../ledger/partition.js';
 import { settingsGiven } from '../../ledger/read-settings.js';
 import { earlierReadings } from '../../ledger/readings.js';
 import { someOf } from '../../model/collections.js';
@@ -17,6 +19,7 @@ import { columnsOf } from '../../table/schema.js';
 import { type Fingerprints, fingerprintsOf, joinFingerprints, RowPairing } from './fingerprints.js';
 import { sameJson } from './history.js';
 import type { Inspection } from './inspection.js';
+import { lostMendsOf } from './mends.js';
 import { READ_AGAIN, REBUILD } from './report.js';
 import type { Present } from './sources.js';
 import type { StoredDay } from './stored-rows.js';
@@ -43,6 +46,7 @@ class ComparingSink implements RecordSink {
   readonly storedRejects: RowPairing;
   readonly lostRejects: number[] = [];
   private readonly rejectOffsets: Set<number>;
+  private lastOffset = 0;
   private readonly possibleConflicts: Fingerprints[] = [];
 
   constructor(
@@ -87,6 +91,9 @@ class ComparingSink implements RecordSink {
     const { format, buffers, dropped } = this;
     const events = fingerprintsOf(format, 'events', buffers.events.batch());
     events.offsets.forEach((offset, row) => {
+      // Mended events come after the object's own.
+      if (offset < this.lastOffset) this.storedEvents.rewind();
+      this.lastOffset = offset;
       if (this.storedEvents.take(events, row)) return;
       dropped.keys.push(...keysOfRows(events.keys, row, row + 1));
       dropped.offsets.push(offset);
@@ -105,8 +112,8 @@ class ComparingSink implements RecordSink {
   async close(): Promise<void> {
     await this.drain();
     const conflicts = joinFingerprints(this.possibleConflicts);
-    this.storedRejects.rewind();
     conflicts.offsets.forEach((offset, row) => {
+      if (offset < (conflicts.offsets[row - 1] ?? Infinity)) this.storedRejects.rewind();
       if (this.storedRejects.take(conflicts, row)) this.dropped.conflicts.add(offset);
     });
   }
@@ -125,14 +132,14 @@ type Buffers = ReturnType<typeof buffersFor>;
  * covers its rows.
  */
 export async function compareObject(
-  { context, report, starts, state }: Inspection,
+  { context, ledger, report, starts, state }: Inspection,
   { object, store, etag }: Present,
   stored: StoredDay,
   buffers: Buffers,
 ): Promise<Dropped | undefined> {
   const { key, source, id } = object;
   const job = starts.get(object.runId)?.job;
-  if (!job || stored.unknown.has(id)) return undefined;
+  if (!job || stored.unknown.has(id) || (await lostMendsOf(ledger.store, object.mends)).length > 0) return undefined;
   const settings = settingsGiven(object, job, state);
   const [format, limits] = [await formatOf({ ...job, reading: settings.reading }), settings.limits];
   const name = urlOf(object);
@@ -143,7 +150,15 @@ export async function compareObject(
     const origin = { source, runTime: runTimeOf(object.runId) };
     const earlier = earlierReadings(settings, state.readings, object.readings);
     read = await readObject(
-      { format, limits, key, keys: state.jobs[source], origin, earlier },
+      {
+        format,
+        limits,
+        key,
+        keys: state.jobs[source],
+        origin,
+        earlier,
+        mending: mendingOf(ledger.store, object.mends),
+      },
       store.stream(key, { etag, signal: context.signal }),
       sink,
     );
@@ -155,7 +170,7 @@ export async function compareObject(
   }
   await sink.close();
   const { events, skipped } = sink.counts;
-  const rejected = sink.counts.rejected - (object.damage?.continued ?? 0);
+  const rejected = sink.counts.rejected - extraRejectRows(object.damage);
   const records = events + rejected + skipped;
   report.checked.objectsRead++;
   report.checked.recordsCompared += records;

@@ -1,5 +1,5 @@
 import type { AuditFinding } from '../../formats/audit.js';
-import type { Damage } from '../../maintain/repair.js';
+import type { Damage } from '../../maintain/rebuild-files.js';
 import type { Coverage } from '../../model/coverage.js';
 
 export type Finding = AuditFinding;

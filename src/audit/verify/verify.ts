@@ -21,6 +21,7 @@ import { Filings } from './filings.js';
 import { checkHistory } from './history.js';
 import type { Inspection } from './inspection.js';
 import { checkListing, checkStates, listSourceDay } from './listing.js';
+import { checkMends, describeMends } from './mends.js';
 import { Report, type Verification } from './report.js';
 import { checkSetAside } from './set-aside.js';
 import { openSources, type Present, type Sources } from './sources.js';
@@ -85,15 +86,18 @@ export async function inspectDestination(
 
   const [files, filings] = [new FileCheck(inspection, paths), await Filings.of(inspection)];
   const indexes = Object.values(partitions).sort((a, b) => compareText(a.day, b.day));
+  let mends = 0;
   for (const { org, day, totals } of indexes) {
     context.report({ stage: 'files', object: partitionKey(org, day) });
     const partition = await ledger.partition(history.state, org, day);
     checkCounts(inspection, partition, totals);
     checkStates(inspection, sources, partition);
+    mends += await checkMends(inspection, partition);
     filings.add(partition);
     await files.check(partition);
   }
   filings.end();
+  if (mends > 0) report.notices.add(describeMends(mends));
   await files.checkDerived();
   for (const notice of await staleNotices(ledger, history.state)) report.notices.add(notice);
   await checkSources(inspection, sources, deep ? new StoredRows(inspection, files.damaged) : undefined);

@@ -1,17 +1,26 @@
 import { extname } from 'node:path';
 import type { Form } from '../../deliver/export/export.js';
 import { exportFile, exportInLayout } from '../../deliver/export/export.js';
+import { exportRejects } from '../../deliver/export/rejects.js';
 import { FORMATS } from '../../formats/registry.js';
+import { readExisting } from '../../ledger/destination.js';
 import { oneOf } from '../../model/collections.js';
+import { plural } from '../../model/counts.js';
 import type { Coverage } from '../../model/coverage.js';
 import { UsageError } from '../../model/errors.js';
+import { kebab } from '../../model/flag.js';
+import { parseWindow } from '../../model/time.js';
 import type { Settings } from '../config/flags.js';
+import { orgOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
-import { outPlaceOf, withSelection } from './selection.js';
+import { contextOf } from './context.js';
+import { findRun, ledgerAt } from './find-run.js';
+import { coverageOfSelection, outPlaceOf, withSelection } from './selection.js';
 
 export interface ExportResult {
   exported: number;
-  form: Form;
+  /** With `rejects` it is `raw`, and `files` has only the index of the files. */
+  form: Form | 'raw';
   files: string[];
   coverage: Coverage;
 }
@@ -55,9 +64,33 @@ function layoutAskedFor({ layout: given, run }: Settings, form: Form, file: stri
   return { ...found, runId: run.trim() };
 }
 
+async function exportRejectFiles(settings: Settings, out: string, observer: Observer): Promise<ExportResult> {
+  const unused = (['where', 'have', 'idColumn', 'as', 'format', 'layout'] as const).find((name) => name in settings);
+  if (unused) throw new UsageError(`--rejects writes raw bytes, and takes no --${kebab(unused)}. Leave it out.`);
+  const target = await outPlaceOf(settings, out, FILE_NAME);
+  if (target.file) throw new UsageError('--rejects writes a file for each reject. Give --out a folder.');
+  const coverage = await coverageOfSelection(settings);
+  const run = settings.run === undefined ? undefined : (await findRun(settings)).runId;
+  const scope = { window: parseWindow(settings.from, settings.to), org: orgOf(settings), run };
+  const ledger = await ledgerAt(settings);
+  const { exported, index } = await exportRejects(
+    contextOf(observer),
+    ledger,
+    await readExisting(ledger),
+    scope,
+    target,
+  );
+  if (coverage.rejected > exported && run === undefined)
+    observer.log(
+      `The window may be missing the events of ${plural(coverage.rejected, 'reject')}. Widen it to export the others.`,
+    );
+  return { exported, form: 'raw', files: [index], coverage };
+}
+
 /** Writes a selection of events as Parquet, JSON lines or CSV. */
 export async function exportEvents(settings: Settings, observer: Observer): Promise<ExportResult> {
   if (!settings.out) throw new UsageError('--out is missing. Give the folder, file or URL to write.');
+  if (settings.rejects) return exportRejectFiles(settings, settings.out, observer);
   if (/\.(gz|zip|zst|xlsx?|tsv)$/i.test(settings.out)) {
     throw new UsageError(`export cannot write ${extname(settings.out)}. End --out in .parquet, .jsonl or .csv.`);
   }

@@ -12,6 +12,7 @@ export type { Lag } from './lag.js';
 export * from './plan.js';
 export * from './query.js';
 export * from './recover.js';
+export * from './repair.js';
 export * from './replay.js';
 export * from './replay-result.js';
 export * from './report.js';

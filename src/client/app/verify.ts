@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Verification } from '../../audit/verify/report.js';
 import { inspectDestination, verifyDestination } from '../../audit/verify/verify.js';
-import { chooseRebuildable, putInOrder } from '../../maintain/repair.js';
+import { chooseRebuildable, putInOrder } from '../../maintain/rebuild-files.js';
 import { UsageError } from '../../model/errors.js';
 import { coverageOf } from '../../table/coverage/coverage.js';
 import type { Settings } from '../config/flags.js';

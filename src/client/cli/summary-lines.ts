@@ -20,7 +20,7 @@ export function summaryLines(summary: Omit<Summary, 'status'> & { status: string
   return [
     `Run ${runId}: ${status}`,
     runKind === 'rollback'
-      ? '  Reads      only what a rollback has withdrawn'
+      ? '  Reads      only what a rollback or a repair has marked'
       : `  Window     ${describeWindow({ from: time(window.from), to: time(window.to) })}`,
     // The ledger learns what was listed, and what failed, only as a run ends.
     ['completed', 'incomplete'].includes(status)

@@ -117,6 +117,7 @@ const OWN_FLAGS = {
   html: { ...path('write one page for the incident review, with a verify run now; - is stdout'), preset: '-' },
   at: text('run', 'read the tables as they were at the end of this run'),
   cid: text('id', 'trace the events with this correlation id'),
+  rejects: toggle('write the raw bytes of each reject as a file, to mend for salvage repair'),
   deep: toggle('also read the source again and compare every row'),
 } as const satisfies FlagTable;
 

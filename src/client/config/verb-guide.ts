@@ -43,6 +43,7 @@ export const GUIDE: Readonly<Record<VerbName, ReturnType<typeof entry>>> = {
   verify: entry('mend', 'verify --dest ./recovered --deep'),
   rollback: entry('mend', 'rollback --dest ./recovered --from 2024-04-02 --to 2024-04-02 --dry-run'),
   restore: entry('mend', 'restore --dest ./recovered --dry-run'),
+  repair: entry('mend', 'repair ./mended --dest ./recovered'),
   'accept-loss': entry('mend', 'accept-loss 2024/04/01/10/part-7 --dest ./recovered --reason "Expired" --dry-run'),
 
   sync: entry('keep', 'sync --source s3://my-archive --dest ./recovered'),

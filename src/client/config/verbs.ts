@@ -153,14 +153,20 @@ const TABLE_OF_VERBS = {
   },
   export: {
     summary: 'Write a selection of events as Parquet, JSON lines or CSV',
-    flags: [...DEST, ...SELECTION, 'out', 'as', 'format', 'layout', 'yes'],
+    flags: [...DEST, ...SELECTION, 'out', 'as', 'format', 'layout', 'rejects', 'yes'],
     help: {
       ...SELECTION_HELP,
       format: 'the same as --as',
       layout: exportLayouts.join('; '),
       yes: 'replace an earlier export at --out',
     },
-    notFromFile: ['format', 'layout', 'yes'],
+    notFromFile: ['format', 'layout', 'rejects', 'yes'],
+  },
+  repair: {
+    operands: '<folder>',
+    summary: 'Commit the files of export --rejects that were mended, each in the place of its reject',
+    flags: [...DEST, 'dryRun', ...WORKER, ...TEMPORAL],
+    help: { dryRun: 'check the files and show what they would add; write nothing' },
   },
   replay: {
     summary: 'Send events to an HTTP endpoint, a queue, a topic or a stream, in event-time order',

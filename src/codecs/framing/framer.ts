@@ -8,6 +8,7 @@ import type { Framing, Stop } from '../json/record-reader.js';
 import { LINE_FEED, OPEN_OBJECT, QUOTE } from '../json/syntax.js';
 import { endOfString } from '../json/walk.js';
 import type { Refusal } from '../refusal.js';
+import { HOW_TO_REPAIR } from '../refusal.js';
 import type { Opened } from '../wrappers/kinds.js';
 import type { Wrapping } from '../wrappers/wrapping.js';
 import { delimitedKindOf, TABLE_HEAD_BYTES } from './delimited-text.js';
@@ -22,7 +23,7 @@ import { objectInString } from './string-record.js';
 type Open = (opened: Opened, offset: number) => Promise<Refusal | undefined>;
 
 /** A detail names no offset, so that the rejects of one cause group together. */
-const MEND = 'Mend the raw bytes, and the program that writes them.';
+const MEND = `Correct the program that writes it. ${HOW_TO_REPAIR}`;
 
 export class Framer implements Framing {
   private list: StreamedList | undefined;

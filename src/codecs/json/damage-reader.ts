@@ -1,5 +1,5 @@
 import { type Limits, MEGABYTE } from '../../model/limits.js';
-import { type Refusal, sizeInWords } from '../refusal.js';
+import { HOW_TO_REPAIR, type Refusal, sizeInWords } from '../refusal.js';
 import type { ByteWindow } from './byte-window.js';
 import { DamageOutline } from './damage-outline.js';
 import type { ObjectProbe } from './object-probe.js';
@@ -21,8 +21,6 @@ interface Diagnosis extends Refusal {
 }
 
 const BROKEN = ['not_json', 'invalid_json'];
-
-const REPAIR = 'Repair the raw bytes and add them to the source as a new object.';
 
 /** Rejects the bytes from a point of damage up to the next record. */
 export class DamageReader {
@@ -68,7 +66,7 @@ export class DamageReader {
     const { window } = this;
     const { recordBytes, nesting } = this.limits;
     if (window.byteAt(start) !== OPEN_OBJECT) {
-      return { reason: 'not_json', detail: `No JSON object starts at byte ${start}. ${REPAIR}`, validTo: start };
+      return { reason: 'not_json', detail: `No JSON object starts at byte ${start}. ${HOW_TO_REPAIR}`, validTo: start };
     }
     const scan = await this.probe.scan(start, recordBytes, nesting);
     const validTo = window.base + scan.faultAt;
@@ -78,7 +76,7 @@ export class DamageReader {
       return { reason: 'nesting_too_deep', detail, validTo };
     }
     if (scan.stop === 'invalid') {
-      const detail = `${record} is cut short or damaged: it stops being JSON at byte ${validTo}. ${REPAIR}`;
+      const detail = `${record} is cut short or damaged: it stops being JSON at byte ${validTo}. ${HOW_TO_REPAIR}`;
       return { reason: 'invalid_json', detail, validTo };
     }
     await window.readTo(validTo + 1);
@@ -86,7 +84,11 @@ export class DamageReader {
       const detail = `${record} is longer than ${sizeInWords(recordBytes)}. Raise --max-record-mb to read it.`;
       return { reason: 'record_too_large', detail, validTo };
     }
-    return { reason: 'truncated_record', detail: `${record} is unfinished where the object ends. ${REPAIR}`, validTo };
+    return {
+      reason: 'truncated_record',
+      detail: `${record} is unfinished where the object ends. ${HOW_TO_REPAIR}`,
+      validTo,
+    };
   }
 
   private async findRecord(start: number, diagnosis: Diagnosis, within: Within): Promise<number> {

@@ -12,7 +12,7 @@ import { PlainKernel } from '../json/plain-kernel.js';
 import type { RecordReader } from '../json/record-reader.js';
 import { splitRecords } from '../json/splitter.js';
 import type { ByteAccount, ReadContext, RecordSink } from '../record-sink.js';
-import { type Refusal, sizeInWords } from '../refusal.js';
+import { HOW_TO_REPAIR, type Refusal, sizeInWords } from '../refusal.js';
 import { type Opened, openWrapper, type Payload } from './kinds.js';
 import { decodeText, fromBase64, once, utf8Of } from './text-encodings.js';
 import type { Wrapping } from './wrapping.js';
@@ -150,7 +150,7 @@ class Unwrapper {
   ): Promise<Refusal | undefined> {
     const depth = (outer?.depth ?? 0) + 1;
     if (depth > MOST_WRAPPERS) {
-      const detail = `The record at byte ${offset} has more than ${MOST_WRAPPERS} wrappers. Add the raw bytes to the source as a new object.`;
+      const detail = `The record at byte ${offset} has more than ${MOST_WRAPPERS} wrappers. ${HOW_TO_REPAIR}`;
       return { reason: 'too_many_wrappers', detail, uncounted: true };
     }
     if (unread) this.reject(unread.raw, unread, { name, offset });
@@ -173,7 +173,7 @@ class Unwrapper {
   private async takeMessage({ form, value }: Payload, inside: Inside): Promise<undefined> {
     const message = form === 'string' ? utf8Of(JSON.parse(value.toString())) : value;
     if (!isUtf8(message)) {
-      const detail = 'The message holds half of a surrogate pair, which UTF-8 cannot store. Correct the raw bytes.';
+      const detail = `The message holds half of a surrogate pair, which UTF-8 cannot store. ${HOW_TO_REPAIR}`;
       this.reject(message, { reason: 'invalid_utf8', detail }, inside);
       return;
     }
@@ -207,7 +207,7 @@ class Unwrapper {
   private async takeBase64(value: Buffer, inside: Inside): Promise<Refusal | undefined> {
     const bytes = fromBase64(JSON.parse(value.toString()).replace(/\s/g, ''));
     if (bytes) return this.takeStream(bytes, inside);
-    const detail = `${placeOf(inside)} is not base64. Correct it in the raw bytes.`;
+    const detail = `${placeOf(inside)} is not base64. ${HOW_TO_REPAIR}`;
     return { reason: 'invalid_field', detail, uncounted: true };
   }
 

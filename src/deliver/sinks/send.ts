@@ -124,7 +124,11 @@ class PartitionSender {
     const flush = async () => {
       if (batch.length > 0) await this.sendBatch(batch.splice(0), cursor);
       for (const record of read.splice(0))
-        cursor.finish(contentOf(record), versionOf(partition, record), record.written === record.records);
+        cursor.finish(
+          contentOf(record),
+          versionOf(partition, record),
+          record.written === record.records && !record.mends,
+        );
       bytes = 0;
     };
 

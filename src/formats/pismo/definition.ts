@@ -15,7 +15,8 @@ export const pismo = {
   async recognise(sample) {
     const reading = await sample.read();
     // Many kinds of record have an `event_id`.
-    const isEnvelope = sharesOf(reading, 'domain', 'event_type', 'data').every(({ share }) => share > 0.5);
+    const mostHave = (...columns: string[]) => sharesOf(reading, ...columns).every(({ share }) => share > 0.5);
+    const isEnvelope = mostHave('domain', 'event_type', 'data') || mostHave('org_id', 'cid', 'data');
     const fields = { id: sharesOf(reading, 'event_id'), time: sharesOf(reading, 'timestamp') };
     return isMostlyRead(reading) && isEnvelope ? { fields } : undefined;
   },

@@ -3,6 +3,7 @@ import { JsonTree, TREE } from '../../codecs/json/tree.js';
 import { unescaped } from '../../codecs/json/values.js';
 import type { ReadContext, RecordSink } from '../../codecs/record-sink.js';
 import type { Refusal } from '../../codecs/refusal.js';
+import { HOW_TO_REPAIR } from '../../codecs/refusal.js';
 import type { JsonReader } from '../../codecs/wrappers/read-json.js';
 import { extraOf, type Wrapping } from '../../codecs/wrappers/wrapping.js';
 import { canonicalHash, withMinimalEscapes } from './canonical.js';
@@ -55,7 +56,7 @@ export class EventReader implements JsonReader {
     const row = this.rowOf(tree, eventClass, mail, wrapping);
     if (this.invalidField) {
       const cause = `${this.invalidField} of the record at byte ${offset} cannot be stored as text without loss.`;
-      return { reason: 'invalid_field', detail: `${cause} Correct it in the raw bytes, and add them to the source.` };
+      return { reason: 'invalid_field', detail: `${cause} ${HOW_TO_REPAIR}` };
     }
     this.sink.event(offset, this.rows.add(row), bytes, original.start(ROOT), original.end(ROOT));
     return undefined;

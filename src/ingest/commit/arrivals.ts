@@ -1,5 +1,6 @@
 import type { ObjectRecord } from '../../ledger/entry.js';
-import type { Partition } from '../../ledger/partition.js';
+import { mendsDue, mendsSignature } from '../../ledger/mends.js';
+import { type Partition, wasTaken } from '../../ledger/partition.js';
 import type { ReadSettings } from '../../ledger/read-settings.js';
 import { readingsAfter } from '../../ledger/readings.js';
 import { mayGainFrom, recipeOf } from '../../ledger/recipe.js';
@@ -72,6 +73,9 @@ export function sortArrivals(partition: Partition, packs: readonly PackResult[],
         if (isUnforeseen || lacksReading) {
           throw new StalePlan(`another run committed ${key} under other settings`);
         }
+        const hasMends = own || (previous && wasTaken(previous));
+        if (hasMends && mendsSignature(mendsDue(previous)) !== mendsSignature(object.mends))
+          throw new StalePlan(`${key} was repaired after it was planned`);
         arrivals.incoming.push({ id, pack, object, previous, settings });
       } else if (!previous || (previous.state === 'outside' && previous.etag !== etag)) {
         arrivals.outside.push({ id, pack, object, previous, settings });

@@ -1,6 +1,7 @@
 import type { RecordSink } from '../../codecs/record-sink.js';
 import { formatOf } from '../../formats/registry.js';
 import type { Context } from '../../ledger/context.js';
+import { mendingOf } from '../../ledger/mends.js';
 import { builderFor } from '../../model/column-builders.js';
 import { isFault, StalePlan } from '../../model/errors.js';
 import { type RunRef, runTimeOf } from '../../model/run.js';
@@ -49,7 +50,8 @@ export async function writeConflicts(
   };
   try {
     const chunks = (await context.open(pack.source)).stream(key, { etag, signal: context.signal });
-    const { sha256 } = await readObject({ format, limits: settings.limits, key, keys: pack }, chunks, sink);
+    const mending = mendingOf(await context.open(job.dest), object.mends);
+    const { sha256 } = await readObject({ format, limits: settings.limits, key, keys: pack, mending }, chunks, sink);
     if (sha256 !== object.sha256) throw new StalePlan(`${key} changed after it was converted`);
   } catch (error) {
     if (isFault(error, 'changed', 'missing', 'archived')) throw new StalePlan(error.message);

@@ -1,5 +1,5 @@
 import type { Credit, ObjectRecord } from '../../ledger/entry.js';
-import { tallyOf } from '../../ledger/partition.js';
+import { extraRejectRows, tallyOf } from '../../ledger/partition.js';
 import { lackingOf, type RunRecord } from '../../ledger/state.js';
 import type { RowRange } from '../../model/columns.js';
 import { addTally, sum } from '../../model/counts.js';
@@ -23,7 +23,7 @@ function rowsInBoth(left: readonly RowRange[], right: readonly RowRange[]): numb
 export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Deduped, runId: string): ObjectRecord {
   const { key, etag, size, sha256, date, firstTime, lastTime, skipped, account, damage, clues } = object;
   const written = sum(kept.map(lengthOf));
-  const rejected = lengthOf(object.rejects) - (damage?.continued ?? 0);
+  const rejected = lengthOf(object.rejects) - extraRejectRows(damage);
   return {
     id,
     source: pack.source.url,
@@ -49,6 +49,7 @@ export function recordOf({ id, pack, object, kept, conflicts, yieldedTo }: Dedup
     withoutId: object.withoutId || undefined,
     unusable: object.unusable,
     damage,
+    mends: object.mends,
     ...clues,
     yieldedTo,
   };

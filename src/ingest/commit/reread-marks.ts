@@ -1,5 +1,6 @@
 import type { Change, ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { mendsSignature } from '../../ledger/mends.js';
 import { changeTo, objectRef } from '../../ledger/partition.js';
 import type { State } from '../../ledger/state.js';
 import { partitionKey } from '../../ledger/state.js';
@@ -10,8 +11,8 @@ const yieldsTo = ({ state, reread, yieldedTo }: ObjectRecord, holders: ReadonlyS
   state === 'committed' && !reread && yieldedTo.some((ref) => holders.has(ref));
 
 /** Differs between two reads of an object that kept different events. */
-export const keptSignature = ({ sha256, recipe, written, conflicts, yieldedTo }: ObjectRecord) =>
-  [sha256, recipe, written, conflicts, ...yieldedTo].join();
+export const keptSignature = ({ sha256, recipe, written, conflicts, yieldedTo, mends }: ObjectRecord) =>
+  [sha256, recipe, written, conflicts, mendsSignature(mends), ...yieldedTo].join();
 
 /**
  * Whether the duplicates that were dropped for one read of an object may have no equal row once `next` takes its place:
@@ -19,6 +20,8 @@ export const keptSignature = ({ sha256, recipe, written, conflicts, yieldedTo }:
  */
 export function strandsDuplicates(previous: ObjectRecord, next: ObjectRecord): boolean {
   if (previous.sha256 !== next.sha256 || (previous.recipe ?? next.recipe) !== next.recipe) return true;
+  // A mend that is only added takes no event away.
+  if (!mendsSignature(next.mends).startsWith(mendsSignature(previous.mends))) return true;
   return next.conflicts > 0 && keptSignature({ ...previous, recipe: next.recipe }) !== keptSignature(next);
 }
 

@@ -3,6 +3,7 @@ import type { Format } from '../../formats/format.js';
 import { formatOf } from '../../formats/registry.js';
 import { toJsonBytes } from '../../ledger/codec.js';
 import type { Context } from '../../ledger/context.js';
+import { mendingOf } from '../../ledger/mends.js';
 import { earlierReadings } from '../../ledger/readings.js';
 import { sum } from '../../model/counts.js';
 import { StalePlan, StoreError } from '../../model/errors.js';
@@ -191,8 +192,9 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
   }
   const origin = { source: source.url, runTime: runTimeOf(runId) };
   const earlier = object.earlier && earlierReadings(settings, pack.readings, object.earlier);
+  const mending = object.mends && mendingOf(await context.open(job.dest), object.mends);
   const read = await readObject(
-    { format, limits: settings.limits, key: object.key, keys: pack, origin, earlier },
+    { format, limits: settings.limits, key: object.key, keys: pack, origin, earlier, mending },
     reported(),
     sink,
   );

@@ -18,8 +18,9 @@ export class DamageCount {
   }
 
   /** Of the reject that was added last. */
-  qualify({ reason, continues, uncounted, isBroken }: Refusal): void {
+  qualify({ reason, continues, uncounted, isBroken, isRepaired }: Refusal): void {
     if (continues) this.damage.continued = (this.damage.continued ?? 0) + 1;
+    if (isRepaired) this.damage.repaired = (this.damage.repaired ?? 0) + 1;
     if (uncounted) this.damage.uncounted ??= reason;
     if (isBroken && this.lastBytes > this.longestBroken.bytes) this.longestBroken = { bytes: this.lastBytes, reason };
   }

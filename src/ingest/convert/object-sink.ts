@@ -108,7 +108,7 @@ export class ObjectSink implements RecordSink {
   }
 
   result(account: ByteAccount): Omit<ConvertedObject, 'sha256' | 'account'> {
-    const { key, etag, size, knownEtag, earlier, settings, anew, modified, onTrial, place } = this.object;
+    const { key, etag, size, knownEtag, earlier, mends, settings, anew, modified, onTrial, place } = this.object;
     const named = keyTime(key, this.settings.keys);
     const timed = this.oldest <= this.newest;
     const changed = Math.floor(modified);
@@ -125,6 +125,7 @@ export class ObjectSink implements RecordSink {
       size,
       knownEtag,
       earlier,
+      mends,
       settings,
       anew,
       firstTime,

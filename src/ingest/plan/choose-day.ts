@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
+import { mendsDue } from '../../ledger/mends.js';
 import type { Partition } from '../../ledger/partition.js';
 import type { ReadSettings } from '../../ledger/read-settings.js';
 import { dedupeAlike, readSettingsIn, settingsOf } from '../../ledger/read-settings.js';
@@ -127,6 +128,7 @@ async function chooseListed(
       knownEtag,
       settings,
       earlier,
+      mends: mendsDue(record ?? moved),
       record,
       ...((accepted || (candidate.place === 'probe' && onTrial)) && { accepted: true }),
       ...(anew && { anew }),
@@ -167,6 +169,7 @@ async function chooseUnlisted(
       knownEtag,
       settings,
       earlier: earlierOf(record),
+      mends: mendsDue(record),
       record,
       ...(foreign && { foreign }),
     });

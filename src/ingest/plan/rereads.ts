@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { mendsDue } from '../../ledger/mends.js';
 import { dayOfRef, idOfRef, wasTaken } from '../../ledger/partition.js';
 import type { ReadSettings } from '../../ledger/read-settings.js';
 import { dedupeAlike, raisedBy, readSettingsIn, replacedBy, settingsOf } from '../../ledger/read-settings.js';
@@ -38,7 +39,7 @@ export async function findMoved(
   for (const record of withSameName) {
     if (archived || record.size !== size || !mayBeMoved(record.key, key) || !wasTaken(record)) continue;
     const isUsual = isDeepStrictEqual(await settingsOf(ledger, state, record), readSettingsIn(job));
-    if (isUsual && (record.readings?.length ?? 0) <= 1) continue;
+    if (isUsual && !mendsDue(record) && (record.readings?.length ?? 0) <= 1) continue;
     if ((await hashOf(await context.open(job.source), key)) === record.sha256) return record;
   }
   return undefined;

@@ -69,6 +69,7 @@ export function sampleOf(heads: readonly Head[], spec: FormatSpec, reading: Read
 async function readHead(format: Format, head: Head, keys: Reading, all: SampleReading): Promise<void> {
   const { key, bytes, isCut, damage } = head;
   const columns = format.columns.map(builderFor);
+  const ids = columns[format.columns.findIndex(({ name }) => name === format.identity[0])];
   const rejects: SampleReading['rejects'] = [];
   let events = 0;
   /** The cut that the sample made gives the last reject, unless a record follows that. */
@@ -86,6 +87,7 @@ async function readHead(format: Format, head: Head, keys: Reading, all: SampleRe
           key,
           text,
           time,
+          hasId: ids?.column().valid[0] === 1,
           row,
           keyTime: at,
           wrappers: Array.isArray(wrappers) ? wrappers.map(Object) : [],

@@ -1,6 +1,6 @@
 // The settings that read a whole sample, or why there are none.
 
-import { DEFAULT_FORMAT } from '../../formats/registry.js';
+import { DEFAULT_FORMAT, FORMATS } from '../../formats/registry.js';
 import type { SampleReading } from '../../formats/sample.js';
 import type { FormatSpec } from '../../model/job.js';
 import { NO_LAYOUT } from '../../model/layout.js';
@@ -32,10 +32,14 @@ const specOf = ({ format, settings }: Fit, given?: FormatSpec): FormatSpec => ({
 
 async function findingOf(heads: readonly Head[], reading: Reading, given?: FormatSpec): Promise<Finding> {
   const fit = await fitOf(heads, reading, given);
-  return {
-    fit,
-    read: await readingOf(heads, { ...reading, ...(fit ? specOf(fit, given) : { format: DEFAULT_FORMAT.name }) }),
-  };
+  if (fit) return { fit, read: await readingOf(heads, { ...reading, ...specOf(fit, given) }) };
+  // The format that gets furthest has the rejects that say the most.
+  let best = await readingOf(heads, { ...reading, ...(given ?? { format: DEFAULT_FORMAT.name }) });
+  for (const { name } of given ? [] : FORMATS) {
+    const read = await readingOf(heads, { ...reading, format: name });
+    if (read.events.length > best.events.length) best = read;
+  }
+  return { read: best };
 }
 
 const pathsIn = ({ fields }: Fit) => [...(fields?.id ?? []), ...(fields?.time ?? [])].map(({ path }) => path);

@@ -1,6 +1,7 @@
 import { keptSignature, strandsDuplicates, withRereadMarks } from '../../ingest/commit/reread-marks.js';
 import type { Change, ObjectRecord } from '../../ledger/entry.js';
 import { Ledger } from '../../ledger/ledger.js';
+import { mendsDue, mendsSignature } from '../../ledger/mends.js';
 import { dayOfRef, idOfRef } from '../../ledger/partition.js';
 import { restoringPath, retiredPath, runFolder } from '../../ledger/paths.js';
 import type { State } from '../../ledger/state.js';
@@ -146,8 +147,13 @@ class Restoration {
 
   private async rewriteOf(state: State, returning: readonly Returning[]): Promise<Rewrite> {
     const objects: ObjectRecord[] = [];
-    for (const { org, object } of returning)
-      objects.push((await this.holdersMoved(state, org, object)) ? { ...object, reread: true } : object);
+    for (const { org, day, object } of returning) {
+      // A repair since the rollback holds. The rows that come back lack it, so the object must be read again.
+      const nextMends = mendsDue((await this.ledger.partition(state, org, day)).objects.get(object.id));
+      if (nextMends && mendsSignature(nextMends) !== mendsSignature(object.mends))
+        objects.push({ ...object, nextMends, reread: true });
+      else objects.push((await this.holdersMoved(state, org, object)) ? { ...object, reread: true } : object);
+    }
     return {
       objects,
       async fill(writer) {

@@ -5,6 +5,7 @@ import { compareText } from '../../../model/collections.js';
 import { balances, NO_COUNTS } from '../../../model/counts.js';
 import { overlaps, type Window } from '../../../model/time.js';
 import type { Filed } from './conflicts.js';
+import { type Repair, repairsOf } from './repairs.js';
 
 export interface ReportScope {
   org?: string;
@@ -22,6 +23,8 @@ export interface Balance {
   days: (Sums & { date: string })[];
   /** Objects that were rolled back and not read again. */
   withdrawn: number;
+  /** Rows with no id. Those that the first release wrote are not counted. */
+  withoutId: number;
   /** Some rejects are of the first release, and may each be a piece of a record or the whole rest of an object. */
   hasVagueRejects: boolean;
 }
@@ -45,7 +48,8 @@ function sumsOf(object: ObjectRecord): Sums {
 export async function readBalance(ledger: Ledger, state: State, selection: ReportScope) {
   const days = new Map<string, Sums>();
   const withRejects: Filed[] = [];
-  let withdrawn = 0;
+  const repairs: Repair[] = [];
+  let [withdrawn, withoutId] = [0, 0];
   for (const { org, day, totals } of Object.values(state.partitions)) {
     if (org !== (selection.org ?? org)) continue;
     if (!overlaps(selection.window, totals.firstTime ?? -Infinity, totals.lastTime ?? Infinity)) continue;
@@ -54,6 +58,8 @@ export async function readBalance(ledger: Ledger, state: State, selection: Repor
       if (object.state === 'withdrawn') withdrawn++;
       if (object.state !== 'committed') continue;
       days.set(object.date, addSums(days.get(object.date) ?? NO_SUMS, sumsOf(object)));
+      withoutId += object.withoutId ?? 0;
+      for (const repair of repairsOf(object)) repairs.push(repair);
       if (object.rejected + object.conflicts > 0) withRejects.push({ org, day, object });
     }
   }
@@ -61,7 +67,8 @@ export async function readBalance(ledger: Ledger, state: State, selection: Repor
     total: [...days.values()].reduce(addSums, NO_SUMS),
     days: [...days].map(([date, sums]) => ({ date, ...sums })).sort((a, b) => compareText(a.date, b.date)),
     withdrawn,
+    withoutId,
     hasVagueRejects: withRejects.some(({ object }) => object.rejected > 0 && !object.damage),
   };
-  return { balance, withRejects };
+  return { balance, withRejects, repairs };
 }

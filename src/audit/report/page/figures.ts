@@ -14,6 +14,7 @@ import { differenceOf } from './conflicts.js';
 import { type History, readHistory } from './history.js';
 import { countHours, type Hours, hoursOf } from './hours.js';
 import { type Reason, readReasons } from './rejects.js';
+import type { Repair } from './repairs.js';
 
 /** What is known of the window, with its events by the hour. `gaps` are the spans of that state. */
 export type PageCoverage = Coverage & Hours & { gaps: GapRecord[] };
@@ -30,6 +31,7 @@ export interface Figures extends Partial<History> {
   balance?: Balance;
   coverage?: PageCoverage;
   rejects?: Reason[];
+  repairs?: Repair[];
   unread: { part: string; error: string }[];
 }
 
@@ -53,7 +55,8 @@ export async function readFigures(
     });
 
   const { org, window } = selection;
-  const { balance, withRejects } = (await unlessDamaged('balance', readBalance(ledger, state, selection))) ?? {};
+  const { balance, withRejects, repairs } =
+    (await unlessDamaged('balance', readBalance(ledger, state, selection))) ?? {};
   const { history, asked = {} } = (await unlessDamaged('history', readHistory(ledger, state, selection))) ?? {};
   const local = new LocalFiles(ledger.store, context.signal);
   const readHours = async () => {
@@ -79,7 +82,7 @@ export async function readFigures(
       ...{ ledger: { entry: state.version, hash: state.hash }, verify, balance },
       coverage: await unlessDamaged('coverage', readCoverage()),
       rejects: withRejects && (await unlessDamaged('rejects', readRejects(withRejects))),
-      ...{ ...history, unread },
+      ...{ ...history, repairs, unread },
     };
   } finally {
     await local.close();

@@ -12,6 +12,7 @@ import {
 import type { Figures } from './figures.js';
 import { html } from './html.js';
 import { section, windowText } from './parts.js';
+import { repairList } from './repairs.js';
 import { STYLE } from './style.js';
 import { verdictOf } from './verdict.js';
 
@@ -32,6 +33,7 @@ function verdictBox(figures: Figures) {
 /** The whole page. Its Content-Security-Policy allows its own style sheet and nothing else. */
 export function renderPage(figures: Figures): string {
   const { dest, sources, org, window, madeAt, balance, coverage, rejects, runs, failures, rollbacks } = figures;
+  const { repairs = [] } = figures;
   // The reasons for rejects come before every table that can be long.
   const hasRejects = (balance?.total.rejected ?? 0) > 0;
   const rejectsSection = section('rejects', 'Rejects', rejects && rejectsByReason(rejects));
@@ -49,6 +51,7 @@ export function renderPage(figures: Figures): string {
       hasRejects && rejectsSection,
       section('coverage', 'Coverage by hour', coverage && hourlyCoverage(coverage)),
       !hasRejects && rejectsSection,
+      repairs.length > 0 && section('repairs', 'Repairs', repairList(repairs)),
       section('duplicates', 'Duplicates and conflicts', balance && duplicatesAndConflicts(balance, rejects)),
       section('records', 'Balance of records', balance && recordBalance(balance)),
       section('bytes', 'Balance of bytes', balance && byteBalance(balance)),

@@ -1,3 +1,4 @@
+import { REPAIRED } from '../../../ledger/mends.js';
 import { type FileView, type RowsView, runQuery } from '../../../sql/query.js';
 import type { Difference, Filed } from './conflicts.js';
 import { excerptOf } from './html.js';
@@ -18,7 +19,8 @@ const SQL = `
   FROM (
     SELECT reason, _source_key, _source_offset, coalesce(octet_length(raw), 0) AS size,
       left(detail, 300) AS detail, raw[1:${SAMPLE_BYTES + 3}] AS head, org_id
-    FROM rejects SEMI JOIN origins ON org_id = org AND _source_key = key AND _run_id = run)
+    FROM rejects SEMI JOIN origins ON org_id = org AND _source_key = key AND _run_id = run
+    WHERE reason <> '${REPAIRED}')
   QUALIFY row_number() OVER (PARTITION BY reason ORDER BY _source_key, _source_offset) <= ${SAMPLES}
   ORDER BY copies DESC, reason, _source_key, _source_offset`;
 

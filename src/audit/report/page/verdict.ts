@@ -61,6 +61,7 @@ export function verdictOf({
   window,
 }: Figures): Verdict {
   const { objects = 0, rejected = 0, conflicts = 0 } = balance?.total ?? {};
+  const withoutId = balance?.withoutId ?? 0;
   const reasons = rejects.filter(({ reason }) => reason !== 'conflict').map(({ reason }) => reason);
   const why = reasons.length > 0 ? ` (${someOf(reasons)})` : '';
   const untimed = (window.from ?? window.to) === null ? 0 : (coverage?.untimed ?? 0);
@@ -68,6 +69,7 @@ export function verdictOf({
     ...unread.map(({ part }) => `The ${part} could not be read.`),
     untimed > 0 && `${plural(untimed, 'row')} with no time may belong to this window, which leaves them out.`,
     conflicts > 0 && `${plural(conflicts, 'duplicate')} in conflict with the copy that was kept.`,
+    withoutId > 0 && `${plural(withoutId, 'row')} with no id, among which no duplicate could be found.`,
     ...unfinishedOf(runs),
     ...verify.notices,
   ].filter((point) => point !== false);

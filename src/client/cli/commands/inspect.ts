@@ -60,6 +60,11 @@ function streamLines(stream: InspectResult['streams'][number]): string[] {
     ['Span', span && `${shortTime(span.from)} to ${shortTime(span.to)} UTC, by the ${span.of}`],
     ['Id fields', shares(fields.id)],
     ['Time fields', shares(fields.time)],
+    ['Without id', sampled.withoutId > 0 ? `${sampled.withoutId} of the sample, which would not be deduped` : null],
+    [
+      'Without time',
+      sampled.withoutTime > 0 ? `${sampled.withoutTime} of the sample, which no window would select` : null,
+    ],
     ...stream.records.map((record): [string, string] => ['Record', record]),
     ...stream.rejects.map(({ count, reason, detail }): [string, string] => [
       'Rejected',

@@ -4,7 +4,7 @@ import { inspectDestination } from '../../dist/audit/verify/verify.js';
 import { acceptLoss, exportEvents, query, rollback, status, verify } from '../../dist/client/api.js';
 import { openLedger } from '../../dist/ledger/context.js';
 import { idOfTablePath, RETIRED_FOLDER, retiredPath } from '../../dist/ledger/paths.js';
-import { chooseRebuildable, putInOrder } from '../../dist/maintain/repair.js';
+import { chooseRebuildable, putInOrder } from '../../dist/maintain/rebuild-files.js';
 import { StoreError } from '../../dist/model/errors.js';
 import { MODULES } from '../chaos/modules.js';
 import { filesBelow, writeObjects } from '../support/archive.js';
