@@ -221,7 +221,7 @@ const more = z.literal(true).optional();
 
 const bodySchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('create'), destination: destinationSchema }),
-  z.object({ kind: z.literal('reset'), destination: destinationSchema, changes, tables }),
+  z.object({ kind: z.literal('reset'), destination: destinationSchema.optional(), changes, tables }),
   z.object({ kind: z.literal('start'), run: runStartSchema }),
   z.object({ kind: z.literal('commit'), changes, credit: creditSchema }),
   z.object({ kind: z.literal('finish'), outcome: outcomeSchema }),

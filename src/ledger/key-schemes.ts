@@ -16,9 +16,14 @@ export function jobThatFiled({ jobs, partitions, runs }: State, source: string):
 export function withKeyZoneOf(state: State, job: Job): Job {
   const earlier = jobThatFiled(state, job.source.url);
   if (!earlier || (job.keyZone !== undefined && !job.keyZoneInferred)) return job;
-  const { keyZone: _, keyZoneInferred: __, ...rest } = job;
-  const { keyZone, keyZoneInferred } = earlier;
-  return { ...rest, ...(keyZone && { keyZone }), ...(keyZoneInferred && { keyZoneInferred }) };
+  const { keyZone: _, keyZoneInferred: __, keyZoneOpen: ___, ...rest } = job;
+  const { keyZone, keyZoneInferred, keyZoneOpen } = earlier;
+  return {
+    ...rest,
+    ...(keyZone && { keyZone }),
+    ...(keyZoneInferred && { keyZoneInferred }),
+    ...(keyZoneOpen && { keyZoneOpen }),
+  };
 }
 
 /** The flag of the source's earlier runs that the job goes against. */

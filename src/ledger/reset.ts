@@ -1,10 +1,10 @@
 // A wrong guess of the format must not spoil a destination. While it has no rows, a run with other settings empties it.
 
 import { randomUUID } from 'node:crypto';
-import { mapAhead } from '../model/collections.js';
 import type { Job } from '../model/job.js';
 import { partsOf } from './derived.js';
 import { hasFormatOf } from './destination-format.js';
+import type { Draft } from './entry.js';
 import { keySchemeClash, withKeyZoneOf } from './key-schemes.js';
 import type { Ledger } from './ledger.js';
 import { changeTo } from './partition.js';
@@ -30,26 +30,32 @@ export function needsReset(state: State, job: Job): boolean {
 /** The state as a run of the job would begin on it. */
 export const stateFor = (state: State, job: Job): State => (needsReset(state, job) ? emptied(state) : state);
 
-/** The new id stops what is left of earlier runs from committing. */
+/** An entry for each partition with objects in the table, then one whose new id stops what is left of earlier runs. */
 export async function resetIfNeeded(ledger: Ledger, job: Job, runId: string): Promise<void> {
-  await ledger.transact(async (state) => {
-    if (!needsReset(state, job)) return undefined;
-    const withFiles = Object.values(state.partitions).filter(({ totals }) => totals.files > 0);
-    const changes = await mapAhead(withFiles, async ({ org, day }) => {
-      const partition = await ledger.partition(state, org, day);
-      return changeTo(partition, { objects: [], added: [], retired: [...partition.files.values()] });
-    });
-    const tables = Object.values(state.tables ?? {}).map((table) => {
-      return { module: table.module, org: table.org, added: [], retired: partsOf(table) };
-    });
-    const { format, options, revision } = job;
-    const since = { entry: state.version + 1, firstId: firstIdOf(state) as string };
-    return {
-      kind: 'reset',
-      runId,
-      destination: { id: randomUUID(), format, options, revision, since },
-      changes,
-      tables,
-    };
+  while (needsReset(await ledger.read(), job)) await ledger.transact((state) => nextEntry(ledger, state, job, runId));
+}
+
+async function nextEntry(ledger: Ledger, state: State, job: Job, runId: string): Promise<Draft | undefined> {
+  if (!needsReset(state, job)) return undefined;
+  const index = Object.values(state.partitions).find(({ totals }) => totals.objects > 0);
+  if (index) {
+    const partition = await ledger.partition(state, index.org, index.day);
+    const objects = [...partition.objects.values()].flatMap((object) =>
+      object.state === 'committed' ? { ...object, state: 'withdrawn' as const } : [],
+    );
+    const change = changeTo(partition, { objects, added: [], retired: [...partition.files.values()] });
+    return { kind: 'reset', runId, changes: [change] };
+  }
+  const tables = Object.values(state.tables ?? {}).map((table) => {
+    return { module: table.module, org: table.org, added: [], retired: partsOf(table) };
   });
+  const { format, options, revision } = job;
+  const since = { entry: state.version + 1, firstId: firstIdOf(state) as string };
+  return {
+    kind: 'reset',
+    runId,
+    destination: { id: randomUUID(), format, options, revision, since },
+    changes: [],
+    tables,
+  };
 }

@@ -145,7 +145,8 @@ export function applyEntry(state: State, entry: Entry, hash: string): State {
     retire: files('retired').map((file) => ({ from: file.path, to: retiredPath(file) })),
     add: files('added').map((file) => ({ from: file.staged, to: file.path })),
   };
-  if (entry.kind === 'reset') return { ...emptied(state, entry.destination), version: entry.number, hash, moves };
+  if (entry.kind === 'reset' && entry.destination)
+    return { ...emptied(state, entry.destination), version: entry.number, hash, moves };
   return {
     ...state,
     ...applyToModules(state, entry),

@@ -4,7 +4,7 @@ import type { Location } from './location.js';
 import { bodiesSettingSchema, isBronzeSelected, moduleChoiceSchema, moduleSchema } from './module.js';
 import { REJECT_OUTCOMES } from './outcomes.js';
 import type { SinkLocation } from './sink.js';
-import { MINUTE } from './time.js';
+import { HOUR, MINUTE } from './time.js';
 import { offsetOf } from './zone.js';
 
 const locationShape = {
@@ -74,6 +74,8 @@ export const jobSchema = z.object({
   keyZone: z.string().optional(),
   /** `keyZone` is an offset that a sample showed. */
   keyZoneInferred: z.literal(true).optional(),
+  /** Some keys name only a day, and nobody has said in which zone. */
+  keyZoneOpen: z.literal(true).optional(),
   marginMinutes: z.number(),
   /** The margin lies after the window too. A run sets it as it begins, so that it is no part of a workflow's id. */
   marginAfter: z.literal(true).optional(),
@@ -119,20 +121,24 @@ export function wantedWindow({ window, sync }: Pick<Job, 'window' | 'sync'>): Jo
   return sync?.start === undefined ? window : { ...window, from: sync.start };
 }
 
+const FURTHEST_ZONES = [12 * HOUR, 14 * HOUR] as const;
+
 /** An object is filed under one time, so events of the window can lie in objects from just before it or after it. */
 export function keyReachOf(job: MarginSettings): Job['window'] {
-  const { window, marginMinutes, marginAfter, keyZone = 'UTC', keyZoneInferred } = job;
+  const { window, marginMinutes, marginAfter, keyZone = 'UTC', keyZoneInferred, keyZoneOpen } = job;
   const { from, to } = window;
   const margin = marginMinutes * MINUTE;
   // A steady delay looks like a zone, and may end. So the objects that the keys would name in UTC are read too.
   const offset = keyZoneInferred ? offsetOf(keyZone) : 0;
+  const [west, east] = keyZoneOpen ? FURTHEST_ZONES : [0, 0];
   return {
-    ...(from !== undefined && { from: from - margin - Math.max(0, offset) }),
-    ...(to !== undefined && { to: to + (marginAfter ? margin : 0) + Math.max(0, -offset) }),
+    ...(from !== undefined && { from: from - Math.max(margin, west) - Math.max(0, offset) }),
+    ...(to !== undefined && { to: to + (marginAfter ? Math.max(margin, east) : 0) + Math.max(0, -offset) }),
   };
 }
 
-export type MarginSettings = Pick<Job, 'window' | 'marginMinutes' | 'marginAfter' | 'keyZone' | 'keyZoneInferred'>;
+export type MarginSettings = Pick<Job, 'window' | 'marginMinutes' | 'marginAfter' | keyof KeyClock>;
+export type KeyClock = Pick<Job, 'keyZone' | 'keyZoneInferred' | 'keyZoneOpen'>;
 
 /** The job as this release runs it. */
 export const withMarginAfter = (job: Job): Job => ({ ...job, marginAfter: true });

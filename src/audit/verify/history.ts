@@ -90,7 +90,7 @@ function follow(history: LedgerHistory, bytes: Uint8Array, report: Report): bool
     if (entry.number !== state.version + 1 || entry.previous !== state.hash) {
       throw new LedgerDamage(path, 'does not follow the entry before it, so one of the two was altered');
     }
-    if (entry.kind === 'reset') history.starts.clear();
+    if (entry.kind === 'reset' && entry.destination) history.starts.clear();
     if (entry.kind === 'start') history.starts.set(entry.runId, entry.run);
     history.state = applyEntry(state, entry, sha256(bytes));
     history.time = entry.time;

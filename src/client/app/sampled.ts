@@ -1,6 +1,6 @@
 // What a sample of the source says of a job, before the job first writes.
 
-import { describeKeyZone } from '../../ingest/sample/key-clock.js';
+import { describeKeyClock } from '../../ingest/sample/key-clock.js';
 import { needsTrial, tryJob } from '../../ingest/sample/try-job.js';
 import { openLedger } from '../../ledger/context.js';
 import { stateFor } from '../../ledger/reset.js';
@@ -27,9 +27,9 @@ export async function withSample(
     if (state.version > 0 && !state.destination) log(describeReset(job));
     if (!listsSource({ kind: 'recover', job }) || !needsTrial(state, job)) return { job, misfits: [] };
     const source = await openStore(job.source);
-    const { misfits, keyZone } = await tryJob(source, job, state, signal);
-    if (keyZone) log(describeKeyZone(keyZone));
-    return { job: keyZone ? { ...job, keyZone, keyZoneInferred: true } : job, misfits };
+    const { misfits, keyClock } = await tryJob(source, job, state, signal);
+    for (const line of describeKeyClock(keyClock, job.window)) log(line);
+    return { job: { ...job, ...keyClock }, misfits };
   } catch (error) {
     if (!isOurs(error) || signal?.aborted) throw error;
     log(`The settings were not held against a sample of the source. ${messageOf(error)}`);

@@ -6,7 +6,7 @@ import { dayOf } from '../../model/time.js';
 /** The same job always has the same workflow id, which is how the same command finds its run again. */
 export function identityOf(given: Job): { workflowId: string; queue: string } {
   // The zone is the source's and no run's: a command finds its run whether it names the zone or not.
-  const { keyZone: _, keyZoneInferred: __, ...job } = asAsked(given);
+  const { keyZone: _, keyZoneInferred: __, keyZoneOpen: ___, ...job } = asAsked(given);
   const { from, to } = job.window;
   const days =
     from === undefined && to === undefined ? 'all' : `${from ? dayOf(from) : 'start'}-to-${to ? dayOf(to - 1) : 'end'}`;

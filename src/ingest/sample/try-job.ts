@@ -1,11 +1,12 @@
 import { asReadInto } from '../../ledger/destination.js';
 import { jobThatFiled } from '../../ledger/key-schemes.js';
 import { hasRows, type State } from '../../ledger/state.js';
-import type { Job } from '../../model/job.js';
+import type { Job, KeyClock } from '../../model/job.js';
+import { isRevised } from '../../model/revision.js';
 import type { Window } from '../../model/time.js';
 import type { Source } from '../../stores/store.js';
 import { misfitsOf, readingOf } from './fit.js';
-import { describeFalseDates, keyZoneOf } from './key-clock.js';
+import { describeFalseDates, keyClockOf } from './key-clock.js';
 import { headsOf, takeSample } from './sample.js';
 
 export interface Trial {
@@ -14,7 +15,7 @@ export interface Trial {
   /** Reasons not to run the job. */
   misfits: string[];
   /** What the keys show, where the job names no zone and no earlier run has fixed one. */
-  keyZone?: string;
+  keyClock: KeyClock;
 }
 
 /** Whether a sample can still change what the job does. */
@@ -30,10 +31,16 @@ export async function tryJob(source: Source, asked: Job, state: State, signal?: 
   const heads = isWindowEmpty ? await sampleIn({}) : near;
   const read = await readingOf(heads, job);
   const falseDates = isWindowEmpty && describeFalseDates(read.events, job);
-  const isZoneOpen = job.keyZone === undefined && !jobThatFiled(state, job.source.url);
+  const isZoneOpen = job.keyZone === undefined && isRevised(job) && !jobThatFiled(state, job.source.url);
   return {
     records: read.events.length + read.rejects.length + read.skipped,
     misfits: [...(await misfitsOf(heads, job, read)), ...(falseDates ? [falseDates] : [])],
-    keyZone: isZoneOpen ? keyZoneOf(read.events, job) : undefined,
+    keyClock: isZoneOpen
+      ? keyClockOf(
+          read.events,
+          heads.map(({ key }) => key),
+          job,
+        )
+      : {},
   };
 }
