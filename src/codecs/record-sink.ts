@@ -34,6 +34,20 @@ export interface RecordSink {
   drain(): Promise<void>;
 }
 
+/** Passes everything on, with the offset that `at` makes of its own. */
+export function forwarding(sink: RecordSink, at = (offset: number) => offset): RecordSink {
+  return {
+    columns: sink.columns,
+    event: (offset, ...rest) => sink.event(at(offset), ...rest),
+    ...(sink.closeRow && { closeRow: (offset, time) => sink.closeRow?.(at(offset), time) }),
+    reject: (offset, ...rest) => sink.reject(at(offset), ...rest),
+    qualify: (refusal) => sink.qualify?.(refusal),
+    unusable: (field, value) => sink.unusable?.(field, value),
+    skip: () => sink.skip(),
+    drain: () => sink.drain(),
+  };
+}
+
 /** Where an object's decompressed bytes went. Each part is counted on its own, so the sum is a real check. */
 export interface ByteAccount {
   total: number;

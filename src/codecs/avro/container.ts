@@ -169,7 +169,7 @@ class Container {
     const reason = inFraming && error.atEnd ? 'truncated' : 'avro_block';
     return {
       reason,
-      detail: `${block} is cut or damaged: ${error.message}. Put a whole copy of the file in the source, under the same key.`,
+      detail: `${block} is cut or damaged: ${error.message}. Fetch the file again, or repair the raw bytes.`,
     };
   }
 

@@ -2,7 +2,6 @@ import { isUtf8 } from 'node:buffer';
 import { type Limits, MEGABYTE } from '../../model/limits.js';
 import type { ByteAccount, RecordSink } from '../record-sink.js';
 import type { Refusal } from '../refusal.js';
-import { HOW_TO_REPAIR } from '../refusal.js';
 import { ByteWindow } from './byte-window.js';
 import { DamageReader } from './damage-reader.js';
 import { MOST_RECORDS } from './gatherer.js';
@@ -114,7 +113,7 @@ class Splitter implements Stop {
       let refusal =
         allUtf8 || isUtf8(bytes.subarray(start, end))
           ? this.reader.take(bytes, spans, record, offset)
-          : { reason: 'invalid_utf8', detail: `The record at byte ${offset} is not UTF-8. ${HOW_TO_REPAIR}` };
+          : { reason: 'invalid_utf8', detail: `The record at byte ${offset} is not UTF-8. Re-encode its raw bytes.` };
       if (refusal instanceof Promise) refusal = await refusal;
       if (refusal) this.reject(offset, bytes.subarray(start, end), refusal);
       else this.account.records += end - start;

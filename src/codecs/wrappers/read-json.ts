@@ -13,6 +13,7 @@ import type { RecordReader } from '../json/record-reader.js';
 import { splitRecords } from '../json/splitter.js';
 import type { ByteAccount, ReadContext, RecordSink } from '../record-sink.js';
 import { HOW_TO_REPAIR, type Refusal, sizeInWords } from '../refusal.js';
+import { withFirstAdvice } from './first-advice.js';
 import { type Opened, openWrapper, type Payload } from './kinds.js';
 import { decodeText, fromBase64, once, utf8Of } from './text-encodings.js';
 import type { Wrapping } from './wrapping.js';
@@ -40,10 +41,11 @@ export interface JsonReader extends Omit<RecordReader, 'take' | 'framing'> {
 export function readJson(
   chunks: AsyncIterable<Uint8Array>,
   { key, limits }: ReadContext,
-  sink: RecordSink,
+  given: RecordSink,
   reader: JsonReader,
   spec: { revision?: number } = {},
 ): Promise<ByteAccount> {
+  const sink = isRevised(spec) ? given : withFirstAdvice(given);
   if (isRevised(spec) && KAFKA_SIBLING.test(key)) return skipWhole(chunks, sink);
   const unwrapper = new Unwrapper(limits, sink, reader, isRevised(spec));
   const framer = unwrapper.framerIn();
@@ -173,7 +175,7 @@ class Unwrapper {
   private async takeMessage({ form, value }: Payload, inside: Inside): Promise<undefined> {
     const message = form === 'string' ? utf8Of(JSON.parse(value.toString())) : value;
     if (!isUtf8(message)) {
-      const detail = `The message holds half of a surrogate pair, which UTF-8 cannot store. ${HOW_TO_REPAIR}`;
+      const detail = 'The message holds half of a surrogate pair, which UTF-8 cannot store. Correct the raw bytes.';
       this.reject(message, { reason: 'invalid_utf8', detail }, inside);
       return;
     }
@@ -207,7 +209,7 @@ class Unwrapper {
   private async takeBase64(value: Buffer, inside: Inside): Promise<Refusal | undefined> {
     const bytes = fromBase64(JSON.parse(value.toString()).replace(/\s/g, ''));
     if (bytes) return this.takeStream(bytes, inside);
-    const detail = `${placeOf(inside)} is not base64. ${HOW_TO_REPAIR}`;
+    const detail = `${placeOf(inside)} is not base64. Correct it in the raw bytes.`;
     return { reason: 'invalid_field', detail, uncounted: true };
   }
 

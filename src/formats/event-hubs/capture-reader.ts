@@ -157,7 +157,7 @@ export class CaptureReader {
 
 const refusal = (offset: number, cause: string): Refusal => ({
   reason: 'invalid_field',
-  detail: `The record at byte ${offset} cannot be stored: ${cause}. Correct it in its file, under the same key.`,
+  detail: `The record at byte ${offset} cannot be stored: ${cause}. Correct it in the raw bytes.`,
 });
 
 /** Whether the bytes are UTF-8. A short ASCII value is checked in a loop, which is faster than making a view. */

@@ -5,7 +5,6 @@ import { CLOSE_OBJECT, COMMA, OPEN_OBJECT } from '../../codecs/json/syntax.js';
 import { exactInt64, kindOf, smallInteger, unescaped } from '../../codecs/json/values.js';
 import type { RecordSink } from '../../codecs/record-sink.js';
 import type { Refusal } from '../../codecs/refusal.js';
-import { HOW_TO_REPAIR } from '../../codecs/refusal.js';
 import type { JsonReader } from '../../codecs/wrappers/read-json.js';
 import { addWrapping, extraOf, type Wrapping } from '../../codecs/wrappers/wrapping.js';
 import type { BytesBuilder, Int64Builder } from '../../model/column-builders.js';
@@ -60,7 +59,7 @@ export class EnvelopeReader implements JsonReader {
       const problem = this.convert(bytes, spans, column);
       if (problem === undefined) continue;
       const field = `The ${ENVELOPE_KEYS[column]} of the record at byte ${offset}`;
-      return { reason: 'invalid_field', detail: `${field} ${problem}. ${HOW_TO_REPAIR}` };
+      return { reason: 'invalid_field', detail: `${field} ${problem}. Correct it in the raw bytes.` };
     }
     if (this.starts[EVENT_ID] === this.ends[EVENT_ID]) {
       const detail = `The record at byte ${offset} has no event_id, or an empty one. Check that --format fits the source.`;

@@ -33,7 +33,7 @@ const [NEWLINE, SPACE] = [0x0a, 0x20];
 
 const failure = (error: string): Repair => ({ outcome: 'failed', flows: [], error });
 const NO_BAD_ROW = failure('The line is not a bad row: it lacks "schema" or "data". Check --source.');
-const NOT_JSON = failure('The line is not JSON. Mend it in its object, under the same key.');
+const NOT_JSON = failure('The line is not JSON. Repair the raw bytes and add them to the source as a new object.');
 
 /** Gives each line to the first of `repairers` that recovers it. Otherwise the last one's outcome stands. */
 export async function readBadRows(

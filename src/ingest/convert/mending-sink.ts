@@ -1,22 +1,8 @@
-import type { RecordSink } from '../../codecs/record-sink.js';
+import { forwarding, type RecordSink } from '../../codecs/record-sink.js';
 import type { Mend } from '../../ledger/entry.js';
 import { REPAIRED, rejectHash, rejectName } from '../../ledger/mends.js';
 import { plural } from '../../model/counts.js';
 import { iso } from '../../model/time.js';
-
-/** Passes everything on, with the offset that `at` makes of its own. */
-function forwarding(sink: RecordSink, at: (offset: number) => number): RecordSink {
-  return {
-    columns: sink.columns,
-    event: (offset, ...rest) => sink.event(at(offset), ...rest),
-    ...(sink.closeRow && { closeRow: (offset, time) => sink.closeRow?.(at(offset), time) }),
-    reject: (offset, ...rest) => sink.reject(at(offset), ...rest),
-    qualify: (refusal) => sink.qualify?.(refusal),
-    unusable: (field, value) => sink.unusable?.(field, value),
-    skip: () => sink.skip(),
-    drain: () => sink.drain(),
-  };
-}
 
 /** For the mended bytes: all of their records lie in the reject's place. */
 export const sinkInPlaceOf = (sink: RecordSink, { offset }: Mend) => forwarding(sink, () => offset);
@@ -27,7 +13,7 @@ export function mendingSink(sink: RecordSink, mends: readonly Mend[], met: Map<M
   const offsets = new Set(mends.map(({ offset }) => offset));
   let isLastResolved = false;
   return {
-    ...forwarding(sink, (offset) => offset),
+    ...forwarding(sink),
     reject(offset, raw, reason, detail, ...rest) {
       const mend = offsets.has(offset) ? byName.get(rejectName({ offset, reject: rejectHash(raw) })) : undefined;
       if (mend) met.set(mend, (met.get(mend) ?? 0) + 1);
