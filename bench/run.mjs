@@ -10,6 +10,7 @@ import { bodiesMemory } from './bodies.mjs';
 import { formats } from './formats.mjs';
 import { gapFigures } from './gaps.mjs';
 import { idleSync } from './idle-sync.mjs';
+import { inspectRequests } from './inspect.mjs';
 import { largeRollback } from './large-rollback.mjs';
 import { compare, MAIN, measure, measureRecovery, printRatio } from './measure.mjs';
 import { intoPostgres } from './postgres.mjs';
@@ -56,6 +57,7 @@ const CASES = {
   sync: () => idleSync(runs),
   postgres: () => intoPostgres(runs, usual(gigabytes / 2)),
   gaps: gapFigures,
+  inspect: inspectRequests,
   bodies: () => bodiesMemory(),
   rollback: () => largeRollback(20, 10_000),
   selection: () => selections(runs, gigabytes),

@@ -4,7 +4,7 @@ import { identify, isAlive } from '../../dist/worker/embedded/processes.js';
 import { event, filesBelow, pismoKey, upload, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder, startSalvage, until } from '../support/cli.js';
 import { recoverDirectly } from '../support/direct.js';
-import { startProxy } from '../support/s3-proxy.js';
+import { isOfSample, startProxy } from '../support/s3-proxy.js';
 import { startS3 } from '../support/s3-server.js';
 import { eventIds, rowsOf } from '../support/table.js';
 import { describeWith } from '../support/tools.js';
@@ -30,8 +30,8 @@ describeWith('minio')('steering a run', () => {
     source = `s3://${await s3.createBucket()}`;
     await upload(archive, { url: source, endpoint: s3.endpoint });
     // The late object does not come while `holding`, which keeps a run open at no cost.
-    const decide = async ({ operation, key }) => {
-      if (operation !== 'GetObject') return;
+    const decide = async ({ operation, key, headers }) => {
+      if (operation !== 'GetObject' || isOfSample({ headers })) return;
       reads.push(key);
       if (key === late) await until(() => !holding);
     };

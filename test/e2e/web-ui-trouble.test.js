@@ -7,7 +7,7 @@ import { upload } from '../support/archive.js';
 import { startBrowser } from '../support/browser.js';
 import { scratchFolder, startSalvage, until } from '../support/cli.js';
 import { at, keyAt, objectsAt, range } from '../support/hourly.js';
-import { startProxy } from '../support/s3-proxy.js';
+import { isOfSample, startProxy } from '../support/s3-proxy.js';
 import { startS3 } from '../support/s3-server.js';
 import { caseIn } from '../support/sources.js';
 import { describeWith } from '../support/tools.js';
@@ -62,7 +62,7 @@ describeWith(
     await Promise.all(['archive', 'lake'].map((name) => s3.createBucket(name)));
     destEndpoint = s3.endpoint;
     const proxy = await startProxy(s3.endpoint, {
-      decide: (request) => (request.operation === 'GetObject' ? answer(request) : undefined),
+      decide: (request) => (request.operation === 'GetObject' && !isOfSample(request) ? answer(request) : undefined),
     });
     cleanUps.push(proxy.stop);
     // An object that fails is tried for a twentieth of this time, which must outlast the test.

@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { writeDemoArchive } from '../../dist/formats/pismo/demo-archive.js';
 import { startBrowser } from '../support/browser.js';
-import { startProxy } from '../support/s3-proxy.js';
+import { isOfSample, startProxy } from '../support/s3-proxy.js';
 import { startS3 } from '../support/s3-server.js';
 import { describeWith, toolPath } from '../support/tools.js';
 
@@ -25,7 +25,8 @@ function holdConversions() {
   const released = new Promise((resolve) => {
     release = resolve;
   });
-  async function decide({ operation, bucket, key }) {
+  async function decide({ operation, bucket, key, headers }) {
+    if (isOfSample({ headers })) return undefined;
     if (operation !== 'GetObject' || bucket !== 'archive' || !key.includes(`/${HELD_HOUR}/data`)) return undefined;
     held.add(key);
     return released;

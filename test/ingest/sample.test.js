@@ -55,6 +55,11 @@ describe('--format auto', () => {
       { format: 'json' },
     ],
     [
+      'ids of 64 bits',
+      linesOf(some((n) => `{"id":90071992547409${10 + n},"note":"\\":90071992547409100"}`)),
+      { format: 'json', idField: 'id' },
+    ],
+    [
       'a list in each object',
       JSON.stringify({ page: 1, result: { items: some((n) => ({ id: n, time: TIME })) } }),
       { format: 'json', records: 'result.items', idField: 'id', timeField: 'time' },

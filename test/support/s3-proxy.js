@@ -105,6 +105,9 @@ function sendError(response, { status, code, message = 'Injected fault', headers
   response.end(`<Error><Code>${code}</Code><Message>${message}</Message></Error>`);
 }
 
+/** Whether a read is of the sample that a first run takes before it starts. */
+export const isOfSample = ({ headers }) => headers.range === 'bytes=0-65535';
+
 function describe({ method, url, headers }, body) {
   const [path, search] = url.split('?');
   const [bucket, ...parts] = path.slice(1).split('/');

@@ -83,7 +83,7 @@ export function reportOn({ name, objects, heads }: Stream, { fit, read }: Findin
       ),
     fields: fit?.fields ?? { id: [], time: [] },
     records: spread(events, RECORDS_SHOWN).map(({ text, row }) =>
-      shortened(/[\0\ufffd]/.test(text) ? JSON.stringify(row) : text, LONGEST_RECORD),
+      shortened(/[\0\ufffd]/.test(text) ? JSON.stringify(row) : text.replace(/[\r\n]\s*/g, ' '), LONGEST_RECORD),
     ),
     rejects: kindsOf(rejects),
   };

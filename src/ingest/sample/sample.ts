@@ -9,10 +9,11 @@ import type { Source } from '../../stores/store.js';
 import { HEAD_BYTES, type Head, headOf, type Reading } from './heads.js';
 import { type SeenObject, spread, type Walk, walkSource } from './walk.js';
 
-const MOST_OF_A_STREAM = 6;
-
 /** The most listings, and the most objects to read. A run takes the `quick` one, since it waits for it. */
-const EFFORTS = { quick: { requests: 60, mostObjects: 16 }, full: { requests: 320, mostObjects: 48 } };
+const EFFORTS = {
+  quick: { requests: 60, mostObjects: 16, mostOfAStream: 6 },
+  full: { requests: 320, mostObjects: 48, mostOfAStream: 24 },
+};
 
 export interface Stream {
   /** The folders above the date, and a Firehose stream's name. */
@@ -35,13 +36,13 @@ export async function takeSample(
   settings: Reading,
   { effort, window, signal }: { effort: keyof typeof EFFORTS; window?: Window; signal?: AbortSignal },
 ): Promise<Sample> {
-  const { requests, mostObjects } = EFFORTS[effort];
+  const { requests, mostObjects, mostOfAStream } = EFFORTS[effort];
   const { objects, ...walk } = await walkSource(source, settings, { requests, window, signal });
   const streams = [...groupBy(objects, ({ key }) => seriesOf(key))].map(
     ([name, objects]): Stream => ({ name, objects, heads: [] }),
   );
   const sampled = spread(streams, mostObjects);
-  const each = Math.min(MOST_OF_A_STREAM, Math.floor(mostObjects / sampled.length));
+  const each = Math.min(mostOfAStream, Math.floor(mostObjects / sampled.length));
   const picked = sampled.flatMap((stream) => {
     const readable = stream.objects.filter(({ size, archived }) => size > 0 && !archived);
     return spread(readable, each).map((object) => ({ stream, object }));

@@ -19,7 +19,10 @@ export interface Trial {
 }
 
 /** Whether a sample can still change what the job does. */
-export const needsTrial = (state: State, job: Job): boolean => !hasRows(state) || !jobThatFiled(state, job.source.url);
+export function needsTrial(state: State, { source }: Job): boolean {
+  const isUnderWay = state.runs.some(({ status, job }) => status === 'running' && job.source.url === source.url);
+  return !isUnderWay && !(hasRows(state) && jobThatFiled(state, source.url));
+}
 
 /** Holds a job against a sample of its window, or of the whole source where the window has no objects. */
 export async function tryJob(source: Source, asked: Job, state: State, signal?: AbortSignal): Promise<Trial> {

@@ -30,11 +30,15 @@ function scalarIn(object: Record<string, unknown>): unknown {
   return others.length <= 1 && /^_?nano/.test(others[0] ?? 'nano') ? (object.seconds ?? object._seconds) : undefined;
 }
 
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+/** Two 64-bit ids can round to one number, so a long integer is taken as text. */
+const exact = (token: string) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token);
+
 function recordOf({ text, wrappers }: SampledEvent): unknown {
   // A path that finds nothing in the record is tried on the EventBridge event around it.
   const { id, time } = wrappers.at(-1)?.wrapper === 'eventbridge' ? (wrappers.at(-1) ?? {}) : {};
   try {
-    const record: unknown = JSON.parse(text);
+    const record: unknown = JSON.parse(text.replace(STRING_OR_NUMBER, exact));
     return isObject(record) ? { id, time, ...record } : undefined;
   } catch {
     // A log event's message may be any text.
