@@ -20,7 +20,7 @@ export const mendsDue = (record?: ObjectRecord) => record?.nextMends ?? record?.
 export const mendsSignature = (mends: readonly Mend[] = []) =>
   mends.map((mend) => `${rejectName(mend)} ${mend.sha256}`).join();
 
-export const MEND_LOST = 'Put it back from a backup, or run "salvage repair" with the same mended files.';
+export const MEND_LOST = 'Put it back from a backup, or repeat its "salvage repair" with the same mended files.';
 
 /** Undefined where the file is missing or altered. */
 export async function mendedBytes(dest: Source, mend: Mend): Promise<Uint8Array | undefined> {

@@ -12,7 +12,7 @@ import { startTemporal } from '../support/temporal-server.js';
 import { toolPath } from '../support/tools.js';
 
 const folder = scratchFolder();
-const source = writeObjects(join(folder, 'source'), { a: '{}' });
+const source = writeObjects(join(folder, 'source'), { a: '{"event_id":"a"}' });
 const failures = ({ checks }) =>
   Object.fromEntries(checks.filter(({ status }) => status === 'failed').map(({ name, detail }) => [name, detail]));
 

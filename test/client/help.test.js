@@ -28,7 +28,7 @@ test('flags are grouped by topic, with the common ones first', () => {
       .split('Formats:')[0]
       .match(/(?<=^ {2}--)[\w-]+/gm)
       .join(' '),
-  ).toBe('source dest format org from to detach dry-run');
+  ).toBe('source dest format org from to detach dry-run force');
   const ofFormats = flagsByTopic('recover').filter(({ topic }) => topic === 'Formats:');
   expect(ofFormats.map(({ name }) => name)).toEqual(Object.keys(FORMAT_FLAGS));
   expect(headingsOf(helpOf('replay'))).not.toContain('Sinks:');

@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { checkDestination, createDestination } from '../../dist/ledger/destination.js';
+import { createDestination } from '../../dist/ledger/destination.js';
 import { Ledger } from '../../dist/ledger/ledger.js';
 import { changeTo } from '../../dist/ledger/partition.js';
 import { CHECKPOINT_PATH, entryPath } from '../../dist/ledger/paths.js';
@@ -95,8 +95,8 @@ test.each([
   });
 });
 
-test('a destination of another format is refused', async () => {
-  await expect(checkDestination(await newLedger(), { format: 'ses' })).rejects.toThrow(/holds pismo events/);
+test('a destination that another run has just made for another format is refused', async () => {
+  await expect(createDestination(await newLedger(), { format: 'ses' }, 'run')).rejects.toThrow(/holds pismo events/);
 });
 
 test('a store that ignores put-if-absent is refused', async () => {

@@ -70,7 +70,7 @@ async function outcomeOf(ledger: Ledger, all: readonly CheckedObject[]) {
 
 /** Commits the mended files of an export of rejects. It takes all of them or, where one is at fault, none. */
 export async function repair(settings: Settings, place: string | undefined, observer: Observer): Promise<RepairResult> {
-  if (!place) throw new UsageError('The folder is missing. Give the one that "salvage export --rejects" wrote.');
+  if (!place) throw new UsageError('The folder is missing. Give the one that export --rejects wrote.');
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
   const { format } = state.destination;
@@ -88,9 +88,7 @@ export async function repair(settings: Settings, place: string | undefined, obse
   }
   if (faults.length > 0) throw new UsageError(`Nothing was repaired. ${someOf(faults, 10, ' ')}`);
   if (all.length + unchanged.length === 0)
-    throw new UsageError(
-      `${folder.url} has no file of "salvage export --rejects". Each must keep the name that it got.`,
-    );
+    throw new UsageError(`${folder.url} has no file that export --rejects wrote. Each must keep the name that it got.`);
   if (settings.dryRun) return { status: 'dryRun', ...(await outcomeOf(ledger, all)), unchanged, ignored };
 
   await recordMends(ledger, folder, all);

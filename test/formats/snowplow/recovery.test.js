@@ -262,5 +262,7 @@ test('a dry run groups the rows of the window and shows the changes', async () =
   expect(json.groups[0].examples.map(({ changes }) => changes)).toEqual(
     Array(3).fill([{ path: '$.raw.parameters.cx.data.[1].schema', before, after }]),
   );
-  await expect(dryRun({ source }, {})).rejects.toThrow(/works with --format snowplow/);
+  const lines = [];
+  await dryRun({ source }, { log: (line) => lines.push(line) });
+  expect(lines.join()).toContain('It fits --format snowplow');
 });
