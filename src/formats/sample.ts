@@ -9,8 +9,10 @@ export interface SampledEvent {
   text: string;
   time: number;
   hasId: boolean;
-  /** The time in its object's key. */
-  keyTime?: number;
+  /** Where the format's identity is one column of text. */
+  id?: string;
+  /** The first and last moment that its object's key names. */
+  keyTimes?: readonly [number, number];
   /** The text columns that are not null. */
   row: Readonly<Record<string, string>>;
   wrappers: readonly Readonly<Record<string, unknown>>[];

@@ -70,6 +70,8 @@ export interface ConvertedObject
   firstTime: number;
   lastTime: number;
   events: RowRange;
+  /** How many of the last rows of `events` come from mends. */
+  mendedEvents?: number;
   rejects: RowRange;
   skipped: number;
   /** The rows of `events` whose time lies outside the window. */

@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { someOf, sortedSet } from '../model/collections.js';
 import { UsageError } from '../model/errors.js';
+import { kebab } from '../model/flag.js';
 import type { FormatSpec, Job } from '../model/job.js';
+import { shellWord } from '../model/printable.js';
 import { LATEST_REVISION } from '../model/revision.js';
 import type { Store } from '../stores/store.js';
 import { hasFormatOf } from './destination-format.js';
@@ -24,16 +26,26 @@ export async function checkDestination(ledger: Ledger, job?: Job): Promise<void>
   await refuseLostEntries(ledger);
 }
 
+const START_OVER = 'It takes new settings once every row is rolled back with --no-rerun.';
+
+/** A format stores a setting under the name of its flag, or of its config key where it is no text. */
+function flagsIn({ format, options = {} }: FormatSpec): string {
+  const flags = Object.entries(options).map(([name, value]) =>
+    typeof value === 'string' ? `--${kebab(name)} ${shellWord(value)}` : `and ${kebab(name)}: ${JSON.stringify(value)}`,
+  );
+  return `"${[`--format ${format}`, ...flags].join(' ')}"`;
+}
+
 function checkFormat(store: Store, state: State, spec: FormatSpec & Pick<Job, 'droppedSinks'>): void {
   const { destination } = state;
   if (!destination || hasFormatOf(destination, spec)) return;
   const clash =
     destination.format === spec.format
-      ? `${store.url} was made with the settings ${JSON.stringify(destination.options ?? {})}, and this run has ` +
-        `${JSON.stringify(spec.options ?? {})}. They shape the table, so use the same ones or another --dest.`
+      ? `${store.url} was made with the settings ${flagsIn(destination)}, and this run has ` +
+        `${flagsIn(spec)}. They shape the table, so use the same ones or another --dest.`
       : `${store.url} holds ${destination.format} events, and this run would write ${spec.format}. ` +
         `Use --format ${destination.format} or another --dest.`;
-  throw new UsageError([clash, !hasRows(state) && obstacleToReset(state, spec)].filter(Boolean).join(' '));
+  throw new UsageError([clash, hasRows(state) ? START_OVER : obstacleToReset(state, spec)].filter(Boolean).join(' '));
 }
 
 /** The job as it reads into this destination, which may not exist yet. */

@@ -136,6 +136,8 @@ export const totalsSchema = z.object({
   sources: z.array(z.string()).optional(),
   /** How many of its objects have an accepted loss, where any has. */
   lost: count.optional(),
+  /** How many of its rejects were repaired, where any was. */
+  repaired: count.optional(),
   /** The span of the events in its `outside` objects, where it has any. */
   outside: z.object({ firstTime: time, lastTime: time }).optional(),
 });

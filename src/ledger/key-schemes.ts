@@ -34,16 +34,20 @@ export function keySchemeClash(state: State, { source, layout, keyZone }: Job): 
   if (earlier.layout !== layout) return `--layout "${earlier.layout ?? 'auto'}"`;
   const before = earlier.keyZone ?? 'UTC';
   if (keyZone === undefined || keyZone === before) return undefined;
+  const flag =
+    earlier.keyZone && !earlier.keyZoneInferred
+      ? `--key-zone ${before}`
+      : `no --key-zone, and its keys taken for ${before}`;
   // An offset may give way to the zone that it stood for.
   const [ours, theirs] = [fromLocalTime(keyZone), fromLocalTime(before)];
   const edges = days.filter((day) => day !== UNDATED).flatMap((day) => [0, 1].map((n) => startOf(day) + n * DAY));
-  return edges.some((time) => ours(time) !== theirs(time)) ? `--key-zone ${before}` : undefined;
+  return edges.some((time) => ours(time) !== theirs(time)) ? flag : undefined;
 }
 
 export function checkKeyScheme(state: State, job: Job): void {
   const flag = keySchemeClash(state, job);
   if (flag)
     throw new UsageError(
-      `${job.source.url} was read into this destination with ${flag}. Use the same, or another --dest.`,
+      `${job.source.url} was read into this destination with ${flag}. Use the same, with a wider --margin-minutes if need be, or another --dest.`,
     );
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { groupBy, sortedSet } from '../model/collections.js';
-import { addTally, NO_TALLY, type Tally } from '../model/counts.js';
+import { addTally, NO_TALLY, sum, type Tally } from '../model/counts.js';
 import { hullOf } from '../model/periods.js';
 import type { Change, FileRecord, ObjectRecord, Table, Totals } from './entry.js';
 
@@ -64,6 +64,7 @@ export function totalsOf(partition: Partition): Totals {
   const outside = [...partition.objects.values()].filter(({ state }) => state === 'outside');
   const { from, to } = hullOf(outside.map(({ firstTime, lastTime }) => ({ from: firstTime, to: lastTime })));
   const lost = objects.filter(({ loss }) => loss).length;
+  const repaired = sum(objects.map(({ state, damage }) => (state === 'committed' && damage?.repaired) || 0));
   return {
     ...tallyOf(objects),
     files: partition.files.size,
@@ -75,6 +76,7 @@ export function totalsOf(partition: Partition): Totals {
     digests: digestsOf(objects),
     sources: sortedSet(objects.map(({ source }) => source)),
     ...(lost > 0 && { lost }),
+    ...(repaired > 0 && { repaired }),
     ...(outside.length > 0 && { outside: { firstTime: from, lastTime: to } }),
   };
 }

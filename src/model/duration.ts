@@ -36,5 +36,7 @@ export function describeDuration(ms: number): string {
   const [unit, noun] =
     ms < 2 * MINUTE ? [1000, 'second'] : ms < HOUR ? [MINUTE, 'minute'] : ms < 3 * DAY ? [HOUR, 'hour'] : [DAY, 'day'];
   const [whole = '', tenths] = String(Math.round((10 * ms) / unit) / 10).split('.');
-  return tenths && unit > MINUTE ? `${grouped(Number(whole))}.${tenths} ${noun}s` : plural(Math.round(ms / unit), noun);
+  return tenths && unit > MINUTE
+    ? `${grouped(Number(whole))}.${tenths} ${noun}s`
+    : plural(Math.round(ms / unit) || Math.sign(ms), noun);
 }

@@ -74,7 +74,7 @@ export const jobSchema = z.object({
   keyZone: z.string().optional(),
   /** `keyZone` is an offset that a sample showed. */
   keyZoneInferred: z.literal(true).optional(),
-  /** Some keys name only a day, and nobody has said in which zone. */
+  /** A sample showed no one zone for the keys, as where they name only days. */
   keyZoneOpen: z.literal(true).optional(),
   marginMinutes: z.number(),
   /** The margin lies after the window too. A run sets it as it begins, so that it is no part of a workflow's id. */

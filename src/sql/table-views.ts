@@ -31,7 +31,7 @@ export async function tableView(
   for (const { org, day, totals } of Object.values(state.partitions)) {
     const relevant =
       table === 'rejects'
-        ? totals.rejected + totals.conflicts > 0
+        ? totals.rejected + totals.conflicts + (totals.repaired ?? 0) > 0
         : totals.written > 0 && overlaps(window, totals.firstTime ?? -Infinity, totals.lastTime ?? Infinity);
     if (!relevant || !admits(scope.org, org) || (day !== UNDATED && !admits(scope.date, day))) continue;
     for (const file of (await ledger.partition(state, org, day)).files.values())

@@ -57,6 +57,33 @@ test.each([-11, -7, -2, 3, 9, 14])('day folders of UTC%i need no zone, whichever
   }
 });
 
+test.each([
+  ['streams in two zones', (hour) => (hour % 2 ? `east/${hourFolder(hour + 9)}/a` : `west/${hourFolder(hour - 5)}/a`)],
+  ['a writer that moved to UTC', (hour) => `${hourFolder(hour < 36 ? hour - 5 : hour)}/${hour}`],
+  ['a clock of twelve hours', (hour) => `${hourFolder(hour - (hour % 24 < 12 ? 0 : 12))}/${hour}`],
+])('%s hide no event of the window', async (_, keyOf) => {
+  const settings = archive(keyOf);
+  await recoverWindow(settings, 21, 23);
+  await expectHours(settings.dest, 21, 23);
+});
+
+test.each([9, -5])(
+  'keys %i hours off that no sample showed leave the window unread, until the margin is wider',
+  async (offset) => {
+    const settings = { ...archive((hour) => `${hourFolder(hour + offset)}/part`), from: at(30), to: at(33) };
+    const { coverage } = await recoverDirectly(settings);
+    expect(coverage.spans).toMatchObject([{ state: 'unread', from: at(30), to: at(33) }]);
+    const [, minutes] = /--margin-minutes above (\d+)/.exec(coverage.spans[0].detail);
+    expect((await recoverDirectly({ ...settings, marginMinutes: Number(minutes) + 1 })).coverage.spans).toEqual([]);
+    await expectHours(settings.dest, 30, 33);
+  },
+);
+
+test('a zone that the sample speaks against is refused', async () => {
+  const settings = archive((hour) => `${hourFolder(hour + 9)}/part`);
+  await expect(recoverWindow({ ...settings, keyZone: 'UTC' }, 30, 31)).rejects.toThrow(/keys look like UTC\+09:00/);
+});
+
 test('days of a zone that is named are read, and the destination keeps that zone', async () => {
   const settings = archive((hour) => `dt=${at(hour - 7).slice(0, 10)}/${hour}.json`);
   await recoverWindow({ ...settings, keyZone: 'America/Los_Angeles' }, 24, 30);
@@ -80,8 +107,12 @@ test.each([
   await expectHours(settings.dest, 23, 26);
 });
 
-test('a window is refused where the only date in the keys is an id', async () => {
-  const settings = archive((hour) => `20190304/${hour}.json`);
+test.each([
+  ['an id', (hour) => `20190304/${hour}.json`],
+  ['an id, for half of the objects', (hour) => `${hour % 2 ? 20190304 : 20240402}/${hour}.json`],
+  ['day and month swapped', (hour) => `${hourFolder(hour).replace(/(\/\d\d)(\/\d\d)/, '$2$1')}/part`],
+])('a window is refused where the date in the keys is %s', async (_, keyOf) => {
+  const settings = archive(keyOf);
   await expect(recoverWindow(settings, 23, 26)).rejects.toThrow(/not those of the events.*--layout none/);
   await recoverWindow({ ...settings, layout: 'none' }, 23, 26);
   await expectHours(settings.dest, 23, 26);

@@ -71,8 +71,13 @@ describe('--format auto', () => {
     ],
     [
       'an event with a long list of its own',
-      linesOf(some((n) => ({ id: n, time: TIME, lines: some((m) => ({ id: `${n}.${m}`, time: TIME })) }))),
+      linesOf(some((n) => ({ id: n, time: TIME, lines: some((m) => ({ id: `${n}.${m}`, price: m })) }))),
       { format: 'json', idField: 'id', timeField: 'time' },
+    ],
+    [
+      'a date and a time of day in two fields',
+      linesOf(some((n) => ({ id: n, date: '2024-04-01', time: '10:20:00' }))),
+      { format: 'json', idField: 'id' },
     ],
     [
       'a date whose key shows the order',
@@ -90,6 +95,47 @@ describe('--format auto', () => {
     expect(await foundIn(PAYMENTS, { idField: 'paymentId' })).toEqual({ ...FIELDS, idField: 'paymentId' });
     await expect(foundIn({ [KEY]: linesOf([badRow('adapter_failures', {})]) })).rejects.toThrow(/--recovery-config/);
     await expect(foundIn({ [KEY]: 'a,b,c\n1,2,3\n4,5,6\n' })).rejects.toThrow(/No format reads .* CSV/);
+  });
+
+  const items = (prefix, count) => some((n) => ({ id: `${prefix}${n}`, time: TIME }), count);
+  test.each([
+    [
+      'two lists',
+      { credits: items('c'), debits: items('d', 3) },
+      /several lists of events \(credits, debits\)/,
+      'debits',
+    ],
+    [
+      'an order and its items',
+      { orderId: 1, time: TIME, items: items('i') },
+      /Both the objects and the items/,
+      'items',
+    ],
+  ])('asks for --records between %s', async (_, object, message, records) => {
+    const objects = { [KEY]: JSON.stringify(object) };
+    await expect(foundIn(objects)).rejects.toThrow(message);
+    expect(await foundIn(objects, { records })).toEqual({ format: 'json', records, idField: 'id', timeField: 'time' });
+  });
+
+  test('a list beside the empty list of records is a reject, and no skip', async () => {
+    const body = linesOf([
+      { events: [], retried: items('r', 2) },
+      { events: [], page: 2 },
+    ]);
+    const summary = await recoverDirectly({ ...caseIn(root, { [KEY]: body }), format: 'json', records: 'events' });
+    expect(summary).toMatchObject({ written: 0, rejected: 1, skipped: 1 });
+  });
+
+  test('asks for the zone of times that name none and lie hours from their keys', async () => {
+    const objects = { [KEY]: linesOf(some((n) => ({ id: n, time: '2024-04-01 19:20:00' }))) };
+    await expect(foundIn(objects)).rejects.toThrow(/--time-zone/);
+    expect(await foundIn(objects, { timeZone: 'Asia/Tokyo' })).toMatchObject({ timeField: 'time' });
+  });
+
+  test('takes no id that comes back in the next object', async () => {
+    const objectAt = (hour) => linesOf([hour, hour + 1].map((id) => ({ id, time: at(hour) })));
+    const objects = Object.fromEntries(range(0, 200).map((hour) => [pismoKey(at(hour)), objectAt(hour)]));
+    expect(await foundIn(objects)).toEqual({ format: 'json', timeField: 'time' });
   });
 
   test('goes by the events where the keys hold other dates', async () => {
@@ -165,6 +211,7 @@ describe('a first run', () => {
     [{ ...FIELDS, idField: 'UUID' }, /None of the 20 sampled records has --id-field UUID. The nearest field is uuid/],
     [{ ...FIELDS, timeField: 'createdAt' }, /The nearest field is booking.createdAt/],
     [{ ...FIELDS, timeField: 'paymentId' }, /a time that can be read .* one has "p-0"/],
+    [{ ...FIELDS, idField: 'paymentId' }, /20 different records of the sample have only 4 ids.*--id-field uuid/],
     [{ ...FIELDS, records: 'items' }, /has a list at --records items/],
   ])('with %j is refused, and doctor says the same', async (settings, message) => {
     const place = { ...caseIn(root, PAYMENTS), ...settings };

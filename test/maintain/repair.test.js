@@ -1,7 +1,7 @@
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { exportEvents, repair, report, trace, verify } from '../../dist/client/api.js';
+import { exportEvents, query, repair, report, trace, verify } from '../../dist/client/api.js';
 import { destOf } from '../../dist/client/config/job.js';
 import { openLedger } from '../../dist/ledger/context.js';
 import { checkMendsOf } from '../../dist/maintain/repair/check-mends.js';
@@ -104,7 +104,9 @@ test('the report and verify say that a table holds mended events', async () => {
   expect(page).toMatchObject({ repairs: [{ key: pismoKey(EARLY), events: 1, resolves: true }], rejects: [] });
   expect(page.verify.notices.join()).toContain('1 mended file');
   expect(readFileSync(html, 'utf8')).toMatch(/1 point to review[\s\S]*Repairs/);
-  expect((await trace({ dest: place.dest, id: 'b' })).copies.map(({ fate }) => fate)).toContain('written');
+  const { copies } = await trace({ dest: place.dest, id: 'b' });
+  expect(copies.map(({ fate }) => fate).sort()).toEqual(['repaired', 'written']);
+  expect(await query('select reason from rejects', { dest: place.dest })).toEqual([{ reason: 'repaired' }]);
 });
 
 test('a repair survives a rollback, a restore, upkeep and a move of the source', async () => {
@@ -154,6 +156,19 @@ test.each([
   await expectTable(place.dest, ids, reasons);
   await rollbackDirectly(place.settings, { from: '2024-04-01' });
   await expectTable(place.dest, ids, reasons);
+});
+
+test("the source's own copy wins over a mended one of an earlier object, whenever both are read again", async () => {
+  const place = await exported({ ...ARCHIVE, [pismoKey(LATE)]: lines(d, broken(c)) });
+  writeFileSync(place.files[0], event('d', EARLY, { amount: 0 }));
+  writeFileSync(place.files[1], b);
+  for (const step of [() => repairDirectly(place), () => rollbackDirectly(place.settings, { from: '2024-04-01' })]) {
+    await step();
+    await expectTable(place.dest, 'abcd', ['conflict', 'repaired', 'repaired']);
+    expect(await selectFrom(place.dest, 'events', "select _source_key from t where event_id = 'd'")).toEqual([
+      { _source_key: pismoKey(LATE) },
+    ]);
+  }
 });
 
 test('a mend that is corrected gives back the copy that was dropped for it', async () => {

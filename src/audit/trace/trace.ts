@@ -2,6 +2,7 @@ import { formatOf } from '../../formats/registry.js';
 import { type Context, openLedger } from '../../ledger/context.js';
 import { readExisting } from '../../ledger/destination.js';
 import type { ObjectRecord, Table } from '../../ledger/entry.js';
+import { REPAIRED } from '../../ledger/mends.js';
 import { objectRef } from '../../ledger/partition.js';
 import { compareText } from '../../model/collections.js';
 import type { ColumnSpec } from '../../model/columns.js';
@@ -15,7 +16,7 @@ import { fingerprintOf, type Occurrence, readAgain, rereaderOf, scanFile } from 
 export interface Copy {
   /** Null where only a reject's raw bytes hold the text. */
   id: string | null;
-  fate: 'written' | 'duplicate' | 'conflict' | 'rejected' | 'rolled-back';
+  fate: 'written' | 'duplicate' | 'conflict' | 'rejected' | 'repaired' | 'rolled-back';
   source: string;
   key: string;
   offset: number;
@@ -104,7 +105,12 @@ export async function findCopies(
       if (isConflict && (isMentioned || keptCopiesFor(object).length > 0))
         conflicts.add(object.id + fingerprintOf(offset, raw));
       if (!isMentioned) return;
-      const copy = copyOf(object, offset, null, isConflict ? 'conflict' : 'rejected');
+      const copy = copyOf(
+        object,
+        offset,
+        null,
+        isConflict ? 'conflict' : row('reason') === REPAIRED ? 'repaired' : 'rejected',
+      );
       (isConflict ? mentions : copies).push({ ...copy, detail: `${row('reason')}: ${row('detail')}` });
     });
 

@@ -4,6 +4,7 @@ import { reportOn, type StreamReport } from '../../audit/inspect/stream-report.j
 import type { Fit } from '../../ingest/sample/fit.js';
 import { describeFalseDates } from '../../ingest/sample/key-clock.js';
 import type { Stream } from '../../ingest/sample/sample.js';
+import { sortedSet } from '../../model/collections.js';
 import { plural, sum } from '../../model/counts.js';
 import { messageOf, UsageError } from '../../model/errors.js';
 import { kebab } from '../../model/flag.js';
@@ -58,6 +59,15 @@ function ownCommand(examination: Examination, given: Settings, stream: Stream, i
   return commandOf({ ...settingsFor(examination, given, fit, folder), dest: `${SUGGESTED_DEST}-${index + 1}` }, given);
 }
 
+/** An id can be unique in each stream, and not across them. */
+function droppedSettings({ ofStreams, whole, odd }: Examination['verdict']): string[] {
+  const own = [...ofStreams.values()].flatMap(({ fit }) => Object.keys(fit?.settings ?? {}));
+  const kept = { ...whole.fit?.settings, ...whole.fit?.needs };
+  return sortedSet(odd.length > 0 ? [] : own.filter((name) => !(name in kept))).map(
+    (name) => `The command has no --${kebab(name)}: it fits a stream by itself, and not the streams together.`,
+  );
+}
+
 function noticesOf({ job, sample, verdict, isWindowEmpty }: Examination): string[] {
   const unsampled = sample.streams.filter(({ heads }) => heads.length === 0).length;
   return [
@@ -67,6 +77,7 @@ function noticesOf({ job, sample, verdict, isWindowEmpty }: Examination): string
       `${plural(sample.unseenFolders, 'folder')} went unlisted, and may hold other kinds of stream. The amounts count them as like the rest.`,
     unsampled > 0 &&
       `Of ${plural(unsampled, 'stream')} no object was read. Give a stream's folder as --source to see it.`,
+    ...droppedSettings(verdict),
     verdict.layout !== undefined && describeFalseDates(verdict.whole.read.events, job),
   ].flatMap((notice) => notice || []);
 }

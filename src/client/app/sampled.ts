@@ -27,8 +27,8 @@ export async function withSample(
     if (state.version > 0 && !state.destination) log(describeReset(job));
     if (!listsSource({ kind: 'recover', job }) || !needsTrial(state, job)) return { job, misfits: [] };
     const source = await openStore(job.source);
-    const { misfits, keyClock } = await tryJob(source, job, state, signal);
-    for (const line of describeKeyClock(keyClock, job.window)) log(line);
+    const { misfits, doubts, keyClock } = await tryJob(source, job, state, signal);
+    for (const line of [...doubts, ...describeKeyClock(keyClock, job.window)]) log(line);
     return { job: { ...job, ...keyClock }, misfits };
   } catch (error) {
     if (!isOurs(error) || signal?.aborted) throw error;

@@ -21,6 +21,8 @@ export interface RelativeTime {
 
 function momentOf(flag: string, given: string, now: number): number | undefined {
   const [, length] = LENGTH.exec(given) ?? [];
+  if (length === undefined && /^\d+ *(?:w|weeks?|months?|y|years?)(?: ago)?$/i.test(given))
+    throw new UsageError(`${flag} "${given}" has a unit that is not taken. Give it in s, m, h or d, as in 7d.`);
   if (length === undefined) return undefined;
   if (/\d *M(?![A-Za-z])/.test(length))
     throw new UsageError(`${flag} "${given}" could mean minutes or months. Write minutes as 30m, and days as 30d.`);

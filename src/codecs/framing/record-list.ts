@@ -1,7 +1,7 @@
 // A list of records inside an object. A whole object is opened like a wrapper, and any other is streamed.
 
 import { isUtf8 } from 'node:buffer';
-import type { List, ListChooser } from '../json/lists.js';
+import { type List, type ListChooser, listsIn } from '../json/lists.js';
 import { PlainKernel } from '../json/plain-kernel.js';
 import type { Stop } from '../json/record-reader.js';
 import { CLOSE_ARRAY, COMMA, isSpace } from '../json/syntax.js';
@@ -11,12 +11,18 @@ import type { Opened, Payload } from '../wrappers/kinds.js';
 
 /** What stands beside the list goes into the `_extra` of every row, so it must be small. */
 const MOST_BESIDE = 4096;
+const LIST_DEPTH = 3;
 const NAME = 'list';
 
 const BESIDE: Refusal = {
   reason: 'beside_records',
   detail: `The object holds more than ${sizeInWords(MOST_BESIDE)} beside its list of records. If those are events too, read them with another --records and --dest.`,
   uncounted: true,
+};
+const OTHER_LIST: Refusal = {
+  ...BESIDE,
+  detail:
+    'Its list of records is empty, and another list is not. If those are events too, read them with another --records and --dest.',
 };
 const UNCLOSED: Refusal = {
   reason: 'truncated_record',
@@ -39,7 +45,10 @@ export function openWholeList(object: Buffer, { start }: List, offset?: number):
       offset: offset === undefined ? offset : offset + value.byteOffset - object.byteOffset,
     }),
   );
-  return { name: NAME, payloads, ...(around.length > MOST_BESIDE && { unread: { raw: around, ...BESIDE } }) };
+  // Without a row, nothing would keep what stands beside the list.
+  const hidesList = payloads.length === 0 && listsIn(around, LIST_DEPTH).some(({ first }) => first);
+  const unread = around.length > MOST_BESIDE ? BESIDE : hidesList && OTHER_LIST;
+  return { name: NAME, payloads, ...(unread && { unread: { raw: around, ...unread } }) };
 }
 
 /** The list of an object that is too long to hold, or is damaged. The splitter reads its items as any other records. */

@@ -47,6 +47,21 @@ export interface DedupeContext {
   scope: DedupeScope;
 }
 
+/** Some rows of an arrival, and the place of the first among all that are deduped. */
+type Part = { owner: number; pack: PackResult; rows: RowRange; at: number };
+
+/** Every object's own rows, then every object's mended ones: the first copy is kept, and the source's must win. */
+function partsOf(incoming: readonly Arrival[]): Part[] {
+  let next = 0;
+  return [false, true].flatMap((isMended) =>
+    incoming.map(({ pack, object: { events, mendedEvents = 0 } }, owner) => {
+      const rows: RowRange = isMended ? [events[1] - mendedEvents, events[1]] : [events[0], events[1] - mendedEvents];
+      next += rows[1] - rows[0];
+      return { owner, pack, rows, at: next - (rows[1] - rows[0]) };
+    }),
+  );
+}
+
 /** Dedupes the incoming events against each other and against the committed rows that they do not replace. */
 export async function dedupeObjects(
   context: DedupeContext,
@@ -54,16 +69,10 @@ export async function dedupeObjects(
   packKeys: PackKeys,
 ): Promise<Deduped[]> {
   const holders = incoming.map(({ id, object }) => ({ ref: objectRef(context.day, id), sourceKey: object.key }));
-  const parts = incoming.map(({ pack, object }) => keysOfRows(packKeys.get(pack) as Int32Array, ...object.events));
-  const keys = joinKeys(parts);
+  const parts = partsOf(incoming);
+  const keys = joinKeys(parts.map(({ pack, rows }) => keysOfRows(packKeys.get(pack) as Int32Array, ...rows)));
   const owners = new Int32Array(keys.length / KEY_WORDS);
-  let firstRow = 0;
-  const firstRows = parts.map((part, owner) => {
-    const start = firstRow;
-    firstRow += part.length / KEY_WORDS;
-    owners.fill(owner, start, firstRow);
-    return start;
-  });
+  for (const { owner, rows, at } of parts) owners.fill(owner, at, at + rows[1] - rows[0]);
 
   const deduper = new Deduper(keys, owners.slice(), !context.scope.settings.dedupe);
   const replaced = new Set(holders.map(({ ref }) => ref));
@@ -80,12 +89,14 @@ export async function dedupeObjects(
 
   return incoming.map((arrival, owner) => {
     const [start, end] = arrival.object.events;
+    const [own, mended] = [parts[owner] as Part, parts[incoming.length + owner] as Part];
     const kept: RowRange[] = [];
     const conflicts = new Map<number, string>();
     const yieldedTo = new Set<string>();
     let keptFrom = start;
     for (let row = start; row < end; row++) {
-      const duplicate = deduper.duplicateOf((firstRows[owner] as number) + row - start);
+      const { rows, at } = row < own.rows[1] ? own : mended;
+      const duplicate = deduper.duplicateOf(at + row - rows[0]);
       if (!duplicate) continue;
       const holder = holders[duplicate.holder] as (typeof holders)[number];
       if (duplicate.holder !== owner) yieldedTo.add(holder.ref);

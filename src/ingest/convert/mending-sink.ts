@@ -5,7 +5,14 @@ import { plural } from '../../model/counts.js';
 import { iso } from '../../model/time.js';
 
 /** For the mended bytes: all of their records lie in the reject's place. */
-export const sinkInPlaceOf = (sink: RecordSink, { offset }: Mend) => forwarding(sink, () => offset);
+export const sinkInPlaceOf = (sink: RecordSink, { offset }: Mend, onEvent: () => void): RecordSink => ({
+  ...forwarding(sink, () => offset),
+  closeRow: undefined,
+  event(_offset, ...rest) {
+    onEvent();
+    sink.event(offset, ...rest);
+  },
+});
 
 /** For the object itself: it marks the rejects that have a mend, and counts in `met` how often it met each. */
 export function mendingSink(sink: RecordSink, mends: readonly Mend[], met: Map<Mend, number>): RecordSink {

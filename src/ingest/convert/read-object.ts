@@ -9,13 +9,13 @@ import { mendingSink, sinkInPlaceOf } from './mending-sink.js';
 
 /**
  * Runs an object's bytes through its format, hashes them, and checks that the format accounted for every byte. Mended
- * events come last, so that the object's own keep their order, and the source's copy wins over a mended one.
+ * events come last, so that the object's own keep their order.
  */
 export async function readObject(
   { format, mending, ...context }: ReadContext & { format: Format; mending?: Mending },
   chunks: AsyncIterable<Uint8Array>,
   sink: RecordSink,
-): Promise<{ sha256: string; account: ByteAccount }> {
+): Promise<{ sha256: string; account: ByteAccount; mendedEvents?: number }> {
   const hash = createHash('sha256');
   const iterator = chunks[Symbol.asyncIterator]();
   const next = async () => {
@@ -34,11 +34,16 @@ export async function readObject(
         `The bytes of ${context.key} do not add up (${JSON.stringify(account)}). This is a bug in Salvage.`,
       );
     }
+    let mendedEvents = 0;
     for (const mend of mending?.mends ?? []) {
       for (let times = met.get(mend) ?? 0; mending && times > 0; times--)
-        await format.read(once(bufferOf(await mending.load(mend))), context, sinkInPlaceOf(sink, mend));
+        await format.read(
+          once(bufferOf(await mending.load(mend))),
+          context,
+          sinkInPlaceOf(sink, mend, () => mendedEvents++),
+        );
     }
-    return { sha256: hash.digest('hex'), account };
+    return { sha256: hash.digest('hex'), account, ...(mendedEvents > 0 && { mendedEvents }) };
   } finally {
     await iterator.return?.();
   }

@@ -1,5 +1,6 @@
 // Which format some sampled objects are of, and whether a job's settings fit them.
 
+import { HOW_TO_REPAIR } from '../../codecs/refusal.js';
 import type { FormatDefinition } from '../../formats/definition.js';
 import { definitionNamed, FORMATS } from '../../formats/registry.js';
 import type { Recognition, SampleReading } from '../../formats/sample.js';
@@ -32,7 +33,11 @@ export const flagsOfFit = ({ format, settings }: Pick<Fit, 'format' | 'settings'
 /** The kinds of reject, the commonest first. */
 export const kindsOf = (rejects: SampleReading['rejects']) =>
   [...groupBy(rejects, ({ reason }) => reason)]
-    .map(([reason, all]) => ({ reason, detail: all[0]?.detail ?? '', count: all.length }))
+    .map(([reason, all]) => ({
+      reason,
+      detail: all[0]?.detail.replace(` ${HOW_TO_REPAIR}`, '') ?? '',
+      count: all.length,
+    }))
     .sort((a, b) => b.count - a.count);
 
 /** A format that mends its records may rightly refuse them all, and mending may need the network. So it is not run. */
@@ -42,8 +47,22 @@ export async function readingOf(heads: readonly Head[], spec: FormatSpec & Readi
     : sampleOf(heads, spec, spec).read();
 }
 
+const FEWEST_TO_JUDGE = 10;
+
+/** Says so where half the different records would be dropped for another with their id. */
+function describeSharedIds({ events }: SampleReading): string | undefined {
+  const withId = events.filter(({ id }) => id !== undefined);
+  const [ids, records] = [new Set(withId.map(({ id }) => id)).size, new Set(withId.map(({ text }) => text)).size];
+  if (records < FEWEST_TO_JUDGE || ids > records / 2) return undefined;
+  return `${records} different records of the sample have only ${plural(ids, 'id')}, so most would be dropped as conflicts.`;
+}
+
 /** What is wrong with the settings, each as a few sentences that name the nearest fit. */
-export async function misfitsOf(heads: readonly Head[], job: FormatSpec & Reading, read: SampleReading) {
+export async function misfitsOf(
+  heads: readonly Head[],
+  job: FormatSpec & Reading & { dedupe?: boolean },
+  read: SampleReading,
+) {
   const definition = definitionNamed(job.format) as FormatDefinition;
   const sample = sampleOf(heads, job, job);
   if (heads.length === 0) return [];
@@ -56,6 +75,13 @@ export async function misfitsOf(heads: readonly Head[], job: FormatSpec & Readin
     const fit = await fitOf(heads, job);
     const why = `--format ${job.format} reads none of the ${plural(read.rejects.length, 'sampled record')}.`;
     return [`${why} ${fit ? suggest(fit) : `No other format does either: ${commonest.detail}`}`];
+  }
+  const shared = job.dedupe === false ? undefined : describeSharedIds(read);
+  if (shared) {
+    const fit = await fitOf(heads, job);
+    return [
+      `${shared} ${fit && flagsOfFit(fit) !== flagsOfFit({ format: job.format }) ? suggest(fit) : 'To keep them all, add --no-dedupe.'}`,
+    ];
   }
   const misfitsBeside = async (fitting?: Fit) => (await definition.misfits?.(sample, job, fitting)) ?? [];
   if ((await misfitsBeside()).length === 0) return [];

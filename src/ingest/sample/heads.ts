@@ -82,14 +82,15 @@ async function readHead(format: Format, head: Head, keys: Reading, all: SampleRe
         const row = textsOf(format, sink.columns);
         const text = bufferOf(source).toString('utf8', start, end);
         const wrappers = JSON.parse(row._extra ?? '{}')._wrappers;
-        const at = keyTime(key, keys)?.begun[0];
+        const at = keyTime(key, keys)?.begun;
         all.events.push({
           key,
           text,
           time,
           hasId: ids?.column().valid[0] === 1,
           row,
-          keyTime: at,
+          keyTimes: at,
+          id: format.identity.length === 1 ? row[format.identity[0] as string] : undefined,
           wrappers: Array.isArray(wrappers) ? wrappers.map(Object) : [],
         });
       }

@@ -2,14 +2,17 @@
 
 import type { SampledEvent } from '../../formats/sample.js';
 import { groupBy } from '../../model/collections.js';
+import { plural } from '../../model/counts.js';
 import type { KeyClock } from '../../model/job.js';
 import { BATCH_MS, type KeyScheme, keyTime } from '../../model/key-time.js';
-import { DAY, dayOf, HOUR, MINUTE, type Window } from '../../model/time.js';
+import { DAY, dayOf, HOUR, MINUTE, shortTime, type Window } from '../../model/time.js';
 import { offsetText } from '../../model/zone.js';
 
 /** An hour is the usual margin, and the usual delay of an hourly export. */
 const LEAST_OFFSET = 2 * HOUR;
 const NEARLY_ALL = 0.9;
+/** No zone and no usual delay puts events this far from their key. */
+const FALSE_DATE = 7 * DAY;
 /** Whole hours first, and of each kind the nearest to UTC first. */
 const OFFSETS = [0, 30, 45].flatMap((minutes) =>
   Array.from({ length: 15 }, (_, hours) => hours * HOUR + minutes * MINUTE).flatMap((offset) => [offset, -offset]),
@@ -37,17 +40,25 @@ export function keyZoneOf(events: readonly SampledEvent[], keys: KeyScheme): str
   return Math.abs(offset) >= LEAST_OFFSET ? offsetText(offset) : undefined;
 }
 
-/** What a sample says of the keys' clock, as a job has it. */
+type Lead = ReturnType<typeof leadsOf>[number];
+
+/** How far an object's events lie outside the time that its key names. */
+const distanceOf = ({ least, most }: Lead) => Math.max(0, least, -most);
+
+/** The objects whose events a margin would not reach, and another zone could explain. */
+const straysAmong = (leads: readonly Lead[]) =>
+  leads.filter((lead) => distanceOf(lead) > HOUR + BATCH_MS && distanceOf(lead) < DAY);
+
+/** What a sample says of the keys' clock, as a job has it. Streams in several zones, or a writer that moved, leave it open. */
 export function keyClockOf(events: readonly SampledEvent[], sampledKeys: readonly string[], keys: KeyScheme): KeyClock {
   const keyZone = keyZoneOf(events, keys);
+  if (keyZone && straysAmong(leadsOf(events, { ...keys, keyZone })).length === 0)
+    return { keyZone, keyZoneInferred: true };
   const namesDay = (key: string) => {
     const [first = 0, last = 0] = keyTime(key, keys)?.begun ?? [];
     return last - first > HOUR;
   };
-  return {
-    ...(keyZone && { keyZone, keyZoneInferred: true }),
-    ...(sampledKeys.some(namesDay) && { keyZoneOpen: true }),
-  };
+  return sampledKeys.some(namesDay) || straysAmong(leadsOf(events, keys)).length > 0 ? { keyZoneOpen: true } : {};
 }
 
 export const describeKeyClock = ({ keyZone, keyZoneOpen }: KeyClock, { from, to }: Window): string[] => [
@@ -56,20 +67,36 @@ export const describeKeyClock = ({ keyZone, keyZoneOpen }: KeyClock, { from, to 
 ];
 
 const ZONE_OPEN =
-  'The keys name only days, so a window reads each day that can hold its events in any time zone. ' +
-  'To read fewer, name the zone, as in --key-zone UTC.';
+  'A sample does not show one time zone for the keys, so a window reads what they could name in any. ' +
+  'If you know their zone, --key-zone reads fewer objects.';
 
 const describeKeyZone = (zone: string): string =>
   `The times in the keys look like UTC${zone}, by the events of a sample. A window reads the objects that they name ` +
   'in that zone and in UTC. To read fewer, or where the clocks change in summer, name the zone with --key-zone.';
 
-/** Says so where every sampled key is more than a month from its events, as when an id looks like a date. */
+/** Says so where the zone that a job names puts a sixth of the sampled objects, or more, hours from their events. */
+export function describeWrongZone(events: readonly SampledEvent[], keys: KeyScheme): string | undefined {
+  const leads = leadsOf(events, keys);
+  const strays = straysAmong(leads);
+  const [first] = strays;
+  if (!first || strays.length < leads.length / 6) return undefined;
+  const shown = keyZoneOf(events, keys);
+  return (
+    `With --key-zone ${keys.keyZone}, ${strays.length} of ${plural(leads.length, 'sampled object')} lie hours from their ` +
+    `events: ${first.key} holds events of ${shortTime(first.time)} UTC. ${shown ? `The keys look like UTC${shown}. ` : ''}` +
+    'Name another zone, or leave it out.'
+  );
+}
+
+/** Says so where a quarter of the sampled keys, or more, are a week from their events, as when an id looks like a date. */
 export function describeFalseDates(events: readonly SampledEvent[], keys: KeyScheme): string | undefined {
   const leads = leadsOf(events, keys);
-  const [first] = leads;
-  if (!first || leads.some(({ least, most }) => least < 31 * DAY && most > -31 * DAY)) return undefined;
+  const far = leads.filter((lead) => distanceOf(lead) > FALSE_DATE);
+  const [first] = far;
+  if (!first || far.length < Math.min(leads.length, Math.max(2, leads.length / 4))) return undefined;
   return (
     `The dates in the keys are not those of the events: ${first.key} holds events of ${dayOf(first.time)}. ` +
-    'A window finds objects by their keys. Give --layout none, to go by the events alone.'
+    'A window finds objects by their keys. If the events are right, give the right --layout, or --layout none to go by ' +
+    'the events alone.'
   );
 }

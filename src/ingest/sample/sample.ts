@@ -7,7 +7,7 @@ import type { Failure } from '../../model/run.js';
 import type { Window } from '../../model/time.js';
 import type { Source } from '../../stores/store.js';
 import { HEAD_BYTES, type Head, headOf, type Reading } from './heads.js';
-import { type SeenObject, spread, type Walk, walkSource } from './walk.js';
+import { inPairs, type SeenObject, spread, type Walk, walkSource } from './walk.js';
 
 /** The most listings, and the most objects to read. A run takes the `quick` one, since it waits for it. */
 const EFFORTS = {
@@ -45,7 +45,10 @@ export async function takeSample(
   const each = Math.min(mostOfAStream, Math.floor(mostObjects / sampled.length));
   const picked = sampled.flatMap((stream) => {
     const readable = stream.objects.filter(({ size, archived }) => size > 0 && !archived);
-    return spread(readable, each).map((object) => ({ stream, object }));
+    return inPairs(readable, each).map((object) => ({
+      stream,
+      object,
+    }));
   });
   const failures: Failure[] = [];
   const heads = await mapAhead(picked, async ({ object }) => {

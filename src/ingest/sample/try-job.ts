@@ -6,7 +6,7 @@ import { isRevised } from '../../model/revision.js';
 import type { Window } from '../../model/time.js';
 import type { Source } from '../../stores/store.js';
 import { misfitsOf, readingOf } from './fit.js';
-import { describeFalseDates, keyClockOf } from './key-clock.js';
+import { describeFalseDates, describeWrongZone, keyClockOf } from './key-clock.js';
 import { headsOf, takeSample } from './sample.js';
 
 export interface Trial {
@@ -14,6 +14,8 @@ export interface Trial {
   records: number;
   /** Reasons not to run the job. */
   misfits: string[];
+  /** What would be a reason, if the job had a window. */
+  doubts: string[];
   /** What the keys show, where the job names no zone and no earlier run has fixed one. */
   keyClock: KeyClock;
 }
@@ -24,26 +26,26 @@ export function needsTrial(state: State, { source }: Job): boolean {
   return !isUnderWay && !(hasRows(state) && jobThatFiled(state, source.url));
 }
 
-/** Holds a job against a sample of its window, or of the whole source where the window has no objects. */
+/** Holds a job against a sample of its window, and its keys against one of the whole source too. */
 export async function tryJob(source: Source, asked: Job, state: State, signal?: AbortSignal): Promise<Trial> {
   const job = asReadInto(state, asked);
   const sampleIn = async (window: Window) =>
     headsOf(await takeSample(source, job, { effort: 'quick', window, signal }));
-  const near = await sampleIn(job.window);
-  const isWindowEmpty = near.length === 0 && (job.window.from ?? job.window.to) !== undefined;
-  const heads = isWindowEmpty ? await sampleIn({}) : near;
+  const hasWindow = (job.window.from ?? job.window.to) !== undefined;
+  const [near, anywhere = []] = await Promise.all([sampleIn(job.window), hasWindow ? sampleIn({}) : undefined]);
+  const heads = near.length > 0 ? near : anywhere;
   const read = await readingOf(heads, job);
-  const falseDates = isWindowEmpty && describeFalseDates(read.events, job);
+  const ofSource = hasWindow && near.length > 0 ? (await readingOf(anywhere, job)).events : read.events;
+  const ofKeys = [
+    describeFalseDates(ofSource, job),
+    job.keyZone !== undefined && !job.keyZoneInferred && describeWrongZone(read.events, job),
+  ].flatMap((doubt) => doubt || []);
   const isZoneOpen = job.keyZone === undefined && isRevised(job) && !jobThatFiled(state, job.source.url);
+  const keys = heads.map(({ key }) => key);
   return {
     records: read.events.length + read.rejects.length + read.skipped,
-    misfits: [...(await misfitsOf(heads, job, read)), ...(falseDates ? [falseDates] : [])],
-    keyClock: isZoneOpen
-      ? keyClockOf(
-          read.events,
-          heads.map(({ key }) => key),
-          job,
-        )
-      : {},
+    misfits: [...(await misfitsOf(heads, job, read)), ...(hasWindow ? ofKeys : [])],
+    doubts: hasWindow ? [] : ofKeys,
+    keyClock: isZoneOpen ? keyClockOf(read.events, keys, job) : {},
   };
 }

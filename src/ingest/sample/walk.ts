@@ -9,6 +9,7 @@ import type { ObjectInfo, Source } from '../../stores/store.js';
 const WIDEST_LEVEL = 48;
 /** Each level may take this share of the requests that are left, so that a deep tree is still reached to its leaves. */
 const LEVEL_SHARE = 1 / 6;
+const FEWEST_FOR_PAIRS = 16;
 const PAGE = 1000;
 const MOST_PAGES = 10;
 
@@ -33,6 +34,13 @@ const inOrder = new Intl.Collator('en', { numeric: true }).compare;
 export function spread<T>(all: readonly T[], most: number): T[] {
   if (all.length <= most) return [...all];
   return Array.from({ length: most }, (_, at) => all[Math.round((at * (all.length - 1)) / Math.max(1, most - 1))] as T);
+}
+
+/** The same, with neighbours where there is room. The id of an order or an account comes back soonest in the next object. */
+export function inPairs<T>(all: readonly T[], most: number): T[] {
+  if (all.length <= most || most < FEWEST_FOR_PAIRS) return spread(all, most);
+  const starts = spread([...all.keys()].slice(0, -1), Math.floor(most / 2));
+  return [...new Set(starts.flatMap((at) => all.slice(at, at + 2)))];
 }
 
 /** With `window`, it leaves out what the keys date more than a day from that. */
@@ -76,8 +84,10 @@ function narrowed(all: Weighted<{ folder: string }>[], most: number, walk: Walk)
   walk.isWhole = false;
   walk.unseenFolders += streams.length - kept.length;
   return kept.flatMap((folders) => {
-    const some = spread(folders, Math.floor(most / kept.length));
-    const weight = sum(folders.map((each) => each.weight)) / some.length;
-    return some.map(({ folder }) => ({ folder, weight }));
+    const some = inPairs(folders, Math.floor(most / kept.length));
+    // The first and the last are seldom full, so they stand only for themselves.
+    const ends = some.length > 2 && some.length < folders.length ? [folders[0], folders.at(-1)] : [];
+    const weight = sum(folders.map((each) => (ends.includes(each) ? 0 : each.weight))) / (some.length - ends.length);
+    return some.map((each) => (ends.includes(each) ? each : { folder: each.folder, weight }));
   });
 }

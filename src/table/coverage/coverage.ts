@@ -3,6 +3,7 @@
 import type { Format } from '../../formats/format.js';
 import { formatOf } from '../../formats/registry.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import type { Listed } from '../../ledger/listings.js';
 import type { State } from '../../ledger/state.js';
 import { compareText, groupBy, mapAhead, someOf } from '../../model/collections.js';
 import { sum } from '../../model/counts.js';
@@ -19,6 +20,7 @@ import { problemsOfObjects } from './object-problems.js';
 import { type Known, OrgObjects } from './objects.js';
 import type { Problem } from './problems.js';
 import { type MarginOf, Reach } from './reach.js';
+import { problemsOfStrayKeys } from './stray-keys.js';
 import { describeOpenEnds, type Times, timesOf } from './times.js';
 
 export interface Question {
@@ -44,6 +46,11 @@ export async function coverageOf(ledger: Ledger, state: State, question: Questio
     ),
   };
 }
+
+const problemsIn = (objects: readonly Known[], listed: Listed) => [
+  ...problemsOfMargins(objects, listed),
+  ...problemsOfStrayKeys(objects, listed),
+];
 
 class OrgCoverage {
   private readonly window: Period;
@@ -113,10 +120,10 @@ class OrgCoverage {
     const own = objects.filter(({ source, key }) => liesWithin(`${source}/${key}`, archive.source));
     const problems: Problem[] = [];
     for (const each of listed.filter((each) => meet(periodOf(each), this.window))) {
-      if (problemsOfMargins(own, each).length === 0) continue;
+      if (problemsIn(own, each).length === 0) continue;
       const whole = await this.objects.around(periodOf(each), 2);
       const inSource = whole.objects.filter(({ source, key }) => liesWithin(`${source}/${key}`, archive.source));
-      problems.push(...problemsOfMargins(inSource, each));
+      problems.push(...problemsIn(inSource, each));
     }
     return problems;
   }

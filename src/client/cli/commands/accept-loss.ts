@@ -19,7 +19,7 @@ export const run: Command = async (settings, key) => {
   printResult(settings, result, [
     `${status === 'done' ? 'Recorded' : 'This would record'} the loss of ${plural(losses.length, 'object')}:`,
     ...linesOf(losses),
-    ...(reread.length > 0 ? [`Some objects of ${describeDays(reread)} must be read again. The next run does so.`] : []),
+    ...(reread.length > 0 ? [`Some objects must be read again (${describeDays(reread)}). The next run does so.`] : []),
   ]);
   return EXIT.complete;
 };

@@ -35,7 +35,9 @@ function linesOf(result: InspectResult): string[] {
       ...streamLines(stream),
     ]),
     '',
-    ...(shown.length < streams.length ? [`--json shows all ${plural(streams.length, 'stream')}.`] : []),
+    ...(shown.length < streams.length && shown.length > 0
+      ? [`--json shows all ${plural(streams.length, 'stream')}.`]
+      : []),
     ...failures.map(({ key, error }) => `Not read: ${key}: ${error}`),
     ...notices,
   ];

@@ -31,6 +31,8 @@ function linesOf({ status, files, written, duplicates, conflicts, unchanged, ign
       (run
         ? `Rows ${signed(written)}, duplicates ${signed(duplicates)}, conflicts ${signed(conflicts)}.`
         : 'The table is as it was.'),
+    conflicts > 0 &&
+      'A mended event differs from a copy with its id, which was kept. The table rejects has it, with the reason conflict.',
     partial.length > 0 &&
       `These add their events and stay rejects, since more than their own bytes may be lost: ${someOf(partial)}.`,
     unchanged.length > 0 && `Passed over, as they were not changed: ${plural(unchanged.length, 'file')}.`,

@@ -24,7 +24,7 @@ export const run: Command = async (settings) => {
   printResult(settings, { ...result, reread, ...(sinks.length > 0 && { sinks }) }, [
     `Put back ${withdrawnText(restored)}.`,
     ...sinkReport(sinks, settings),
-    ...(reread.length > 0 ? [`Some objects of ${describeDays(reread)} must be read again. Run "salvage retry".`] : []),
+    ...(reread.length > 0 ? [`Some objects must be read again (${describeDays(reread)}). Run "salvage retry".`] : []),
   ]);
   return allDelivered(sinks) ? EXIT.complete : EXIT.failed;
 };

@@ -12,6 +12,7 @@ const FATES: Record<Copy['fate'], string> = {
   duplicate: 'dropped as a duplicate',
   conflict: 'conflict, stored in rejects',
   rejected: 'rejected',
+  repaired: 'rejected, and since repaired',
   'rolled-back': 'rolled back',
 };
 

@@ -31,7 +31,9 @@ export async function misfitsOf(sample: FormatSample, spec: FormatSpec, fitting?
     .filter(({ name }) => !events.some(({ row }) => name in row))
     .map(({ name, path }) => {
       const nearest = nearestTo(path, paths);
-      return `${none} has --${kebab(name)} ${path}.${nearest ? ` The nearest field is ${nearest}.` : instead(name)}`;
+      const inList =
+        fitting?.settings?.[name] === path && (instead('records') || ` ${fitting.needs?.records ?? ''}`.trimEnd());
+      return `${none} has --${kebab(name)} ${path}.${inList || (nearest ? ` The nearest field is ${nearest}.` : instead(name))}`;
     });
   const timed = events.filter(({ row }) => 'timeField' in row);
   if (timed.length === 0 || timed.some(({ time }) => !Number.isNaN(time))) return absent;

@@ -1,5 +1,5 @@
 import { TimeReader } from '../../../codecs/times/time-reader.js';
-import { DAY } from '../../../model/time.js';
+import { DAY, HOUR } from '../../../model/time.js';
 import type { FieldShare } from '../../sample.js';
 import { type Field, rankOf } from './fields.js';
 
@@ -27,6 +27,12 @@ function timesIn({ values, name }: Field): number {
   return texts.filter((text) => ordered.some((reader) => isPlausible(reader.read(text)))).length;
 }
 
+/** As the events' time, a date would put them all at midnight, where no shorter window finds them. */
+const isOnlyDates = ({ values }: Field) =>
+  values.every(
+    ({ value }) => !String(value).includes(':') && ordered.some((each) => each.read(String(value)) % DAY === 0),
+  );
+
 export function timeFieldAmong(fields: readonly Field[], records: number): { likely: FieldShare[]; chosen?: Field } {
   const rank = ({ name, steps }: Field) => rankOf(name, NAMES) + 1.5 * (steps.length - 1);
   const found = fields
@@ -38,7 +44,7 @@ export function timeFieldAmong(fields: readonly Field[], records: number): { lik
     );
   return {
     likely: found.map(({ field, share }) => ({ path: field.path, share })),
-    chosen: found.find(({ share }) => share >= 0.5)?.field,
+    chosen: found.find(({ field, share }) => share >= 0.5 && !isOnlyDates(field))?.field,
   };
 }
 
@@ -50,9 +56,22 @@ export function orderOf({ values }: Field): { order?: string; open?: string } {
     const text = String(value);
     if (!/^\W*\d\d?[-/]\d\d?[-/]\d{4}/.test(text)) continue;
     open ??= text;
-    const settled = plain.read(text, event.keyTime);
+    const settled = plain.read(text, event.keyTimes?.[0]);
     const fitting = ORDERS.filter((_, at) => ordered[at]?.read(text) === settled);
     if (fitting.length === 1) votes.add(fitting[0] as string);
   }
   return votes.size === 1 ? { order: [...votes][0] } : { open };
+}
+
+const WITH_ZONE = /(?:z|utc|gmt|\d:\d\d(?:[.,]\d+)? ?[+-]\d\d(?::?\d\d)?)\b|^[\d.e+]+$/i;
+
+/** A time without a zone, where most such lie hours from their keys. Either side may then be the local one. */
+export function localTimeIn({ values }: Field): string | undefined {
+  const far = values.filter(({ value, event: { keyTimes } }) => {
+    if (!keyTimes || WITH_ZONE.test(String(value))) return false;
+    const time = plain.read(String(value), keyTimes[0]);
+    const distance = Math.max(keyTimes[0] - time, time - keyTimes[1]);
+    return distance > 1.5 * HOUR && distance < DAY;
+  });
+  return far.length > values.length / 2 ? String(far[0]?.value) : undefined;
 }
