@@ -21,8 +21,12 @@ export const formatName = (given: string | undefined) => given?.trim().toLowerCa
 
 export const definitionNamed = (name: string) => FORMATS.find((definition) => definition.name === name);
 
+const unknownFormat = (format: string) =>
+  new UsageError(`There is no format "${format}". Use one of: ${FORMATS.map(({ name }) => name).join(', ')}.`);
+
 /** Refuses a setting of another format than the one named, since it would be ignored. */
 export function refuseForeignSettings(format: string, settings: object): void {
+  if (!definitionNamed(format)) throw unknownFormat(format);
   for (const { name, flags, fileKeys } of FORMATS.filter(({ name }) => name !== format)) {
     const [flag, key] = [firstGiven(flags, settings), firstGiven(fileKeys, settings)];
     const setting = flag ? `--${kebab(flag)}` : key && `The config key "${kebab(key)}"`;
@@ -40,9 +44,7 @@ const opened = new Map<string, Promise<Format>>();
 export async function formatOf(spec: FormatSpec = { format: '' }): Promise<Format> {
   const { format, options, reading, revision } = spec;
   const definition = definitionNamed(format);
-  if (!definition) {
-    throw new UsageError(`There is no format "${format}". Use one of: ${FORMATS.map(({ name }) => name).join(', ')}.`);
-  }
+  if (!definition) throw unknownFormat(format);
   if (revision !== undefined && revision > LATEST_REVISION) {
     throw new UsageError(
       'A later release of Salvage made this destination, and reads by other rules. Upgrade Salvage.',

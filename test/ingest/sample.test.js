@@ -65,6 +65,11 @@ describe('--format auto', () => {
       { format: 'json', records: 'result.items', idField: 'id', timeField: 'time' },
     ],
     [
+      'a batch with the time of its sending',
+      JSON.stringify({ sentAt: TIME, batch: some((n) => ({ messageId: n, timestamp: TIME })) }),
+      { format: 'json', records: 'batch', idField: 'messageId', timeField: 'timestamp' },
+    ],
+    [
       'a list that is longer than the sample',
       JSON.stringify({ items: some((n) => ({ id: n, time: TIME, pad: 'x'.repeat(500) }), 2000) }),
       { format: 'json', records: 'items', idField: 'id', timeField: 'time' },
@@ -107,7 +112,7 @@ describe('--format auto', () => {
     ],
     [
       'an order and its items',
-      { orderId: 1, time: TIME, items: items('i') },
+      { order: 1, placed: TIME, items: items('i') },
       /Both the objects and the items/,
       'items',
     ],
@@ -269,6 +274,14 @@ describe('rows without an id or a time', () => {
     expect(result.firstRows[0]).toMatchObject({ event_id: 'a', _event_time: '2024-04-01T10:20:00.000Z' });
     expect(result.rejects).toMatchObject([{ reason: 'truncated_record', count: 1, key: '2024/04/02/10/part-0' }]);
     expect(existsSync(place.dest)).toBe(false);
+  });
+
+  test.each([
+    ['```json\n{"Records":[{"id":1}]}\n```\n', /Markdown code fence/, 2],
+    ['{"Records":[{"id":1}],\n}', /trailing comma follows the list/, 1],
+  ])('a dry run names what stands around %j', async (body, detail, count) => {
+    const { rows, rejects } = await dryRun({ ...caseIn(root, { [KEY]: body }), format: 'json' });
+    expect([rows, rejects]).toMatchObject([1, [{ count, detail: expect.stringMatching(detail) }]]);
   });
 
   test('a Pismo event with a timestamp that is no time is counted', async () => {

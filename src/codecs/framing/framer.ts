@@ -179,6 +179,8 @@ export class Framer implements Framing {
     }
     if (/^(?:\/\/|# |\/\*.*\*\/$)/.test(line) && !/["\0]:|\0/.test(line))
       return { reason: 'not_json', detail: `The line is a comment, which JSON does not allow. ${MEND}` };
+    if (/^```\w*$/.test(line))
+      return { reason: 'not_json', detail: 'The line is a Markdown code fence. Remove it from the object.' };
     if (!this.hasLines) return undefined;
     if (!line.includes('{')) return { reason: 'not_json', detail: 'The line holds no JSON object.', isBroken: true };
     if (isLast) return { reason: 'truncated_record', detail: `The last line is unfinished. ${MEND}`, uncounted: true };

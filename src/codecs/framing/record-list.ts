@@ -80,7 +80,7 @@ export class StreamedList {
     if (window.byteAt(window.kept) === CLOSE_ARRAY) {
       const length = await window.search(window.kept, stop.probe.limits.recordBytes, (bytes) => this.tailIn(bytes));
       if (length) passOver(stop, window.view(window.kept, window.kept + length));
-      else await stop.readDamage();
+      else if (!(await rejectTrailingComma(stop))) await stop.readDamage();
       return false;
     }
     await stop.readDamage('list');
@@ -103,6 +103,16 @@ export class StreamedList {
     const { stop, next } = kernel.scan(text, 0, opening.length + bytes.length, 512 + this.depth, 1);
     return stop === 'paused' ? next - opening.length : stop === 'cut' ? undefined : null;
   }
+}
+
+async function rejectTrailingComma(stop: Stop): Promise<boolean> {
+  const { window } = stop;
+  const [tail] = /^\](?:\s*\})*\s*,(?:\s*\})+/.exec((await window.peek(window.kept, 256)).toString('latin1')) ?? [];
+  if (!tail) return false;
+  const detail = 'A trailing comma follows the list of records, which JSON does not allow. No record is lost by it.';
+  stop.reject(window.kept, window.view(window.kept, window.kept + tail.length), { reason: 'invalid_json', detail });
+  window.kept += tail.length;
+  return true;
 }
 
 function passOver(stop: Stop, bytes: Buffer): void {

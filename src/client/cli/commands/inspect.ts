@@ -53,6 +53,7 @@ function streamLines(stream: InspectResult['streams'][number]): string[] {
   const rows: [string, string | null][] = [
     ['Sampled', `${plural(sampled.records, 'record')} from the start of ${plural(sampled.objects, 'object')}`],
     ['Format', format ? [format, ...asFlags(settings)].join(' ') : sampled.rejected > 0 ? 'none fits' : 'no events'],
+    ['Skipped', sampled.skipped > 0 ? `${sampled.skipped} of the sample, which hold no event` : null],
     ['Compression', stream.compression.join(', ')],
     ['Wrappers', stream.wrappers.join(', ')],
     [

@@ -18,6 +18,8 @@ import { localTimeIn, orderOf, timeFieldAmong } from './time-field.js';
 const LIST_DEPTH = 3;
 /** The share of an object's bytes from which its list may be what it is about. */
 const MOST_OF_IT = 0.6;
+/** The time at which events were sent on together. */
+const OF_A_BATCH = /sent|receiv|generat|export|deliver|fetch|batch/i;
 const MOST_LISTS = 12;
 const FIELDS_SHOWN = 4;
 
@@ -43,7 +45,7 @@ export async function recogniseJson(sample: FormatSample): Promise<Recognition |
       `The objects have several lists of events (${paths.join(', ')}). Read each with its own --records and --dest.`,
     );
   }
-  if (!timeField || whole.fields.id.length === 0) return found;
+  if (!timeField || (OF_A_BATCH.test(timeField) && whole.fields.id.length === 0)) return found;
   return asking(
     `Both the objects and the items of their list look like events. For the items, give --records ${list.records}. ` +
       `For the objects, give --format json --time-field ${timeField} and their --id-field.`,
