@@ -68,7 +68,7 @@ export interface FormatDefinition<Settings = object> {
   reconfigure?(settings: Settings): Promise<Pick<Job, 'reading' | 'cumulative'> | undefined>;
   /** Whether a sample is of this format. Without this, `inspect` and `--format auto` never choose it. */
   recognise?(sample: FormatSample): Promise<Recognition | undefined>;
-  /** Says what is wrong with the settings, beside `fitting` ones, where the format takes the records whatever they are. */
+  /** What is wrong with the settings, beside `fitting` ones, where the format takes any record. */
   misfits?(sample: FormatSample, spec: FormatSpec, fitting?: Recognition): Promise<string[]>;
   /** A check that needs the network or a secret. It runs in the caller's process, before a run starts. */
   check?(spec: FormatSpec, settings: Settings, log: (line: string) => void): Promise<void>;

@@ -1,4 +1,4 @@
-// A source's keys are read one way. Another would file its objects under other days, where the ledger would not find them.
+// A source's keys are read one way. Another would file its objects under days where the ledger does not look.
 
 import { UsageError } from '../model/errors.js';
 import type { Job } from '../model/job.js';

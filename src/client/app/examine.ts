@@ -46,13 +46,10 @@ export function describeNoFit({ job, sample, verdict: { whole, odd, ofStreams } 
     return `No object of ${url} could be sampled. ${sample.failures[0]?.error ?? 'Those listed are empty, or in cold storage.'}`;
   if (odd.length > 0) {
     const kinds = [...ofStreams].flatMap(([stream, { fit }]) => (fit ? { stream, flags: flagsOfFit(fit) } : []));
-    const each = [...groupBy(kinds, ({ flags }) => flags)].map(
-      ([flags, all]) =>
-        `${someOf(
-          all.map(({ stream }) => nameOf(stream)),
-          2,
-        )} with "${flags}"`,
-    );
+    const each = [...groupBy(kinds, ({ flags }) => flags)].map(([flags, all]) => {
+      const names = all.map(({ stream }) => nameOf(stream));
+      return `${someOf(names, 2)} with "${flags}"`;
+    });
     return `The streams of ${url} need different settings: ${someOf(each, 6, '; ')}. Give each its own --source and --dest.`;
   }
   if (whole.fit) return undefined;

@@ -15,7 +15,8 @@ export const stateMetBy = async (job: Job, { hasDest = true } = {}): Promise<Sta
   hasDest ? stateFor(await (await openLedger({ open: openStore }, job.dest)).read(), job) : EMPTY_STATE;
 
 /**
- * Gives the job with what the sample adds to it, and the reasons not to run it. A source that cannot be read from here is left to the run, whose workers may have more access.
+ * Gives the job with what the sample adds to it, and the reasons not to run it. A source that cannot be read from
+ * here is left to the run, whose workers may have more access.
  */
 export async function withSample(
   job: Job,

@@ -21,7 +21,7 @@ function placeIn(read: () => Settings): Settings {
   }
 }
 
-/** The flags that take the verb to the same destination and the same cluster. `plan` and `inspect` also get the source. */
+/** The flags that take the verb to the same destination and cluster. `plan` and `inspect` also get the source. */
 function flagsFor(verb: VerbName, settings: Settings): string[] {
   const isOfSource = verb === 'plan' || verb === 'inspect';
   const names: readonly string[] = [...(verb === 'server' ? [] : DEST), ...TEMPORAL, ...(isOfSource ? OF_PLAN : [])];

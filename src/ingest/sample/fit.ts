@@ -79,9 +79,8 @@ export async function misfitsOf(
   const shared = job.dedupe === false ? undefined : describeSharedIds(read);
   if (shared) {
     const fit = await fitOf(heads, job);
-    return [
-      `${shared} ${fit && flagsOfFit(fit) !== flagsOfFit({ format: job.format }) ? suggest(fit) : 'To keep them all, add --no-dedupe.'}`,
-    ];
+    const isOther = fit && (fit.format !== job.format || fit.settings !== undefined);
+    return [`${shared} ${isOther ? suggest(fit) : 'To keep them all, add --no-dedupe.'}`];
   }
   const misfitsBeside = async (fitting?: Fit) => (await definition.misfits?.(sample, job, fitting)) ?? [];
   if ((await misfitsBeside()).length === 0) return [];

@@ -49,7 +49,7 @@ const distanceOf = ({ least, most }: Lead) => Math.max(0, least, -most);
 const straysAmong = (leads: readonly Lead[]) =>
   leads.filter((lead) => distanceOf(lead) > HOUR + BATCH_MS && distanceOf(lead) < DAY);
 
-/** What a sample says of the keys' clock, as a job has it. Streams in several zones, or a writer that moved, leave it open. */
+/** The keys' clock as a sample shows it. Streams in several zones, or a writer that moved, leave it open. */
 export function keyClockOf(events: readonly SampledEvent[], sampledKeys: readonly string[], keys: KeyScheme): KeyClock {
   const keyZone = keyZoneOf(events, keys);
   if (keyZone && straysAmong(leadsOf(events, { ...keys, keyZone })).length === 0)
@@ -88,7 +88,7 @@ export function describeWrongZone(events: readonly SampledEvent[], keys: KeySche
   );
 }
 
-/** Says so where a quarter of the sampled keys, or more, are a week from their events, as when an id looks like a date. */
+/** Says so where a quarter of the sampled keys are a week from their events, as when an id looks like a date. */
 export function describeFalseDates(events: readonly SampledEvent[], keys: KeyScheme): string | undefined {
   const leads = leadsOf(events, keys);
   const far = leads.filter((lead) => distanceOf(lead) > FALSE_DATE);

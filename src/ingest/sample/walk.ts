@@ -36,7 +36,7 @@ export function spread<T>(all: readonly T[], most: number): T[] {
   return Array.from({ length: most }, (_, at) => all[Math.round((at * (all.length - 1)) / Math.max(1, most - 1))] as T);
 }
 
-/** The same, with neighbours where there is room. The id of an order or an account comes back soonest in the next object. */
+/** The same, with neighbours where there is room. An order's id comes back soonest in the next object. */
 export function inPairs<T>(all: readonly T[], most: number): T[] {
   if (all.length <= most || most < FEWEST_FOR_PAIRS) return spread(all, most);
   const starts = spread([...all.keys()].slice(0, -1), Math.floor(most / 2));

@@ -76,7 +76,7 @@ function inferFields({ events }: SampleReading) {
   };
 }
 
-/** The lists of objects that together make up most of an object. An object that is too long for the sample shows only in its head. */
+/** The lists that together make up most of an object. One that is too long for the sample shows only in its head. */
 function listPathsIn({ heads }: FormatSample, { events }: SampleReading): string[] {
   const unopened = events.filter(({ wrappers }) => wrappers.at(-1)?.wrapper !== 'list').slice(0, 20);
   const objects = events.length > 0 ? unopened.map(({ text }) => Buffer.from(text)) : heads;
