@@ -12,12 +12,12 @@ import { findUndoable } from '../../dist/maintain/rollback/undoable.js';
 import { compact } from '../../dist/maintain/upkeep/compact.js';
 import { vacuum } from '../../dist/maintain/upkeep/vacuum.js';
 import { messageOf, UsageError } from '../../dist/model/errors.js';
-import { newRunId } from '../../dist/model/run.js';
 import { openStore } from '../../dist/stores/open.js';
 import { DayPlan, workOnDay } from '../../dist/workflows/decisions/day-plan.js';
 import { queueOf } from '../../dist/workflows/decisions/day-queue.js';
 import { Rollbacks } from '../../dist/workflows/decisions/rollbacks.js';
 import { begin as beginRun, Run } from '../../dist/workflows/decisions/run.js';
+import { distinctRunId } from './run-ids.js';
 
 export const contextWith = (overrides) => ({
   open: openStore,
@@ -70,12 +70,12 @@ function resume(ref, days, context) {
 }
 
 /** `runId` is for a test that needs a particular one. */
-export async function begin(settings, context = contextWith(), kind = 'recover', runId = newRunId()) {
+export async function begin(settings, context = contextWith(), kind = 'recover', runId = distinctRunId()) {
   return beginJob(await (kind === 'sync' ? syncJobOf : jobOf)(settings), context, kind, runId);
 }
 
 /** For a job that no settings give. */
-export async function beginJob(job, context = contextWith(), kind = 'recover', runId = newRunId()) {
+export async function beginJob(job, context = contextWith(), kind = 'recover', runId = distinctRunId()) {
   const input = { runId, kind, job };
   const host = hostOf(context);
   const state = await beginRun(host, { ...input, workflowId: context.workflowId ?? runId, taskQueue: 'direct' });

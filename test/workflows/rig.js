@@ -9,12 +9,12 @@ import { STEPS } from '../../dist/activities/steps.js';
 import { jobOf } from '../../dist/client/config/job.js';
 import { ledgerOf } from '../../dist/ledger/ledger.js';
 import { runIn } from '../../dist/ledger/state.js';
-import { newRunId } from '../../dist/model/run.js';
 import { convertQueueOf } from '../../dist/model/workflow-io.js';
 import { openStore } from '../../dist/stores/open.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { until } from '../support/cli.js';
 import { recoverDirectly } from '../support/direct.js';
+import { distinctRunId } from '../support/run-ids.js';
 import { rowsOf, selectFrom } from '../support/table.js';
 import { toolPath } from '../support/tools.js';
 
@@ -115,7 +115,7 @@ class Stage {
   }
 
   async start(input = {}, type = 'recoveryWorkflow') {
-    this.runId = input.runId ?? newRunId();
+    this.runId = input.runId ?? distinctRunId();
     const args = [{ runId: this.runId, kind: 'recover', job: this.job, pace: this.pace, ...input }];
     const handle = await this.client.workflow.start(type, { workflowId: this.name, taskQueue: QUEUE, args });
     this.started.push({ workflowId: this.name, runId: handle.firstExecutionRunId });
