@@ -10,6 +10,7 @@ const JSON_TEXT: u32 = 2;
 /** A cell is the start and the end of a value. A null starts and ends at 0, where no value can. */
 const CELL_BYTES: usize = 8;
 const SAFE_DIGITS: u32 = 15;
+const FIRST_HOLE: u32 = 0x10;
 
 function hasKey(rule: usize, key: usize, length: u32): bool {
   const same = i8x16.bitmask(i8x16.eq(v128.load(rule), v128.load(key)));
@@ -114,5 +115,58 @@ export function gatherIntegers(base: usize, cell: usize, columns: u32, rows: u32
   for (let row: u32 = 0; row < rows; row++, cell += CELL_BYTES * columns) {
     const start = load<u32>(cell);
     store<f64>(out + 8 * row, start ? f64(digitsAt(base + start, load<u32>(cell, 4) - start)) : f64.NaN);
+  }
+}
+
+function copy(from: usize, end: usize, to: usize): usize {
+  const last = to + end - from;
+  for (; from < end; from += 32, to += 32) {
+    v128.store(to, v128.load(from));
+    v128.store(to, v128.load(from, 16), 16);
+  }
+  return last;
+}
+
+/** The column whose cell holds the value that starts at `value`, with or without its quote. `columns` for a null. */
+function columnOf(value: u32, cells: usize, columns: u32, likely: u32): u32 {
+  if (likely < columns && load<u32>(cells + CELL_BYTES * likely) - value <= 1) return likely;
+  let column: u32 = 0;
+  while (column < columns && load<u32>(cells + CELL_BYTES * column) - value > 1) column++;
+  return column;
+}
+
+/** Lays the records' shapes end to end at `out`, as src/codecs/json/shape.ts cuts them. */
+export function gatherShapes(
+  base: usize,
+  spans: usize,
+  record: u32,
+  rules: usize,
+  columns: u32,
+  cells: usize,
+  rows: u32,
+  offsets: usize,
+  out: usize,
+): void {
+  let to = out;
+  store<u32>(offsets, 0);
+  for (let row: u32 = 0; row < rows; row++, cells += CELL_BYTES * columns) {
+    const header = spans + 4 * record;
+    record = load<u32>(header, 8);
+    let from = base + load<u32>(header);
+    let likely: u32 = 0;
+    for (let field = header + RECORD_BYTES; field < spans + 4 * record; field += FIELD_BYTES, likely++) {
+      const column = inline.always(columnOf(load<u32>(field, 8), cells, columns, likely));
+      if (column === columns) continue;
+      likely = column;
+      const start = base + load<u32>(cells + CELL_BYTES * column);
+      const end = base + load<u32>(cells + CELL_BYTES * column, 4);
+      // An integer's column loses its leading zeros.
+      if (load<u32>(rules + RULE_BYTES * column, 20) === INTEGER && load<u8>(start) === 0x30) continue;
+      to = inline.always(copy(from, start, to));
+      store<u8>(to++, FIRST_HOLE + column);
+      from = end;
+    }
+    to = inline.always(copy(from, base + load<u32>(header, 4), to));
+    store<u32>(offsets + 4 * row, u32(to - out), 4);
   }
 }

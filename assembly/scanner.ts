@@ -1,7 +1,7 @@
 // AssemblyScript. The JSON scanner's fast path: it scans valid records and stops at anything else, which
 // src/codecs/json/plain-kernel.ts then diagnoses. Both write spans in the layout of src/codecs/json/kernel.ts.
 
-export { findCells, gatherBytes, gatherIntegers } from './gather';
+export { findCells, gatherBytes, gatherIntegers, gatherShapes } from './gather';
 
 import { FIELD_BYTES, RECORD_BYTES } from './gather';
 

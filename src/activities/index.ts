@@ -117,5 +117,10 @@ export function createActivities({ runner, log }: ActivityDependencies): Activit
     deliver: activity('deliver'),
     sendEvents: activity('sendEvents'),
     endReplay: activity('endReplay'),
+    openHeal: activity('openHeal'),
+    findMissing: activity('findMissing'),
+    checkApproval: activity('checkApproval'),
+    confirmHeal: activity('confirmHeal'),
+    endHeal: activity('endHeal'),
   };
 }

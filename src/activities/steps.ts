@@ -44,6 +44,11 @@ export const STEPS = {
   deliver: lazy(async () => (await import('../deliver/sinks/deliver.js')).deliver),
   sendEvents: lazy(async () => (await import('../deliver/replay/send.js')).sendEvents),
   endReplay: lazy(async () => (await import('../deliver/replay/end.js')).endReplay),
+  openHeal: lazy(async () => (await import('../heal/open.js')).openHeal),
+  findMissing: lazy(async () => (await import('../heal/find.js')).findMissing),
+  checkApproval: lazy(async () => (await import('../heal/approve.js')).checkApproval),
+  confirmHeal: lazy(async () => (await import('../heal/confirm.js')).confirmHeal),
+  endHeal: lazy(async () => (await import('../heal/end.js')).endHeal),
 } satisfies Record<string, (context: Context, input: never) => Promise<unknown>>;
 
 export type StepName = keyof typeof STEPS;

@@ -1,7 +1,10 @@
 import { extname } from 'node:path';
 import { checkFree, type OutPlace, writeWhole } from '../deliver/export/out-place.js';
+import { type IdList, listRecordOf } from '../deliver/selection/have-list.js';
 import { EVENT_ORDER, type Selection } from '../deliver/selection/selection.js';
+import type { Coverage } from '../model/coverage.js';
 import { csvCell } from '../model/csv.js';
+import type { Comparison } from '../model/evidence.js';
 import { printable } from '../model/printable.js';
 
 export interface Difference {
@@ -19,9 +22,41 @@ const SAMPLE = 20;
 const MISSING = `SELECT _id FROM selected ${EVENT_ORDER}`;
 const NOT_IN_ARCHIVE = 'SELECT id FROM have WHERE NOT known ORDER BY id';
 
-/** The selection must have an id list (`--have`). */
-export async function differenceOf({ database, count }: Selection): Promise<Difference> {
-  const countOf = async (rows: string) => Number((await database.readAll(`SELECT count(*) FROM ${rows}`)).value(0, 0));
+const UNTIMED_MISSING = 'untimed ANTI JOIN have ON have.key = id_key(untimed._id)';
+
+const counterOf =
+  ({ database }: Selection) =>
+  async (rows: string) =>
+    Number((await database.readAll(`SELECT count(*) FROM ${rows}`)).value(0, 0));
+
+/** Rows with no time matter where their objects lie near the window, or where nothing else was compared. */
+export const untimedMatter = (coverage: Coverage, events: number) => coverage.untimed > 0 || events === 0;
+
+/** What the ledger records of a difference. The selection must have an id list (`--have`). */
+export async function comparisonOf(selection: Selection, coverage: Coverage): Promise<Comparison> {
+  const countOf = counterOf(selection);
+  const events = await countOf('scoped');
+  const times =
+    'SELECT epoch_ms(min(_event_time)), epoch_ms(max(_event_time)), count(*) = count(_event_time) FROM selected';
+  const [first, last, areTimed] = (await selection.database.readAll(times)).getRows()[0] ?? [];
+  return {
+    ...(selection.count > 0 && areTimed && { missingSpan: { from: Number(first), to: Number(last) + 1 } }),
+    ...{
+      time: Date.now(),
+      entry: selection.entry,
+      list: listRecordOf(selection.list as IdList),
+      events,
+      missing: selection.count,
+    },
+    untimedMissing: untimedMatter(coverage, events) ? await countOf(UNTIMED_MISSING) : 0,
+    isCovered: coverage.complete,
+  };
+}
+
+/** The selection must have an id list. */
+export async function differenceOf(selection: Selection): Promise<Difference> {
+  const { database, count } = selection;
+  const countOf = counterOf(selection);
   const sampleOf = async (sql: string) =>
     (await database.readAll(`${sql} LIMIT ${SAMPLE}`)).getRows().flat().map(String);
   return {
@@ -30,7 +65,7 @@ export async function differenceOf({ database, count }: Selection): Promise<Diff
     notInArchive: await countOf('have WHERE NOT known'),
     untimed: {
       events: await countOf('untimed'),
-      missing: await countOf('untimed ANTI JOIN have ON have.key = id_key(untimed._id)'),
+      missing: await countOf(UNTIMED_MISSING),
     },
     samples: { missing: await sampleOf(MISSING), notInArchive: await sampleOf(NOT_IN_ARCHIVE) },
   };

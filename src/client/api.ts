@@ -1,9 +1,11 @@
 // The library. Each function checks its options, and calls the same function in app/ as the command of its name.
 
+import type { Signature } from '../audit/evidence/signature.js';
 import type { ReportRecord } from '../audit/report/forms.js';
 import { toJson } from '../audit/report/forms.js';
 import type { Verification } from '../audit/verify/verify.js';
 import { UsageError } from '../model/errors.js';
+import type { HealProgress, HealResult } from '../model/heal.js';
 import type { ReplayProgress } from '../model/replay.js';
 import type { Progress, Summary } from '../model/run.js';
 import type { SinkOutcome } from '../model/sink.js';
@@ -12,13 +14,16 @@ import * as app from './app/index.js';
 import { prepare, prepareStrictly, refuseUnused } from './call.js';
 import type {
   AcceptLossOptions,
+  ApproveOptions,
   CompactOptions,
   ControlOptions,
   DeliverOptions,
   DiffOptions,
   DoctorOptions,
   DryRunOptions,
+  EvidenceOptions,
   ExportOptions,
+  HealOptions,
   InspectOptions,
   LiveStatusOptions,
   Options,
@@ -27,6 +32,7 @@ import type {
   ReplayOptions,
   ReportOptions,
   RetryOptions,
+  SignOptions,
   TraceOptions,
   VacuumOptions,
   WithDates,
@@ -35,16 +41,21 @@ import type {
 import type { RollbackResult } from './temporal/rollback.js';
 
 export type { Coverage, CoverageSpan } from '../model/coverage.js';
+export { healExitCode } from '../model/heal.js';
 export { exitCodeOf } from '../model/run.js';
 export { Decimal } from '../sql/cells.js';
 export type {
   AcceptLossResult,
+  Approved,
   CompactResult,
   DeliverResult,
   DiffResult,
   DoctorResult,
   DryRunResult,
+  EvidenceReport,
   ExportResult,
+  HealOutcome,
+  HealPreview,
   InspectResult,
   Lag,
   OpenRun,
@@ -58,7 +69,18 @@ export type {
   VacuumResult,
 } from './app/index.js';
 export type * from './options.js';
-export type { Cell, Progress, ReplayProgress, ReportRecord, RollbackResult, Summary, Verification };
+export type {
+  Cell,
+  HealProgress,
+  HealResult,
+  Progress,
+  ReplayProgress,
+  ReportRecord,
+  RollbackResult,
+  Signature,
+  Summary,
+  Verification,
+};
 export { UsageError };
 
 /** Samples a source, and says what it holds and which settings read it. */
@@ -107,7 +129,7 @@ export async function status(options: WithDates<Options>): Promise<app.WithLag<S
 /** What the command `status` gives. It covers replays too, and asks Temporal for the progress of an open run. */
 export async function liveStatus(
   options: LiveStatusOptions,
-): Promise<app.WithLag<Summary | app.OpenRun | app.ReplayResult>> {
+): Promise<app.WithLag<Summary | app.OpenRun | app.ReplayResult | HealResult>> {
   return app.liveStatus(...(await prepareStrictly('status', options)));
 }
 
@@ -117,12 +139,14 @@ export async function pause(options: ControlOptions): Promise<app.Signalled> {
 }
 
 /** If no process is working on the run or replay, this one does the work, and the call resolves to its result. */
-export async function resume(options: ControlOptions): Promise<app.Signalled | Summary | app.ReplayResult> {
+export async function resume(
+  options: ControlOptions,
+): Promise<app.Signalled | Summary | app.ReplayResult | HealResult> {
   return app.resume(...(await prepareStrictly('resume', options)));
 }
 
 /** Ends a run or a replay. What was committed or sent stays. */
-export async function cancel(options: ControlOptions): Promise<Summary | app.ReplayResult> {
+export async function cancel(options: ControlOptions): Promise<Summary | app.ReplayResult | HealResult> {
   return app.cancel(...(await prepareStrictly('cancel', options)));
 }
 
@@ -202,6 +226,21 @@ export async function replay(options: ReplayOptions): Promise<app.ReplayResult |
   return (settings.dryRun ? app.previewReplay : app.replay)(settings, observer);
 }
 
+/** Recovers a window, sends the consumer what it lacks, and asks it again. Look at `confirmed`, or `healExitCode`. */
+export function heal(options: HealOptions & { dryRun: true }): Promise<app.HealPreview>;
+export function heal(options: HealOptions & { dryRun?: false }): Promise<app.HealOutcome>;
+export function heal(options: HealOptions): Promise<app.HealOutcome | app.HealPreview>;
+export async function heal(options: HealOptions): Promise<app.HealOutcome | app.HealPreview> {
+  const [settings, observer] = await prepareStrictly('heal', options);
+  return (settings.dryRun ? app.previewHeal : app.heal)(settings, observer);
+}
+
+/** Lets a heal send the events that it waits with. */
+export async function approve(options: ApproveOptions): Promise<app.Approved> {
+  const [settings] = await prepareStrictly('approve', options);
+  return app.approve(settings);
+}
+
 /** With `html`, verifies the destination, writes the page there and gives its figures. Otherwise, what each run did. */
 export function report(options: ReportOptions & { html: string }): Promise<app.ReportPage>;
 export function report(options: ReportOptions & { html?: undefined }): Promise<ReportRecord[]>;
@@ -211,9 +250,23 @@ export async function report(options: ReportOptions): Promise<app.ReportPage | R
   if (settings.html === '-' && !settings.out)
     throw new UsageError('The library prints nothing. Give html a file or a URL.');
   if (settings.html !== undefined) return (await app.reportPage(settings, observer)).figures;
+  if (settings.sign !== undefined || settings.evidence)
+    throw new UsageError('Without html, call evidence() or sign().');
   const records: ReportRecord[] = [];
   for await (const row of await app.report(settings, observer)) records.push(toJson(row));
   return records;
+}
+
+/** The command `report --evidence`: each diff, replay and heal, and what they show of each consumer. */
+export async function evidence(options: EvidenceOptions): Promise<app.EvidenceReport> {
+  const [settings] = await prepareStrictly('report', options);
+  return app.evidenceReport(settings);
+}
+
+/** The command `report --sign`: verifies the destination, and signs its ledger with the private key in the file `key`. */
+export async function sign({ key, ...options }: SignOptions): Promise<Signature> {
+  const [settings, observer] = await prepareStrictly('report', options);
+  return app.signReport({ ...settings, sign: key }, observer);
 }
 
 /** Records that an object which a run failed to read is lost, so that syncs go on without it. */

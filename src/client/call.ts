@@ -1,6 +1,7 @@
 // From the options of a library call to the settings and the observer that app/ takes.
 
 import { UsageError } from '../model/errors.js';
+import type { HealProgress } from '../model/heal.js';
 import type { ReplayProgress } from '../model/replay.js';
 import type { Progress } from '../model/run.js';
 import { anySignal } from '../model/signals.js';
@@ -11,7 +12,7 @@ import type { Observer } from './temporal/observer.js';
 
 interface Given {
   log?(line: string): void;
-  onProgress?(progress: Progress | ReplayProgress): void;
+  onProgress?(progress: Progress | ReplayProgress | HealProgress): void;
   signal?: AbortSignal;
 }
 
@@ -46,7 +47,7 @@ export function refuseUnused(verb: VerbName, options: object, among?: readonly s
  * A listener is called from timers, where its error would end the process. It stops the call instead, as the signal
  * does.
  */
-function observerOf({ log, onProgress, signal }: Given): Observer {
+function observerOf({ log, onProgress, signal }: Given, verb: VerbName): Observer {
   const failed = new AbortController();
   const guarded =
     <Value>(listener?: (value: Value) => unknown) =>
@@ -56,14 +57,20 @@ function observerOf({ log, onProgress, signal }: Given): Observer {
       call().catch((error) => failed.abort(error));
     };
   const progress = onProgress && guarded(onProgress);
-  return { log: guarded(log), signal: anySignal(signal, failed.signal), progress, replayProgress: progress };
+  return {
+    log: guarded(log),
+    signal: anySignal(signal, failed.signal),
+    progress,
+    replayProgress: progress,
+    healProgress: verb === 'heal' ? progress : undefined,
+  };
 }
 
 /** Takes any setting, so that one object of options can serve several functions. It logs a filter that it ignores. */
 export async function prepare(verb: VerbName, options: Given) {
   const { log: _log, onProgress: _onProgress, signal, ...given } = options;
   signal?.throwIfAborted();
-  const observer = observerOf(options);
+  const observer = observerOf(options, verb);
   for (const name of unusedBy(verb, given).filter((name) => FILTERS.includes(name)))
     observer.log(`${verb} takes no option "${name}", and ignores it.`);
   const settings = await withKnownSettings(await readSettings(given, verb, observer.log), verb, observer);

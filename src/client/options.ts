@@ -1,3 +1,4 @@
+import type { HealProgress } from '../model/heal.js';
 import type { ReplayProgress } from '../model/replay.js';
 import type { Progress } from '../model/run.js';
 import type { FileSettings, FLAGS, FlagName, Settings } from './config/flags.js';
@@ -38,8 +39,17 @@ export interface VacuumOptions extends OptionsOf<'vacuum'> {}
 export interface DeliverOptions extends OptionsOf<'deliver'> {}
 export interface ReportOptions extends OptionsOf<'report'> {}
 export interface ReplayOptions extends FlagsOf<'replay'>, Listeners<ReplayProgress> {}
+export interface HealOptions extends FlagsOf<'heal'>, Listeners<Progress | ReplayProgress | HealProgress> {}
+export interface EvidenceOptions
+  extends Omit<ReportOptions, 'html' | 'out' | 'deep' | 'sign' | 'mask' | 'maskKeyEnv'> {}
+export interface ApproveOptions extends OptionsOf<'approve'> {}
 export interface RetryOptions extends FlagsOf<'retry'>, Listeners<Progress> {}
 export interface ControlOptions extends FlagsOf<'resume'>, Listeners<Progress | ReplayProgress> {}
+
+export interface SignOptions extends Omit<EvidenceOptions, 'from' | 'to' | 'org' | 'run'>, Pick<Settings, 'deep'> {
+  /** The file with the Ed25519 private key. */
+  key: string;
+}
 
 export interface TraceOptions extends OptionsOf<'trace'> {
   /** The event's id. Give this or `cid`. */

@@ -1,3 +1,4 @@
+import type { Pattern } from '../codecs/json/path.js';
 import type { ByteAccount, ReadContext, RecordSink } from '../codecs/record-sink.js';
 import type { ColumnSpec } from '../model/columns.js';
 import type { FormatSpec } from '../model/job.js';
@@ -18,6 +19,23 @@ export interface OutcomeRules {
   lineOf(reject: { raw: Uint8Array; detail: string; time: number }): string;
   /** A run's metrics, by name. */
   countersOf(outcomes: Outcomes): Record<string, number>;
+}
+
+/** How a row gives back the record that it was made from. */
+export interface Original {
+  /** The record's own bytes. */
+  bytesOf(row: StoredRow): Uint8Array;
+  /** `bytesOf` reads the row's `_shape`. Where the table has none, that is fetched from the source. */
+  readonly needsShape?: true;
+  /**
+   * The record as far as the shown columns give it. With this the original is the default body, and the idempotency
+   * key is a hash of this text, which must therefore never change.
+   */
+  fromColumns?(row: StoredRow): string;
+  /** What came with the record, and is sent as headers or attributes. */
+  propertiesOf?(row: StoredRow): Record<string, string>;
+  /** Where in the record each column's value came from, so that a mask finds every copy of a value. */
+  placesOf(row: StoredRow): Readonly<Record<string, Pattern>>;
 }
 
 /** A format with its settings applied: the table's columns, and the reader that fills them. */
@@ -51,8 +69,8 @@ export interface Format {
    * column that a stream sends in place of the whole row.
    */
   readonly delivery?: { table?: string; folderColumn?: string; message?: string };
-  /** The original event as JSON, for `export` and `replay`. Without this, they use `delivery.message`, else the row. */
-  original?(row: StoredRow): string;
+  /** Without this, `export` and `replay` give the row. */
+  readonly original?: Original;
   /** Throws a UsageError where reading a source again, after a run with these settings, could drop rows. */
   checkFollows?(earlier: FormatSpec): void;
   /** The organisation that an object's key names, in lower case. */

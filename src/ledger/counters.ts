@@ -19,6 +19,9 @@ export const GAUGES = {
   lag_seconds: 'Age of the newest object in the table',
   gaps: "Gaps in the last sync's window, with its look-back",
   sink_lag_seconds: 'For how long deliveries to the sink have failed',
+  heal_missing: 'Events that the consumer lacked when it was last asked',
+  heal_healed: 'Events that the last heal sent, and that the consumer then listed',
+  heal_waiting: 'Events that wait for an approval to be sent',
 } as const;
 
 /** One with `since` is the age of that moment, and grows until the next reading. */

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { sum } from '../model/counts.js';
+import { evidenceSchema } from '../model/evidence.js';
 import { jobSchema, limitsSchema, ORG_PATTERN } from '../model/job.js';
 import { moduleOutcomeSchema, moduleSchema } from '../model/module.js';
 import { rollbackRequestSchema } from '../model/rollback-request.js';
@@ -243,6 +244,7 @@ const bodySchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('loss'), changes }),
   z.object({ kind: z.literal('repair'), changes }),
   z.object({ kind: z.literal('vacuum'), through: count, retainHours: z.number(), files: count, bytes: count }),
+  z.object({ kind: z.literal('evidence'), evidence: evidenceSchema }),
   buildSchema,
   z.object({
     kind: z.literal('restore'),

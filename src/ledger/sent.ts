@@ -5,6 +5,7 @@ import { unlessMissing } from '../model/errors.js';
 import { sha256 } from '../model/hash.js';
 import type { Store } from '../stores/store.js';
 import { fromJsonBytes, LedgerDamage, toJsonBytes } from './codec.js';
+import { NoteLog } from './note-log.js';
 
 // What went to a stream. docs/ledger.md specifies it. It is kept apart from the entries, since it changes with every
 // batch.
@@ -12,7 +13,7 @@ import { fromJsonBytes, LedgerDamage, toJsonBytes } from './codec.js';
 /** Row names with spaces between, by object. */
 const namesSchema = z.record(z.string(), z.string());
 const passedSchema = z.record(z.string(), z.string());
-const noteSchema = z.object({ id: z.string(), partition: z.string(), rows: namesSchema, passed: passedSchema });
+const noteSchema = z.object({ partition: z.string(), rows: namesSchema, passed: passedSchema });
 const partitionSchema = z.object({
   objects: z.record(
     z.string(),
@@ -40,12 +41,14 @@ export type SentSummary = z.infer<typeof summarySchema>;
 /** The files of one stream's cursor. One that is lost or out of date can cause repeats, and never a gap. */
 export class SentLog {
   private readonly folder: string;
+  private readonly log: NoteLog<Note>;
 
   constructor(
     private readonly store: Store,
     url: string,
   ) {
     this.folder = `ledger/streams/${sha256(url).slice(0, 16)}/`;
+    this.log = new NoteLog(store, `${this.folder}notes/`, (bytes, place) => parsed(noteSchema, bytes, place));
   }
 
   summary = async () => (await this.read('summary', summarySchema)) ?? {};
@@ -64,27 +67,17 @@ export class SentLog {
   }
 
   /** Ascending. */
-  async noteNumbers(): Promise<number[]> {
-    const { objects } = await this.store.listFolder(`${this.folder}notes/`);
-    return objects.flatMap(({ key }) => /\/(\d+)$/.exec(key)?.slice(1).map(Number) ?? []).sort((a, b) => a - b);
-  }
+  noteNumbers = () => this.log.numbers();
 
   /** One that has gone meanwhile is in its partition's file by now. */
   async notes(numbers: number[]): Promise<Note[]> {
-    return (await mapAhead(numbers, async (number) => (await this.read(`notes/${number}`, noteSchema)) ?? [])).flat();
+    return (await mapAhead(numbers, async (number) => (await this.log.read(number)) ?? [])).flat();
   }
 
-  /**
-   * False where another sender has got there first. The newest note always stays, so an old number cannot win again.
-   */
-  async append(number: number, body: Omit<Note, 'id'>): Promise<boolean> {
-    const [note, name] = [{ id: randomUUID(), ...body }, `notes/${number}`];
-    const made = await this.store.putIfAbsent(this.folder + name, toJsonBytes(note));
-    if (!made && (await this.read(name, noteSchema))?.id !== note.id) return false;
-    return (await this.noteNumbers()).at(-1) === number;
-  }
+  /** False where another sender has got there first. */
+  append = (number: number, note: Note) => this.log.append(number, note);
 
-  removeNotes = (numbers: number[]) => this.remove(numbers.map((number) => `notes/${number}`));
+  removeNotes = (numbers: number[]) => this.log.remove(numbers);
 
   private put(name: string, value: unknown): Promise<void> {
     return this.store.put(this.folder + name, toJsonBytes(value));
@@ -96,10 +89,14 @@ export class SentLog {
 
   private async read<T>(name: string, schema: z.ZodType<T>): Promise<T | undefined> {
     const bytes = await unlessMissing(this.store.read(this.folder + name));
-    try {
-      return bytes && schema.parse(fromJsonBytes(bytes));
-    } catch {
-      throw new LedgerDamage(`${this.store.url}/${this.folder}${name}`, "is not a stream's cursor");
-    }
+    return bytes && parsed(schema, bytes, `${this.store.url}/${this.folder}${name}`);
+  }
+}
+
+function parsed<T>(schema: z.ZodType<T>, bytes: Uint8Array, place: string): T {
+  try {
+    return schema.parse(fromJsonBytes(bytes));
+  } catch {
+    throw new LedgerDamage(place, "is not a stream's cursor");
   }
 }

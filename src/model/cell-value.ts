@@ -22,3 +22,13 @@ export function cellValue({ type }: Pick<ColumnSpec, 'type'>, column: Column, ro
   bits[0] = value;
   return double[0] as number;
 }
+
+/** Gives the value of a column. It decodes only what is asked for. */
+export type Row = (column: string) => CellValue;
+
+export function rowAt(specs: readonly ColumnSpec[], columnAt: (index: number) => Column, row: number): Row {
+  return (name) => {
+    const index = specs.findIndex((spec) => spec.name === name);
+    return cellValue(specs[index] as ColumnSpec, columnAt(index), row);
+  };
+}

@@ -23,6 +23,8 @@ export interface ColumnSpec {
   shape: 'repetitive' | 'unique' | 'bulky';
   /** Each value of this `text` column is valid JSON, so sinks hand it on as JSON and not as a string. */
   json?: true;
+  /** Only the files have it. No view, sink or export does. */
+  isInternal?: true;
 }
 
 /** Row `i` is `bytes[offsets[i]..offsets[i + 1]]`, and is empty where null. `offsets[0]` is 0. */

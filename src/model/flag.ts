@@ -1,3 +1,5 @@
+import { UsageError } from './errors.js';
+
 /** A `place` is a path or a store's URL. A `document` is JSON, base64 of JSON, or a file of either. */
 type Kind = 'text' | 'place' | 'path' | 'document' | 'count' | 'switch' | 'list' | 'sinks';
 
@@ -82,4 +84,11 @@ export function firstGiven(table: object | undefined, settings: object): string 
   return entries.find(([name, { negated = false }]) =>
     [values[name] ?? []].flat().some((value) => value !== negated),
   )?.[0];
+}
+
+/** The message does not quote the text, which may be the secret itself, given by mistake. */
+export function variableName(flag: string, text: string): string {
+  const name = text.trim();
+  if (/^[A-Za-z_]\w*$/.test(name) && !name.startsWith('whsec_')) return name;
+  throw new UsageError(`${flag} takes the name of an environment variable, such as MY_SECRET, and not its value.`);
 }

@@ -42,6 +42,15 @@ export interface ParsedTarget {
   secrets?: Record<string, string>;
 }
 
+export interface TargetUse {
+  concurrency: number;
+  batch?: number;
+  /** `--order-by` is given. */
+  hasOrder: boolean;
+  /** Some events have properties beside their bodies. */
+  hasProperties: boolean;
+}
+
 /** How `replay --target` names a stream. */
 export interface TargetAddress<Settings = object> {
   readonly form: string;
@@ -53,6 +62,8 @@ export interface TargetAddress<Settings = object> {
   parse(text: string, access: Omit<Location, 'url'>, settings: Settings): ParsedTarget | undefined;
   /** Throws a UsageError where `env` lacks a secret that sending needs. */
   checkSecrets?(spec: StreamSpec, env: NodeJS.ProcessEnv): void;
+  /** What a user may not expect of a replay that is sent in this way. */
+  remarksOn?(spec: StreamSpec, use: TargetUse): string[];
 }
 
 export interface SinkOutput<Settings = object> {

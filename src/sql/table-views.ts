@@ -6,7 +6,7 @@ import type { State } from '../ledger/state.js';
 import { mapAhead, sortedSet } from '../model/collections.js';
 import { UsageError } from '../model/errors.js';
 import { overlaps, UNDATED, type Window } from '../model/time.js';
-import { columnsOf } from '../table/schema.js';
+import { shownColumnsOf } from '../table/schema.js';
 import type { LocalFiles } from './local-files.js';
 import type { FileView, ModuleView, ViewFile } from './query.js';
 
@@ -27,7 +27,7 @@ export async function tableView(
   window: Window = {},
   scope: Scope = {},
 ): Promise<FileView> {
-  const wanted: { org: string; file: FileRecord }[] = [];
+  const wanted: { org: string; day: string; file: FileRecord }[] = [];
   for (const { org, day, totals } of Object.values(state.partitions)) {
     const relevant =
       table === 'rejects'
@@ -35,14 +35,15 @@ export async function tableView(
         : totals.written > 0 && overlaps(window, totals.firstTime ?? -Infinity, totals.lastTime ?? Infinity);
     if (!relevant || !admits(scope.org, org) || (day !== UNDATED && !admits(scope.date, day))) continue;
     for (const file of (await ledger.partition(state, org, day)).files.values())
-      if (file.table === table && admits(scope.date, file.date)) wanted.push({ org, file });
+      if (file.table === table && admits(scope.date, file.date)) wanted.push({ org, day, file });
   }
-  const locate = async ({ org, file }: (typeof wanted)[number]): Promise<ViewFile> => ({
+  const locate = async ({ org, day, file }: (typeof wanted)[number]): Promise<ViewFile> => ({
     org,
     date: file.date,
+    filed: { day, record: file },
     ...(await local.get(file)),
   });
-  const specs = columnsOf(table, await formatOf(state.destination));
+  const specs = shownColumnsOf(table, await formatOf(state.destination));
   return { name: table, specs, files: await mapAhead(wanted, locate, 8) };
 }
 

@@ -1,6 +1,7 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { DuckDBAppender, DuckDBConnection } from '@duckdb/node-api';
+import type { FileRecord } from '../ledger/entry.js';
 import type { ColumnSpec, ColumnType } from '../model/columns.js';
 import { escapeGlob, quoteName } from './sql-text.js';
 
@@ -12,6 +13,8 @@ export interface ViewFile {
   org: string;
   /** `YYYY-MM-DD`. The files of a module that is built whole have none. */
   date?: string;
+  /** Of `events` and `rejects`: its partition's day, and what the ledger says of it. */
+  filed?: { day: string; record: FileRecord };
 }
 
 /** The columns of `specs` from Parquet files, then `org_id` and `date`. */

@@ -21,3 +21,7 @@ export function columnsOf(table: Table, format: Format): readonly ColumnSpec[] {
   if (table === 'rejects') return REJECT_COLUMNS;
   return [...format.columns, { name: '_event_time', type: 'timestamp', shape: 'unique' }, ...ORIGIN_COLUMNS];
 }
+
+/** The columns that users see. */
+export const shownColumnsOf = (table: Table, format: Format): readonly ColumnSpec[] =>
+  columnsOf(table, format).filter(({ isInternal }) => !isInternal);

@@ -32,7 +32,7 @@ export function steps({ heartbeatSeconds }: Pace, summary: string, options: Part
 
 export const historyIsLong = () => workflowInfo().continueAsNewSuggested || workflowInfo().historyLength > LONG_HISTORY;
 
-function applicationFailureIn(error: unknown): ApplicationFailure | undefined {
+export function applicationFailureIn(error: unknown): ApplicationFailure | undefined {
   if (error instanceof ApplicationFailure) return error;
   return error instanceof TemporalFailure ? applicationFailureIn(error.cause) : undefined;
 }

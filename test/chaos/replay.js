@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { withSelection } from '../../dist/client/app/selection.js';
 import { destOf } from '../../dist/client/config/job.js';
 import { replayRequestOf } from '../../dist/client/config/replay-request.js';
-import { freeze } from '../../dist/deliver/replay/frozen.js';
+import { freezeSelection } from '../../dist/deliver/replay/freeze-selection.js';
 import { readReplay } from '../../dist/deliver/replay/record.js';
+import { thisActor } from '../../dist/ledger/evidence.js';
 import { step } from '../support/direct.js';
 
 /** Replays the whole table without Temporal, or goes on with the replay of that name. */
@@ -11,9 +12,10 @@ export async function replayDirectly({ dest, destEndpoint }, target, name, conte
   const settings = { dest, destEndpoint, target };
   const { runId } = await context.retrying('freeze', async () => {
     const store = await context.open(destOf(settings));
-    const { sending } = replayRequestOf(settings);
-    const freezeSelection = (selection) => freeze(store, name, sending, selection.events());
-    return (await readReplay(store, name)) ?? withSelection(settings, { log() {} }, freezeSelection);
+    const { sending, messages } = replayRequestOf(settings);
+    const freeze = (selection, coverage) =>
+      freezeSelection(store, selection, coverage, { name, sending, messages, by: thisActor() });
+    return (await readReplay(store, name)) ?? withSelection(settings, { log() {} }, freeze);
   });
   const replay = { dest: destOf(settings), name, runId };
   let stretch;

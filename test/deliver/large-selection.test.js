@@ -125,10 +125,11 @@ test('200 MB of events with no identity pass through a heap of 100 MB', async ()
   const dest = join(root, 'json');
   await recoverDirectly({ source, dest, format: 'json' });
   const script = `
+    import { Messages } from '${new URL('../../dist/deliver/selection/message.js', import.meta.url)}';
     import { withSelection } from '${new URL('../../dist/client/app/selection.js', import.meta.url)}';
     await withSelection({ dest: process.argv[1] }, { log() {} }, async (selection) => {
       let bytes = 0;
-      for await (const { message } of selection.events()) bytes += message.length;
+      for await (const { message } of (await Messages.of(selection)).events()) bytes += message.length;
       console.log(bytes);
     });`;
   const flags = ['--max-old-space-size=100', '--input-type=module'];

@@ -4,8 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { replayRequestOf } from '../../dist/client/config/replay-request.js';
 import { freeze } from '../../dist/deliver/replay/frozen.js';
-import { SAVE_EVERY_EVENTS } from '../../dist/deliver/replay/progress.js';
-import { readReplay } from '../../dist/deliver/replay/record.js';
+import { mostRepeated, readReplay } from '../../dist/deliver/replay/record.js';
 import { retryAfterMs } from '../../dist/outputs/streams/http/stream.js';
 import { openStore } from '../../dist/stores/open.js';
 import { filesBelow } from '../support/archive.js';
@@ -28,7 +27,7 @@ async function replayOf(messages, settings, url = mkdtempSync(join(root, 'dest-'
   const { sending, secrets } = replayRequestOf(settings);
   Object.assign(process.env, secrets);
   const store = await openStore({ url });
-  const events = messages.map((message, n) => ({ id: `e${n}`, message }));
+  const events = messages.map((message, n) => ({ id: `e${n}`, key: `k${n}`, message: Buffer.from(message) }));
   const { runId } = await freeze(store, 'r-1', sending, events);
   const replay = { dest: { url }, name: 'r-1', runId };
   return {
@@ -132,16 +131,14 @@ describe('an HTTP target', () => {
   test('sees little again after a crash, and a refusal that was not saved does not stay', async () => {
     const consumer = await serve((request) => ([3, 30].includes(numberOf(request)) ? { status: 400 } : {}));
     const replay = await replayOf(bodies(70), { target: consumer.url });
-    const put = (key, bytes) =>
-      key.endsWith('progress.json') && consumer.requests.length > 31
-        ? Promise.reject(new Error('crash'))
-        : replay.store.put(key, bytes);
-    const open = async () => Object.assign(Object.create(replay.store), { put });
+    const putIfAbsent = (key, bytes) =>
+      consumer.requests.length > 30 ? Promise.reject(new Error('crash')) : replay.store.putIfAbsent(key, bytes);
+    const open = async () => Object.assign(Object.create(replay.store), { putIfAbsent });
     await expect(replay.run(contextWith({ open }))).rejects.toThrow('crash');
     consumer.answer = () => ({});
     expect(await replay.run()).toMatchObject({ sent: 69, refused: 1 });
     expect(replay.refusals().map(({ id }) => id)).toEqual(['e3']);
-    expect(consumer.requests.length).toBeLessThanOrEqual(70 + SAVE_EVERY_EVENTS);
+    expect(consumer.requests.length).toBeLessThanOrEqual(70 + mostRepeated({}));
   });
 });
 

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { differenceOf } from '../../dist/audit/diff.js';
 import { withSelection } from '../../dist/client/app/selection.js';
+import { Messages } from '../../dist/deliver/selection/message.js';
 import { event, filesBelow, ORG, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import { recoverDirectly } from '../support/direct.js';
@@ -30,7 +31,7 @@ beforeAll(async () => {
 const eventsOf = (settings) =>
   withSelection(settings, { log() {} }, async (selection) => {
     const events = [];
-    for await (const { id, time, message } of selection.events())
+    for await (const { id, time, message } of (await Messages.of(selection)).events())
       events.push({ id, time, text: `${Buffer.from(message)}` });
     expect(selection.count).toBe(events.length);
     return events;

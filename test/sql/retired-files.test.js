@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { differenceOf } from '../../dist/audit/diff.js';
 import { withQuery } from '../../dist/client/app/query.js';
 import { withSelection } from '../../dist/client/app/selection.js';
+import { Messages } from '../../dist/deliver/selection/message.js';
 import { ledgerOf } from '../../dist/ledger/ledger.js';
 import { Database } from '../../dist/sql/database.js';
 import { LocalFiles } from '../../dist/sql/local-files.js';
@@ -62,7 +63,7 @@ test('diff and a selection give the rows that they began with', async () => {
     await retire(settings);
     expect(await differenceOf(selection)).toMatchObject({ events: 4, missing: 3 });
     const ids = [];
-    for await (const { id } of selection.events()) ids.push(id);
+    for await (const { id } of (await Messages.of(selection)).events()) ids.push(id);
     expect(ids).toEqual(['10-11-0', '11-10-0', '11-11-0']);
   });
 });
@@ -106,12 +107,13 @@ test.each(TEMP_FOLDERS)(
     const temp = mkdtempSync(join(parent, 'salvage-test-'));
     const script = `
     import { openSync, renameSync } from 'node:fs';
+    import { Messages } from '${new URL('../../dist/deliver/selection/message.js', import.meta.url)}';
     import { withSelection } from '${new URL('../../dist/client/app/selection.js', import.meta.url)}';
     const dest = process.argv[1];
     while (openSync('/dev/null') < 256);
     await withSelection({ dest }, { log() {} }, async (selection) => {
       renameSync(dest + '/events', dest + '/gone');
-      for await (const { id } of selection.events()) console.log(id);
+      for await (const { id } of (await Messages.of(selection)).events()) console.log(id);
     });`;
     try {
       const command = ['ulimit -n 512 && exec "$@"', 'sh', process.execPath, '--input-type=module', '-e', script];

@@ -1,5 +1,5 @@
 import type { Format } from '../../formats/format.js';
-import type { CellValue } from '../../model/cell-value.js';
+import type { CellValue, Row } from '../../model/cell-value.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import { UsageError } from '../../model/errors.js';
 import { idKey, isUuid } from '../../model/event-id.js';
@@ -9,8 +9,6 @@ export interface Wanted {
   text: string;
   byCid: boolean;
 }
-
-export type Row = (column: string) => CellValue;
 
 export interface Matcher {
   /** The columns that the functions read. */

@@ -1,17 +1,19 @@
 import { formatOf } from '../../formats/registry.js';
+import { rereaderOf } from '../../ingest/convert/reread.js';
 import { type Context, openLedger } from '../../ledger/context.js';
 import { readExisting } from '../../ledger/destination.js';
 import type { ObjectRecord, Table } from '../../ledger/entry.js';
 import { REPAIRED } from '../../ledger/mends.js';
 import { objectRef } from '../../ledger/partition.js';
+import type { Row } from '../../model/cell-value.js';
 import { compareText } from '../../model/collections.js';
 import type { ColumnSpec } from '../../model/columns.js';
 import { isOurs } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import { overlaps, type Window } from '../../model/time.js';
 import { ORIGIN_COLUMNS, REJECT_COLUMNS } from '../../table/schema.js';
-import { matcherFor, type Row, type Wanted } from './matcher.js';
-import { fingerprintOf, type Occurrence, readAgain, rereaderOf, scanFile } from './occurrences.js';
+import { matcherFor, type Wanted } from './matcher.js';
+import { fingerprintOf, type Occurrence, readAgain, scanFile } from './occurrences.js';
 
 export interface Copy {
   /** Null where only a reject's raw bytes hold the text. */

@@ -1,6 +1,7 @@
 import type { AuditFinding } from '../../formats/audit.js';
 import type { Damage } from '../../maintain/rebuild-files.js';
 import type { Coverage } from '../../model/coverage.js';
+import type { Signature } from '../evidence/signature.js';
 
 export type Finding = AuditFinding;
 
@@ -11,6 +12,8 @@ export interface Verification {
   findings: Finding[];
   notices: string[];
   checked: Report['checked'];
+  /** With `signature`: those that hold, the newest last. */
+  signatures?: Signature[];
   /** With `repair`: what was done before the check that the other fields come from. */
   repaired?: {
     /** The paths of the files whose rows were read or built again. */

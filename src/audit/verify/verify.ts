@@ -34,6 +34,8 @@ export interface VerifyOptions {
   deep?: boolean;
   /** Overrides the source's location in the ledger. A `url` says that the source has moved there. */
   source?: Partial<Location>;
+  /** Why the source is not to be looked at. */
+  withoutSource?: string;
   /** How old the last entry must be before an unfinished publish counts as abandoned. */
   publishMs?: number;
 }
@@ -51,7 +53,7 @@ export async function verifyDestination(
 export async function inspectDestination(
   context: Context,
   dest: Location,
-  { deep = false, source, publishMs = 10_000 }: VerifyOptions = {},
+  { deep = false, source, withoutSource, publishMs = 10_000 }: VerifyOptions = {},
 ): Promise<Report> {
   // A new Ledger, since the store's shared one caches what it read from checkpoints, which must not be trusted here.
   const ledger = new Ledger(await context.open(dest));
@@ -77,7 +79,10 @@ export async function inspectDestination(
       `Entry ${destination.since.entry} gave the destination new settings, when it had no rows. Runs before that are not reported.`,
     );
   const inspection = { ...history, context, ledger, report, format: await formatOf(destination) };
-  const sources = await openSources(inspection, source);
+  const sources: Sources =
+    withoutSource === undefined
+      ? await openSources(inspection, source)
+      : { open: new Map(), unreachable: new Map(Object.keys(history.state.jobs).map((url) => [url, withoutSource])) };
   for (const [url, cause] of sources.unreachable) report.notices.add(`${url} was not checked. ${cause}`);
   for (const { runId, status } of runs) {
     if (status === 'running')

@@ -1,9 +1,12 @@
-// Pause, resume and cancel. Each acts on the run or replay that `run` names, or else on an open replay or the latest
+// Pause, resume and cancel. Each acts on the run, replay or heal that `run` names, or else on an open one or the latest
 // run.
 
+import { type ReplayRecord, readReplay } from '../../deliver/replay/record.js';
+import type { HealRecord } from '../../heal/record.js';
 import { isOpen, runIn } from '../../ledger/state.js';
 import { summaryOf } from '../../ledger/summary.js';
 import { UsageError } from '../../model/errors.js';
+import type { HealResult } from '../../model/heal.js';
 import type { Summary } from '../../model/run.js';
 import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
@@ -13,6 +16,7 @@ import { followRun } from '../temporal/recovery.js';
 import { isWorkedOn } from '../temporal/session.js';
 import { notInTemporal, refuseEnded, steer } from '../temporal/steering.js';
 import { findRunToSteer, ledgerAt } from './find-run.js';
+import { cancelHeal, findHeal, refuseEndedHeal, resumeHeal } from './heal-controls.js';
 import type { Detach } from './recover.js';
 import { runJob } from './recover.js';
 import { cancelReplay, findOpenReplay, pauseReplay, resumeReplay } from './replay-controls.js';
@@ -21,14 +25,28 @@ import type { ReplayResult } from './replay-result.js';
 /** The signal was sent. The run or replay continues or pauses in the process that works on it. */
 export interface Signalled {
   runId: string;
-  kind?: 'replay';
+  kind?: 'replay' | 'heal';
   status: 'paused' | 'running';
 }
 
+/** Without `--run`: an open replay with its heal, or else an open heal where no run is open. Neither means a run. */
+async function findSteered(settings: Settings, verb: string): Promise<{ heal?: HealRecord; replay?: ReplayRecord }> {
+  const heal = await findHeal(settings);
+  if (heal && settings.run !== undefined) {
+    refuseEndedHeal(heal, verb);
+    const replay = heal.replay && (await readReplay((await ledgerAt(settings)).store, heal.replay.name));
+    return { heal, replay: replay?.end ? undefined : replay };
+  }
+  const replay = await findOpenReplay(settings, verb);
+  if (replay) return { replay, heal: await findHeal({ ...settings, run: replay.runId }) };
+  return heal && !isOpen(await findRunToSteer(settings)) ? findSteered({ ...settings, run: heal.runId }, verb) : {};
+}
+
 export async function pause(settings: Settings, observer: Observer): Promise<Signalled> {
-  const replay = await findOpenReplay(settings, 'pause');
+  const { heal, replay } = await findSteered(settings, 'pause');
+  if (heal && !replay) throw new UsageError(`Heal ${heal.runId} is not sending, so there is nothing to pause.`);
   if (replay) {
-    await pauseReplay(settings, replay, observer);
+    await pauseReplay(settings, replay);
     return { runId: replay.runId, kind: 'replay', status: 'paused' };
   }
   const record = await findRunToSteer(settings);
@@ -45,8 +63,10 @@ export async function resume<Detached = never>(
   settings: Settings,
   observer: Observer,
   detach?: Detach<Detached>,
-): Promise<Signalled | Summary | ReplayResult | Detached> {
-  const replay = await findOpenReplay(settings, 'resume');
+): Promise<Signalled | Summary | ReplayResult | HealResult | Detached> {
+  const { heal, replay } = await findSteered(settings, 'resume');
+  if (heal)
+    return (await resumeHeal(settings, heal, observer)) ?? { runId: heal.runId, kind: 'heal', status: 'running' };
   if (replay)
     return (
       (await resumeReplay(settings, replay, observer)) ?? { runId: replay.runId, kind: 'replay', status: 'running' }
@@ -74,8 +94,9 @@ export async function resume<Detached = never>(
 }
 
 /** What was committed or sent stays. */
-export async function cancel(settings: Settings, observer: Observer): Promise<Summary | ReplayResult> {
-  const replay = await findOpenReplay(settings, 'cancel');
+export async function cancel(settings: Settings, observer: Observer): Promise<Summary | ReplayResult | HealResult> {
+  const { heal, replay } = await findSteered(settings, 'cancel');
+  if (heal) return cancelHeal(settings, heal);
   if (replay) return cancelReplay(settings, replay, observer);
   const record = await findRunToSteer(settings);
   const { runId, job } = record;

@@ -6,7 +6,7 @@ import { sum } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
 import { ddlLines, ENGINES, type TableShape } from '../../sql/ddl.js';
 import { SQL_TYPES } from '../../sql/views.js';
-import { columnsOf } from '../../table/schema.js';
+import { shownColumnsOf } from '../../table/schema.js';
 import type { Settings } from '../config/flags.js';
 import { ledgerAt } from './find-run.js';
 
@@ -34,7 +34,7 @@ async function tablesOf(state: State, url: string): Promise<(TableShape & { isEm
     rejects: sum(totals.map(({ rejected, conflicts }) => rejected + conflicts)),
   };
   const own = (['events', 'rejects'] as const).map((name) => {
-    const columns = columnsOf(name, format).map((spec) => ({ name: spec.name, type: SQL_TYPES[spec.type] }));
+    const columns = shownColumnsOf(name, format).map((spec) => ({ name: spec.name, type: SQL_TYPES[spec.type] }));
     return { name, location: `${url}/${name}`, columns, dated: true, isEmpty: rows[name] === 0 };
   });
   const built = Object.values(state.tables ?? {}).filter((table) => partsOf(table).some((part) => part.rows > 0));

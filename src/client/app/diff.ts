@@ -1,12 +1,14 @@
 import type { Difference } from '../../audit/diff.js';
-import { differenceOf, writeLists } from '../../audit/diff.js';
-import type { IdList } from '../../deliver/selection/id-list.js';
+import { comparisonOf, differenceOf, untimedMatter, writeLists } from '../../audit/diff.js';
+import type { IdList } from '../../deliver/selection/have-list.js';
 import type { Selection } from '../../deliver/selection/selection.js';
+import { recordEvidence, thisActor } from '../../ledger/evidence.js';
 import { type Coverage, hidesEvents, isMendable } from '../../model/coverage.js';
-import { UsageError } from '../../model/errors.js';
-import { EXIT } from '../../model/run.js';
+import { isOurs, UsageError } from '../../model/errors.js';
+import { EXIT, newRunId } from '../../model/run.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
+import { ledgerAt } from './find-run.js';
 import { outPlaceOf, withSelection } from './selection.js';
 
 export interface DiffResult extends Difference {
@@ -16,11 +18,40 @@ export interface DiffResult extends Difference {
   list?: IdList;
   /** Where the two whole lists were written, with `out`. */
   files?: { missing: string; notInArchive: string };
+  /** Its id in the destination's evidence. Null where the destination cannot be written. */
+  runId: string | null;
+}
+
+async function record(
+  settings: Settings,
+  selection: Selection,
+  coverage: Coverage,
+  { log }: Observer,
+): Promise<string | null> {
+  const [runId, before] = [newRunId(), await comparisonOf(selection, coverage)];
+  try {
+    const { store } = await ledgerAt(settings);
+    await recordEvidence(store, runId, {
+      action: 'diff',
+      status: 'completed',
+      by: thisActor(),
+      scope: selection.scope,
+      before,
+    });
+    return runId;
+  } catch (error) {
+    if (!isOurs(error)) throw error;
+    log(`This diff is not recorded in the destination, so no report will show it. ${error.message}`);
+    return null;
+  }
 }
 
 /** Compares a list of ids with the events: what the consumer lacks, and what the table lacks. */
 export async function diff(settings: Settings, observer: Observer): Promise<DiffResult> {
-  if (!settings.have) throw new UsageError('--have is missing. Give a file with the ids that your system has.');
+  if (!settings.have)
+    throw new UsageError(
+      '--have is missing. Give a file with the ids that your system has, or its postgres:// or HTTP URL.',
+    );
   if (/\.(parquet|json|xlsx)$/i.test(settings.out ?? '')) {
     throw new UsageError(
       'diff writes ids to a folder or a .txt, .csv or .jsonl file. For the events, use export --have.',
@@ -32,6 +63,7 @@ export async function diff(settings: Settings, observer: Observer): Promise<Diff
     coverage,
     list: selection.list,
     ...(target && { files: await writeLists(selection, target) }),
+    runId: await record(settings, selection, coverage, observer),
   });
   return withSelection(settings, observer, compare, { warns: false });
 }
@@ -39,8 +71,7 @@ export async function diff(settings: Settings, observer: Observer): Promise<Diff
 /** It says how far the answer can be trusted, and not whether events are missing. */
 export function diffExitCode({ coverage, events, untimed }: DiffResult): number {
   const { spans } = coverage;
-  // Rows with no time matter where their objects lie near the window, or where nothing else was compared.
-  const mayLack = untimed.missing > 0 && (coverage.untimed > 0 || events === 0);
+  const mayLack = untimed.missing > 0 && untimedMatter(coverage, events);
   if (spans.some(isMendable)) return EXIT.failed;
   return spans.some(hidesEvents) || mayLack ? EXIT.rejects : EXIT.complete;
 }

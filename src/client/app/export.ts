@@ -2,6 +2,7 @@ import { extname } from 'node:path';
 import type { Form } from '../../deliver/export/export.js';
 import { exportFile, exportInLayout } from '../../deliver/export/export.js';
 import { exportRejects } from '../../deliver/export/rejects.js';
+import { Messages, type MessageTally } from '../../deliver/selection/message.js';
 import { FORMATS } from '../../formats/registry.js';
 import { readExisting } from '../../ledger/destination.js';
 import { oneOf } from '../../model/collections.js';
@@ -12,12 +13,13 @@ import { kebab } from '../../model/flag.js';
 import { parseWindow } from '../../model/time.js';
 import type { Settings } from '../config/flags.js';
 import { orgOf } from '../config/job.js';
+import { messageOptionsOf } from '../config/message-options.js';
 import type { Observer } from '../temporal/observer.js';
 import { contextOf } from './context.js';
 import { findRun, ledgerAt } from './find-run.js';
 import { coverageOfSelection, outPlaceOf, withSelection } from './selection.js';
 
-export interface ExportResult {
+export interface ExportResult extends Omit<MessageTally, 'notices'> {
   exported: number;
   /** With `rejects` it is `raw`, and `files` has only the index of the files. */
   form: Form | 'raw';
@@ -65,7 +67,9 @@ function layoutAskedFor({ layout: given, run }: Settings, form: Form, file: stri
 }
 
 async function exportRejectFiles(settings: Settings, out: string, observer: Observer): Promise<ExportResult> {
-  const unused = (['where', 'have', 'idColumn', 'as', 'format', 'layout'] as const).find((name) => name in settings);
+  const unused = (['where', 'have', 'idColumn', 'as', 'format', 'layout', 'body', 'mask'] as const).find(
+    (name) => name in settings,
+  );
   if (unused) throw new UsageError(`--rejects writes raw bytes, and takes no --${kebab(unused)}. Leave it out.`);
   const target = await outPlaceOf(settings, out, FILE_NAME);
   if (target.file) throw new UsageError('--rejects writes a file for each reject. Give --out a folder.');
@@ -97,6 +101,7 @@ export async function exportEvents(settings: Settings, observer: Observer): Prom
   const target = await outPlaceOf(settings, settings.out, FILE_NAME);
   const form = formOf(settings, target.file);
   const asked = layoutAskedFor(settings, form, target.file);
+  const options = messageOptionsOf({ ...settings, orderBy: undefined });
   return withSelection(settings, observer, async (selection, coverage) => {
     const { count, format } = selection;
     if (asked && asked.format !== format.name) {
@@ -104,9 +109,12 @@ export async function exportEvents(settings: Settings, observer: Observer): Prom
         `--layout ${asked.name} is for ${asked.format} events, and this table holds ${format.name}. Leave it out.`,
       );
     }
+    const messages = await Messages.of(selection, options, form === 'jsonl' ? 'line' : 'columns');
     const files = await (asked
-      ? exportInLayout(selection, target, asked.layout, asked.runId)
-      : exportFile(selection, target, form));
-    return { exported: count, form, files, coverage };
+      ? exportInLayout(messages, target, asked.layout, asked.runId)
+      : exportFile(messages, target, form, observer.log));
+    const { notices, ...tally } = messages.tally();
+    for (const notice of notices) observer.log(notice);
+    return { exported: count, form, files, ...tally, coverage };
   });
 }

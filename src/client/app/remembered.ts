@@ -16,7 +16,7 @@ import type { VerbName } from '../config/verbs.js';
 import type { Observer } from '../temporal/observer.js';
 import { ledgerAt } from './find-run.js';
 
-const VERBS_WITH_JOB: readonly VerbName[] = ['recover', 'sync', 'watch', 'schedule', 'plan', 'doctor'];
+const VERBS_WITH_JOB: readonly VerbName[] = ['recover', 'heal', 'sync', 'watch', 'schedule', 'plan', 'doctor'];
 const MOST_LISTED = 20;
 
 /** `jobs` has the latest for each source, once for each `--org` that the source was read with. */

@@ -1,6 +1,8 @@
 // What status, pause, resume and cancel do to a replay.
 
 import { endReplay } from '../../deliver/replay/end.js';
+import { isBeingSent } from '../../deliver/replay/lease.js';
+import { giveOrder, liftPause, ordersFor } from '../../deliver/replay/orders.js';
 import type { ReplayRecord } from '../../deliver/replay/record.js';
 import { listReplays, recordedReplay } from '../../deliver/replay/record.js';
 import { readExisting } from '../../ledger/destination.js';
@@ -14,13 +16,14 @@ import { streamOf } from '../../outputs/registry.js';
 import { openStore } from '../../stores/open.js';
 import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
+import { destOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import { whileWaiting } from '../temporal/observer.js';
 import { driveReplay, followReplay, replayGoesOn, replayRefOf, replayWorkflowId } from '../temporal/replay.js';
 import { isWorkedOn } from '../temporal/session.js';
 import type { Steering } from '../temporal/steering.js';
 import { steer, whileWorkedOn } from '../temporal/steering.js';
-import { queryProgress } from '../temporal/workflow-handle.js';
+import { isUnknownWorkflow, queryProgress } from '../temporal/workflow-handle.js';
 import { ledgerAt } from './find-run.js';
 import { describeMove } from './last-moved.js';
 import type { ReplayResult } from './replay-result.js';
@@ -75,9 +78,14 @@ export async function replayStatus(
     await whileWorkedOn(session, handle.workflowId, observer, (watching) => followReplay(session, handle, watching));
     return undefined;
   };
-  const found = record.end ? undefined : await withReplayWorkflow(settings, record, observer, ask);
+  const here = record.end ? undefined : await withReplayWorkflow(settings, record, observer, ask);
   const replay = replayRefOf(settings, record);
-  const { end, progress } = await recordedReplay(await openStore(replay.dest), replay);
+  const store = await openStore(replay.dest);
+  const isOpenElsewhere = !record.end && here !== 'running' && here !== 'paused';
+  let isSent = isOpenElsewhere && (await isBeingSent(store, record.name));
+  while (isSent && settings.watch) isSent = await isBeingSent(store, record.name, observer.signal);
+  const found = isSent ? 'running' : here;
+  const { end, progress } = await recordedReplay(store, replay);
   const { at = runTimeOf(record.runId), host = null } = progress.saved ?? {};
   const lastMoved = { at: iso(at), host };
   // Any machine can go on with a replay, so this one can speak only for itself.
@@ -85,19 +93,15 @@ export async function replayStatus(
     found === 'unknown'
       ? 'No worker of this Temporal server answers for it, so it is not known whether a process sends it.'
       : 'No process on this machine is working on it.';
-  const isHere = found === 'running' || found === 'paused';
-  const ifOpen = isHere ? undefined : `${describeMove(lastMoved)} ${doubt} ${replayGoesOn(replay)}`;
+  const isWorkedOnNow = found === 'running' || found === 'paused';
+  const ifOpen = isWorkedOnNow ? undefined : `${describeMove(lastMoved)} ${doubt} ${replayGoesOn(replay)}`;
   const result = await replayResult(replay, { live: found === 'unknown' ? 'running' : found, ifOpen });
   return end ? result : { ...result, lastMoved };
 }
 
-export async function pauseReplay(settings: Settings, record: ReplayRecord, observer: Observer): Promise<void> {
-  await withReplayWorkflow(settings, record, observer, async ({ handle }) => {
-    if (handle) return handle.signal('pause');
-    throw new UsageError(
-      `This Temporal server does not have replay ${record.runId} open. On a cluster, add --address.`,
-    );
-  });
+/** It reaches the sender through the destination, on whichever machine that runs. */
+export async function pauseReplay(settings: Settings, { name }: ReplayRecord): Promise<void> {
+  await giveOrder(await openStore(destOf(settings)), name, 'pause');
 }
 
 /** Returns undefined where another process sends the replay. Otherwise this one sends it, until it ends or stops. */
@@ -108,10 +112,18 @@ export async function resumeReplay(
 ): Promise<ReplayResult | undefined> {
   const { target } = record.sending;
   const replay = replayRefOf(settings, record);
+  const store = await openStore(replay.dest);
+  const wasPaused = (await ordersFor(store, record.name)).pausedAt !== undefined;
+  await liftPause(store, record.name);
   const hasWorker = (await clusterSettings(settings)) || (await isWorkedOn(replayWorkflowId(replay)));
-  if (!hasWorker) {
-    if (settings.detach) throw new UsageError('A replay does not run in the background. Leave out --detach.');
-    streamOf(target).asTarget.checkSecrets?.(target, process.env);
+  try {
+    if (!hasWorker && settings.detach)
+      throw new UsageError('A replay does not run in the background. Leave out --detach.');
+    if (!hasWorker) streamOf(target).asTarget.checkSecrets?.(target, process.env);
+  } catch (error) {
+    if (!wasPaused || !(error instanceof UsageError)) throw error;
+    observer.log(`The pause is lifted, for a sender on another machine. This one cannot send: ${error.message}`);
+    return undefined;
   }
   const signal = async ({ handle }: Steering) => handle?.signal('resume').then(() => true);
   if (hasWorker && (await withReplayWorkflow(settings, record, observer, signal))) return undefined;
@@ -125,17 +137,16 @@ export async function cancelReplay(
   observer: Observer,
 ): Promise<ReplayResult> {
   const replay = replayRefOf(settings, record);
-  await withReplayWorkflow(settings, record, observer, async ({ session, handle, stopped }) => {
-    if (!handle) return;
-    if (stopped) return void (await handle.terminate('Cancelled while it had no worker'));
-    await handle.cancel();
-    await followReplay(
-      session,
-      handle,
-      whileWaiting(observer, 'Stopped waiting. The replay ends as soon as a worker takes it up.'),
-    );
+  const waiting = whileWaiting(
+    observer,
+    'Stopped waiting. The replay sends no more, and another cancel records its end.',
+  );
+  // The sender finishes the requests that are under way, so that the counts are exact.
+  await endReplay({ open: openStore, signal: waiting.signal }, { replay, status: 'cancelled' });
+  await withReplayWorkflow(settings, record, observer, async ({ handle, stopped }) => {
+    const ending = stopped ? handle?.terminate('Cancelled while it had no worker') : handle?.cancel();
+    // It may have found the end itself.
+    await ending?.catch((error) => isUnknownWorkflow(error) || Promise.reject(error));
   });
-  // Record the end in the destination, even if Temporal did not have the replay. That stops any worker still on it.
-  await endReplay({ open: openStore }, { replay, status: 'cancelled' });
   return replayResult(replay);
 }

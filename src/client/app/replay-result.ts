@@ -1,6 +1,7 @@
-import { refusedPath } from '../../deliver/replay/end.js';
-import { refusalsFolder } from '../../deliver/replay/progress.js';
+import { ordersFor } from '../../deliver/replay/orders.js';
 import { countsOf, recordedReplay } from '../../deliver/replay/record.js';
+import { refusalsFolder, refusedPath } from '../../deliver/replay/refusals.js';
+import { plural } from '../../model/counts.js';
 import type { Coverage } from '../../model/coverage.js';
 import type { ReplayCounts, ReplayRef } from '../../model/replay.js';
 import { openStore } from '../../stores/open.js';
@@ -17,6 +18,10 @@ export interface ReplayResult extends ReplayCounts {
    */
   status: 'completed' | 'cancelled' | 'stopped' | 'interrupted' | 'running' | 'paused';
   target: string;
+  /** `selected = sent + refused + unsent`. It is 0 where the replay is completed. */
+  unsent: number;
+  /** Events whose own bytes were gone, so that they were put together from their columns. */
+  inexact?: number;
   /** Where the refused events are listed. */
   refusals?: string;
   /** The same replay had ended before, and nothing was sent now. */
@@ -38,23 +43,31 @@ interface Remarks {
 
 /** The replay's status and counts, as the destination records them. */
 export async function replayResult(replay: ReplayRef, { live, ifOpen }: Remarks = {}): Promise<ReplayResult> {
-  const record = await recordedReplay(await openStore(replay.dest), replay);
-  const { runId, name, end, progress, sending } = record;
+  const store = await openStore(replay.dest);
+  const record = await recordedReplay(store, replay);
+  const { runId, name, end, progress, sending, about } = record;
+  const isPaused = !end && (await ordersFor(store, name)).pausedAt !== undefined;
   const counts = countsOf(record);
   const stopped = end ? undefined : progress.stopped;
   const refusals = counts.refused > 0 ? `${replay.dest.url}/${(end ? refusedPath : refusalsFolder)(name)}` : undefined;
   const notices = [
     ...(stopped ? [stopped.why, stopped.answer && `Its answer began: ${stopped.answer}`, replayGoesOn(replay)] : []),
     refusals && `What was refused, and why: ${refusals}`,
+    end?.mayHaveMore &&
+      'A sender crashed or got no answer, so some of the events that count as not sent may have arrived.',
+    about?.inexact &&
+      `${plural(about.inexact, 'event')} could only be put together from the columns, so a signature may not hold.`,
     end || stopped ? undefined : ifOpen,
   ].filter((notice): notice is string => Boolean(notice));
-  const status = end?.status ?? (stopped ? 'stopped' : (live ?? 'interrupted'));
+  const status = end?.status ?? (stopped ? 'stopped' : isPaused ? 'paused' : (live ?? 'interrupted'));
   return {
     runId,
     kind: 'replay',
     status,
     target: sending.target.url,
     ...counts,
+    unsent: counts.selected - counts.sent - counts.refused,
+    ...(about?.inexact && { inexact: about.inexact }),
     ...(refusals && { refusals }),
     ...(stopped && { error: stopped.why }),
     notices,

@@ -1,13 +1,20 @@
+import { maskKeyOf } from '../../deliver/mask/modes.js';
 import { endReplay } from '../../deliver/replay/end.js';
-import { freeze } from '../../deliver/replay/frozen.js';
+import { freezeSelection } from '../../deliver/replay/freeze-selection.js';
+import { type Preview, previewOf } from '../../deliver/replay/preview.js';
 import { countsOf, listReplays, type ReplayRecord, writeFile } from '../../deliver/replay/record.js';
+import { refusedEventsOf } from '../../deliver/replay/refusals.js';
 import { readExisting } from '../../ledger/destination.js';
+import { thisActor } from '../../ledger/evidence.js';
 import { plural } from '../../model/counts.js';
 import type { Coverage } from '../../model/coverage.js';
+import { UsageError } from '../../model/errors.js';
+import type { MessageOptions } from '../../model/message-options.js';
 import type { ReplayCounts } from '../../model/replay.js';
 import { iso } from '../../model/time.js';
 import { streamOf } from '../../outputs/registry.js';
 import { openStore } from '../../stores/open.js';
+import type { Store } from '../../stores/store.js';
 import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
 import { replayRequestOf } from '../config/replay-request.js';
@@ -19,31 +26,75 @@ import type { ReplayResult } from './replay-result.js';
 import { replayResult } from './replay-result.js';
 import { coverageOfSelection, withSelection } from './selection.js';
 
-const SAMPLES = 3;
-const SAMPLE_LENGTH = 200;
 const AGAIN = 'Add --again to select and send anew.';
 
 const NOT_SELECTED_ANEW = 'Events that were recovered since it began, and changes to --have, were not looked at.';
 
 /** What a replay would send. */
-export interface ReplayPreview extends ReplayCounts {
+export interface ReplayPreview extends ReplayCounts, Preview {
   kind: 'replay';
   status: 'dryRun';
   target: string;
-  /** The times of the first and the last event. */
-  span: { from: string; to: string } | null;
-  /** The first events, each with the start of its message. */
-  samples: { id: string; time: string | null; message: string }[];
-  notices: string[];
   coverage: Coverage;
 }
 
 /** The request, and the latest replay that the same command began. */
 async function lookUp(settings: Settings) {
   const request = replayRequestOf(settings);
+  if (settings.refused && settings.again)
+    throw new UsageError('--refused sends only the refused events, and --again all. Choose one.');
   const ledger = await ledgerAt(settings);
   await readExisting(ledger);
-  return { ...request, store: ledger.store, latest: (await listReplays(ledger.store, `${request.key}-`)).at(-1) };
+  const latest = (await listReplays(ledger.store, `${request.key}-`)).at(-1);
+  if (latest && (!latest.end || settings.refused)) refuseOtherMessages(latest, request.messages);
+  return { ...request, store: ledger.store, latest };
+}
+
+const flagsOf = ({ body, masks = [], orderBy }: MessageOptions = {}) =>
+  [
+    body && `--body ${body}`,
+    ...masks.map(({ path, mode }) => `--mask ${path}=${mode}`),
+    orderBy && `--order-by ${orderBy}`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+
+/** The messages were made as the replay began. A new mask would seem to apply to them, and would not. */
+function refuseOtherMessages({ runId, about, end }: ReplayRecord, asked: MessageOptions): void {
+  const had = flagsOf(about?.messages);
+  if (had === flagsOf(asked)) return;
+  const other = end
+    ? 'send all anew with --again'
+    : `end it with "salvage cancel --run ${runId}" and start anew with --again`;
+  throw new UsageError(
+    `Replay ${runId} of this command began with ${had || 'no --body, --mask or --order-by'}. Give the same, or ${other}.`,
+  );
+}
+
+/** For `--refused`: the settings that select the events which the latest replay had refused. */
+async function choiceOf(
+  settings: Settings,
+  store: Store,
+  latest: ReplayRecord | undefined,
+): Promise<{ settings: Settings } & Partial<Awaited<ReturnType<typeof refusedEventsOf>>>> {
+  if (!settings.refused) return { settings };
+  if (!latest?.end) {
+    const fault = latest
+      ? `Replay ${latest.runId} has not ended. ${replayGoesOn(latest)}`
+      : 'Repeat the flags of the replay that had refusals, and add --refused.';
+    throw new UsageError(
+      `No ended replay has this selection and target, so there is nothing for --refused to send. ${fault}`,
+    );
+  }
+  const others = {
+    have: undefined,
+    haveQuery: undefined,
+    haveHeaderEnv: undefined,
+    idColumn: undefined,
+    where: undefined,
+    run: undefined,
+  };
+  return { settings: { ...settings, ...others }, ...(await refusedEventsOf(store, latest.name)) };
 }
 
 /**
@@ -59,39 +110,47 @@ async function coverageOfBegun(settings: Settings, { coverage }: ReplayRecord, o
 
 /** Sends the selected events to the target, or goes on with the replay that the same command began. */
 export async function replay(settings: Settings, observer: Observer): Promise<ReplayResult> {
-  const { key, sending, secrets, store, latest } = await lookUp(settings);
+  const { key, sending, messages, secrets, store, latest } = await lookUp(settings);
   if (latest?.end) {
     const ref = replayRefOf(settings, latest);
     // A crash may have left its frozen events behind. Ending it again removes them.
     await endReplay({ open: openStore }, { replay: ref, status: latest.end.status });
-    if (!settings.again) {
+    if (!settings.again && !(settings.refused && latest.progress.refused > 0)) {
       const result = await replayResult(ref);
       const notice = `It ended at ${iso(latest.end.endedAt)}, so nothing was sent now. ${NOT_SELECTED_ANEW} ${AGAIN}`;
-      return {
-        ...result,
-        alreadyEnded: true,
-        notices: [...result.notices, notice],
-        coverage: await coverageOfBegun(settings, latest, observer),
-      };
+      const coverage = await coverageOfBegun(settings, latest, observer);
+      return { ...result, alreadyEnded: true, notices: [...result.notices, notice], coverage };
     }
   }
 
   const { target } = sending;
   if (!(await clusterSettings(settings)))
     streamOf(target).asTarget.checkSecrets?.(target, { ...process.env, ...secrets });
-  let record = latest?.end ? undefined : latest;
+  const isOfRefused = latest?.about?.scope.narrowedBy?.includes('refused');
+  let record = latest?.end || (settings.refused && !isOfRefused) ? undefined : latest;
   const isNew = !record;
+  let coverage: Coverage;
   if (record) {
     await writeFile(store, record.name, 'sending', sending);
     observer.log(NOT_SELECTED_ANEW);
+    coverage = await coverageOfBegun(settings, record, observer);
+  } else {
+    maskKeyOf(messages);
+    const { settings: chosen, ids, takes } = await choiceOf(settings, store, latest);
+    const name = `${key}-${Number(latest?.name.slice(key.length + 1) ?? 0) + 1}`;
+    const plan = { name, sending, messages, by: thisActor(), takes };
+    [record, coverage] = await withSelection(
+      chosen,
+      observer,
+      async (selection, known) =>
+        [selection.count > 0 ? await freezeSelection(store, selection, known, plan) : undefined, known] as const,
+      { ids },
+    );
+    const gone = ids && latest ? latest.progress.refused - (record?.selected ?? 0) : 0;
+    if (gone > 0) observer.log(`The table no longer has ${plural(gone, 'refused event')}, which cannot be sent.`);
+    if (record) refuseOtherMessages(record, messages);
+    for (const notice of record?.about?.notices ?? []) observer.log(notice);
   }
-  const name = `${key}-${Number(latest?.name.slice(key.length + 1) ?? 0) + 1}`;
-  const coverage = record
-    ? await coverageOfBegun(settings, record, observer)
-    : await withSelection(settings, observer, async (selection, coverage) => {
-        if (selection.count > 0) record = await freeze(store, name, sending, selection.events(), coverage);
-        return coverage;
-      });
   if (!record)
     return {
       kind: 'replay',
@@ -100,6 +159,7 @@ export async function replay(settings: Settings, observer: Observer): Promise<Re
       selected: 0,
       sent: 0,
       refused: 0,
+      unsent: 0,
       notices: [],
       coverage,
     };
@@ -108,33 +168,16 @@ export async function replay(settings: Settings, observer: Observer): Promise<Re
 }
 
 export async function previewReplay(settings: Settings, observer: Observer): Promise<ReplayPreview> {
-  const { sending, latest } = await lookUp(settings);
-  const samples: ReplayPreview['samples'] = [];
-  let [from, to]: (number | undefined)[] = [];
-  const { selected, coverage } = await withSelection(settings, observer, async (selection, coverage) => {
-    for await (const { id, time, message } of selection.events()) {
-      from ??= time ?? undefined;
-      to = time ?? to;
-      if (samples.length === SAMPLES) continue;
-      const start = [...Buffer.from(message).toString('utf8', 0, 4 * SAMPLE_LENGTH)].slice(0, SAMPLE_LENGTH).join('');
-      samples.push({ id, time: time === null ? null : iso(time), message: start });
-    }
-    return { selected: selection.count, coverage };
-  });
-  const span = from === undefined || to === undefined ? null : { from: iso(from), to: iso(to) };
-  const notices = latest && !(latest.end && settings.again) ? [noticeOf(latest)] : [];
-  return {
-    kind: 'replay',
-    status: 'dryRun',
-    target: sending.target.url,
-    selected,
-    sent: 0,
-    refused: 0,
-    span,
-    samples,
-    notices,
-    coverage,
-  };
+  const { sending, messages, store, latest } = await lookUp(settings);
+  const { settings: chosen, ids, takes } = await choiceOf(settings, store, latest);
+  const { notices, ...preview } = await withSelection(
+    chosen,
+    observer,
+    async (selection, coverage) => ({ ...(await previewOf(selection, { sending, messages, takes })), coverage }),
+    { ids },
+  );
+  if (latest && !(latest.end && (settings.again || settings.refused))) notices.push(noticeOf(latest));
+  return { kind: 'replay', status: 'dryRun', target: sending.target.url, sent: 0, refused: 0, ...preview, notices };
 }
 
 function noticeOf(record: ReplayRecord): string {

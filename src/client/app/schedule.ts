@@ -1,13 +1,19 @@
 import type { ScheduleSpec } from '@temporalio/client';
 import { parseDuration } from '../../model/duration.js';
 import { UsageError } from '../../model/errors.js';
+import { kebab } from '../../model/flag.js';
+import type { HealSpec } from '../../model/heal.js';
 import type { Settings } from '../config/flags.js';
+import { healRequestOf, recoverySettingsOf } from '../config/heal-request.js';
 import { destOf, syncJobOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import type { SyncSchedule } from '../temporal/schedules.js';
 import { createSchedule, findSchedule, listSchedules } from '../temporal/schedules.js';
 import { DEFAULT_TASK_QUEUE, type Session, withSession } from '../temporal/session.js';
 import { checkNewJob } from './recover.js';
+
+const DEFAULT_SETTLE = '15m';
+const DEFAULT_MAX_HEAL = 1000;
 
 const ACTIONS = {
   pause: { status: 'paused', method: 'pause' },
@@ -28,16 +34,37 @@ function specOf({ every, cron }: Settings): ScheduleSpec {
   return { intervals: [{ every: interval }] };
 }
 
+function guardOf(settings: Settings, { log }: Observer): HealSpec | undefined {
+  const { heal, settle = DEFAULT_SETTLE, every = '1h', maxHeal = DEFAULT_MAX_HEAL } = settings;
+  if (!heal) {
+    const unused = (['settle', 'maxHeal'] as const).find((name) => name in settings);
+    if (unused) throw new UsageError(`--${kebab(unused)} belongs to a guard. Add --heal, or leave it out.`);
+    if (settings.target !== undefined) log('Without --heal the schedule only syncs, and sends nothing to --target.');
+    return undefined;
+  }
+  const guard = { settleMs: parseDuration('--settle', settle), everyMs: parseDuration('--every', every) };
+  const { spec, secrets } = healRequestOf({ ...settings, maxHeal }, guard);
+  for (const [name, url] of Object.entries(secrets))
+    log(
+      `The URL at ${new URL(url).origin} may hold a secret, so it is not stored. Set ${name} to the whole ${name === spec.sending.target.urlEnv ? '--target' : '--have'} where the worker runs.`,
+    );
+  return spec;
+}
+
 /** Returns `taskQueue` only on a cluster, where a worker must serve it. Otherwise the embedded server must be up. */
 export async function scheduleSync(
   settings: Settings,
   observer: Observer,
 ): Promise<{ id: string; when: string; taskQueue?: string }> {
-  const [asked, spec] = [await syncJobOf(settings), specOf(settings)];
+  const [asked, spec] = [
+    await syncJobOf(settings.heal ? { ...recoverySettingsOf(settings), dryRun: settings.dryRun } : settings),
+    specOf(settings),
+  ];
+  const guard = guardOf(settings, observer);
   const when = settings.cron ?? `every ${settings.every ?? '1h'}`;
   const job = await checkNewJob(asked, settings, observer);
   return connected(settings, observer, async (session) => {
-    const id = await createSchedule(session, { name: settings.name, job, spec, when });
+    const id = await createSchedule(session, { name: settings.name, job, spec, when, guard });
     return { id, when, taskQueue: session.embedded ? undefined : session.taskQueue };
   });
 }

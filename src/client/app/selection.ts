@@ -1,14 +1,14 @@
 import { type OutPlace, openOutPlace } from '../../deliver/export/out-place.js';
-import type { IdList } from '../../deliver/selection/id-list.js';
-import { Selection } from '../../deliver/selection/selection.js';
+import type { IdList } from '../../deliver/selection/have-list.js';
+import type { Selection } from '../../deliver/selection/selection.js';
+import { withSelectionIn } from '../../deliver/selection/with-selection.js';
 import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
 import type { Coverage } from '../../model/coverage.js';
-import { UsageError } from '../../model/errors.js';
 import { parseWindow } from '../../model/time.js';
-import { LocalFiles } from '../../sql/local-files.js';
 import { coverageOf } from '../../table/coverage/coverage.js';
 import type { Settings } from '../config/flags.js';
-import { destOf, orgOf } from '../config/job.js';
+import { haveOf } from '../config/have.js';
+import { destOf, orgOf, sourceOverride } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import { warnOf } from './coverage.js';
 import { findRun, ledgerAt } from './find-run.js';
@@ -30,30 +30,15 @@ export async function withSelection<T>(
   settings: Settings,
   { log, signal }: Observer,
   use: (selection: Selection, coverage: Coverage) => Promise<T>,
-  { warns = true } = {},
+  { warns = true, ids }: { warns?: boolean; ids?: Iterable<string> } = {},
 ): Promise<T> {
-  const { where, have, idColumn } = settings;
-  if (idColumn && !have) throw new UsageError('--id-column names a column of --have, which is missing. Give the list.');
-  const criteria = { ...questionOf(settings), where, have, idColumn };
+  const [have, source] = [haveOf(settings), sourceOverride(settings)];
   const run = settings.run === undefined ? undefined : (await findRun(settings)).runId;
-  const ledger = await ledgerAt(settings);
-  const state = await readExisting(ledger);
-  refuseUnknownOrg(ledger, state, criteria.org);
-  const local = new LocalFiles(ledger.store, signal);
-  let selection: Selection | undefined;
-  try {
-    selection = await Selection.open(ledger, state, local, { ...criteria, run }, signal);
-    signal?.throwIfAborted();
+  const criteria = { ...questionOf(settings), where: settings.where, have, run, ids, source };
+  return withSelectionIn(await ledgerAt(settings), criteria, signal, (selection, coverage) => {
     if (selection.list) log(describeList(selection.list));
-    const coverage = await coverageOf(ledger, state, criteria);
-    return await use(selection, warns ? warnOf(coverage, { log }) : coverage);
-  } catch (error) {
-    signal?.throwIfAborted();
-    throw error;
-  } finally {
-    selection?.close();
-    await local.close();
-  }
+    return use(selection, warns ? warnOf(coverage, { log }) : coverage);
+  });
 }
 
 const CHOICES = {
@@ -63,7 +48,9 @@ const CHOICES = {
 };
 
 /** Says how the list of `--have` was read. */
-function describeList({ ids, column, chosenBy, headings }: IdList): string {
+function describeList({ ids, column, chosenBy, headings, doubt }: IdList): string {
+  if (doubt !== undefined) return `${doubt} As --have-none says, every event is taken for missing.`;
+  if (column === '') return 'The table has no event of the window to compare.';
   const notes = headings.filter((text) => text !== column).map((text) => JSON.stringify(text.slice(0, 60)));
   const ignored = notes.length > 0 ? ` Not taken for ids: ${notes.join(', ')}.` : '';
   return `Read ${ids.toLocaleString('en')} distinct ids from column ${column}, ${CHOICES[chosenBy]}.${ignored}`;

@@ -1,9 +1,14 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type HealRecord, listHeals, recordedHeal } from '../../heal/record.js';
+import { healResult } from '../../heal/result.js';
 import { readExisting } from '../../ledger/destination.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { RunRecord, State } from '../../ledger/state.js';
 import { summaryOf } from '../../ledger/summary.js';
 import { mapAhead } from '../../model/collections.js';
+import { plural } from '../../model/counts.js';
 import { parseDuration } from '../../model/duration.js';
+import type { HealResult } from '../../model/heal.js';
 import type { Progress, Summary } from '../../model/run.js';
 import { standingOf, withCoverage } from '../../runs/run-coverage.js';
 import type { Settings } from '../config/flags.js';
@@ -18,6 +23,8 @@ import { describeMove, type LastMoved, lastMoveOf } from './last-moved.js';
 import { progressText } from './progress-text.js';
 import { findReplayIn, replayStatus } from './replay-controls.js';
 import type { ReplayResult } from './replay-result.js';
+
+const WATCH_EVERY_MS = 1000;
 
 const unattended = (runId: string) => `No process is working on it. Go on with "salvage resume --run ${runId}".`;
 
@@ -76,12 +83,39 @@ async function summaryNow(settings: Settings, ledger: Ledger, state: State, reco
 export async function liveStatus(
   settings: Settings,
   observer: Observer,
-): Promise<WithLag<Summary | OpenRun | ReplayResult>> {
+): Promise<WithLag<Summary | OpenRun | ReplayResult | HealResult>> {
   if (settings.maxLag !== undefined) parseDuration('--max-lag', settings.maxLag);
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
-  const status = await statusIn(settings, ledger, state, observer);
+  const heals = await listHeals(ledger.store);
+  const named = heals.find(({ runId }) => runId === settings.run?.trim());
+  const status = named
+    ? await healStatus(settings, ledger, named, observer)
+    : await statusIn(settings, ledger, state, observer);
+  for (const heal of settings.run === undefined && !settings.watch
+    ? heals.filter(({ before, end }) => before && !end)
+    : []) {
+    const stands =
+      heal.waiting === undefined
+        ? 'has not ended'
+        : `waits for an approval to send ${plural(heal.before?.missing ?? 0, 'event')}`;
+    status.notices.push(`Heal ${heal.runId} ${stands}. Add --run ${heal.runId} to see it.`);
+  }
   return withLag(settings, ledger, settings.watch ? await readExisting(ledger) : state, status);
+}
+
+async function healStatus(
+  { watch }: Settings,
+  { store }: Ledger,
+  record: HealRecord,
+  { signal }: Observer,
+): Promise<HealResult> {
+  let now = record;
+  while (watch && !now.end && (await healResult(store, now)).status !== 'stopped') {
+    await sleep(WATCH_EVERY_MS, undefined, { signal });
+    now = await recordedHeal(store, { key: record.spec.key, runId: record.runId });
+  }
+  return healResult(store, now);
 }
 
 async function statusIn(settings: Settings, ledger: Ledger, state: State, observer: Observer) {

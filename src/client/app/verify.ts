@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { publicKeyIn } from '../../audit/evidence/keys.js';
+import { checkSignatures } from '../../audit/evidence/signature.js';
 import type { Verification } from '../../audit/verify/report.js';
 import { inspectDestination, verifyDestination } from '../../audit/verify/verify.js';
 import { chooseRebuildable, putInOrder } from '../../maintain/rebuild-files.js';
@@ -11,17 +13,29 @@ import { contextOf } from './context.js';
 import { ledgerAt } from './find-run.js';
 import { carryOut } from './rollback.js';
 
+const NO_SOURCE = '--signature looks at the source only with --deep or --source.';
 const LOST_WORK =
   'It and any later entries were lost, and the repair has taken what they did out of the table. Repeat the runs that wrote them.';
 
 /** Checks the files against the ledger, and the ledger against the source. With `repair`, it mends the files first. */
 export async function verify(settings: Settings, observer: Observer): Promise<Verification> {
-  const options = { deep: settings.deep, source: sourceOverride(settings) };
+  const { deep, signature } = settings;
+  const key = signature === undefined || signature === '-' ? undefined : await publicKeyIn(signature);
+  // An auditor may have the destination and the public key, and no way to the source.
+  const isAlone = signature !== undefined && !deep && settings.source === undefined && !settings.repair;
+  const options = { deep, source: sourceOverride(settings), withoutSource: isAlone ? NO_SOURCE : undefined };
   const { notices = [], repaired, lost = [] } = settings.repair ? await repair(settings, observer) : {};
   const result = await verifyDestination(contextOf(observer), destOf(settings), options);
-  const findings = [...lost, ...result.findings];
-  const all = { ...result, ok: findings.length === 0, findings, notices: [...notices, ...result.notices] };
   const ledger = await ledgerAt(settings);
+  const signed = signature === undefined ? undefined : await checkSignatures(ledger.store, result.checked.entries, key);
+  const findings = [...lost, ...result.findings, ...(signed?.findings ?? [])];
+  const all = {
+    ...result,
+    ok: findings.length === 0,
+    findings,
+    notices: [...notices, ...result.notices, ...(signed?.notices ?? [])],
+    ...(signed && { signatures: signed.signatures }),
+  };
   const coverage = all.ok ? await coverageOf(ledger, await ledger.read(), {}) : undefined;
   return { ...all, ...(coverage && { coverage }), ...(repaired && { repaired }) };
 }

@@ -10,6 +10,7 @@ export const GENERAL = 'General:';
 const TOPICS: Record<string, readonly string[]> = {
   [COMMON]: [],
   [OF_FORMATS]: Object.keys(FORMAT_FLAGS),
+  'Sending:': verbs.SENDING,
   'The table:': verbs.TABLE,
   'Modules:': verbs.MODULES,
   'Sinks:': verbs.SINKS,

@@ -1,3 +1,4 @@
+import type { Preview } from '../../deliver/replay/preview.js';
 import { grouped, plural } from '../../model/counts.js';
 import type { ReplayProgress } from '../../model/replay.js';
 import { EXIT } from '../../model/run.js';
@@ -10,17 +11,23 @@ const PLAIN_EVERY_MS = 5000;
 
 /** Returns the exit code. */
 export function printReplay(settings: Settings, result: ReplayResult): number {
-  const { runId, target, status, selected, sent, refused, notices } = result;
+  const { runId, target, status, selected, sent, refused, unsent, notices } = result;
   if (settings.json) for (const line of notices) note(line);
   const lines = [
     `Replay ${runId} to ${target} is ${status}.`,
-    `${plural(selected, 'event')} selected, ${grouped(sent)} sent, ${grouped(refused)} refused.`,
+    `${plural(selected, 'event')} selected, ${grouped(sent)} sent, ${grouped(refused)} refused${unsent > 0 ? `, ${grouped(unsent)} not sent` : ''}.`,
     ...notices,
   ];
   printResult(settings, result, runId === undefined ? ['No event is selected, so nothing was sent.'] : lines);
   if (status !== 'completed') return EXIT.failed;
   return refused > 0 ? EXIT.rejects : EXIT.complete;
 }
+
+export const previewLines = ({ selected, target, span, samples, notices }: Preview & { target: string }): string[] => [
+  `${plural(selected, 'event')} selected for ${target}${span ? `, from ${span.from} to ${span.to}` : ''}. Nothing was sent.`,
+  ...samples.map(({ time, id, message }) => `  ${time ?? '-'}  ${id}  ${message}`),
+  ...notices,
+];
 
 function replayText(progress: ReplayProgress | undefined, perSecond: number): string {
   if (!progress) return progressText(undefined);

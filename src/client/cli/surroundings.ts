@@ -24,7 +24,7 @@ export interface Typed {
 }
 
 /** Each skips a question or a refusal, or undoes something. That has to be asked for. */
-const NEVER_TAKEN = ['yes', 'force', 'again', 'repair', 'dropSink'];
+const NEVER_TAKEN = ['yes', 'force', 'again', 'refused', 'haveNone', 'repair', 'dropSink'];
 /** None of these selects, sends or deletes rows. A destination refuses a format or fields other than its own. */
 const HARMLESS = [
   ...['format', 'compression', 'fileMb', 'packMb', ...verbs.WORKER, ...Object.keys(FILE_KEYS)],
@@ -41,7 +41,7 @@ function standsAlone({ verb, operands: [action], settings }: Typed): boolean {
   if (verb === 'plan') return source !== undefined;
   const others: Partial<Record<verbs.VerbName, unknown[]>> = {
     ...{ recover: [source], sync: [source], watch: [source], schedule: [source] },
-    ...{ replay: [target], diff: [have], export: [out] },
+    ...{ replay: [target], heal: [source, target, have], diff: [have], export: [out] },
   };
   return [dest, ...(others[verb] ?? [])].every((value) => value !== undefined);
 }

@@ -4,6 +4,7 @@ import type { Observer } from '../temporal/observer.js';
 import { workflowLink } from '../temporal/observer.js';
 import type { DetachedRun } from './detach.js';
 import { tellParent } from './detach.js';
+import { healPrinter } from './heal-lines.js';
 import { note, printResult, showStatus } from './output.js';
 import { progressPrinter } from './progress-line.js';
 import { replayPrinter } from './replay-lines.js';
@@ -31,6 +32,7 @@ export function terminalObserver(): Observer {
     log: note,
     progress: progressPrinter(),
     replayProgress: replayPrinter(),
+    healProgress: healPrinter(),
     stopSignal: interruption,
     started({ runId, workflowId, attached, uiUrl }) {
       const link = uiUrl ? ` Web UI: ${workflowLink(uiUrl, workflowId)}` : '';

@@ -57,6 +57,18 @@ const OWN_FLAGS = {
   targetProfile: text('name', 'AWS profile for the target'),
   maxRefusals: count('stop after more refusals in a row (default: 20, and 200 once an event was accepted)'),
   again: toggle('select and send the events again, even if the same replay has ended'),
+  refused: toggle('send only the events that the last replay of the same command had refused'),
+  concurrency: count('requests under way at once (default: 1)', 1),
+  orderBy: text('path', 'keep event-time order among events with the same value at this path, such as data.account_id'),
+  batch: count('events in one request (default: each in its own)', 1),
+  body: choice(['original', 'row'], "the record's own bytes, or the table's row as JSON (default: by the format)"),
+  mask: { ...text('path=how', 'hide the value at a path, by drop, last4 or hmac; repeatable'), repeatable: true },
+  maskKeyEnv: text('var', 'the variable with the key for hmac (default: SALVAGE_MASK_KEY)'),
+
+  heal: toggle('also find what the consumer of --have lacks, and send it to --target'),
+  settle: text('time', 'with --heal: leave younger events alone, as they may be on their way (default: 15m)'),
+  maxHeal: count('wait for an approval to send more events than this (default for a schedule: 1000)'),
+  confirmWait: text('time', 'how long the consumer may take to list one more event that it accepted (default: 15s)'),
 
   maxRecordMb: count('largest record (default: 16)', 1),
   maxNesting: count('deepest nesting (default: 512)', 1),
@@ -103,7 +115,16 @@ const OWN_FLAGS = {
   rerun: negated('withdraw the rows and do not read them again'),
   force: toggle('go on even where the source no longer has the objects'),
   dialect: choice(['athena', 'spark', 'duckdb', 'snowflake'], 'the same as naming it after ddl'),
-  have: path('the ids that your system has: CSV, text, JSON or Parquet; only the other events are taken'),
+  have: path('the ids that your system has: a file, or a postgres:// or HTTP URL; only the other events are taken'),
+  haveQuery: text('sql', "the query that gives the ids in Postgres; $1 and $2 are the window's start and end"),
+  haveHeaderEnv: {
+    ...text(
+      'name=var',
+      "send a header to the URL of --have (default on the target's server: --header-env); repeatable",
+    ),
+    repeatable: true,
+  },
+  haveNone: toggle('believe a list that has no id in common with the table: the consumer has none of the events'),
   idColumn: text('name', 'the column of --have that holds the ids, by name or number (default: found by itself)'),
   where: text('sql', 'only the events for which this SQL expression is true'),
   out: place('where to write: a folder, a file or a URL'),
@@ -118,6 +139,9 @@ const OWN_FLAGS = {
   at: text('run', 'read the tables as they were at the end of this run'),
   cid: text('id', 'trace the events with this correlation id'),
   rejects: toggle('write the raw bytes of each reject as a file, to mend for salvage repair'),
+  evidence: toggle('list each diff, replay and heal, in place of the runs'),
+  sign: path("verify, and sign the ledger's head and its evidence with this Ed25519 private key, in PEM"),
+  signature: { ...path('also check the signatures, against this Ed25519 public key in PEM'), preset: '-' },
   deep: toggle('also read the source again and compare every row'),
 } as const satisfies FlagTable;
 

@@ -29,6 +29,11 @@ export const GUIDE: Readonly<Record<VerbName, ReturnType<typeof entry>>> = {
   schema: entry('look', 'schema --dest ./recovered'),
   ddl: entry('look', 'ddl athena --dest s3://my-lake/recovered'),
 
+  heal: entry(
+    'send',
+    'heal --source s3://my-archive --dest ./recovered --from 7h --to 15m --have https://example.com/ids --target https://example.com/events',
+  ),
+  approve: entry('steer', 'approve --dest ./recovered'),
   diff: entry('send', 'diff --dest ./recovered --have ids.csv'),
   export: entry('send', 'export --dest ./recovered --have ids.csv --out missing.jsonl'),
   replay: entry('send', 'replay --dest ./recovered --have ids.csv --target https://example.com/events --dry-run'),

@@ -56,14 +56,35 @@ const JOB = [
   ...LIMITS,
 ] as const;
 /** What `withSelection` reads. */
-const SELECTION = ['from', 'to', 'org', 'run', 'where', 'have', 'idColumn'] as const;
+const HAVE = ['have', 'haveQuery', 'haveHeaderEnv', 'idColumn', 'haveNone'] as const;
+const SELECTION = ['from', 'to', 'org', 'run', 'where', ...HAVE] as const;
+const MASK = ['mask', 'maskKeyEnv'] as const;
+export const SENDING = [
+  'targetEndpoint',
+  'targetProfile',
+  ...namesIn(TARGET_FLAGS),
+  'concurrency',
+  'orderBy',
+  'batch',
+  'maxRefusals',
+] as const;
+const TARGET = ['target', ...SENDING, 'rate', 'body', ...MASK] as const;
+const HEAL = [...HAVE, 'where', ...TARGET, 'maxHeal', 'confirmWait'] as const;
+const RATE_HELP = { rate: 'most events a second (default: no limit)' };
+const HEAL_HELP = {
+  ...RATE_HELP,
+  have: 'the consumer, as a postgres:// or HTTP URL that gives its ids, or a file of them',
+  where: 'the consumer takes only the events for which this SQL expression is true',
+  body: "original, row: the record's own bytes, or the table's row as JSON (default: original)",
+};
+const MOVED_SOURCE = { source: 'for a table of the first release: where the archive is now, if it has moved' };
 const SELECTION_HELP = { org: 'only this organisation', run: 'only the events that this run wrote' };
 const SYNC = [...JOB, 'primordialDate', 'maxDays', 'lookbackHours', 'retainHours', 'force', ...TEMPORAL] as const;
 const FORCE_HELP = { force: 'go on even where the format or its fields do not fit a sample of the source' };
 export const WORKER = ['threads', 'metricsAddress'] as const;
 const STEER = [...DEST, 'run', ...TEMPORAL] as const;
 const NO_DEFAULT_CONFIG = { config: 'YAML or JSON file of settings, named as the flags; flags win' };
-const LATEST_RUN = { run: 'the run or replay (default: an open replay, or the latest run)' };
+const LATEST_RUN = { run: 'the run, replay or heal (default: an open replay, or the latest run)' };
 
 /**
  * Every verb takes the flags in `ALWAYS`. It also takes those in `ACCEPTED`, but ignores and hides any that it does not
@@ -92,6 +113,42 @@ const TABLE_OF_VERBS = {
       ...FORCE_HELP,
       dryRun: ['read the window and show rows and rejects; write nothing', ...dryRuns].join('; '),
     },
+  },
+  heal: {
+    summary: 'Recover a window, send a consumer what it lacks of it, and confirm that it has it all',
+    flags: [
+      ...new Set([
+        ...JOB,
+        'from',
+        'to',
+        ...HEAL,
+        'html',
+        'sign',
+        'yes',
+        'dryRun',
+        'again',
+        'force',
+        ...WORKER,
+        ...TEMPORAL,
+      ] as const),
+    ],
+    help: {
+      ...FORCE_HELP,
+      ...HEAL_HELP,
+      maxHeal: 'with --yes: wait for an approval to send more events than this',
+      html: 'write the page for the incident review to this file',
+      sign: "with --html: sign the ledger's head and its evidence with this Ed25519 private key, in PEM",
+      yes: 'send without showing the events first and asking',
+      dryRun: 'recover, ask the consumer and show what would be sent; send nothing',
+      again: 'send even where the file of --have has not changed since the last heal',
+    },
+    notFromFile: ['yes', 'again', 'html', 'sign'],
+  },
+  approve: {
+    summary: 'Let a heal send the events that it waits with',
+    flags: [...DEST, 'run'],
+    help: { run: 'the heal (default: the only one that waits)' },
+    notFromFile: ['run'],
   },
   inspect: {
     summary: 'Sample an archive, and show what it holds and the command that reads it',
@@ -123,13 +180,17 @@ const TABLE_OF_VERBS = {
   },
   schedule: {
     operands: '<action> [name]',
-    summary: 'create, list, pause, resume or delete a sync on a Temporal Schedule',
-    flags: [...SYNC, 'every', 'cron', 'name'],
-    help: FORCE_HELP,
+    summary: 'create, list, pause, resume or delete a sync or a standing guard on a Temporal Schedule',
+    flags: [...new Set([...SYNC, 'every', 'cron', 'name', 'heal', 'settle', ...HEAL] as const)],
+    help: {
+      ...FORCE_HELP,
+      ...HEAL_HELP,
+      have: 'with --heal: the consumer, as a postgres:// or HTTP URL that gives its ids',
+    },
   },
   demo: {
     operands: '[folder]',
-    summary: 'Make a small damaged archive and recover it, in a new temporary folder or this one',
+    summary: 'Make a small damaged archive and heal a consumer from it, in a new temporary folder or this one',
     flags: [],
     help: NO_DEFAULT_CONFIG,
   },
@@ -145,7 +206,7 @@ const TABLE_OF_VERBS = {
     flags: [...DEST, ...SELECTION, 'out', 'yes'],
     help: {
       ...SELECTION_HELP,
-      have: 'the ids that your system has: CSV, text, JSON or Parquet',
+      have: 'the ids that your system has: a file of CSV, text, JSON or Parquet, or a postgres:// or HTTP URL',
       out: 'write the full lists: to this folder, or the missing ids to this .csv or .txt file and the others beside it',
       yes: 'replace the lists at --out',
     },
@@ -153,9 +214,10 @@ const TABLE_OF_VERBS = {
   },
   export: {
     summary: 'Write a selection of events as Parquet, JSON lines or CSV',
-    flags: [...DEST, ...SELECTION, 'out', 'as', 'format', 'layout', 'rejects', 'yes'],
+    flags: [...DEST, ...SELECTION, 'out', 'as', 'format', 'layout', 'body', ...MASK, 'rejects', 'yes', ...SOURCE],
     help: {
       ...SELECTION_HELP,
+      ...MOVED_SOURCE,
       format: 'the same as --as',
       layout: exportLayouts.join('; '),
       yes: 'replace an earlier export at --out',
@@ -169,43 +231,32 @@ const TABLE_OF_VERBS = {
     help: { dryRun: 'check the files and show what they would add; write nothing' },
   },
   replay: {
-    summary: 'Send events to an HTTP endpoint, a queue, a topic or a stream, in event-time order',
-    flags: [
-      ...DEST,
-      ...SELECTION,
-      'target',
-      'targetEndpoint',
-      'targetProfile',
-      ...namesIn(TARGET_FLAGS),
-      'rate',
-      'maxRefusals',
-      'dryRun',
-      'again',
-      ...TEMPORAL,
-    ],
-    help: { ...SELECTION_HELP, rate: 'most events a second (default: no limit)' },
-    notFromFile: ['again', 'run'],
+    summary: 'Send events to an HTTP endpoint, a queue, a topic or a stream',
+    flags: [...DEST, ...SELECTION, ...TARGET, 'dryRun', 'again', 'refused', ...SOURCE, ...TEMPORAL],
+    help: { ...SELECTION_HELP, ...RATE_HELP, ...MOVED_SOURCE },
+    notFromFile: ['again', 'refused', 'run'],
   },
   schema: {
     summary: 'Print the columns of the table bodies, as --body-schema reads them',
     flags: DEST,
   },
   report: {
-    summary: 'Show what each run did, by organisation and module',
-    flags: [...DEST, 'org', 'run', 'csv', 'html', 'out', 'from', 'to', 'deep', ...SOURCE],
+    summary: 'Show what each run, diff, replay and heal did',
+    flags: [...DEST, 'org', 'run', 'evidence', 'csv', 'html', 'out', 'from', 'to', 'deep', ...MASK, 'sign', ...SOURCE],
     help: {
       org: 'only this organisation',
       run: 'only this run',
-      from: 'with --html: start of the window, included',
-      to: 'with --html: end of the window; a date is included, a time is not',
+      from: 'with --html or --evidence: start of the window, included',
+      to: 'with --html or --evidence: end of the window; a date is included, a time is not',
       deep: 'with --html: also read the source again and compare every row',
       source: 'with --html: where the archive is now, if it has moved',
+      mask: 'with --html: hide the value at a path, by drop, last4 or hmac, and withhold the samples of rejects; repeatable',
       out: 'with --html: the file or URL of the page',
     },
-    notFromFile: ['html', 'from', 'to', 'out'],
+    notFromFile: ['html', 'from', 'to', 'out', 'evidence', 'sign'],
   },
   status: {
-    summary: 'Show the status of a run or a replay',
+    summary: 'Show the status of a run, a replay or a heal',
     flags: [...STEER, 'watch', 'maxLag', 'org'],
     help: { ...LATEST_RUN, org: 'with --max-lag: only this organisation' },
   },
@@ -276,7 +327,7 @@ const TABLE_OF_VERBS = {
   },
   verify: {
     summary: 'Check the files against the ledger, and the ledger against the source',
-    flags: [...DEST, 'deep', 'repair', ...SOURCE, ...WORKER, ...TEMPORAL],
+    flags: [...DEST, 'deep', 'signature', 'repair', ...SOURCE, ...WORKER, ...TEMPORAL],
     help: { source: 'where the archive is now, if it has moved' },
     notFromFile: ['repair'],
   },

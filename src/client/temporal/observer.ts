@@ -1,4 +1,5 @@
 import type { Stage } from '../../ledger/context.js';
+import type { HealProgress } from '../../model/heal.js';
 import type { ReplayProgress } from '../../model/replay.js';
 import type { Progress } from '../../model/run.js';
 
@@ -8,6 +9,7 @@ export interface Observer {
   started?(run: { runId: string; workflowId: string; attached: boolean; uiUrl?: string }): void;
   progress?(progress: Progress | undefined): void;
   replayProgress?(progress: ReplayProgress | undefined): void;
+  healProgress?(progress: HealProgress): void;
   /** Called with the progress of work that is done in this process, without Temporal. */
   stage?(stage: Stage): void;
   /** Stops the wait and this process's worker. A run stays open, and the same call goes on with it. */

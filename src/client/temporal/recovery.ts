@@ -5,8 +5,7 @@ import { summaryOf } from '../../ledger/summary.js';
 import { UsageError } from '../../model/errors.js';
 import { asAsked, type Job } from '../../model/job.js';
 import { newRunId, type RunKind, type Summary } from '../../model/run.js';
-import { detailsOf, memoOf } from '../../model/run-labels.js';
-import { describeWindow } from '../../model/time.js';
+import { startLabelsOf } from '../../model/run-labels.js';
 import type { RecoveryInput } from '../../model/workflow-io.js';
 import { checkJobSize } from '../../runs/job-reference.js';
 import { openStore } from '../../stores/open.js';
@@ -30,14 +29,8 @@ export function startOptions({ taskQueue, pace }: Session, workflowId: string, k
     workflowId,
     taskQueue,
     args: [input] as [RecoveryInput],
-    memo: { runId: input.runId, kind, ...memoOf(kind, job) },
+    ...startLabelsOf(kind, job, input.runId),
     workflowIdReusePolicy: 'ALLOW_DUPLICATE' as const,
-    staticSummary: {
-      rollback: 'Roll back',
-      sync: `Sync ${job.format} events`,
-      recover: `Recover ${job.format} events, ${describeWindow(job.window)}`,
-    }[kind],
-    staticDetails: `${detailsOf(kind, job)}\n\nRun ${input.runId}`,
   };
 }
 

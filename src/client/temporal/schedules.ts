@@ -3,8 +3,9 @@ import type { ScheduleHandle, ScheduleSpec } from '@temporalio/client';
 import { someOf } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
 import { shortHash } from '../../model/hash.js';
+import type { HealSpec } from '../../model/heal.js';
 import type { Job } from '../../model/job.js';
-import { detailsOf } from '../../model/run-labels.js';
+import { detailsOf, healLabels } from '../../model/run-labels.js';
 import { MINUTE } from '../../model/time.js';
 import { checkJobSize } from '../../runs/job-reference.js';
 import type { Session } from './session.js';
@@ -21,32 +22,46 @@ export interface SyncSchedule {
   next?: string;
   source: string;
   dest: string;
+  /** Of a guard: the consumer that it heals. */
+  target?: string;
 }
 
 export async function createSchedule(
   session: Session,
-  wanted: { name?: string; job: Job; spec: ScheduleSpec; when: string },
+  wanted: { name?: string; job: Job; spec: ScheduleSpec; when: string; guard?: HealSpec },
 ) {
   const { client, taskQueue, pace } = session;
-  const { job, spec, when } = wanted;
+  const { job, spec, when, guard } = wanted;
   checkJobSize(job);
-  const id = wanted.name ?? `sync-${shortHash([job.source.url, job.dest.url, job.org])}`;
+  const id =
+    wanted.name ??
+    (guard
+      ? `guard-${shortHash([guard.key, job.dest.url])}`
+      : `sync-${shortHash([job.source.url, job.dest.url, job.org])}`);
+  const input = { job, pace, failIfIncomplete: true };
+  const workflow = guard
+    ? { workflowType: 'healWorkflow', args: [{ ...input, spec: guard }], ...healLabels(job, guard) }
+    : {
+        workflowType: 'syncWorkflow',
+        args: [input],
+        staticSummary: `Sync ${job.format} events`,
+        staticDetails: detailsOf('sync', job),
+      };
   try {
     await client.schedule.create({
       scheduleId: id,
       spec,
       // A sync covers all the time since the last one, so a missed or skipped sync need not be run later.
       policies: { overlap: 'SKIP', catchupWindow: MINUTE },
-      action: {
-        type: 'startWorkflow',
-        workflowType: 'syncWorkflow',
-        workflowId: id,
-        taskQueue,
-        args: [{ job, pace, failIfIncomplete: true }],
-        staticSummary: `Sync ${job.format} events`,
-        staticDetails: detailsOf('sync', job),
+      action: { type: 'startWorkflow', workflowId: id, taskQueue, ...workflow },
+      memo: {
+        salvage: {
+          when,
+          source: job.source.url,
+          dest: job.dest.url,
+          ...(guard && { target: guard.sending.target.url }),
+        },
       },
-      memo: { salvage: { when, source: job.source.url, dest: job.dest.url } },
     });
   } catch (error) {
     const { code, details } = ((error as Error).cause ?? {}) as { code?: number; details?: string };
@@ -65,7 +80,7 @@ export async function createSchedule(
 export async function listSchedules({ client }: Session, dest?: string): Promise<SyncSchedule[]> {
   const schedules: SyncSchedule[] = [];
   for await (const { scheduleId: id, memo } of client.schedule.list()) {
-    const about = memo?.salvage as Pick<SyncSchedule, 'when' | 'source' | 'dest'> | undefined;
+    const about = memo?.salvage as Pick<SyncSchedule, 'when' | 'source' | 'dest' | 'target'> | undefined;
     const now = about && about.dest === (dest ?? about.dest) && (await describe(client.schedule.getHandle(id)));
     if (!about || !now) continue;
     const { paused } = now.state;

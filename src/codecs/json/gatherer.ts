@@ -32,6 +32,17 @@ export interface GatherExports {
     out: number,
   ): void;
   gatherIntegers(base: number, cell: number, columns: number, rows: number, out: number): void;
+  gatherShapes(
+    base: number,
+    spans: number,
+    record: number,
+    rules: number,
+    columns: number,
+    cells: number,
+    rows: number,
+    offsets: number,
+    out: number,
+  ): void;
 }
 
 /** The most records that one scan may hold. */
@@ -53,6 +64,7 @@ export class Gatherer {
   private readonly valid: number;
   private readonly out: number;
   private rules: readonly FieldRule[] = [];
+  private first = 0;
   private rows = 0;
 
   /** Uses the scanner's memory from `at.free` on: half a megabyte plus the size of the scanned bytes. */
@@ -71,6 +83,7 @@ export class Gatherer {
   findRun(rules: readonly FieldRule[], record: number, slots: number): number {
     if (rules !== this.rules) this.adopt(rules);
     const { bytes, spans, free } = this.at;
+    this.first = record;
     this.rows = this.kernel.findCells(bytes, spans, record, slots, free, rules.length, this.cells);
     return this.rows;
   }
@@ -82,6 +95,16 @@ export class Gatherer {
     const offsets = new Int32Array(memory, this.offsets, rows + 1);
     const bytes = new Uint8Array(memory, out, offsets[rows]);
     return { kind: 'bytes', valid: new Uint8Array(memory, valid, rows), offsets, bytes };
+  }
+
+  /** Each record's shape, in which a value's hole has the number of its rule. */
+  shapes(): BytesColumn {
+    const { memory, rows, out } = this;
+    const { bytes, spans, free } = this.at;
+    this.kernel.gatherShapes(bytes, spans, this.first, free, this.rules.length, this.cells, rows, this.offsets, out);
+    const offsets = new Int32Array(memory, this.offsets, rows + 1);
+    const valid = new Uint8Array(memory, this.valid, rows).fill(1);
+    return { kind: 'bytes', valid, offsets, bytes: new Uint8Array(memory, out, offsets[rows]) };
   }
 
   /** NaN stands for null. */

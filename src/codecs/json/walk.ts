@@ -41,12 +41,27 @@ export function startOfNext(bytes: Uint8Array, end: number): number {
 /** From the end of a key, past the colon. */
 export const startOfValue = (bytes: Uint8Array, keyEnd: number) => skipSpace(bytes, skipSpace(bytes, keyEnd) + 1);
 
-export function itemsOf(array: Buffer): Buffer[] {
-  const items: Buffer[] = [];
-  for (let at = skipSpace(array, 1); array[at] !== CLOSE_ARRAY; ) {
-    const end = endOfValue(array, at);
-    items.push(array.subarray(at, end));
-    at = startOfNext(array, end);
-  }
-  return items;
+/** A member of an object, from its key on, or an item of an array, whose key is empty. */
+export interface Child {
+  start: number;
+  keyEnd: number;
+  valueStart: number;
+  end: number;
 }
+
+export function childrenOf(container: Buffer): Child[] {
+  const children: Child[] = [];
+  const isObject = container[0] === OPEN_OBJECT;
+  for (let start = skipSpace(container, 1); container[start] !== (isObject ? CLOSE_OBJECT : CLOSE_ARRAY); ) {
+    const keyEnd = isObject ? endOfString(container, start) : start;
+    const valueStart = isObject ? startOfValue(container, keyEnd) : start;
+    const end = endOfValue(container, valueStart);
+    children.push({ start, keyEnd, valueStart, end });
+    start = startOfNext(container, end);
+  }
+  return children;
+}
+
+/** The text of each item of an array, or of each member of an object with its key. */
+export const itemsOf = (container: Buffer): Buffer[] =>
+  childrenOf(container).map(({ start, end }) => container.subarray(start, end));

@@ -1,11 +1,12 @@
 import type { ExportLayout } from '../../formats/definition.js';
 import type { StoredRow } from '../../formats/format.js';
-import type { ColumnSpec } from '../../model/columns.js';
+import type { Batch, ColumnSpec } from '../../model/columns.js';
 import { csvCell } from '../../model/csv.js';
 import { quoteName, quoteText } from '../../sql/sql-text.js';
-import { encoderOf, unbroken } from '../../table/row-json.js';
-import { jsonMaker } from '../selection/message.js';
-import type { Selection } from '../selection/selection.js';
+import { encoderOf } from '../../table/row-json.js';
+import { maskBatch } from '../mask/mask-batch.js';
+import type { Messages } from '../selection/message.js';
+import { inPieces, jsonLines } from './lines.js';
 import { checkFree, type OutPlace, refuseToReplace, writeWhole } from './out-place.js';
 import { ifRowsFit, parquetAtOnce } from './parquet-at-once.js';
 import { parquetInBatches } from './parquet-in-batches.js';
@@ -15,11 +16,6 @@ export type Form = 'parquet' | 'jsonl' | 'csv';
 
 /** A statement for one partition looks at the name of every file, so their cost grows with the square. */
 const MOST_FILES_ONE_BY_ONE = 200;
-
-async function* jsonLines(selection: Selection): AsyncGenerator<string> {
-  const toJson = jsonMaker(selection.format);
-  for await (const rows of selection.rows()) yield* joined(rows, (row) => unbroken(toJson(row)));
-}
 
 function cellWriter(spec: ColumnSpec): (row: StoredRow) => string {
   const encode = encoderOf(spec);
@@ -32,46 +28,47 @@ function cellWriter(spec: ColumnSpec): (row: StoredRow) => string {
   };
 }
 
-async function* csv(selection: Selection): AsyncGenerator<string> {
-  const specs = selection.columns.filter(({ name }) => name !== '_id');
+async function* csv({ selection, rows, maskedRow }: Messages): AsyncGenerator<string> {
+  const specs = selection.columns.filter(({ name, isInternal }) => name !== '_id' && !isInternal);
   const cells = specs.map(cellWriter);
   yield `${specs.map(({ name }) => csvCell(name)).join()}\n`;
-  for await (const rows of selection.rows()) yield* joined(rows, (row) => cells.map((cell) => cell(row)).join());
+  const lineOf = (row: StoredRow) => cells.map((cell) => cell(row)).join();
+  for await (const some of rows()) yield* inPieces(some, (row) => lineOf(maskedRow(row)));
 }
 
-/** Lines in pieces of about a megabyte: a chunk of large events may not fit in one string. */
-function* joined(rows: Iterable<StoredRow>, lineOf: (row: StoredRow) => string): Generator<string> {
-  let text = '';
-  for (const row of rows) {
-    text += `${lineOf(row)}\n`;
-    if (text.length < 1 << 20) continue;
-    yield text;
-    text = '';
-  }
-  yield text;
+async function* masked({ selection, hasMasks, maskedRow }: Messages, batches: AsyncIterable<Batch>) {
+  for await (const batch of batches) yield hasMasks ? maskBatch(selection.columns, batch, maskedRow) : batch;
 }
 
 /** Writes one file, in event-time order, and returns its URL. */
-export async function exportFile(selection: Selection, target: OutPlace, form: Form): Promise<string[]> {
+export async function exportFile(
+  messages: Messages,
+  target: OutPlace,
+  form: Form,
+  log?: (line: string) => void,
+): Promise<string[]> {
+  const { selection } = messages;
   const key = target.file ?? `events.${form}`;
   await checkFree(target, [key]);
   const write = async (chunks: AsyncIterable<Uint8Array | string>) => [await writeWhole(target, key, chunks)];
-  if (form !== 'parquet') return write((form === 'csv' ? csv : jsonLines)(selection));
-  const values = `${selection.view.specs.map(({ name }) => quoteName(name))}, org_id, "date"::DATE AS "date"`;
+  if (form !== 'parquet') return write(form === 'csv' ? csv(messages) : jsonLines(messages, log));
+  const shown = selection.view.specs.filter(({ isInternal }) => !isInternal);
+  const values = `${shown.map(({ name }) => quoteName(name))}, org_id, "date"::DATE AS "date"`;
   if (selection.count === 0) return write(parquetAtOnce(selection, values, []));
-  return (
-    (await ifRowsFit(selection, (spans) => write(parquetAtOnce(selection, values, spans)))) ??
-    write(parquetInBatches(selection, selection.batches(), values))
-  );
+  const atOnce = messages.hasMasks
+    ? undefined
+    : await ifRowsFit(selection, (spans) => write(parquetAtOnce(selection, values, spans)));
+  return atOnce ?? write(parquetInBatches(selection, masked(messages, selection.batches()), values));
 }
 
 /** Writes a run in one of its format's layouts, a file for each organisation and day, and returns their URLs. */
 export async function exportInLayout(
-  selection: Selection,
+  messages: Messages,
   target: OutPlace,
   layout: ExportLayout,
   runId: string,
 ): Promise<string[]> {
+  const { selection } = messages;
   const folder = `${layout.runFolder}=${runId}/`;
   const earlier = new Set<string>();
   for await (const { key } of target.store.list(folder)) {
@@ -93,9 +90,13 @@ export async function exportInLayout(
     }
     return true;
   };
-  if (selection.view.files.length > MOST_FILES_ONE_BY_ONE || !(await ifRowsFit(selection, writeOneByOne))) {
+  if (
+    messages.hasMasks ||
+    selection.view.files.length > MOST_FILES_ONE_BY_ONE ||
+    !(await ifRowsFit(selection, writeOneByOne))
+  ) {
     for await (const partition of partitionsOf(selection))
-      await write(partition, parquetInBatches(selection, partition.batches, values));
+      await write(partition, parquetInBatches(selection, masked(messages, partition.batches), values));
   }
   // Remove the days that only an earlier export wrote, since they would look like part of this one.
   await target.store.remove([...earlier]);

@@ -1,36 +1,68 @@
 import type { Context } from '../../ledger/context.js';
-import { compareText } from '../../model/collections.js';
+import { recordEvidence } from '../../ledger/evidence.js';
+import type { Evidence } from '../../model/evidence.js';
 import type { ReplayEnding, ReplayRef } from '../../model/replay.js';
 import type { Store } from '../../stores/store.js';
-import { refusalsFolder, unsavedRefusalsPath } from './progress.js';
-import { frozenFolder, type ReplayRecord, recordedReplay, replayPath, writeOnce } from './record.js';
+import { Lease, LeaseLost } from './lease.js';
+import { giveOrder } from './orders.js';
+import { countsOf, frozenFolder, notesOf, type ReplayRecord, recordedReplay, writeFile, writeOnce } from './record.js';
+import { joinRefusals } from './refusals.js';
 
-export const refusedPath = (name: string) => replayPath(name, 'refused.jsonl');
+export function recordReplay(store: Store, record: ReplayRecord, status: Evidence['status']): Promise<void> {
+  const { by, scope, list, heal, messages } = record.about ?? {};
+  const [target, counts] = [record.sending.target.url, countsOf(record)];
+  return recordEvidence(store, record.runId, {
+    action: 'replay',
+    status,
+    by,
+    scope,
+    list,
+    heal,
+    target,
+    messages,
+    counts,
+  });
+}
 
-/** Joins the refusals, records the end, and removes the frozen events. The first ending to be recorded stays. */
+/**
+ * Waits until no process sends, and then records the end and removes the frozen events. The counts alone say whether it
+ * is completed.
+ */
 export async function endReplay(
-  context: Pick<Context, 'open'>,
+  context: Pick<Context, 'open'> & Partial<Pick<Context, 'signal'>>,
   { replay, status }: { replay: ReplayRef; status: ReplayEnding },
 ): Promise<void> {
   const store = await context.open(replay.dest);
-  const record = await recordedReplay(store, replay);
-  if (!record.end) {
-    if (record.progress.refused > 0) await joinRefusals(store, record);
-    await writeOnce(store, record.name, 'end', { status, endedAt: Date.now() });
+  let record = await recordedReplay(store, replay);
+  if (!record.end && status === 'cancelled') await giveOrder(store, record.name, 'cancel');
+  for (; !record.end; record = await recordedReplay(store, replay)) {
+    context.signal?.throwIfAborted();
+    const lease = await Lease.take(store, record, { signal: context.signal });
+    if (!(lease instanceof Lease)) continue;
+    try {
+      await endUnder(store, record, lease, status);
+    } catch (error) {
+      lease.abandon();
+      if (!(error instanceof LeaseLost)) throw error;
+    }
   }
   await store.removeFolder(frozenFolder(record.name));
 }
 
-/** The part files are not removed, since another attempt may be joining them too. */
-async function joinRefusals(store: Store, record: ReplayRecord): Promise<void> {
-  const { objects } = await store.listFolder(refusalsFolder(record.name));
-  const parts = objects.map(({ key }) => key).filter((key) => key < unsavedRefusalsPath(record));
-  const writer = store.openWriter(refusedPath(record.name));
-  try {
-    for (const part of parts.sort(compareText)) await writer.write(await store.read(part));
-    await writer.close();
-  } catch (error) {
-    await writer.abort();
-    throw error;
-  }
+async function endUnder(store: Store, record: ReplayRecord, lease: Lease, asked: ReplayEnding): Promise<void> {
+  const { sent, refused, held, retries = [], crashedAt } = lease.progress;
+  const progress = { sent, refused: refused + held.length, held: [], failures: 0 };
+  const status = sent + progress.refused === record.selected ? 'completed' : 'cancelled';
+  if (status !== 'completed' && asked === 'completed')
+    throw new Error(`Replay ${record.runId} has events left, so it cannot be completed.`);
+  // No sender starts after the last event or the order to cancel, so these counts are final, whoever writes them.
+  await lease.release({ ...lease.progress, ...progress, refusals: held });
+  if (progress.refused > 0) await joinRefusals(store, record.name);
+  await writeFile(store, record.name, 'progress', progress);
+  await recordReplay(store, { ...record, progress }, status);
+  const mayHaveMore =
+    status === 'cancelled' && (crashedAt !== undefined || retries.some(({ unansweredAt }) => unansweredAt));
+  await writeOnce(store, record.name, 'end', { status, endedAt: Date.now(), ...(mayHaveMore && { mayHaveMore }) });
+  const notes = notesOf(store, record.name);
+  await notes.removeBefore((await notes.newest()).number);
 }

@@ -1,113 +1,63 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setMaxListeners } from 'node:events';
 import type { Context } from '../../ledger/context.js';
-import { plural } from '../../model/counts.js';
-import type { ReplayRef, SendStepResult } from '../../model/replay.js';
-import { backOffMs } from '../../model/retry.js';
-import { DAY } from '../../model/time.js';
+import type { SendStepInput, SendStepResult } from '../../model/replay.js';
 import { streamOf } from '../../outputs/registry.js';
-import type { Answered, SendListener } from '../../outputs/streams/sender.js';
-import { Sender } from '../../outputs/streams/sender.js';
-import type { Receipt } from '../../outputs/streams/stream.js';
-import type { FrozenEvent } from './frozen.js';
-import { frozenEvents } from './frozen.js';
-import { SavedProgress, unsavedRefusalsPath } from './progress.js';
-import { countsOf, type ReplayRecord, recordedReplay } from './record.js';
+import { Dispatch } from './dispatch.js';
+import { recordReplay } from './end.js';
+import { Lease, LeaseLost } from './lease.js';
+import { liftPause, type Orders, ordersFor } from './orders.js';
+import { countsOf, type Progress, type ReplayRecord, recordedReplay } from './record.js';
 
-/** How long one step sends. A pause takes effect between steps, and longer waits are left to the workflow's timer. */
-const STEP_MS = 2000;
-const FIRST_WAIT_MS = 50;
-/** A target that has accepted nothing yet is more likely to be the wrong one, so the replay stops sooner. */
-const LIMITS = { noneAccepted: { refusals: 20, attempts: 10 }, someAccepted: { refusals: 200, attempts: 30 } };
+/** A replay that waits looks for new orders after a tenth of the time that it has waited, within these bounds. */
+const LOOK_AGAIN_MS = { least: 1000, most: 15_000 };
 
-/** Sends the next few seconds of a replay, one event at a time. */
-export async function sendEvents(context: Context, replay: ReplayRef): Promise<SendStepResult> {
+const lookAgainMs = (since: number) =>
+  Math.round(Math.min(LOOK_AGAIN_MS.most, Math.max(LOOK_AGAIN_MS.least, (Date.now() - since) / 10)));
+
+/** Sends the next few seconds of a replay, unless it is paused or another process is sending it. */
+export async function sendEvents(context: Context, { isResumed, ...replay }: SendStepInput): Promise<SendStepResult> {
   const store = await context.open(replay.dest);
+  if (isResumed) await liftPause(store, replay.name);
   const record = await recordedReplay(store, replay);
-  if (record.end) return { ...countsOf(record), state: 'done' };
   const { progress } = record;
-  progress.stopped = undefined;
-  await store.remove([unsavedRefusalsPath(record)]);
-  const cursor = new SavedProgress(store, record);
-  const { target } = record.sending;
-  const stream = await streamOf(target).open(target, { runId: record.runId, signal: context.signal });
+  const orders = await ordersFor(store, record.name);
+  const isWaiting = (progress.wait?.until ?? 0) > Date.now() + LOOK_AGAIN_MS.least;
+  if (orders.isOver || orders.pausedAt !== undefined || isWaiting) return resultOf(record, progress, orders);
+
+  const { target, batch, concurrency } = record.sending;
+  const cut = new AbortController();
+  setMaxListeners(0, cut.signal);
+  const stream = await streamOf(target).open(target, { runId: record.runId, signal: cut.signal, batch, concurrency });
+  let lease: Lease | undefined;
   try {
-    const sender = new Sender(stream, { rate: record.sending.rate, signal: context.signal });
-    const step = new SendStep(context, record, cursor, sender);
-    for await (const event of frozenEvents(store, record, cursor.position)) if (!(await step.send(event))) break;
-    if (cursor.position === record.selected) cursor.settle();
+    const onFirst = () => recordReplay(store, record, 'started');
+    const taken = await Lease.take(store, record, { signal: context.signal, onFirst });
+    if (!(taken instanceof Lease)) return besideRival(record, taken);
+    lease = taken;
+    const dispatch = new Dispatch(context, store, record, lease, stream, cut);
+    return resultOf(record, await dispatch.run(), dispatch.orders);
+  } catch (error) {
+    lease?.abandon();
+    if (!(error instanceof LeaseLost)) throw error;
+    return besideRival(record, (await recordedReplay(store, replay)).progress);
   } finally {
     stream.close();
-    await cursor.save();
   }
-  const { wait, stopped } = progress;
-  return {
-    ...countsOf(record),
-    state: stopped ? 'stopped' : cursor.position === record.selected ? 'done' : 'sending',
-    ...(wait && { wait: { ms: Math.max(1, wait.until - Date.now()), why: wait.why } }),
-  };
 }
 
-/** A few seconds of a replay. Its waits are kept in the replay's progress, so that they outlive a crash. */
-class SendStep implements SendListener<FrozenEvent> {
-  private readonly deadline = Date.now() + STEP_MS;
+function besideRival(record: ReplayRecord, progress: Progress): SendStepResult {
+  const why = `Another process, on ${progress.saved?.host}, is sending this replay.`;
+  return { ...countsOf({ ...record, progress }), state: 'sending', wait: { ms: LOOK_AGAIN_MS.least, why } };
+}
 
-  constructor(
-    private readonly context: Context,
-    private readonly record: ReplayRecord,
-    private readonly cursor: SavedProgress,
-    private readonly sender: Sender,
-  ) {}
-
-  /** False where the step is over, whether or not this event was sent. */
-  async send(event: FrozenEvent): Promise<boolean> {
-    const { progress, selected } = this.record;
-    this.context.report({ stage: `send event ${this.cursor.position + 1} of ${selected}` });
-    if (!(await this.waitToResend()) || (await this.sender.send([event], this))) return false;
-    return !progress.stopped && Date.now() < this.deadline;
-  }
-
-  async answered(answers: Answered<FrozenEvent>[]): Promise<void> {
-    for (const { message, receipt } of answers) {
-      this.note(message, receipt);
-      // A wait that the target asked for with Retry-After is saved at once, so that it survives a crash.
-      await (receipt.kind === 'later' && receipt.afterMs ? this.cursor.save() : this.cursor.saveIfDue());
-    }
-  }
-
-  async waitToResend(): Promise<boolean> {
-    const { progress } = this.record;
-    if (!progress.wait) return !progress.stopped;
-    if (progress.wait.until > Math.max(this.deadline, Date.now())) return false;
-    await sleep(Math.max(0, progress.wait.until - Date.now()) + 1, undefined, { signal: this.context.signal });
-    progress.wait = undefined;
-    return true;
-  }
-
-  private note({ id }: FrozenEvent, receipt: Receipt): void {
-    const { progress, sending } = this.record;
-    const limits = progress.sent > 0 ? LIMITS.someAccepted : LIMITS.noneAccepted;
-    progress.failures = receipt.kind === 'later' ? progress.failures + 1 : 0;
-    if (receipt.kind === 'accepted') {
-      this.cursor.settle();
-      progress.sent++;
-    } else if (receipt.kind === 'refused') {
-      const { status, answer } = receipt;
-      progress.held.push({ position: this.cursor.position, id, status, answer });
-      if (progress.held.length <= (sending.maxRefusals ?? limits.refusals)) return;
-      const refused = `The target refused ${plural(progress.held.length, 'event')} in a row, the last with ${status}.`;
-      this.stop(`${refused} Check the target, or raise --max-refusals if the events are at fault.`, answer);
-    } else if (receipt.kind === 'stop') {
-      this.stop(receipt.why, receipt.answer);
-    } else if (receipt.afterMs === undefined && progress.failures >= limits.attempts) {
-      this.stop(`${receipt.why} That was attempt ${progress.failures} at one event. Check that the target is up.`);
-    } else {
-      const ms = Math.max(Math.min(receipt.afterMs ?? 0, DAY), backOffMs(progress.failures, FIRST_WAIT_MS));
-      progress.wait = { until: Date.now() + Math.ceil(ms), why: receipt.why };
-    }
-  }
-
-  /** The held refusals may be the target's fault, so those events are sent again when the replay goes on. */
-  private stop(why: string, answer?: string): void {
-    Object.assign(this.record.progress, { held: [], failures: 0, stopped: { why, answer } });
-  }
+function resultOf(record: ReplayRecord, progress: Progress, { isOver, pausedAt }: Orders): SendStepResult {
+  const counts = countsOf({ ...record, progress });
+  if (counts.sent + counts.refused === counts.selected) return { ...counts, state: 'done' };
+  if (isOver) return { ...counts, state: 'cancelled' };
+  if (pausedAt !== undefined)
+    return { ...counts, state: 'sending', isPaused: true, wait: { ms: lookAgainMs(pausedAt), why: 'It is paused.' } };
+  if (progress.stopped) return { ...counts, state: 'stopped' };
+  const { until = 0, why = '' } = progress.wait ?? {};
+  const ms = Math.min(until - Date.now(), lookAgainMs(progress.saved?.at ?? Date.now()));
+  return { ...counts, state: 'sending', ...(ms > 0 && { wait: { ms, why } }) };
 }

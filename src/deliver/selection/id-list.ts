@@ -7,7 +7,7 @@ import { quoteText } from '../../sql/sql-text.js';
 import { type ListColumn, listColumns } from './list-columns.js';
 import { refuseMangled } from './mangled-ids.js';
 
-export interface IdList {
+export interface IdColumn {
   /** Distinct ids. */
   ids: number;
   /** The column's name, or its number where it has none. */
@@ -15,6 +15,21 @@ export interface IdList {
   chosenBy: 'flag' | 'name' | 'match';
   /** Cells that were taken for a title, a header or a note. */
   headings: string[];
+}
+
+export interface GivenList {
+  /** Names it in messages. */
+  name: string;
+  /** A consumer's answer, whose values no message quotes: a worker's errors go into Temporal's history. */
+  isLive: boolean;
+  bytes: AsyncIterable<Uint8Array>;
+}
+
+/** A list by which every event would look missing. */
+export class NoneInCommon extends UsageError {
+  constructor(readonly doubt: string) {
+    super(`${doubt} If your system has none of these events, say so with --have-none.`);
+  }
 }
 
 const UUID = `(?i)${UUID_PATTERN}`;
@@ -32,14 +47,16 @@ const nameOf = (column: ListColumn, all: ListColumn[]) =>
 const numberOf = async (database: Database, sql: string) => Number((await database.readAll(sql)).value(0, 0));
 const textsOf = async (database: Database, sql: string) => (await database.readAll(sql)).getRows().flat().map(String);
 
-function flagged(columns: ListColumn[], file: string, wanted: string): ListColumn {
+function flagged(columns: ListColumn[], file: string, wanted: string, isLive: boolean): ListColumn {
   const column =
     columns.find(({ labels }) => labels.includes(wanted)) ??
     (/^\d+$/.test(wanted) ? columns[Number(wanted) - 1] : columns.find((each) => labelIn(each, [folded(wanted)])));
   if (column) return column;
   const starts = columns
     .slice(0, 30)
-    .map(({ labels }, index) => `${index + 1} ${JSON.stringify(labels.find(Boolean)?.slice(0, 40) ?? '')}`);
+    .map(({ labels, inText }, index) =>
+      isLive && inText ? String(index + 1) : `${index + 1} ${JSON.stringify(labels.find(Boolean)?.slice(0, 40) ?? '')}`,
+    );
   throw new UsageError(`${file} has no column "${wanted}". Give --id-column a name or a number: ${starts.join(', ')}.`);
 }
 
@@ -86,10 +103,16 @@ async function dropHeadings(database: Database, { labels }: ListColumn, name: st
  * Reads a user's list into the table `have (key, id, known)`, one row an id, where `known` says that the view
  * `identified` has it. A list that would make every event look missing is refused.
  */
-export async function loadIdList(database: Database, format: Format, file: string, idColumn?: string): Promise<IdList> {
+export async function loadIdList(
+  database: Database,
+  format: Format,
+  list: GivenList,
+  idColumn?: string,
+): Promise<IdColumn> {
+  const file = list.name;
   await database.readAll(`${ID_KEY}; CREATE TABLE known AS SELECT id_key(_id) AS key FROM identified`);
   try {
-    return await load(database, format, file, idColumn?.trim());
+    return await load(database, format, list, idColumn?.trim());
   } catch (error) {
     // DuckDB's message names our scratch copy, so the user's file name is put in its place.
     if (!(error instanceof BadScratchFile)) throw error;
@@ -97,18 +120,25 @@ export async function loadIdList(database: Database, format: Format, file: strin
       .replaceAll(database.scratch, '')
       .replace(/\/list[\w.-]*/g, () => file)
       .split('\n');
+    if (list.isLive)
+      throw new UsageError(
+        `The answer of --have ${file} is not valid JSON, so it may have been cut. Check the consumer.`,
+      );
     throw new UsageError(`--have ${file} is damaged; save it again. ${reason}`, { cause: error });
   }
 }
 
-async function load(database: Database, format: Format, file: string, idColumn?: string): Promise<IdList> {
-  const columns = await listColumns(database, file);
-  const empty = new UsageError(
-    `${file} holds no ids. If your system has no event at all, leave out --have and use export or replay.`,
-  );
+async function load(
+  database: Database,
+  format: Format,
+  { name: file, isLive, bytes }: GivenList,
+  idColumn?: string,
+): Promise<IdColumn> {
+  const columns = await listColumns(database, file, bytes);
+  const empty = new NoneInCommon(`${file} holds no ids.`);
   if (columns.length === 0) throw empty;
   const names = idColumn ? [folded(idColumn)] : format.identity.length === 1 ? format.identity.map(folded) : [];
-  const given = idColumn ? flagged(columns, file, idColumn) : undefined;
+  const given = idColumn ? flagged(columns, file, idColumn, isLive) : undefined;
   const named = given ?? columns.find((each) => labelIn(each, names));
   const column = named ?? (await bestMatch(database, columns, file));
   if (!column) {
@@ -129,10 +159,10 @@ async function load(database: Database, format: Format, file: string, idColumn?:
   await refuseMangled(database, 'FROM have', file);
   if ((await numberOf(database, 'SELECT count(*) FROM have WHERE known')) === 0) {
     const [example] = await textsOf(database, 'SELECT left(min(id), 80) FROM have');
-    throw await nothingMatches(
-      database,
-      `Column ${shown} of ${file}, with values like ${JSON.stringify(example)}, does not hold`,
-    );
+    const subject = isLive
+      ? `The answer of ${file}`
+      : `Column ${shown} of ${file}, with values like ${JSON.stringify(example)},`;
+    throw await nothingMatches(database, `${subject} does not hold`);
   }
   return { ids, column: shown, chosenBy: given ? 'flag' : named ? 'name' : 'match', headings };
 }
@@ -140,8 +170,5 @@ async function load(database: Database, format: Format, file: string, idColumn?:
 async function nothingMatches(database: Database, subject: string): Promise<UsageError> {
   const [example] = await textsOf(database, 'SELECT left(_id, 80) FROM identified LIMIT 1');
   const table = example === undefined ? 'which is empty' : `whose ids are like ${JSON.stringify(example)}`;
-  return new UsageError(
-    `${subject} any id of the table, ${table}. Check the file and --id-column. ` +
-      'If your system has none of these events, leave out --have and use export or replay.',
-  );
+  return new NoneInCommon(`${subject} any id of the table, ${table}. Check the list and --id-column.`);
 }

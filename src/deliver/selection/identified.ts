@@ -14,8 +14,10 @@ function sizeOf({ name, type }: ColumnSpec): string {
  * identity is named for its place in the source. The records inside one wrapper may share an offset, so those after
  * the first are numbered.
  */
-export async function createIdentified(database: Database, { identity, columns }: Format): Promise<void> {
+export async function createIdentified(database: Database, { identity, columns, original }: Format): Promise<void> {
   const [first = 'NULL', ...others] = identity.map(quoteName);
+  // A record that is fetched from the source is held beside its columns.
+  const copies = original?.needsShape && !columns.some(({ isInternal }) => isInternal) ? 2 : 1;
   const content = columns.map(({ name }) => quoteName(name)).join();
   // The numbers get a table of their own, since a window in the view would hold every body in memory.
   await database.readAll(`
@@ -30,6 +32,6 @@ export async function createIdentified(database: Database, { identity, columns }
     CREATE VIEW identified AS
     SELECT events.*, CASE WHEN ${first} IS NOT NULL THEN concat_ws(':', ${[first, ...others].join()})
       ELSE concat_ws('-', left(sha256(_source_key), 20), _source_offset, ${hasRepeats ? '_rank' : 'NULL'}) END AS _id,
-      ${columns.map(sizeOf).join(' + ')} + strlen(_source_key) AS _size
+      ${copies} * (${columns.map(sizeOf).join(' + ')}) + strlen(_source_key) AS _size
     FROM events ${hasRepeats ? 'LEFT JOIN repeats USING (_file, _row)' : ''}`);
 }

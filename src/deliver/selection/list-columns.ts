@@ -71,19 +71,19 @@ async function textColumns(path: string, name: string): Promise<ListColumn[]> {
   }));
 }
 
-/** Detects the kind of file from its content. The file is read only once, so it may be a pipe. */
-export async function listColumns(database: Database, file: string): Promise<ListColumn[]> {
+/** Detects the kind of list from its content. `file` names it in messages. */
+export async function listColumns(
+  database: Database,
+  file: string,
+  bytes: AsyncIterable<Uint8Array>,
+): Promise<ListColumn[]> {
   let path = join(database.scratch, 'list');
-  try {
-    await pipeline(createReadStream(file), createWriteStream(path));
-    if ((await headOf(path, 2)).toString('hex') === '1f8b') {
-      await pipeline(createReadStream(path), createGunzip(), createWriteStream(`${path}-plain`));
-      path += '-plain';
-    }
-  } catch (error) {
-    throw new UsageError(`Cannot read --have ${file}: ${messageOf(error)}. Give a local file of ids.`, {
-      cause: error,
+  await pipeline(bytes, createWriteStream(path));
+  if ((await headOf(path, 2)).toString('hex') === '1f8b') {
+    await pipeline(createReadStream(path), createGunzip(), createWriteStream(`${path}-plain`)).catch((cause) => {
+      throw new UsageError(`Cannot read --have ${file}: ${messageOf(cause)}. Save it again.`, { cause });
     });
+    path += '-plain';
   }
   const mark = (await headOf(path, 4)).toString('hex');
   if (mark === '50415231') return parquetColumns(database, path);

@@ -1,21 +1,28 @@
 import type { DuckDBValue } from '@duckdb/node-api';
+import { SHAPE, shapeColumn } from '../../codecs/json/shape.js';
 import type { Format, StoredRow } from '../../formats/format.js';
 import { formatOf } from '../../formats/registry.js';
+import { rereaderOf } from '../../ingest/convert/reread.js';
+import { scopeOf } from '../../ledger/evidence.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
-import { cellValue } from '../../model/cell-value.js';
-import type { Batch, Column, ColumnSpec } from '../../model/columns.js';
+import type { Batch, ColumnSpec } from '../../model/columns.js';
 import { UsageError } from '../../model/errors.js';
+import type { Scope } from '../../model/evidence.js';
+import type { Location } from '../../model/location.js';
 import type { Window } from '../../model/time.js';
 import { Database } from '../../sql/database.js';
 import type { LocalFiles } from '../../sql/local-files.js';
 import { quoteText } from '../../sql/sql-text.js';
 import { tableView } from '../../sql/table-views.js';
 import { type FileView, timeFilter } from '../../sql/views.js';
-import { type IdList, loadIdList } from './id-list.js';
+import { openStore } from '../../stores/open.js';
+import { columnsOf } from '../../table/schema.js';
+import { allRows, rowsOf } from './file-rows.js';
+import { type IdList, type ListRequest, loadHave } from './have-list.js';
 import { createIdentified } from './identified.js';
-import { messageMaker } from './message.js';
 import { ADDED_COLUMNS, placesSql, sortedBatches } from './sorted-batches.js';
+import { SourceShapes } from './source-shapes.js';
 import { checkedCondition } from './where.js';
 
 export interface Criteria {
@@ -23,16 +30,14 @@ export interface Criteria {
   org?: string | undefined;
   run?: string | undefined;
   where?: string | undefined;
-  /** A local list of ids. Only the events that it lacks are chosen. */
-  have?: string | undefined;
-  idColumn?: string | undefined;
-}
-
-export interface SelectedEvent {
-  id: string;
-  /** In milliseconds. Events with none come last. */
-  time: number | null;
-  message: Uint8Array;
+  /** Only the events that this list lacks are chosen. */
+  have?: ListRequest | undefined;
+  /** The list's ids outside the window are of no interest, so the other days need not be read. */
+  isWindowEnough?: boolean;
+  /** Only the events with one of these ids. */
+  ids?: Iterable<string>;
+  /** Overrides the ledger's, for records that must be read from the source. */
+  source?: Partial<Location>;
 }
 
 const BOUNDS = {
@@ -61,8 +66,13 @@ export class Selection {
     readonly format: Format,
     readonly count: number,
     readonly list: IdList | undefined,
+    readonly scope: Scope,
+    /** The ledger's entry that the table is read at. */
+    readonly entry: number,
     readonly close: () => void,
     readonly view: FileView,
+    /** Where the table keeps no shapes. */
+    private readonly shapes: SourceShapes | undefined,
     private readonly signal: AbortSignal | undefined,
   ) {}
 
@@ -74,13 +84,20 @@ export class Selection {
     criteria: Criteria,
     signal?: AbortSignal,
   ): Promise<Selection> {
-    const { window, org, run, where, have, idColumn } = criteria;
+    const { window, org, run, where, have, ids } = criteria;
     const format = await formatOf(state.destination);
     // An id list is compared with the whole table: an id outside the window is still in the table.
-    const view = await tableView(ledger, state, local, 'events', have ? {} : window, have || !org ? {} : { org });
+    const isWhole = have && !criteria.isWindowEnough;
+    const shown = await tableView(ledger, state, local, 'events', isWhole ? {} : window, have || !org ? {} : { org });
+    const view = { ...shown, specs: columnsOf('events', format) };
     const database = await Database.open([{ ...view, withPositions: true }], {}, BOUNDS);
     const stopWatching = database.stopOn(signal);
+    const reread = rereaderOf({ open: openStore }, ledger, state, criteria.source);
+    const shapes = view.specs.some(({ name }) => name === SHAPE)
+      ? undefined
+      : new SourceShapes({ ledger, state, format, reread }, database.scratch, signal);
     const close = () => {
+      shapes?.close();
       stopWatching();
       database.close();
     };
@@ -89,28 +106,25 @@ export class Selection {
       const conditions = ['true'];
       if (org) conditions.push(`org_id = ${quoteText(org)}`);
       if (run) conditions.push(`_run_id = ${quoteText(run)}`);
+      if (ids) {
+        const specs = [{ name: 'id', type: 'text', shape: 'unique' }] as const;
+        await database.addView({ name: 'wanted', specs, rows: Array.from(ids, (id) => ({ id })) });
+        conditions.push('_id IN (FROM wanted)');
+      }
       if (where) conditions.push(await checkedCondition(database, 'identified AS events', where));
       const chosen = `FROM identified AS events WHERE ${conditions.join(' AND ')}`;
       const hasWindow = window.from !== undefined || window.to !== undefined;
       await database.readAll(`CREATE VIEW scoped AS ${chosen} AND ${timeFilter(window)};
         CREATE VIEW untimed AS ${chosen} AND _event_time IS NULL AND ${hasWindow}`);
-      const list = have ? await loadIdList(database, format, have, idColumn) : undefined;
+      const list = have ? await loadHave(database, format, have, window, signal) : undefined;
       const lacking = list ? 'ANTI JOIN have ON have.key = id_key(scoped._id)' : '';
       await database.readAll(`CREATE VIEW selected AS FROM scoped ${lacking}`);
       const count = Number((await database.readAll('SELECT count(*) FROM selected')).value(0, 0));
-      return new Selection(database, format, count, list, close, view, signal);
+      const scope = scopeOf(criteria, { run, where, refused: ids && 'ids' });
+      return new Selection(database, format, count, list, scope, state.version, close, view, shapes, signal);
     } catch (error) {
       close();
       throw error;
-    }
-  }
-
-  /** In event-time order, the same on every reading. */
-  async *events(): AsyncGenerator<SelectedEvent> {
-    const messageOf = messageMaker(this.format);
-    for await (const rows of this.rows()) {
-      for (const row of rows)
-        yield { id: row._id as string, time: row._event_time as number | null, message: messageOf(row) };
     }
   }
 
@@ -119,21 +133,33 @@ export class Selection {
     return [...this.view.specs, ...ADDED_COLUMNS];
   }
 
-  /** The `columns` in event-time order, some rows at a time. */
-  async *rows(): AsyncGenerator<Iterable<StoredRow>> {
-    for await (const batch of this.batches()) yield rowsOf(this.columns, batch);
+  /** Why the source could not give the first record that it was asked for. */
+  get sourceFailure(): string | undefined {
+    return this.shapes?.failure;
+  }
+
+  /** The `columns` in event-time order, some rows at a time. `withShapes` fetches those that the table lacks. */
+  async *rows(withShapes = false): AsyncGenerator<Iterable<StoredRow>> {
+    const shapes = withShapes ? this.shapes : undefined;
+    const columns = shapes ? [...this.columns, shapeColumn('bulky')] : this.columns;
+    for await (const batch of this.batches([], shapes)) yield rowsOf(columns, batch);
+  }
+
+  /** Every row of the files that the selection is made from, chosen or not, in no order. */
+  allRows(withShapes = false): AsyncIterable<StoredRow> {
+    return allRows(this.view, withShapes ? this.shapes : undefined, this.signal);
   }
 
   /**
    * The `columns` in batches of bounded size, ordered by the columns of `groupBy` and then by event time. The database
    * is free for other statements between two batches.
    */
-  async *batches(groupBy: string[] = []): AsyncGenerator<Batch> {
+  async *batches(groupBy: string[] = [], shapes?: SourceShapes): AsyncGenerator<Batch> {
     const { view, database, signal } = this;
     await database.readAll(`SET memory_limit = '${LOWER_MEMORY_LIMIT}'`);
     const places = this.stream(placesSql([...groupBy, BY_TIME].join()));
     let given = 0;
-    for await (const batch of sortedBatches(view, places, database.scratch, signal)) {
+    for await (const batch of sortedBatches(view, places, database.scratch, { signal, shapes })) {
       given += batch.rows;
       yield batch;
     }
@@ -159,13 +185,5 @@ export class Selection {
     } finally {
       result.closeSync();
     }
-  }
-}
-
-function* rowsOf(specs: ColumnSpec[], { rows, columns }: Batch): Generator<StoredRow> {
-  for (let index = 0; index < rows; index++) {
-    const row: Record<string, StoredRow[string]> = {};
-    for (const [column, spec] of specs.entries()) row[spec.name] = cellValue(spec, columns[column] as Column, index);
-    yield row;
   }
 }

@@ -6,15 +6,12 @@ import { setImmediate } from 'node:timers/promises';
 import type { DuckDBValue } from '@duckdb/node-api';
 import { BytesBuilder } from '../../model/column-builders.js';
 import type { Batch, Column, ColumnSpec, Int64Column } from '../../model/columns.js';
-import { messageOf } from '../../model/errors.js';
-import { onDisk } from '../../parquet/file.js';
-import { columnIndexes, openFile } from '../../parquet/footer.js';
 import { joinBatches } from '../../parquet/join-batches.js';
-import { decodeGroup } from '../../parquet/read.js';
 import { selectRows } from '../../parquet/select-rows.js';
-import { UnreadableFile } from '../../sql/database.js';
 import type { FileView, ViewFile } from '../../sql/views.js';
 import { Buckets } from './buckets.js';
+import { type GroupReader, groupReader, rowIn } from './file-rows.js';
+import type { SourceShapes } from './source-shapes.js';
 
 /** A row counts as at least this, which bounds the rows of a bucket too. */
 const LEAST_ROW_BYTES = 1600;
@@ -36,19 +33,24 @@ export const placesSql = (order: string) => `
   SELECT _file, _row::DOUBLE, (sum(_weight) OVER (ORDER BY ${order} ROWS UNBOUNDED PRECEDING) - _weight)::DOUBLE, _id
   FROM (SELECT *, greatest(_size, ${LEAST_ROW_BYTES}) AS _weight FROM selected) ORDER BY 1, 2`;
 
-/** The rows that `places`, the result of `placesSql`, names. It is read to its end before the first batch comes. */
+/**
+ * The rows that `places`, the result of `placesSql`, names. It is read to its end before the first batch comes. With
+ * `shapes`, a batch has those as one more column.
+ */
 export async function* sortedBatches(
   view: FileView,
   places: AsyncIterable<DuckDBValue[][]>,
   scratch: string,
-  signal?: AbortSignal,
+  { signal, shapes }: { signal?: AbortSignal; shapes?: SourceShapes } = {},
 ): AsyncGenerator<Batch> {
   const buckets = new Buckets(scratch);
   try {
     for await (const { batch, first, file, rows } of groupsWith(view, places as AsyncIterable<Placed[]>)) {
       signal?.throwIfAborted();
       const byBucket = new Map<number, Placed[]>();
+      const fetched = shapes && new Map<Placed, string | null>();
       for (const row of rows) {
+        if (shapes) fetched?.set(row, await shapes.shapeOf(file, row[1], rowIn(view.specs, batch, row[1] - first)));
         const bucket = Math.floor(row[2] / BUCKET_BYTES);
         const dealt = byBucket.get(bucket) ?? [];
         dealt.push(row);
@@ -59,7 +61,7 @@ export async function* sortedBatches(
           batch,
           dealt.map(([, row]) => row - first),
         );
-        buckets.add(bucket, { rows: dealt.length, columns: [...columns, ...addedColumns(file, dealt)] });
+        buckets.add(bucket, { rows: dealt.length, columns: [...columns, ...addedColumns(file, dealt, fetched)] });
       }
     }
     for (const bucket of buckets.numbers()) {
@@ -82,8 +84,8 @@ async function* groupsWith(view: FileView, places: AsyncIterable<Placed[]>) {
       const [file, row] = [view.files[placed[0]] as ViewFile, placed[1]];
       if (group?.file !== file || row >= group.first + group.batch.rows) {
         if (group) yield group;
-        if (!reader || group?.file !== file) reader = await groupReader(file, view.specs).catch(unreadable(file));
-        group = { ...(await reader(row).catch(unreadable(file))), file, rows: [] };
+        if (!reader || group?.file !== file) reader = await groupReader(file, view.specs);
+        group = { ...(await reader(row)), file, rows: [] };
       }
       group.rows.push(placed);
     }
@@ -91,39 +93,25 @@ async function* groupsWith(view: FileView, places: AsyncIterable<Placed[]>) {
   if (group) yield group;
 }
 
-/** Reads the row group that holds a row. */
-type GroupReader = (row: number) => Promise<{ batch: Batch; first: number }>;
-
-async function groupReader({ path }: ViewFile, specs: readonly ColumnSpec[]): Promise<GroupReader> {
-  const opened = await openFile(await onDisk(path));
-  const indexes = columnIndexes(opened.metadata, specs);
-  return async (row) => {
-    let first = 0;
-    for (const group of opened.metadata.row_groups) {
-      const end = first + Number(group.num_rows);
-      if (row < end) return { batch: await decodeGroup(opened, group, specs, indexes), first };
-      first = end;
-    }
-    throw new Error(`It has no row ${row}.`);
-  };
-}
-
-const unreadable =
-  ({ origin, path }: ViewFile) =>
-  (cause: unknown): never => {
-    const message = `Cannot read ${origin ?? path}; check the table with "salvage verify". ${messageOf(cause)}`;
-    throw new UnreadableFile(message, { cause });
-  };
-
-/** `ADDED_COLUMNS`, and then the places. */
-function addedColumns({ org, date = '' }: ViewFile, rows: Placed[]): Column[] {
+/** `ADDED_COLUMNS`, any shapes, and then the places. */
+function addedColumns({ org, date = '' }: ViewFile, rows: Placed[], shapes?: Map<Placed, string | null>): Column[] {
   const [orgs, dates, ids] = [new BytesBuilder(), new BytesBuilder(), new BytesBuilder()];
   orgs.addRepeated(Buffer.from(org), rows.length);
   dates.addRepeated(Buffer.from(date), rows.length);
   for (const [, , , id] of rows) ids.addText(id);
   const values = BigInt64Array.from(rows, ([, , place]) => BigInt(place));
   const places: Column = { kind: 'int64', valid: new Uint8Array(rows.length).fill(1), values };
-  return [orgs.column(), dates.column(), ids.column(), places];
+  const added = [orgs.column(), dates.column(), ids.column()];
+  return shapes ? [...added, textColumn(rows.map((row) => shapes.get(row) ?? null)), places] : [...added, places];
+}
+
+function textColumn(texts: readonly (string | null)[]): Column {
+  const builder = new BytesBuilder();
+  for (const text of texts) {
+    if (text === null) builder.addNull();
+    else builder.addText(text);
+  }
+  return builder.column();
 }
 
 /** Sorts by the last column, the places, and drops it. */

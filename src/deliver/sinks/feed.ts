@@ -5,7 +5,7 @@ import type { FormatSpec } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
 import type { SinkLocation } from '../../model/sink.js';
 import type { Feed } from '../../outputs/sinks/sink.js';
-import { columnsOf } from '../../table/schema.js';
+import { shownColumnsOf } from '../../table/schema.js';
 
 export async function feedOf(
   spec: FormatSpec,
@@ -16,7 +16,7 @@ export async function feedOf(
 ): Promise<Feed> {
   const format = await formatOf(spec);
   if (rejects && !format.outcomes) throw new UsageError(`The format ${format.name} has no ${rejects} rows to deliver.`);
-  const columns = columnsOf(rejects ? 'rejects' : 'events', format);
+  const columns = shownColumnsOf(rejects ? 'rejects' : 'events', format);
   return {
     destinationId: state.destination?.id,
     destinationUrl: dest.url,

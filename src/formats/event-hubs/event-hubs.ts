@@ -6,6 +6,7 @@ import { isRevised } from '../../model/revision.js';
 import type { Format } from '../format.js';
 import { CaptureReader, COLUMNS } from './capture-reader.js';
 import { findSequence, sequenceGaps } from './gaps.js';
+import { message } from './message.js';
 import { originOf } from './origin.js';
 
 const readingSchema = z.object({ layout: z.string().optional() });
@@ -18,6 +19,7 @@ export function eventHubsFormat(spec: FormatSpec): Format {
     identity: ['partition_id', 'sequence_number', 'event_hub', 'namespace'],
     lookup: { parts: { columns: ['partition_id', 'sequence_number'], example: 'partition/sequence, such as 0/1234' } },
     body: { column: 'body', beside: ['enqueued_time'] },
+    original: message,
     audit: sequenceGaps,
     findClues: findSequence,
     orgOf: () => undefined,

@@ -1,8 +1,8 @@
 import * as layout from '../../codecs/json/kernel.js';
+import type { Path } from '../../codecs/json/path.js';
 import * as syntax from '../../codecs/json/syntax.js';
 import { unescaped } from '../../codecs/json/values.js';
 import * as walk from '../../codecs/json/walk.js';
-import type { Path } from './path.js';
 
 // V8 folds a module's own constants into the hot path, but loads and checks an imported one at each use.
 const { FIELD_SLOTS, KEY_END, KEY_START, RECORD_NEXT, RECORD_SLOTS, VALUE_END, VALUE_ESCAPED, VALUE_START } = layout;

@@ -1,3 +1,4 @@
+import { parsePath } from '../../codecs/json/path.js';
 import { TimeReader } from '../../codecs/times/time-reader.js';
 import { readJson } from '../../codecs/wrappers/read-json.js';
 import type { ColumnSpec } from '../../model/columns.js';
@@ -12,6 +13,11 @@ export function jsonFormat(spec: FormatSpec): Format {
   const options = jsonOptionsOf((spec.options ?? {}) as JsonOptions) ?? {};
   const lifted = (options.columns ?? []).map(({ name, type }): ColumnSpec => ({ name, type, shape: 'unique' }));
   const times = isRevised(spec) ? new TimeReader(options) : undefined;
+  const fields = [
+    ...(options.idField ? [{ name: 'event_id', path: options.idField }] : []),
+    ...(options.columns ?? []),
+  ];
+  const places = { data: [], ...Object.fromEntries(fields.map(({ name, path }) => [name, parsePath(path, name)])) };
   return {
     name: 'json',
     columns: [
@@ -23,7 +29,11 @@ export function jsonFormat(spec: FormatSpec): Format {
     // Even with no id field, since CloudWatch Logs events bring ids of their own.
     identity: ['event_id'],
     body: { column: 'data' },
-    original: ({ data }) => String(data),
+    original: {
+      bytesOf: ({ data }) => Buffer.from(String(data)),
+      fromColumns: ({ data }) => String(data),
+      placesOf: () => places,
+    },
     orgOf: () => undefined,
     read(chunks, context, sink) {
       const revised = times && { times, keyTime: keyTime(context.key, context.keys)?.begun[0] };

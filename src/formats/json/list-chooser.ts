@@ -1,8 +1,8 @@
 import { FIELD_SLOTS, RECORD_NEXT, RECORD_SLOTS, VALUE_START } from '../../codecs/json/kernel.js';
 import { type List, type ListChooser, listsIn, membersOf } from '../../codecs/json/lists.js';
+import type { Path } from '../../codecs/json/path.js';
 import { OPEN_ARRAY, OPEN_OBJECT } from '../../codecs/json/syntax.js';
 import type { FieldFinder } from './field-finder.js';
-import type { Path } from './path.js';
 
 /** How many keys down a list is looked for. */
 const DEPTH = 3;

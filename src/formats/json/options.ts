@@ -1,7 +1,7 @@
+import { parsePath, pathText } from '../../codecs/json/path.js';
 import { timeFormatName } from '../../codecs/times/time-reader.js';
 import { UsageError } from '../../model/errors.js';
 import { zoneName } from '../../model/zone.js';
-import { parsePath, pathText } from './path.js';
 
 const LIFTED_TYPES = ['text', 'int64', 'double', 'boolean', 'timestamp'] as const;
 export type LiftedType = (typeof LIFTED_TYPES)[number];

@@ -1,4 +1,5 @@
 import * as layout from '../../codecs/json/kernel.js';
+import { parsePath } from '../../codecs/json/path.js';
 import { COLON, isSpace, OPEN_ARRAY, QUOTE } from '../../codecs/json/syntax.js';
 import type { RecordSink } from '../../codecs/record-sink.js';
 import { withinCalendar } from '../../codecs/times/epoch.js';
@@ -10,7 +11,6 @@ import { ADDERS, type TimeOf } from './convert.js';
 import { FieldFinder } from './field-finder.js';
 import { RecordLists } from './list-chooser.js';
 import type { JsonOptions } from './options.js';
-import { parsePath } from './path.js';
 import { anyTime, isoOrEpoch } from './times.js';
 
 const { KEY_END, KEY_START, RECORD_END, RECORD_NEXT, RECORD_SLOTS, RECORD_START } = layout;

@@ -15,3 +15,6 @@ export const COLUMNS: readonly ColumnSpec[] = [
 
 /** The envelope key that fills each column but `_extra`. */
 export const ENVELOPE_KEYS = COLUMNS.slice(0, -1).map(({ name }) => (name === 'event_org_id' ? 'org_id' : name));
+
+/** In a shape, a column's hole has the column's number. This one stands for the next member of `_extra`. */
+export const EXTRA_HOLE = ENVELOPE_KEYS.length;

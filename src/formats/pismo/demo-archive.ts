@@ -1,4 +1,4 @@
-import { DAY, iso, startOf } from '../../model/time.js';
+import { DAY, iso, overlaps, startOf, type Window } from '../../model/time.js';
 import type { Store } from '../../stores/store.js';
 
 const ORG = 'tn-00000000-0000-4000-8000-00000000de30';
@@ -9,10 +9,19 @@ const EVENTS_PER_OBJECT = 500;
 const REDELIVERED = 5;
 const SPAN = DAY / OBJECTS_PER_DAY;
 
+const idOf = (serial: number) => `00000000-0000-4000-a000-${String(serial).padStart(12, '0')}`;
+const timeOf = (serial: number) => startOf(FIRST_DAY) + Math.floor((serial * SPAN) / EVENTS_PER_OBJECT);
+
+/** The ids of the archive's events, without those of these times. */
+export const demoIdsBut = (outage: Window): string[] =>
+  Array.from({ length: DAYS * OBJECTS_PER_DAY * EVENTS_PER_OBJECT }, (_, serial) => serial)
+    .filter((serial) => !overlaps(outage, timeOf(serial)))
+    .map(idOf);
+
 function eventText(serial: number): string {
-  const time = startOf(FIRST_DAY) + Math.floor((serial * SPAN) / EVENTS_PER_OBJECT);
+  const time = timeOf(serial);
   const envelope = JSON.stringify({
-    event_id: `00000000-0000-4000-a000-${String(serial).padStart(12, '0')}`,
+    event_id: idOf(serial),
     cid: `checkout-${Math.floor(serial / 3)}`,
     org_id: ORG.toUpperCase(),
     event_type: serial % 3 === 0 ? 'authorization-event' : 'creation',

@@ -1,6 +1,7 @@
 import type { Gatherer } from '../../codecs/json/gatherer.js';
 import * as layout from '../../codecs/json/kernel.js';
 import { KeyTable, UNKNOWN_KEY } from '../../codecs/json/key-table.js';
+import { ShapeCutter } from '../../codecs/json/shape.js';
 import { CLOSE_OBJECT, COMMA, OPEN_OBJECT } from '../../codecs/json/syntax.js';
 import { exactInt64, kindOf, smallInteger, unescaped } from '../../codecs/json/values.js';
 import type { RecordSink } from '../../codecs/record-sink.js';
@@ -8,7 +9,7 @@ import type { Refusal } from '../../codecs/refusal.js';
 import type { JsonReader } from '../../codecs/wrappers/read-json.js';
 import { addWrapping, extraOf, type Wrapping } from '../../codecs/wrappers/wrapping.js';
 import type { BytesBuilder, Int64Builder } from '../../model/column-builders.js';
-import { ENVELOPE_KEYS } from './columns.js';
+import { COLUMNS, ENVELOPE_KEYS, EXTRA_HOLE } from './columns.js';
 import { fillRun } from './envelope-runs.js';
 import type { EventTimes } from './event-time.js';
 
@@ -21,16 +22,20 @@ const EVENT_ID = ENVELOPE_KEYS.indexOf('event_id');
 const ARRIVAL_EPOCH = ENVELOPE_KEYS.indexOf('arrival_epoch');
 const TIMESTAMP = ENVELOPE_KEYS.indexOf('timestamp');
 const DATA = ENVELOPE_KEYS.indexOf('data');
-const EXTRA = ENVELOPE_KEYS.length;
+const FIELDS = ENVELOPE_KEYS.length;
 const ABSENT = -1;
+const ZERO = 0x30;
+
+// A record is dealt with in one synchronous call, so all readers can share this.
+const cutter = new ShapeCutter();
 
 /** Fills the Pismo columns from a record's spans. It checks every field first, since a builder cannot undo an add. */
 export class EnvelopeReader implements JsonReader {
   /** For each column, the index in `spans` of its field. */
-  private readonly fields = new Int32Array(EXTRA);
+  private readonly fields = new Int32Array(FIELDS);
   /** For each column, the span of its bytes, unless it is in `decoded`. */
-  private readonly starts = new Int32Array(EXTRA);
-  private readonly ends = new Int32Array(EXTRA);
+  private readonly starts = new Int32Array(FIELDS);
+  private readonly ends = new Int32Array(FIELDS);
   private readonly decoded: (string | undefined)[] = ENVELOPE_KEYS.map(() => undefined);
   private readonly extraFields: number[] = [];
   private epoch = Number.NaN;
@@ -55,7 +60,7 @@ export class EnvelopeReader implements JsonReader {
 
   take(bytes: Buffer, spans: Int32Array, record: number, offset: number, wrapping?: Wrapping): Refusal | undefined {
     this.findFields(bytes, spans, record);
-    for (let column = 0; column < EXTRA; column++) {
+    for (let column = 0; column < FIELDS; column++) {
       const problem = this.convert(bytes, spans, column);
       if (problem === undefined) continue;
       const field = `The ${ENVELOPE_KEYS[column]} of the record at byte ${offset}`;
@@ -67,6 +72,7 @@ export class EnvelopeReader implements JsonReader {
     }
     this.addValues(bytes);
     this.addExtra(bytes, spans, wrapping);
+    if (this.sink.columns.length > COLUMNS.length) this.addShape(bytes, spans, record);
     const start = spans[record + RECORD_START] as number;
     this.sink.event(offset, this.eventTime(bytes), bytes, start, spans[record + RECORD_END] as number);
     return undefined;
@@ -75,7 +81,7 @@ export class EnvelopeReader implements JsonReader {
   /** Of a repeated key, the last fills the column, as with JSON.parse, and the others go to `_extra`. */
   private findFields(bytes: Buffer, spans: Int32Array, record: number): void {
     const { fields, extraFields } = this;
-    for (let column = 0; column < EXTRA; column++) fields[column] = ABSENT;
+    for (let column = 0; column < FIELDS; column++) fields[column] = ABSENT;
     if (extraFields.length > 0) extraFields.length = 0;
     const end = spans[record + RECORD_NEXT] as number;
     for (let field = record + RECORD_SLOTS, column = -1; field < end; field += FIELD_SLOTS) {
@@ -122,7 +128,7 @@ export class EnvelopeReader implements JsonReader {
 
   private addValues(bytes: Buffer): void {
     const { columns } = this.sink;
-    for (let column = 0; column < EXTRA; column++) {
+    for (let column = 0; column < FIELDS; column++) {
       if (column === ARRIVAL_EPOCH) continue;
       const builder = columns[column] as BytesBuilder;
       const start = this.starts[column] as number;
@@ -138,7 +144,7 @@ export class EnvelopeReader implements JsonReader {
   }
 
   private addExtra(bytes: Buffer, spans: Int32Array, wrapping?: Wrapping): void {
-    const builder = this.sink.columns[EXTRA] as BytesBuilder;
+    const builder = this.sink.columns.at(-1) as BytesBuilder;
     const { extraFields } = this;
     if (extraFields.length === 0) {
       addWrapping(builder, wrapping);
@@ -156,6 +162,25 @@ export class EnvelopeReader implements JsonReader {
     object[at] = CLOSE_OBJECT;
     if (wrapping) builder.addText(extraOf(wrapping, object.toString()));
     else builder.addSpan(object, 0, object.length);
+  }
+
+  private addShape(bytes: Buffer, spans: Int32Array, record: number): void {
+    cutter.begin(bytes, spans[record + RECORD_START] as number, spans[record + RECORD_END] as number);
+    for (let field = record + RECORD_SLOTS; field < (spans[record + RECORD_NEXT] as number); field += FIELD_SLOTS) {
+      let column = 0;
+      while (column < FIELDS && this.fields[column] !== field) column++;
+      if (column === FIELDS)
+        cutter.cut(EXTRA_HOLE, (spans[field + KEY_START] as number) - 1, spans[field + VALUE_END] as number);
+      else if (this.isKeptAsWritten(bytes, column))
+        cutter.cut(column, this.starts[column] as number, this.ends[column] as number);
+    }
+    cutter.addTo(this.sink.columns[FIELDS] as BytesBuilder);
+  }
+
+  private isKeptAsWritten(bytes: Buffer, column: number): boolean {
+    const start = this.starts[column] as number;
+    if (start === ABSENT || this.decoded[column] !== undefined) return false;
+    return column !== ARRIVAL_EPOCH || (this.exactEpoch === undefined && bytes[start] !== ZERO);
   }
 
   private eventTime(bytes: Buffer): number {

@@ -1,7 +1,7 @@
 import { type FieldRule, type Gatherer, MOST_RECORDS } from '../../codecs/json/gatherer.js';
 import type { RecordSink } from '../../codecs/record-sink.js';
 import type { BytesBuilder, Int64Builder } from '../../model/column-builders.js';
-import { ENVELOPE_KEYS } from './columns.js';
+import { COLUMNS, ENVELOPE_KEYS } from './columns.js';
 import type { EventTimes } from './event-time.js';
 import { parseTimes } from './timestamps.js';
 
@@ -14,7 +14,7 @@ const RULES = ENVELOPE_KEYS.map(
 );
 const ARRIVAL_EPOCH = ENVELOPE_KEYS.indexOf('arrival_epoch');
 const TIMESTAMP = ENVELOPE_KEYS.indexOf('timestamp');
-const EXTRA = ENVELOPE_KEYS.length;
+const FIELDS = ENVELOPE_KEYS.length;
 /** With fewer records than this, reading them one at a time is faster. */
 const SHORTEST_RUN = 4;
 
@@ -24,13 +24,14 @@ const times = new Float64Array(MOST_RECORDS);
 export function fillRun({ columns }: RecordSink, rules: EventTimes, gatherer: Gatherer, record: number, slots: number) {
   const rows = gatherer.findRun(RULES, record, slots);
   if (rows < SHORTEST_RUN) return undefined;
-  for (let column = 0; column < EXTRA; column++) {
+  for (let column = 0; column < FIELDS; column++) {
     if (column === ARRIVAL_EPOCH) continue;
     const values = gatherer.bytes(column);
     (columns[column] as BytesBuilder).addColumn(values);
     if (column === TIMESTAMP) parseTimes(values, times, rules.ofTimestamp);
   }
-  (columns[EXTRA] as BytesBuilder).addNulls(rows);
+  if (columns.length > COLUMNS.length) (columns[FIELDS] as BytesBuilder).addColumn(gatherer.shapes());
+  (columns.at(-1) as BytesBuilder).addNulls(rows);
   addEpochs(columns[ARRIVAL_EPOCH] as Int64Builder, gatherer.integers(ARRIVAL_EPOCH), rules);
   return times.subarray(0, rows);
 }

@@ -1,6 +1,7 @@
-import { endOfValue } from '../../codecs/json/walk.js';
-import type { StoredRow } from '../format.js';
-import { COLUMNS, ENVELOPE_KEYS } from './columns.js';
+import { countHoles, filled, SHAPE } from '../../codecs/json/shape.js';
+import { endOfValue, itemsOf } from '../../codecs/json/walk.js';
+import type { Original, StoredRow } from '../format.js';
+import { COLUMNS, ENVELOPE_KEYS, EXTRA_HOLE } from './columns.js';
 
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 const WRAPPERS = '{"_wrappers":';
@@ -12,8 +13,8 @@ function unknownFields(extra: string): string {
   return bytes.subarray(endOfValue(bytes, WRAPPERS.length) + 1, -1).toString();
 }
 
-/** Rebuilds the event's JSON from a row, with the envelope's original keys and `data` byte for byte. */
-export function envelopeOf(row: StoredRow): string {
+/** The envelope without its shape: its own keys in the usual order, and `data` byte for byte. */
+function envelopeOf(row: StoredRow): string {
   const fields: string[] = [];
   for (const [index, key] of ENVELOPE_KEYS.entries()) {
     const value = row[COLUMNS[index]?.name ?? key] ?? null;
@@ -29,3 +30,15 @@ export function envelopeOf(row: StoredRow): string {
   }
   return `{${fields.join()}}`;
 }
+
+function bytesOf(row: StoredRow): Buffer {
+  const shape = String(row[SHAPE]);
+  // The record's own members are the last of `_extra`, which may begin with its wrappers.
+  const members = typeof row._extra === 'string' ? itemsOf(Buffer.from(row._extra)) : [];
+  let next = members.length > 0 ? members.length - countHoles(shape, EXTRA_HOLE) : 0;
+  return filled(shape, (hole) => String(hole === EXTRA_HOLE ? members[next++] : row[COLUMNS[hole]?.name ?? '']));
+}
+
+const PLACES = Object.fromEntries(COLUMNS.map(({ name }, index) => [name, ENVELOPE_KEYS.slice(index, index + 1)]));
+
+export const envelope: Original = { bytesOf, needsShape: true, fromColumns: envelopeOf, placesOf: () => PLACES };

@@ -1,11 +1,12 @@
+import { SHAPE, shapeColumn } from '../../codecs/json/shape.js';
 import { readJson } from '../../codecs/wrappers/read-json.js';
 import type { FormatSpec } from '../../model/job.js';
 import { keyTime } from '../../model/key-time.js';
-import { isRevised } from '../../model/revision.js';
+import { isRevised, keepsShapes } from '../../model/revision.js';
 import type { Format } from '../format.js';
 import { announcements, findAnnouncements } from './announcements.js';
 import { COLUMNS } from './columns.js';
-import { envelopeOf } from './envelope.js';
+import { envelope } from './envelope.js';
 import { EnvelopeReader } from './envelope-reader.js';
 import { anyTimes, STRICT_TIMES } from './event-time.js';
 
@@ -13,10 +14,11 @@ const OBJECT_NAME = /(?:^|\/)dataplatform-([^/]+?)-\d+-\d{4}-\d\d-\d\d-\d\d-[^/]
 
 export const pismoFormat = (spec: FormatSpec): Format => ({
   name: 'pismo',
-  columns: COLUMNS,
+  columns: keepsShapes(spec) ? COLUMNS.toSpliced(-1, 0, shapeColumn('repetitive')) : COLUMNS,
   identity: ['event_id'],
+  ...(keepsShapes(spec) && { incidental: [SHAPE] }),
   body: { column: 'data' },
-  original: envelopeOf,
+  original: envelope,
   audit: announcements,
   findClues: findAnnouncements,
   orgOf: (key) => OBJECT_NAME.exec(key)?.[1]?.toLowerCase(),

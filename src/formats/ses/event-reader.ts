@@ -6,8 +6,11 @@ import type { Refusal } from '../../codecs/refusal.js';
 import { HOW_TO_REPAIR } from '../../codecs/refusal.js';
 import type { JsonReader } from '../../codecs/wrappers/read-json.js';
 import { extraOf, type Wrapping } from '../../codecs/wrappers/wrapping.js';
+import type { BytesBuilder } from '../../model/column-builders.js';
 import { canonicalHash, withMinimalEscapes } from './canonical.js';
 import { CLASSES, type EventClass, knownClass } from './classes.js';
+import { COLUMNS } from './columns.js';
+import { addShape } from './record.js';
 import { type Row, RowWriter } from './row.js';
 
 const { ABSENT, NODE_SLOTS, ROOT } = TREE;
@@ -58,6 +61,8 @@ export class EventReader implements JsonReader {
       const cause = `${this.invalidField} of the record at byte ${offset} cannot be stored as text without loss.`;
       return { reason: 'invalid_field', detail: `${cause} ${HOW_TO_REPAIR}` };
     }
+    const { columns } = this.sink;
+    if (columns.length > COLUMNS.length) addShape(columns.at(-2) as BytesBuilder, original, row);
     this.sink.event(offset, this.rows.add(row), bytes, original.start(ROOT), original.end(ROOT));
     return undefined;
   }

@@ -47,7 +47,9 @@ export class RowWriter {
   private readonly filename: Buffer;
 
   constructor(builders: readonly ColumnBuilder[], { key, origin }: ReadContext) {
-    this.to = Object.fromEntries(COLUMNS.map(({ name }, index) => [name, builders[index]])) as Builders;
+    this.to = Object.fromEntries(
+      COLUMNS.map(({ name }, index) => [name, builders.at(name === '_extra' ? -1 : index)]),
+    ) as Builders;
     const [, bucket, folder = origin?.source] = S3_URL.exec(origin?.source ?? '') ?? [];
     this.runTime = origin?.runTime ?? Number.NaN;
     this.bucket = bucket;

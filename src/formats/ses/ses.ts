@@ -1,11 +1,14 @@
 import * as z from 'zod';
+import { SHAPE, shapeColumn } from '../../codecs/json/shape.js';
 import { readJson } from '../../codecs/wrappers/read-json.js';
 import { UsageError } from '../../model/errors.js';
 import type { FormatSpec } from '../../model/job.js';
+import { keepsShapes } from '../../model/revision.js';
 import type { Format } from '../format.js';
 import { COLUMNS, INCIDENTAL } from './columns.js';
 import { EventReader } from './event-reader.js';
 import { sesMessages } from './messages.js';
+import { record } from './record.js';
 
 const readingSchema = z.object({ classes: z.array(z.string()).optional() });
 
@@ -13,9 +16,12 @@ export function sesFormat({ reading, revision }: FormatSpec): Format {
   const { classes } = readingSchema.parse(reading ?? {});
   return {
     name: 'ses',
-    columns: COLUMNS,
+    columns: keepsShapes({ revision })
+      ? [...COLUMNS.slice(0, -1), shapeColumn('bulky'), ...COLUMNS.slice(-1)]
+      : COLUMNS,
     identity: ['content_hash'],
-    incidental: INCIDENTAL,
+    incidental: keepsShapes({ revision }) ? [...INCIDENTAL, SHAPE] : INCIDENTAL,
+    original: record,
     lookup: { aliases: ['message_id', 'messageId'] },
     body: { column: 'event_data' },
     modules: [sesMessages],

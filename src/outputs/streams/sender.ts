@@ -7,7 +7,7 @@ export interface Answered<Sent> {
   receipt: Receipt;
 }
 
-/** The part of sending that differs between a sink and a replay: what is recorded, and how long to wait. */
+/** What is recorded of the answers, and how long to wait. */
 export interface SendListener<Sent> {
   /** Called with the answers to each request before the next is made. */
   answered(answers: Answered<Sent>[]): Promise<void> | void;
@@ -15,7 +15,7 @@ export interface SendListener<Sent> {
   waitToResend(deferral: Deferral): Promise<boolean>;
 }
 
-/** Sends messages within a stream's limits and a rate, and resends only those that the stream deferred. */
+/** Sends a sink's messages within a stream's limits and a rate, and resends only those that the stream deferred. */
 export class Sender {
   private readonly pacer: Pacer;
   private readonly signal: AbortSignal;
@@ -46,7 +46,7 @@ export class Sender {
       const batch = waiting.splice(0, this.fitting(waiting));
       await this.pacer.take(batch.length, this.signal);
       this.signal.throwIfAborted();
-      const receipts = await this.request(batch);
+      const receipts = await receiptsOf(this.stream, batch);
       await listener.answered(batch.map((message, index) => ({ message, receipt: receipts[index] as Receipt })));
 
       const stop = receipts.find((receipt) => receipt.kind === 'stop');
@@ -74,18 +74,19 @@ export class Sender {
     };
     return Math.max(1, messages.slice(0, this.batchSize).filter(fits).length);
   }
+}
 
-  private async request(batch: readonly Message[]): Promise<Receipt[]> {
-    let receipts: Receipt[];
-    try {
-      receipts = await this.stream.send(batch);
-    } catch (error) {
-      if (isFault(error, 'transient')) return batch.map(() => ({ kind: 'later', why: error.message }));
-      if (error instanceof UsageError) return batch.map(() => ({ kind: 'stop', why: error.message }));
-      throw error;
-    }
-    // A message without a receipt would be counted as sent.
-    if (receipts.length === batch.length) return receipts;
-    throw new Error(`A stream gave ${receipts.length} receipts for ${batch.length} messages.`);
+/** Makes one request. Our own errors become receipts. */
+export async function receiptsOf(stream: Stream, batch: readonly Message[]): Promise<Receipt[]> {
+  let receipts: Receipt[];
+  try {
+    receipts = await stream.send(batch);
+  } catch (error) {
+    if (isFault(error, 'transient')) return batch.map(() => ({ kind: 'later', why: error.message }));
+    if (error instanceof UsageError) return batch.map(() => ({ kind: 'stop', why: error.message }));
+    throw error;
   }
+  // A message without a receipt would be counted as sent.
+  if (receipts.length === batch.length) return receipts;
+  throw new Error(`A stream gave ${receipts.length} receipts for ${batch.length} messages.`);
 }

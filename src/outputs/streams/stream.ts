@@ -16,6 +16,10 @@ export interface Message {
   key: string;
   /** The event's own id, in a replay. */
   id?: string;
+  /** Its value of `--order-by`. */
+  group?: string;
+  /** What came with the event, to be sent as headers or attributes. */
+  properties?: Record<string, string>;
   body: Buffer;
 }
 
@@ -25,6 +29,20 @@ export interface Deferral {
   why: string;
   afterMs?: number;
   isThrottle?: boolean;
+  /** The target may have taken the message, or may still be at work on it. */
+  isUnanswered?: boolean;
+  /** The target is at work on an earlier attempt, which says nothing of its health. */
+  isBusy?: true;
+}
+
+export interface Refused {
+  kind: 'refused';
+  status: number | string;
+  answer: string;
+  /** The request was refused as a whole, so its messages are tried in smaller ones until the cause is alone. */
+  isOfRequest?: true;
+  /** After an attempt that got no answer, it may only mean that the target is still at work on that. */
+  mayBeBusy?: true;
 }
 
 /** No message can be sent until a person acts. */
@@ -38,13 +56,16 @@ export interface Stop {
  * What became of a message. `why` is our own text. `answer` comes from the stream and may quote the event, so it must
  * stay out of Temporal's history.
  */
-export type Receipt =
-  { kind: 'accepted' } | { kind: 'refused'; status: number | string; answer: string } | Deferral | Stop;
+export type Receipt = { kind: 'accepted' } | Refused | Deferral | Stop;
 
-/** An output that takes messages and cannot take them back. `Sender` does the pacing, batching and retrying. */
+/** An output that takes messages and cannot take them back. Its caller does the pacing, batching and retrying. */
 export interface Stream {
   /** The most that one request takes. `bytes` counts the bodies. */
   readonly limits: { messages: number; bytes: number };
+  /** A request's messages all get the same answer and keep their order, so it may hold several of one group. */
+  readonly isAllOrNone?: boolean;
+  /** It keeps an order within each group, and messages without one share a group. */
+  readonly hasGroups?: boolean;
   /** Sends nothing. A `UsageError` means that a retry cannot help; any other error may be temporary. */
   check?(): Promise<void>;
   /**
@@ -58,16 +79,12 @@ export interface Stream {
 export interface StreamOptions {
   /** Tells one replay from another, for a service that drops repeats itself. */
   runId?: string;
+  /** A replay's `--batch` and `--concurrency`. */
+  batch?: number;
+  concurrency?: number;
   signal: AbortSignal;
 }
 
 export const ACCEPTED: Receipt = { kind: 'accepted' };
 export const ANSWER_LENGTH = 300;
 export const REQUEST_TIMEOUT_MS = 30_000;
-
-/** A stream that takes one message in a request. */
-export const oneAtATime = (send: (message: Message) => Promise<Receipt>, close: () => void): Stream => ({
-  limits: { messages: 1, bytes: Number.POSITIVE_INFINITY },
-  send: (messages) => Promise.all(messages.map(send)),
-  close,
-});

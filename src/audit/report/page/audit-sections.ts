@@ -69,7 +69,7 @@ export function rollbackList(rollbacks: Reversal[]) {
     ${table(['Ledger entry', 'Time', 'Action', 'What happened'], rows)}`;
 }
 
-export function verifyResult({ verify: { ok, deep, findings, notices, checked }, unread, ledger }: Figures) {
+export function verifyResult({ verify: { ok, deep, findings, notices, checked }, unread, ledger, signature }: Figures) {
   const rows = findings
     .slice(0, MOST_ROWS)
     .map(({ kind, subject, message }) => [kind, prose(html`<code class="key">${subject}</code>`), prose(message)]);
@@ -83,6 +83,8 @@ export function verifyResult({ verify: { ok, deep, findings, notices, checked },
     ${notices.map((notice) => html`<p>Note: ${notice}</p>`)}
     ${unread.map(({ part, error }) => html`<p>The ${part} could not be read: ${error}</p>`)}
     <h3>Ledger</h3><dl><dt>Last entry</dt><dd id="entry">${String(ledger.entry)}</dd>
-    <dt>Its SHA-256</dt><dd><code id="hash">${ledger.hash ?? 'none'}</code></dd></dl>
-    <p class="note">Each entry holds the hash of the one before, so this hash stands for the whole history up to it.</p>`;
+    <dt>Its SHA-256</dt><dd><code id="hash">${ledger.hash ?? 'none'}</code></dd>
+    ${signature && html`<dt>Signed</dt><dd>at ${shortTime(signature.time)} by ${signature.by}, with the Ed25519 key <code id="key">${signature.key}</code></dd>`}</dl>
+    <p class="note">Each entry holds the hash of the one before, so this hash stands for the whole history up to it.
+    ${signature && html`The signature is of that history, and not of this page: <code>salvage verify --signature</code> checks it, and must show the same hash.`}</p>`;
 }

@@ -68,14 +68,16 @@ export function hourlyCoverage(coverage: PageCoverage) {
 
 const samplesOf = ({ samples }: Reason) =>
   samples.map(
-    ({ key, offset, bytes, detail, raw, difference }) => html`
+    ({ key, offset, bytes, detail, raw, difference, isWithheld }) => html`
     <div class="sample"><code class="key">${key}</code>
-    <p class="note">Offset ${offset}, ${plural(bytes, 'byte')}${bytes > SAMPLE_BYTES && !difference && ', of which the first are shown'}. <bdi>${detail}</bdi></p>
+    <p class="note">Offset ${offset}, ${plural(bytes, 'byte')}${bytes > SAMPLE_BYTES && !difference && !isWithheld && ', of which the first are shown'}. <bdi>${detail}</bdi></p>
     ${
       difference
         ? html`<p class="note">In <code>${difference.column}</code>, this copy has:</p><pre>${difference.other}</pre>
           <p class="note">The kept copy has:</p><pre>${difference.kept}</pre>`
-        : html`<pre>${raw}</pre>`
+        : isWithheld
+          ? html`<p class="note">Its bytes are withheld, since values are masked.</p>`
+          : html`<pre>${raw}</pre>`
     }</div>`,
   );
 

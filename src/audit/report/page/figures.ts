@@ -1,18 +1,25 @@
+import type { StoredRow } from '../../../formats/format.js';
+import { formatOf } from '../../../formats/registry.js';
+import { rereaderOf } from '../../../ingest/convert/reread.js';
 import type { Context } from '../../../ledger/context.js';
 import { Ledger } from '../../../ledger/ledger.js';
 import { type Coverage, type GapRecord, gapRecordsOf } from '../../../model/coverage.js';
 import { messageOf } from '../../../model/errors.js';
 import type { Location } from '../../../model/location.js';
+import type { MessageOptions } from '../../../model/message-options.js';
 import { iso } from '../../../model/time.js';
 import { LocalFiles } from '../../../sql/local-files.js';
 import { tableView } from '../../../sql/table-views.js';
 import { coverageOf } from '../../../table/coverage/coverage.js';
-import { rereaderOf } from '../../trace/occurrences.js';
+import { type ConsumerStanding, standingsOf } from '../../evidence/consumers.js';
+import { type EvidenceRecord, isAbout, readEvidence, toEvidenceRecord } from '../../evidence/records.js';
+import type { Signature } from '../../evidence/signature.js';
 import { type Verification, type VerifyOptions, verifyDestination } from '../../verify/verify.js';
 import { type Balance, type ReportScope, readBalance } from './balance.js';
 import { differenceOf } from './conflicts.js';
 import { type History, readHistory } from './history.js';
 import { countHours, type Hours, hoursOf } from './hours.js';
+import { rowMasker, withheld } from './masking.js';
 import { type Reason, readReasons } from './rejects.js';
 import type { Repair } from './repairs.js';
 
@@ -32,7 +39,16 @@ export interface Figures extends Partial<History> {
   coverage?: PageCoverage;
   rejects?: Reason[];
   repairs?: Repair[];
+  evidence?: EvidenceRecord[];
+  consumers?: ConsumerStanding[];
+  /** The one that was made for this page. */
+  signature?: Signature;
   unread: { part: string; error: string }[];
+}
+
+export interface FigureOptions extends VerifyOptions {
+  /** Either way the samples of rejects are withheld. With masks, a conflict shows how its masked copies differ. */
+  masking?: MessageOptions | 'withhold';
 }
 
 /** Verifies the destination, then reads the figures at the very entry that was verified. */
@@ -40,7 +56,7 @@ export async function readFigures(
   context: Context,
   dest: Location,
   selection: ReportScope,
-  options: VerifyOptions = {},
+  { masking, ...options }: FigureOptions = {},
 ): Promise<Figures> {
   const verify = { ...(await verifyDestination(context, dest, options)), deep: options.deep ?? false };
   const ledger = new Ledger(await context.open(dest));
@@ -72,9 +88,25 @@ export async function readFigures(
   const readRejects = async (objects: NonNullable<typeof withRejects>) => {
     if (objects.length === 0) return [];
     const view = await tableView(ledger, state, local, 'rejects', {}, { org });
-    return readReasons(view, objects, (filed, isIt) => differenceOf(ledger, state, reread, filed, isIt));
+    const reasons = await readReasons(view, objects, async (filed, isIt) =>
+      masking && !mask ? undefined : differenceOf({ ledger, state, reread, mask }, filed, isIt),
+    );
+    return masking ? withheld(reasons) : reasons;
   };
+  const readConsumers = async () => {
+    const recorded = (await readEvidence(ledger, state)).filter((each) => isAbout(each, selection));
+    // Without a window, a page is about what the runs were asked for.
+    const about = { org, window: { from: window.from ?? asked.from, to: window.to ?? asked.to } };
+    return { evidence: recorded.map(toEvidenceRecord), consumers: await standingsOf(ledger, state, recorded, about) };
+  };
+  let mask: ((row: StoredRow) => StoredRow) | undefined;
   try {
+    if (typeof masking === 'object' && verify.ok)
+      mask = await rowMasker(
+        masking,
+        await formatOf(state.destination),
+        await tableView(ledger, state, local, 'events', window, { org }),
+      );
     const timeOf = (time?: number) => (time === undefined ? null : iso(time));
     return {
       ...{ dest: ledger.store.url, sources: Object.keys(state.jobs), org: org ?? null },
@@ -82,6 +114,7 @@ export async function readFigures(
       ...{ ledger: { entry: state.version, hash: state.hash }, verify, balance },
       coverage: await unlessDamaged('coverage', readCoverage()),
       rejects: withRejects && (await unlessDamaged('rejects', readRejects(withRejects))),
+      ...(await unlessDamaged('evidence', readConsumers())),
       ...{ ...history, repairs, unread },
     };
   } finally {

@@ -9,6 +9,7 @@ import {
   recordBalance,
   rejectsByReason,
 } from './data-sections.js';
+import { evidenceList } from './evidence.js';
 import type { Figures } from './figures.js';
 import { html } from './html.js';
 import { section, windowText } from './parts.js';
@@ -20,6 +21,8 @@ const STYLE_HASH = createHash('sha256').update(STYLE.source).digest('base64');
 
 function verdictBox(figures: Figures) {
   const { level, headline, points, unchecked } = verdictOf(figures);
+  // The others are among the points.
+  const settled = (figures.consumers ?? []).filter(({ isOpen, missing }) => !isOpen && missing === 0);
   const total = figures.balance?.total;
   const equation =
     total &&
@@ -27,16 +30,18 @@ function verdictBox(figures: Figures) {
     + ${plural(total.duplicates, 'duplicate')} + ${total.rejected} rejected + ${total.skipped} skipped.</p>`;
   return html`<section id="verdict" class="${level}"><h2>${headline}</h2>
     ${points.length > 0 && html`<ul>${points.map((point) => html`<li>${point}</li>`)}</ul>`}${equation}
+    ${settled.map(({ detail }) => html`<p>${detail}</p>`)}
     ${unchecked.map((text) => html`<p class="note">Not checked: ${text}</p>`)}</section>`;
 }
 
 /** The whole page. Its Content-Security-Policy allows its own style sheet and nothing else. */
 export function renderPage(figures: Figures): string {
   const { dest, sources, org, window, madeAt, balance, coverage, rejects, runs, failures, rollbacks } = figures;
-  const { repairs = [] } = figures;
+  const { repairs = [], evidence, consumers = [] } = figures;
   // The reasons for rejects come before every table that can be long.
   const hasRejects = (balance?.total.rejected ?? 0) > 0;
   const rejectsSection = section('rejects', 'Rejects', rejects && rejectsByReason(rejects));
+  const evidenceSection = section('evidence', 'Consumers', evidence && evidenceList(evidence, consumers));
   return html`<!doctype html>
     <html lang="en"><head><meta charset="utf-8">
     <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'sha256-${STYLE_HASH}'; base-uri 'none'; form-action 'none'">
@@ -49,6 +54,7 @@ export function renderPage(figures: Figures): string {
     <dt>Made</dt><dd>${shortTime(madeAt)} by Salvage. All times are UTC.</dd></dl>
     ${[
       hasRejects && rejectsSection,
+      (evidence?.length ?? 1) > 0 && evidenceSection,
       section('coverage', 'Coverage by hour', coverage && hourlyCoverage(coverage)),
       !hasRejects && rejectsSection,
       repairs.length > 0 && section('repairs', 'Repairs', repairList(repairs)),
@@ -56,6 +62,7 @@ export function renderPage(figures: Figures): string {
       section('records', 'Balance of records', balance && recordBalance(balance)),
       section('bytes', 'Balance of bytes', balance && byteBalance(balance)),
       section('runs', 'Runs', runs && runList(runs, failures)),
+      evidence?.length === 0 && evidenceSection,
       section('rollbacks', 'Rollbacks and restores', rollbacks && rollbackList(rollbacks)),
       section('verify', 'Verify result', verifyResult(figures)),
     ]}

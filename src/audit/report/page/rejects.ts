@@ -11,7 +11,15 @@ export interface Reason {
   /** Rows of `rejects`. Long damage has one for each megabyte. */
   count: number;
   /** `bytes` is the size of the reject, and `raw` its first bytes as text. */
-  samples: { key: string; offset: number; bytes: number; detail: string; raw: string; difference?: Difference }[];
+  samples: {
+    key: string;
+    offset: number;
+    bytes: number;
+    detail: string;
+    raw: string;
+    difference?: Difference;
+    isWithheld?: true;
+  }[];
 }
 
 const SQL = `

@@ -3,6 +3,8 @@ import { plural, sum } from '../../../model/counts.js';
 import { type Coverage, type CoverageSpan, hidesEvents, spanLines } from '../../../model/coverage.js';
 import { describeDuration } from '../../../model/duration.js';
 import { union } from '../../../model/periods.js';
+import type { ConsumerStanding } from '../../evidence/consumers.js';
+import type { EvidenceRecord } from '../../evidence/records.js';
 import { SINK_LAYER } from '../row.js';
 import { isBalanced } from './balance.js';
 import type { Figures } from './figures.js';
@@ -50,6 +52,23 @@ function unfinishedOf(runs: readonly Run[]): string[] {
     );
 }
 
+/** What was sent and has not ended, or that nobody has looked for since. */
+function unconfirmedOf(evidence: readonly EvidenceRecord[], consumers: readonly ConsumerStanding[]): string[] {
+  const lastAsked =
+    consumers
+      .map(({ askedAt }) => askedAt)
+      .sort()
+      .at(-1) ?? '';
+  return evidence.flatMap(({ action, runId, target, heal, sent, endedAt }) => {
+    if (action === 'diff' || heal !== null) return [];
+    if (endedAt === null) return `The ${action} ${runId} to ${target} has not ended.`;
+    const isUnchecked = action === 'replay' && endedAt > lastAsked && !consumers.some(({ isOpen }) => isOpen);
+    return isUnchecked
+      ? `The replay ${runId} sent ${plural(sent ?? 0, 'event')} to ${target}. No diff has checked since that it has them.`
+      : [];
+  });
+}
+
 export function verdictOf({
   verify,
   balance,
@@ -59,6 +78,8 @@ export function verdictOf({
   unread,
   ledger,
   window,
+  evidence = [],
+  consumers = [],
 }: Figures): Verdict {
   const { objects = 0, rejected = 0, conflicts = 0 } = balance?.total ?? {};
   const withoutId = balance?.withoutId ?? 0;
@@ -71,6 +92,8 @@ export function verdictOf({
     conflicts > 0 && `${plural(conflicts, 'duplicate')} in conflict with the copy that was kept.`,
     withoutId > 0 && `${plural(withoutId, 'row')} with no id, among which no duplicate could be found.`,
     ...unfinishedOf(runs),
+    ...consumers.flatMap(({ isOpen, detail }) => (isOpen ? detail : [])),
+    ...unconfirmedOf(evidence, consumers),
     ...verify.notices,
   ].filter((point) => point !== false);
   const told = coverage?.spans.filter((span) => hidesEvents(span) || rejected === 0) ?? [];
@@ -105,6 +128,8 @@ export function verdictOf({
   if (objects === 0)
     return verdict(level, `Nothing was recovered for this selection${losses.length > 0 ? `: ${allOf(losses)}` : ''}`);
   if (losses.length > 0) return verdict(level, `Incomplete: ${allOf(losses)}`);
+  if (consumers.some(({ isOpen, missing }) => isOpen && missing > 0))
+    return verdict('warn', 'The table is verified and balanced, but a consumer lacked events when it was last asked');
   if (points.length > 0)
     return verdict('warn', `Verified and balanced, with ${plural(points.length, 'point')} to review`);
   return verdict('good', 'Verified: every byte is accounted for');

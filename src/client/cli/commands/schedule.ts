@@ -10,7 +10,9 @@ export const run: Command = async (given, action = '', name?: string) => {
   if (action === 'create') {
     const { id, when, taskQueue } = await scheduleSync(settings, observer);
     const worker = taskQueue ? `a "salvage worker" serves task queue ${taskQueue}` : '"salvage server" is up';
-    printResult(settings, { id, status: 'created' }, [`Schedule ${id} syncs ${when} (UTC), while ${worker}.`]);
+    printResult(settings, { id, status: 'created' }, [
+      `Schedule ${id} ${settings.heal ? 'syncs and heals' : 'syncs'} ${when} (UTC), while ${worker}.`,
+    ]);
   } else if (action === 'list') {
     const all = await schedules(settings, observer);
     const rows = all.map(({ id, paused, when, next, dest }) => [

@@ -4,6 +4,7 @@ import { shortTime } from '../../../model/time.js';
 import type { Lag } from '../../app/lag.js';
 import { liveStatus } from '../../app/status.js';
 import type { Command } from '../command.js';
+import { printHeal } from '../heal-lines.js';
 import { note, print, printResult } from '../output.js';
 import { printReplay } from '../replay-lines.js';
 import { summaryLines } from '../summary-lines.js';
@@ -15,7 +16,8 @@ const MOST_LAG_LINES = 20;
 export const run: Command = async (settings) => {
   const result = await liveStatus(settings, terminalObserver());
   let code: number = EXIT.failed;
-  if ('kind' in result) code = printReplay(settings, result);
+  if ('missingBefore' in result) code = printHeal(settings, result);
+  else if ('kind' in result) code = printReplay(settings, result);
   else if ('progress' in result) printResult(settings, result, summaryLines(result, settings));
   else code = printSummary(settings, result);
   for (const line of result.lag ? lagLines(result.lag) : []) (settings.json ? note : print)(line);

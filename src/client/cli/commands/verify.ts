@@ -1,3 +1,4 @@
+import { describeSignature } from '../../../audit/evidence/signature.js';
 import type { Verification } from '../../../audit/verify/verify.js';
 import { plural } from '../../../model/counts.js';
 import { spanLines, uncheckedLines } from '../../../model/coverage.js';
@@ -13,7 +14,10 @@ export const run: Command = async (settings) => {
   return result.ok ? EXIT.complete : EXIT.failed;
 };
 
-function linesOf({ ok, findings, notices, checked, repaired, coverage }: Verification, deep = false): string[] {
+function linesOf(
+  { ok, findings, notices, checked, repaired, coverage, signatures = [] }: Verification,
+  deep = false,
+): string[] {
   const files = `${plural(checked.files, 'file')} with ${plural(checked.rows, 'row')}`;
   const compared = ` Read ${plural(checked.objectsRead, 'object')} again and compared ${plural(checked.recordsCompared, 'record')}.`;
   return [
@@ -24,6 +28,7 @@ function linesOf({ ok, findings, notices, checked, repaired, coverage }: Verific
     ...notices.map((notice) => `Note: ${notice}`),
     ...(coverage ? [...spanLines(coverage).map((line) => `Note: ${line}`), ...uncheckedLines(coverage)] : []),
     `Checked the ledger up to entry ${checked.entries}, ${files} and ${plural(checked.objects, 'object')}.${deep ? compared : ' The rows were not compared with the source: --deep does that.'}`,
+    ...(ok ? signatures.slice(-1).map(describeSignature) : []),
     ok
       ? `Verified: no findings.${coverage?.complete === false ? ' The table is as the ledger says, and may lack events: see the notes.' : ''}`
       : `Not verified: ${plural(findings.length, 'finding')}.`,

@@ -1,7 +1,7 @@
 // The fields of some records, each with its values.
 
+import { type Path, pathText } from '../../../codecs/json/path.js';
 import type { SampledEvent } from '../../sample.js';
-import { type Path, pathText } from '../path.js';
 
 const DEPTH = 4;
 

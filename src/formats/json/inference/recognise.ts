@@ -1,4 +1,5 @@
 import { listsIn } from '../../../codecs/json/lists.js';
+import { pathText } from '../../../codecs/json/path.js';
 import { OPEN_OBJECT } from '../../../codecs/json/syntax.js';
 import { endOfValue, skipSpace } from '../../../codecs/json/walk.js';
 import { sortedSet } from '../../../model/collections.js';
@@ -10,7 +11,6 @@ import {
   type SampledEvent,
   type SampleReading,
 } from '../../sample.js';
-import { pathText } from '../path.js';
 import { fieldsOf } from './fields.js';
 import { idFieldAmong } from './id-field.js';
 import { localTimeIn, orderOf, timeFieldAmong } from './time-field.js';

@@ -74,6 +74,12 @@ export class Connection {
     return (await this.client.query<Row>(sql, values)).rows;
   }
 
+  /** Gives every value as Postgres writes it. It takes one statement, whatever the text holds. */
+  async queryTexts(text: string, values: string[] = []): Promise<Record<string, string | null>[]> {
+    const config = { text, values, queryMode: 'extended', types: { getTypeParser: () => String } };
+    return (await this.client.query(config as pg.QueryConfig)).rows;
+  }
+
   async copy(sql: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     const stream = this.client.query(copyStreams.from(sql));
     let failure: Error | undefined;

@@ -19,7 +19,7 @@ export interface PostgresTarget {
 }
 
 export function parsePostgresUrl(text: string): PostgresTarget {
-  const refuse = (cause: string) => new UsageError(`The Postgres sink's URL ${cause}. ${FORM}`);
+  const refuse = (cause: string) => new UsageError(`The Postgres URL ${cause}. ${FORM}`);
   if (!URL.canParse(text) || text.includes('#')) throw refuse('cannot be read');
   const url = new URL(text);
   const decoded = (part: string) => {

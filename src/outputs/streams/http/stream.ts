@@ -1,22 +1,27 @@
-import { isUtf8 } from 'node:buffer';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import {
   ACCEPTED,
   ANSWER_LENGTH,
   type Message,
-  oneAtATime,
   REQUEST_TIMEOUT_MS,
   type Receipt,
   type Stream,
   type StreamOptions,
   type StreamSpec,
 } from '../stream.js';
+import { optionsSchema } from './options.js';
+import { batchOf, fitsBatch, type Payload, single } from './payload.js';
 import { secretsOf } from './secrets.js';
+import { signatureHeaders } from './signature.js';
 
 /** More than is kept, so that a secret is scrubbed whole before the answer is cut. */
 const READ_BYTES = 16 * 1024;
-const TLS_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_|EPROTO|ERR_SSL|ERR_TLS/;
+const BATCH_BYTES = 4 * 2 ** 20;
+const NOT_JSON: Receipt = { kind: 'refused', status: 'NotJson', answer: 'A batch holds only JSON.' };
+/** The request reached nobody. */
+const NOT_CONNECTED = /ECONNREFUSED|ENOTFOUND|EAI_AGAIN/;
+export const TLS_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_|EPROTO|ERR_SSL|ERR_TLS/;
 
 /** Seconds, or an HTTP date, which is measured against the server's own clock where it tells the time. */
 export function retryAfterMs({ 'retry-after': after = '', date = '' }: IncomingMessage['headers']): number | undefined {
@@ -29,11 +34,26 @@ export function retryAfterMs({ 'retry-after': after = '', date = '' }: IncomingM
 function receiptOf({ statusCode: status = 0, headers }: IncomingMessage, answer: string): Receipt {
   const why = `The target answered ${status}.`;
   if (status >= 200 && status < 300) return ACCEPTED;
-  if (status === 408 || status === 429 || status >= 500) return { kind: 'later', why, afterMs: retryAfterMs(headers) };
+  if (status === 408 || status === 429 || status >= 500) {
+    // A gateway's 502 or 504 says that the server behind it gave no answer.
+    const isUnanswered = status === 502 || status === 504;
+    return { kind: 'later', why, afterMs: retryAfterMs(headers), isThrottle: status === 429, isUnanswered };
+  }
   if ([401, 403, 407].includes(status))
     return { kind: 'stop', why: `${why} Check the credentials; --header-env sends a header.`, answer };
   if (status < 400) return { kind: 'stop', why: `${why} Redirects are not followed: give the final URL as --target.` };
-  return { kind: 'refused', status, answer };
+  return { kind: 'refused', status, answer, ...((status === 409 || status === 425) && { mayBeBusy: true }) };
+}
+
+function receiptOfFailure({ code = 'no answer' }: NodeJS.ErrnoException): Receipt {
+  if (!TLS_FAULT.test(code))
+    return {
+      kind: 'later',
+      why: `The request to the target failed (${code}).`,
+      isUnanswered: !NOT_CONNECTED.test(code),
+    };
+  const fix = 'Check the URL, or name its certificate authority in NODE_EXTRA_CA_CERTS.';
+  return { kind: 'stop', why: `TLS to the target failed (${code}). ${fix}` };
 }
 
 /** The start of the response's body. Only the status decides the receipt, so an endless or broken body does no harm. */
@@ -48,16 +68,14 @@ async function startOf(response: IncomingMessage): Promise<string> {
   return start.toString();
 }
 
-const typeOf = (body: Buffer) =>
-  /^\s*[[{]/.test(body.toString('latin1', 0, 64)) && isUtf8(body) ? 'application/json' : 'application/octet-stream';
-
-export function httpStream(spec: StreamSpec, { signal }: StreamOptions): Stream {
-  const { url, headers, scrub } = secretsOf(spec, process.env);
+export function httpStream(spec: StreamSpec, { signal, batch }: StreamOptions): Stream {
+  const { url, headers, signingKeys, scrub } = secretsOf(spec, process.env);
+  const { acceptStatus = [], batchFormat = 'array' } = optionsSchema.parse(spec.options ?? {});
   const { Agent, request } = url.protocol === 'https:' ? https : http;
-  const agent = new Agent({ keepAlive: true });
-  const post = async ({ key, body }: Message): Promise<Receipt> => {
-    const own = { 'content-type': typeOf(body), 'user-agent': 'salvage', 'idempotency-key': key };
-    const sending = request(url, { method: 'POST', agent, headers: { ...own, ...headers } });
+  const agent = new Agent({ keepAlive: true, maxFreeSockets: Infinity });
+  const post = async ({ key, body, headers: ofPayload }: Payload, accepted: readonly number[]): Promise<Receipt> => {
+    const own = { 'user-agent': 'salvage', 'idempotency-key': key, ...signatureHeaders(signingKeys, key, body) };
+    const sending = request(url, { method: 'POST', agent, headers: { ...ofPayload, ...own, ...headers } });
     const cut = () => sending.destroy(Object.assign(new Error('No answer in time'), { code: 'ETIMEDOUT' }));
     const timer = setTimeout(cut, REQUEST_TIMEOUT_MS);
     signal.addEventListener('abort', cut);
@@ -65,18 +83,33 @@ export function httpStream(spec: StreamSpec, { signal }: StreamOptions): Stream 
       const response = await new Promise<IncomingMessage>((resolve, reject) => {
         sending.on('response', resolve).on('error', reject).end(body);
       });
-      return receiptOf(response, scrub(await startOf(response)).slice(0, ANSWER_LENGTH));
+      const answer = scrub(await startOf(response)).slice(0, ANSWER_LENGTH);
+      return accepted.includes(response.statusCode ?? 0) ? ACCEPTED : receiptOf(response, answer);
+    } catch (error) {
+      signal.throwIfAborted();
+      return receiptOfFailure(error as NodeJS.ErrnoException);
     } finally {
       clearTimeout(timer);
       signal.removeEventListener('abort', cut);
     }
   };
-  const send = (event: Message) =>
-    post(event).catch(({ code = 'no answer' }: NodeJS.ErrnoException): Receipt => {
-      signal.throwIfAborted();
-      if (!TLS_FAULT.test(code)) return { kind: 'later', why: `The request to the target failed (${code}).` };
-      const fix = 'Check the URL, or name its certificate authority in NODE_EXTRA_CA_CERTS.';
-      return { kind: 'stop', why: `TLS to the target failed (${code}). ${fix}` };
-    });
-  return oneAtATime(send, () => agent.destroy());
+  const sendBatch = async (messages: readonly Message[]): Promise<Receipt[]> => {
+    const isOne = messages.length === 1;
+    // "Already have it" may be about one event of several, so it counts only for an event that went alone.
+    const receipt = messages.every(fitsBatch)
+      ? await post(batchOf(messages, batchFormat), isOne ? acceptStatus : [])
+      : NOT_JSON;
+    if (receipt.kind !== 'refused' || isOne) return messages.map(() => receipt);
+    const mayBeBusy = acceptStatus.includes(Number(receipt.status)) ? undefined : receipt.mayBeBusy;
+    return messages.map(() => ({ ...receipt, isOfRequest: true, mayBeBusy }));
+  };
+  return {
+    limits: { messages: batch ?? 1, bytes: BATCH_BYTES },
+    isAllOrNone: true,
+    send:
+      batch === undefined
+        ? (messages) => Promise.all(messages.map((message) => post(single(message), acceptStatus)))
+        : sendBatch,
+    close: () => agent.destroy(),
+  };
 }

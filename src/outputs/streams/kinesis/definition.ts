@@ -4,6 +4,7 @@ import { flag } from '../../../model/flag.js';
 import { locationAt } from '../../../stores/url.js';
 import type { StreamOutput } from '../../output.js';
 import { awsTarget } from '../aws-target.js';
+import { remarksOnSending } from '../remarks.js';
 
 const scheme = /^kinesis:/i;
 const form = 'kinesis://STREAM';
@@ -31,6 +32,15 @@ export const kinesis = {
     locate: (url, { kinesisEndpoint, sinkEndpoint, destProfile, region }) =>
       locationAt(url, { endpoint: kinesisEndpoint ?? sinkEndpoint, profile: destProfile, region }),
   },
-  asTarget: { form, parse: (text, access) => (scheme.test(text) ? awsTarget(canonical(text), access) : undefined) },
+  asTarget: {
+    form,
+    parse: (text, access) => (scheme.test(text) ? awsTarget(canonical(text), access) : undefined),
+    remarksOn: (_, use) => [
+      ...remarksOnSending(use, { most: 500 }),
+      ...(use.hasProperties
+        ? ["A Kinesis record has no place for an event's properties, so they are not sent. --body row has them."]
+        : []),
+    ],
+  },
   open: async (spec, options) => new (await import('./stream.js')).KinesisStream(spec, options),
 } satisfies StreamOutput<SettingsOf<typeof flags>>;

@@ -1,20 +1,14 @@
 import { DescribeStreamSummaryCommand, KinesisClient, PutRecordsCommand } from '@aws-sdk/client-kinesis';
 import { NodeHttpHandler } from '@smithy/node-http-handler';
 import { isFault, isOurs, StoreError, UsageError } from '../../../model/errors.js';
+import { sha256 } from '../../../model/hash.js';
 import { MEGABYTE } from '../../../model/limits.js';
 import type { Location } from '../../../model/location.js';
 import { retry } from '../../../model/retry.js';
 import { type AwsFailure, failureOf, hasExpired, isRetryable } from '../../../stores/aws/errors.js';
 import { awsSettings } from '../../../stores/aws/settings.js';
-import {
-  ACCEPTED,
-  type Deferral,
-  type Message,
-  REQUEST_TIMEOUT_MS,
-  type Receipt,
-  type Stream,
-  type StreamOptions,
-} from '../stream.js';
+import { requestHandler } from '../aws-requests.js';
+import { ACCEPTED, type Deferral, type Message, type Receipt, type Stream, type StreamOptions } from '../stream.js';
 
 const CALL_RECORDS = 500;
 const LONGEST_KEY = 256;
@@ -25,7 +19,11 @@ const THROTTLED = /ThroughputExceeded|Throttling|LimitExceeded/;
 const WRONG_KEYS = /UnrecognizedClient|InvalidSignature|IncompleteSignature|InvalidClientTokenId/;
 const TOO_LARGE: Receipt = { kind: 'refused', status: 'TooLarge', answer: 'A record holds at most 1 MiB.' };
 
-const partitionKeyOf = ({ id, key }: Message) => (id && id.length <= LONGEST_KEY ? id : key);
+function partitionKeyOf({ group, id, key }: Message): string {
+  if (group !== undefined) return group && group.length <= LONGEST_KEY ? group : sha256(group);
+  return id && id.length <= LONGEST_KEY ? id : key;
+}
+
 const fits = (message: Message) => message.body.length + Buffer.byteLength(partitionKeyOf(message)) <= MEGABYTE;
 
 export class KinesisStream implements Stream {
@@ -38,9 +36,9 @@ export class KinesisStream implements Stream {
 
   constructor(
     private readonly location: Location,
-    { signal }: StreamOptions,
+    private readonly options: StreamOptions,
   ) {
-    this.signal = signal;
+    this.signal = options.signal;
     this.StreamName = location.url.slice('kinesis://'.length);
   }
 
@@ -133,8 +131,10 @@ export class KinesisStream implements Stream {
     const settings = await awsSettings(KinesisClient, this.location, () => this.worked);
     this.server = settings.endpoint ?? `the endpoint for ${settings.region}`;
     // The SDK's default for Kinesis is HTTP/2, which proxies and compatible servers often lack.
-    const requestHandler = new NodeHttpHandler({ connectionTimeout: 5000, socketTimeout: REQUEST_TIMEOUT_MS });
-    this.client = new KinesisClient({ ...settings, requestHandler });
+    this.client ??= new KinesisClient({
+      ...settings,
+      requestHandler: new NodeHttpHandler(requestHandler(this.options)),
+    });
     return this.client;
   }
 }

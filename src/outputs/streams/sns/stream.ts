@@ -1,14 +1,14 @@
-import { PublishCommand, paginateListTopics, SNSClient } from '@aws-sdk/client-sns';
+import { PublishBatchCommand, PublishCommand, paginateListTopics, SNSClient } from '@aws-sdk/client-sns';
 import { UsageError } from '../../../model/errors.js';
 import { awsSettings } from '../../../stores/aws/settings.js';
-import { messageFields, nameIn, requestHandler, sendText } from '../aws-messaging.js';
-import type { Message, Stream, StreamOptions, StreamSpec } from '../stream.js';
-import { oneAtATime } from '../stream.js';
+import { messagingStream, nameIn } from '../aws-messaging.js';
+import { requestHandler } from '../aws-requests.js';
+import type { Stream, StreamOptions, StreamSpec } from '../stream.js';
 
 export async function snsStream(spec: StreamSpec, options: StreamOptions): Promise<Stream> {
   const { url } = spec;
   const settings = await awsSettings(SNSClient, spec, () => false);
-  const client = new SNSClient({ ...settings, requestHandler });
+  const client = new SNSClient({ ...settings, requestHandler: requestHandler(options) });
   const call = { abortSignal: options.signal };
   const lookUp = async () => {
     for await (const { Topics = [] } of paginateListTopics({ client }, {}, call)) {
@@ -19,11 +19,19 @@ export async function snsStream(spec: StreamSpec, options: StreamOptions): Promi
       `There is no topic ${url} in ${settings.region}. Check its name and --region, or give its ARN.`,
     );
   };
-  let TopicArn = url.startsWith('arn:') ? url : undefined;
-  const send = (event: Message) =>
-    sendText(event, { ...options, actions: 'sns:Publish, and sns:ListTopics for a name' }, async (text) => {
-      TopicArn ??= await lookUp();
-      await client.send(new PublishCommand({ TopicArn, Message: text, ...messageFields(url, event, options) }), call);
-    });
-  return oneAtATime(send, () => client.destroy());
+  let found = url.startsWith('arn:') ? url : undefined;
+  const topicArn = async () => {
+    found ??= await lookUp();
+    return found;
+  };
+  return messagingStream(url, options, {
+    actions: 'sns:Publish, and sns:ListTopics for a name',
+    sendOne: async ({ text, fields }) =>
+      client.send(new PublishCommand({ TopicArn: await topicArn(), Message: text, ...fields }), call),
+    async sendBatch(entries) {
+      const PublishBatchRequestEntries = entries.map(({ Id, text, fields }) => ({ Id, Message: text, ...fields }));
+      return client.send(new PublishBatchCommand({ TopicArn: await topicArn(), PublishBatchRequestEntries }), call);
+    },
+    close: () => client.destroy(),
+  });
 }

@@ -1,5 +1,6 @@
 import type { StreamOutput } from '../../output.js';
 import { awsTarget, parseNameOrArn } from '../aws-target.js';
+import { remarksOnMessaging } from '../remarks.js';
 
 const QUEUE_PATH = /^\/\d{12}\/[\w-]{1,80}(?:\.fifo)?\/?$/;
 const QUEUE_HOST =
@@ -11,6 +12,7 @@ export const sqs = {
   title: 'an SQS',
   asTarget: {
     form: 'sqs://QUEUE (or its URL or ARN)',
+    remarksOn: remarksOnMessaging,
     parse(text, access) {
       if (!/^https?:\/\//i.test(text) || !URL.canParse(text)) return parseNameOrArn('sqs', 80, text, access);
       const { hostname, origin, pathname } = new URL(text);

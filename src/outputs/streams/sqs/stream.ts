@@ -1,20 +1,32 @@
-import { GetQueueUrlCommand, SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
+import { GetQueueUrlCommand, SendMessageBatchCommand, SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { awsSettings } from '../../../stores/aws/settings.js';
-import { messageFields, nameIn, requestHandler, sendText } from '../aws-messaging.js';
-import type { Message, Stream, StreamOptions, StreamSpec } from '../stream.js';
-import { oneAtATime } from '../stream.js';
+import { messagingStream, nameIn } from '../aws-messaging.js';
+import { requestHandler } from '../aws-requests.js';
+import type { Stream, StreamOptions, StreamSpec } from '../stream.js';
 
 export async function sqsStream(spec: StreamSpec, options: StreamOptions): Promise<Stream> {
   const { url } = spec;
   const settings = await awsSettings(SQSClient, spec, () => false);
-  const client = new SQSClient({ ...settings, requestHandler, useQueueUrlAsEndpoint: !spec.endpoint });
+  const client = new SQSClient({
+    ...settings,
+    requestHandler: requestHandler(options),
+    useQueueUrlAsEndpoint: !spec.endpoint,
+  });
   const call = { abortSignal: options.signal };
   const lookUp = new GetQueueUrlCommand({ QueueName: nameIn(url), QueueOwnerAWSAccountId: url.split(':')[4] });
-  let QueueUrl = url.startsWith('http') ? url : undefined;
-  const send = (event: Message) =>
-    sendText(event, { ...options, actions: 'sqs:SendMessage and sqs:GetQueueUrl' }, async (MessageBody) => {
-      QueueUrl ??= (await client.send(lookUp, call)).QueueUrl;
-      await client.send(new SendMessageCommand({ QueueUrl, MessageBody, ...messageFields(url, event, options) }), call);
-    });
-  return oneAtATime(send, () => client.destroy());
+  let found = url.startsWith('http') ? url : undefined;
+  const queueUrl = async () => {
+    found ??= (await client.send(lookUp, call)).QueueUrl;
+    return found;
+  };
+  return messagingStream(url, options, {
+    actions: 'sqs:SendMessage and sqs:GetQueueUrl',
+    sendOne: async ({ text, fields }) =>
+      client.send(new SendMessageCommand({ QueueUrl: await queueUrl(), MessageBody: text, ...fields }), call),
+    async sendBatch(entries) {
+      const Entries = entries.map(({ Id, text, fields }) => ({ Id, MessageBody: text, ...fields }));
+      return client.send(new SendMessageBatchCommand({ QueueUrl: await queueUrl(), Entries }), call);
+    },
+    close: () => client.destroy(),
+  });
 }

@@ -1,0 +1,168 @@
+import { comparisonOf } from '../../audit/diff.js';
+import { privateKeyIn } from '../../audit/evidence/keys.js';
+import { maskKeyOf } from '../../deliver/mask/modes.js';
+import { type Preview, previewOf } from '../../deliver/replay/preview.js';
+import { countsOf, recordedReplay, writeFile } from '../../deliver/replay/record.js';
+import { withSelectionIn } from '../../deliver/selection/with-selection.js';
+import { checkApproval } from '../../heal/approve.js';
+import { criteriaOf, refuseStaleFile } from '../../heal/find.js';
+import { latestHeal } from '../../heal/record.js';
+import { healResult } from '../../heal/result.js';
+import type { Coverage } from '../../model/coverage.js';
+import { isOurs, UsageError } from '../../model/errors.js';
+import { describeActor } from '../../model/evidence.js';
+import type { HealResult } from '../../model/heal.js';
+import type { Job } from '../../model/job.js';
+import { streamOf } from '../../outputs/registry.js';
+import { secretsOf } from '../../outputs/streams/http/secrets.js';
+import { openStore } from '../../stores/open.js';
+import { clusterSettings } from '../../worker/connection.js';
+import type { Settings } from '../config/flags.js';
+import { type HealRequest, healRequestOf, recoverySettingsOf } from '../config/heal-request.js';
+import { jobOf } from '../config/job.js';
+import { healIn, healWorkflowId } from '../temporal/heal.js';
+import { type Observer, whileWaiting } from '../temporal/observer.js';
+import { type Session, withSession } from '../temporal/session.js';
+import { RunStopped } from '../temporal/workflow-handle.js';
+import { warnOf } from './coverage.js';
+import { ledgerAt } from './find-run.js';
+import { checkNewJob, runJob } from './recover.js';
+import { pagePlaceOf, type ReportPage, reportPage } from './report-page.js';
+
+const STOPPED_HEAL =
+  'Stopped here. The heal stays open, and any other worker goes on with it. Run the same command to go on.';
+
+/** What a heal would send. */
+export interface HealPreview extends Omit<Preview, 'selected'> {
+  kind: 'heal';
+  status: 'dryRun';
+  target: string;
+  events: number;
+  missingBefore: number;
+  /** How many it would send now. */
+  selected: number;
+  coverage?: Coverage;
+}
+
+/** With `html`: where the page was written, what it says, and whether its check of the destination found nothing. */
+export type HealOutcome = HealResult & { page?: string; verdict?: ReportPage['verdict']; isVerified?: boolean };
+
+/** Throws unless this process has every secret that the heal needs. */
+export function checkHealSecrets({ spec: { sending, have, messages }, secrets }: HealRequest): void {
+  const env = { ...process.env, ...secrets };
+  streamOf(sending.target).asTarget.checkSecrets?.(sending.target, env);
+  if (have.kind === 'http') secretsOf(have, env, '--have-header-env');
+  maskKeyOf(messages, env);
+}
+
+async function prepared(settings: Settings, observer: Observer) {
+  const request = healRequestOf(settings);
+  const asked = await jobOf(recoverySettingsOf(settings));
+  if (!(await clusterSettings(settings))) checkHealSecrets(request);
+  const { html, sign } = settings;
+  if (html === '-') throw new UsageError('A heal prints its result, so --html needs a file.');
+  if (html !== undefined) await pagePlaceOf(settings, html, [asked.source.url]);
+  if (sign !== undefined && html === undefined)
+    throw new UsageError('--sign belongs to the page. Add --html FILE, or run "salvage report --sign KEY" afterwards.');
+  if (sign !== undefined) await privateKeyIn(sign);
+  return { request, job: await checkNewJob(asked, settings, observer) };
+}
+
+/** Recovers and asks the consumer, and sends nothing. */
+export async function previewHeal(settings: Settings, observer: Observer): Promise<HealPreview> {
+  const {
+    request: { spec, secrets },
+    job,
+  } = await prepared(settings, observer);
+  const ledger = await ledgerAt(settings);
+  const last = await latestHeal(ledger.store, spec.key);
+  const head = { kind: 'heal', status: 'dryRun', target: spec.sending.target.url } as const;
+  if (last?.replay && last.before && !last.end) {
+    const { selected, sent, refused } = countsOf(await recordedReplay(ledger.store, last.replay));
+    const { events, missing: missingBefore } = last.before;
+    const notices = [`Heal ${last.runId} of this command is open, and would go on where it was.`];
+    return {
+      ...head,
+      events,
+      missingBefore,
+      selected: selected - sent - refused,
+      span: null,
+      samples: [],
+      notices,
+      coverage: last.coverage,
+    };
+  }
+  if ((await runJob(job, settings, observer)).status === 'cancelled') throw new RunStopped('The run was cancelled.');
+  const criteria = criteriaOf(spec, job);
+  return withSelectionIn(
+    ledger,
+    { ...criteria, have: criteria.have && { ...criteria.have, secrets } },
+    observer.signal,
+    async (selection, coverage) => {
+      const before = await comparisonOf(selection, warnOf(coverage, observer));
+      refuseStaleFile(spec, last?.lastSent, before);
+      return {
+        ...head,
+        events: before.events,
+        missingBefore: before.missing,
+        ...(await previewOf(selection, spec)),
+        coverage,
+      };
+    },
+  );
+}
+
+/** Brings the consumer level with the archive, or goes on with the heal that the same command began. */
+export async function heal(settings: Settings, observer: Observer): Promise<HealOutcome> {
+  const { request, job } = await prepared(settings, observer);
+  await takeUp(job, request).catch((error) => {
+    // On a cluster, the workers may be the only ones with access.
+    if (!isOurs(error)) throw error;
+  });
+  const result = await withHealSession(settings, job, request, observer, (_, result) => result);
+  if (settings.html === undefined) return result;
+  // The source is the ledger's own, and a config file may have these for other commands.
+  const ofPage = { ...settings, source: undefined, run: undefined, out: undefined, csv: undefined };
+  const { figures, file } = await reportPage(ofPage, observer, { withholds: settings.mask !== undefined });
+  return { ...result, page: file, verdict: figures.verdict, isVerified: figures.verify.ok };
+}
+
+/** An open heal's workflow has the settings that it began with. It gets the new way of sending, and a new limit. */
+async function takeUp({ dest }: Job, { spec }: HealRequest): Promise<void> {
+  const store = await openStore(dest);
+  const last = await latestHeal(store, spec.key);
+  if (!last || last.end) return;
+  if (last.replay) await writeFile(store, last.replay.name, 'sending', spec.sending);
+  else if (last.before && last.before.missing <= (spec.maxHeal ?? Infinity))
+    await checkApproval(
+      { open: openStore },
+      { heal: { dest, key: spec.key, runId: last.runId }, by: describeActor(spec.by) },
+    );
+}
+
+/** Runs the heal's workflow to its end. Temporal stays up until `use` has ended. */
+export function withHealSession<T>(
+  settings: Settings,
+  job: Job,
+  { spec, secrets }: HealRequest,
+  observer: Observer,
+  use: (session: Session, result: HealResult) => T | Promise<T>,
+): Promise<T> {
+  const waiting = whileWaiting(observer, STOPPED_HEAL);
+  const options = {
+    queue: healWorkflowId(job.dest.url, spec),
+    work: 'embedded',
+    log: observer.log,
+    env: secrets,
+  } as const;
+  return withSession(settings, options, async (session) => {
+    for (const name of session.embedded ? [] : Object.keys(secrets))
+      observer.log(`A URL may hold a secret, so the workers read it from ${name}.`);
+    const result = await healIn(session, job, spec, waiting);
+    if (result) return use(session, result);
+    const store = await openStore(job.dest);
+    const record = await latestHeal(store, spec.key);
+    if (record?.end?.status !== 'cancelled') throw new RunStopped('The heal was cancelled.');
+    return use(session, await healResult(store, record));
+  });
+}

@@ -1,0 +1,37 @@
+import { isUtf8 } from 'node:buffer';
+import type { StoredRow } from '../../formats/format.js';
+import { plural } from '../../model/counts.js';
+import { UsageError } from '../../model/errors.js';
+import { bufferOf } from '../../model/spans.js';
+import { unbroken } from '../../table/row-json.js';
+import type { Messages } from '../selection/message.js';
+
+/** Lines in pieces of about a megabyte: a chunk of large events may not fit in one string. */
+export function* inPieces(rows: Iterable<StoredRow>, lineOf: (row: StoredRow) => string): Generator<string> {
+  let text = '';
+  for (const row of rows) {
+    text += `${lineOf(row)}\n`;
+    if (text.length < 1 << 20) continue;
+    yield text;
+    text = '';
+  }
+  yield text;
+}
+
+export async function* jsonLines(messages: Messages, log?: (line: string) => void): AsyncGenerator<string> {
+  let joined = 0;
+  const lineOf = (row: StoredRow) => {
+    const bytes = bufferOf(messages.messageOf(row));
+    if (!isUtf8(bytes))
+      throw new UsageError(`The event ${String(row._id)} is not text, so it cannot be a line. Use --body row.`);
+    const text = bytes.toString();
+    const line = unbroken(text);
+    if (line.length < text.length) joined++;
+    return line;
+  };
+  for await (const rows of messages.rows()) yield* inPieces(rows, lineOf);
+  if (joined > 0)
+    log?.(
+      `Line breaks were taken out of ${plural(joined, 'event')}, so a signature over one does not hold. "salvage replay" keeps them.`,
+    );
+}

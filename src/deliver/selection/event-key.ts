@@ -1,0 +1,22 @@
+import { createHash } from 'node:crypto';
+import type { Format, StoredRow } from '../../formats/format.js';
+import { encoderOf } from '../../table/row-json.js';
+
+/** It includes the content, since two organisations may use the same id. */
+export const keyOf = (id: string, content: string | Uint8Array) =>
+  createHash('sha256').update(JSON.stringify(id)).update(content).digest('hex').slice(0, 32);
+
+/** Gives what a row says of its event, without where, when and in which wrappers it was read. */
+export function contentMaker({ columns, incidental = [] }: Format): (row: StoredRow) => string {
+  const own = columns.filter(({ name }) => name !== '_extra' && !incidental.includes(name));
+  const fields = own.map((spec) => ({ name: spec.name, encode: encoderOf(spec) }));
+  return (row) => fields.map(({ name, encode }) => (row[name] == null ? '' : encode(row[name]))).join();
+}
+
+/** Gives a row's idempotency key. It depends on the event alone: not on the run, the body that is sent or a mask. */
+export function keyMaker(format: Format): (row: StoredRow) => string {
+  const column = format.delivery?.message;
+  const ofMessage = column && ((row: StoredRow) => (row[column] ?? '') as string | Uint8Array);
+  const contentOf = format.original?.fromColumns ?? (ofMessage || contentMaker(format));
+  return (row) => keyOf(row._id as string, contentOf(row));
+}
