@@ -14,6 +14,7 @@ import { inspectRequests } from './inspect.mjs';
 import { largeRollback } from './large-rollback.mjs';
 import { compare, MAIN, measure, measureRecovery, printRatio } from './measure.mjs';
 import { intoPostgres } from './postgres.mjs';
+import { replays } from './replay.mjs';
 import { withLatency } from './s3.mjs';
 import { tenfold } from './scale.mjs';
 import { selections } from './selection.mjs';
@@ -61,6 +62,7 @@ const CASES = {
   bodies: () => bodiesMemory(),
   rollback: () => largeRollback(20, 10_000),
   selection: () => selections(runs, gigabytes),
+  replay: () => replays(runs),
   'scale-objects': () =>
     tenfold('Objects in one day', { days: 1, objectsPerDay: 20_000, eventsPerObject: 2 }, 'objectsPerDay'),
   'scale-days': () =>

@@ -1,29 +1,14 @@
-import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { event, pismoKey, writeObjects } from '../test/support/archive.js';
-import { cached, pismoArchive } from './archive.mjs';
+import { pismoArchive } from './archive.mjs';
 import { clearOutput, compare, MAIN, measure, OUTPUT } from './measure.mjs';
+import { tableOf } from './tables.mjs';
 
-const RECOVER = fileURLToPath(new URL('recover-directly.mjs', import.meta.url));
 const timeAt = (second) => new Date(Date.UTC(2024, 3, 1) + 1000 * second).toISOString();
-
-/** A destination, made once from the archives that `sourcesIn` writes. */
-function tableOf(shape, sourcesIn) {
-  return cached({ table: shape }, (folder) => {
-    const [scratch, dest] = [join(folder, 'source'), join(folder, 'dest')];
-    const settings = JSON.stringify({ source: sourcesIn(scratch), dest });
-    const made = spawnSync(process.execPath, [RECOVER, settings], { encoding: 'utf8', maxBuffer: 1 << 28 });
-    if (made.status !== 0) throw new Error(made.stderr);
-    rmSync(scratch, { recursive: true, force: true });
-    const { runId, written } = JSON.parse(made.stdout);
-    return { dest, runId, written };
-  });
-}
 
 /** Times are scattered over the day, so that the order of the files is of no help. */
 function writeSized(folder, events, bytes, tag = 'e') {
@@ -50,7 +35,7 @@ const TABLES = {
   usual: () => tableOf('usual', () => pismoArchive({ days: 9, objectsPerDay: 12, eventsPerObject: 9000 }).folder),
 };
 
-/** A replay sends one event a request, so only a table with few events is sent. The others get a dry run. */
+/** Only a table with few events is sent. The others get a dry run. */
 async function measureCommands(title, runs, { folder, dest, runId, written }) {
   const target = createServer((request, response) => request.resume().on('end', () => response.end()));
   await once(target.listen(0, '127.0.0.1'), 'listening');

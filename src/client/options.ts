@@ -46,7 +46,7 @@ export interface ApproveOptions extends OptionsOf<'approve'> {}
 export interface RetryOptions extends FlagsOf<'retry'>, Listeners<Progress> {}
 export interface ControlOptions extends FlagsOf<'resume'>, Listeners<Progress | ReplayProgress> {}
 
-export interface SignOptions extends Omit<EvidenceOptions, 'from' | 'to' | 'org' | 'run'>, Pick<Settings, 'deep'> {
+export interface SignOptions extends Omit<EvidenceOptions, 'from' | 'to' | 'org' | 'run'> {
   /** The file with the Ed25519 private key. */
   key: string;
 }

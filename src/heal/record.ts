@@ -6,7 +6,8 @@ import { NoteLog } from '../ledger/note-log.js';
 import { compareText, mapAhead } from '../model/collections.js';
 import { UsageError } from '../model/errors.js';
 import { comparisonSchema, scopeSchema } from '../model/evidence.js';
-import { type HealRef, healSpecSchema } from '../model/heal.js';
+import type { HealRef } from '../model/heal.js';
+import { healSpecSchema } from '../model/heal-spec.js';
 import type { Store } from '../stores/store.js';
 
 const HEALS = 'ledger/heals/';

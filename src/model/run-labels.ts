@@ -1,7 +1,7 @@
 // What a run is about, for the Web UI. Static details do not outlast continue-as-new, so these go in the memo too.
 
 import { describeDuration } from './duration.js';
-import type { HealSpec } from './heal.js';
+import type { HealSpec } from './heal-spec.js';
 import type { Job } from './job.js';
 import { asCode } from './printable.js';
 import type { RunKind } from './run.js';

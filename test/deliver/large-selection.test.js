@@ -63,7 +63,7 @@ describe('large events among small ones, scattered over organisations and files'
     expect(await schemaOf(all)).toEqual(await schemaOf(small));
     const columns = 'COLUMNS(* EXCLUDE (data, org_id, date)), hash(data), org_id, date';
     expect(await sql(`SELECT ${columns} FROM '${all}'`)).toEqual(
-      await sql(`SELECT ${columns} FROM ${TABLE} ORDER BY _event_time`),
+      await sql(`SELECT ${columns} FROM (SELECT * EXCLUDE (_shape) FROM ${TABLE}) ORDER BY _event_time`),
     );
     const { time, id, org } = inOrder.at(-1);
     const last = `_event_time = '${time}' AND date = '2024-04-01' AND org_id = '${org}' AND event_id = '${id}'`;

@@ -1,17 +1,15 @@
 import { createHash } from 'node:crypto';
-import { mkdtempSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { replayRequestOf } from '../../dist/client/config/replay-request.js';
-import { freeze } from '../../dist/deliver/replay/frozen.js';
-import { mostRepeated, readReplay } from '../../dist/deliver/replay/record.js';
+import { mostRepeated } from '../../dist/deliver/replay/record.js';
 import { retryAfterMs } from '../../dist/outputs/streams/http/stream.js';
-import { openStore } from '../../dist/stores/open.js';
 import { filesBelow } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
-import { contextWith, recoverDirectly, step, vacuumDirectly } from '../support/direct.js';
+import { contextWith, recoverDirectly, vacuumDirectly } from '../support/direct.js';
 import { FAKE_KEYS, startKinesis } from '../support/kinesis-server.js';
+import { frozenReplay } from '../support/replay.js';
 import { smallArchive } from '../support/small-table.js';
 
 const root = scratchFolder();
@@ -22,29 +20,7 @@ const serve = async (answer) => servers[servers.push(await startConsumer(answer)
 beforeAll(() => void Object.assign(process.env, FAKE_KEYS));
 afterAll(() => Promise.all(servers.map((server) => server.stop())));
 
-/** Freezes the messages. `run` then drives the steps as the workflow does. */
-async function replayOf(messages, settings, url = mkdtempSync(join(root, 'dest-'))) {
-  const { sending, secrets } = replayRequestOf(settings);
-  Object.assign(process.env, secrets);
-  const store = await openStore({ url });
-  const events = messages.map((message, n) => ({ id: `e${n}`, key: `k${n}`, message: Buffer.from(message) }));
-  const { runId } = await freeze(store, 'r-1', sending, events);
-  const replay = { dest: { url }, name: 'r-1', runId };
-  return {
-    url,
-    store,
-    stopped: async () => (await readReplay(store, 'r-1')).progress.stopped,
-    refusals: () => readFileSync(join(url, 'replays/r-1/refused.jsonl'), 'utf8').trim().split('\n').map(JSON.parse),
-    async run(context = contextWith()) {
-      for (;;) {
-        const { wait, ...stretch } = await step('sendEvents', context, replay);
-        if (stretch.state === 'done') await step('endReplay', context, { replay, status: 'completed' });
-        if (stretch.state !== 'sending') return stretch;
-        await sleep(wait?.ms ?? 0);
-      }
-    },
-  };
-}
+const replayOf = (...given) => frozenReplay(root, ...given);
 
 describe('an HTTP target', () => {
   test('gets each event as it was, in order and under one key, through faults that pass', async () => {

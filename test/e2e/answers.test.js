@@ -160,7 +160,7 @@ testWith('temporal')('status on another machine says when and where a run or a r
   const consumer = await startConsumer((_, { length }) =>
     length > 1 ? { status: 429, headers: { 'retry-after': '3600' } } : {},
   );
-  const events = ['a', 'b'].map((id) => ({ id, message: id }));
+  const events = ['a', 'b'].map((id) => ({ id, key: id, message: Buffer.from(id) }));
   const sending = { target: { kind: 'http', url: consumer.url } };
   const { name, runId } = await freeze(await openStore({ url: places.dest }), 'r-1', sending, events);
   await step('sendEvents', contextWith(), { dest: { url: places.dest }, name, runId }).finally(consumer.stop);

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SAVE_EVERY_EVENTS } from '../../dist/deliver/replay/progress.js';
+import { mostRepeated } from '../../dist/deliver/replay/record.js';
 import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder, startSalvage } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
@@ -59,7 +59,7 @@ test('a consumer misses three hours, and gets them from the archive through a ki
   const { requests } = consumer;
   expect(parsed([...new Set(requests.map(({ body }) => body))])).toEqual(parsed(MISSED_HOURS.flatMap(eventsOf)));
   expect(new Set(requests.map(({ headers }) => headers['idempotency-key'])).size).toBe(180);
-  expect(consumer.accepted().length).toBeLessThanOrEqual(180 + SAVE_EVERY_EVENTS);
+  expect(consumer.accepted().length).toBeLessThanOrEqual(180 + mostRepeated({}));
 
   const heard = requests.length;
   expect(await run(replay)).toMatchObject({ code: 0, json: { runId: finished.json.runId, alreadyEnded: true } });

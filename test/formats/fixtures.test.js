@@ -7,7 +7,7 @@ const ROOT = new URL('../fixtures/formats/', import.meta.url);
 /** An expected event is its columns that are not null, and its time. With only an id, the rest is not compared. */
 function shown({ row, time }, expected = {}) {
   if (Object.keys(expected).join() === 'event_id') return { event_id: row.event_id };
-  const values = Object.entries(row).filter(([, value]) => value !== null);
+  const values = Object.entries(row).filter(([name, value]) => value !== null && name !== '_shape');
   const event = Object.fromEntries(values.map(([name, value]) => [name, String(value)]));
   return Number.isNaN(time) ? event : { ...event, time: new Date(time).toISOString() };
 }
@@ -33,6 +33,9 @@ describe.each(readdirSync(ROOT).filter((name) => !name.startsWith('.')))('%s', (
         events: events.map((event, index) => shown(event, expected.events[index])),
         rejects: rejects.map(({ reason, raw }) => ({ reason, raw: raw.toString() })),
       }).toEqual(expected);
+      const { original } = await formatNamed(format);
+      for (const { row, raw } of events.filter(({ row }) => row._shape))
+        expect(`${original.bytesOf(row)}`).toBe(`${raw}`);
       expect(account.total).toBe(input.length);
     }
   });

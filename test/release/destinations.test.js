@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
 import { download, filesBelow, upload } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { describeWith } from '../support/tools.js';
@@ -10,6 +11,8 @@ const root = scratchFolder();
 
 /** SES rows say when they were read, so a rollback changes that column. */
 const timeless = (rows) => JSON.parse(JSON.stringify(rows).replace(/,"etl_time":"[^"]*"/g, ''));
+
+const textOf = (bytes) => String(bytes[0] === 0x1f ? gunzipSync(bytes) : bytes);
 
 const startsIn = (dest) =>
   filesBelow(join(dest, 'ledger'))
@@ -34,14 +37,25 @@ describeWith('minio', 'temporal').each(RELEASES)('release $commit', ({ commit, f
 
     test('opens whole', () => expectWhole());
 
-    test('finishes its open replay, and gives a new one the same keys and bodies', async () => {
+    test('finishes its open replay, and gives a new one the same keys and bodies, but where those were wrong', async () => {
       const consumer = await startFixedConsumer();
       try {
         const { json } = await bucket.run(format, REPLAY);
         expect(json).toMatchObject({ runId: replay.runId, status: 'completed', sent: replay.sent.length });
         expect(sentIn(consumer.requests.splice(0))).toEqual(replay.sent.slice(1));
         await bucket.run(format, [...REPLAY, '--again']);
-        expect(sentIn(consumer.requests)).toEqual(replay.sent);
+        const [now, then] = [sentIn(consumer.requests), replay.sent];
+        const all = (field, sent) => sent.map((each) => each[field]);
+        // The release changed the bytes of a Pismo event, and made the key of a row from the run that wrote it.
+        if (format === 'pismo') {
+          expect(all('body', now).map(JSON.parse)).toEqual(all('body', then).map(JSON.parse));
+          const archive = filesBelow(join(stored, 'archive')).map((file) =>
+            readFileSync(join(stored, 'archive', file)),
+          );
+          expect(now.filter(({ body }) => !archive.some((bytes) => textOf(bytes).includes(body)))).toEqual([]);
+        } else expect(all('body', now)).toEqual(all('body', then));
+        if (format === 'ses' || format === 'event-hubs') expect(new Set(all('key', now)).size).toBe(then.length);
+        else expect(all('key', now)).toEqual(all('key', then));
       } finally {
         consumer.stop();
       }

@@ -21,6 +21,7 @@ const TOOLS = {
   },
   minio: { check: ['--version'], packages: ['minio-server'] },
   python: { commands: ['python3', 'python'], check: ['-c', 'import pyarrow.dataset'], packages: ['python', 'pyarrow'] },
+  moto_server: { check: ['--help'], packages: ['moto'] },
   postgres: { check: ['--version'], packages: ['postgresql'] },
   'docker-compose': { check: ['config', '--help'], prints: '--format', packages: ['docker-compose'] },
   chromium: { variable: 'CHROMIUM_BIN', commands: ['chromium', 'chromium-browser', 'google-chrome'] },

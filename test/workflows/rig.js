@@ -70,7 +70,7 @@ export async function startRig(folder) {
   const stages = new Map();
   const runner = {
     async run(name, input, call) {
-      const about = input.plan ?? input.replay ?? input;
+      const about = input.plan ?? input.replay ?? input.heal ?? input;
       await stages
         .get(((about.run ?? about).job ?? about).dest.url)
         .before({ name, day: about.day, index: input.index }, call);

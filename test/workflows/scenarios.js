@@ -7,6 +7,7 @@ import { openStore } from '../../dist/stores/open.js';
 import { until } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
 import { selectFrom } from '../support/table.js';
+import { HEAL_SCENARIOS } from './heal-scenarios.js';
 import { DAYS, LONG_HISTORY } from './rig.js';
 
 // Each path through the workflows, by name. The tests run them, and scripts/store-histories.mjs stores their histories.
@@ -70,6 +71,8 @@ const rollbackAt = (step) => async (stage) => {
 };
 
 export const SCENARIOS = {
+  ...HEAL_SCENARIOS,
+
   async 'scheduled-sync-rolled-back-while-building'(stage) {
     const { source, dest } = stage.job;
     const definitions = [
@@ -344,7 +347,7 @@ export const SCENARIOS = {
       length === 2 ? { status: 429, headers: { 'retry-after': '3' } } : {},
     );
     const { dest } = stage.job;
-    const events = ['a', 'b', 'c'].map((id) => ({ id, message: `body-of-${id}` }));
+    const events = ['a', 'b', 'c'].map((id) => ({ id, key: id, message: Buffer.from(`body-of-${id}`) }));
     const sending = { target: { kind: 'http', url: consumer.url } };
     const { name, runId } = await freeze(await openStore(dest), 'r-1', sending, events);
     const held = stage.hold({ name: 'sendEvents' });
@@ -359,7 +362,7 @@ export const SCENARIOS = {
     same(await handle.result(), { selected: 3, sent: 3, refused: 0, status: 'completed' });
     same(
       consumer.accepted().map(({ body }) => body),
-      events.map(({ message }) => message),
+      events.map(({ message }) => String(message)),
     );
     consumer.stop();
   },

@@ -34,8 +34,8 @@ export interface VerifyOptions {
   deep?: boolean;
   /** Overrides the source's location in the ledger. A `url` says that the source has moved there. */
   source?: Partial<Location>;
-  /** Why the source is not to be looked at. */
-  withoutSource?: string;
+  /** Check the destination alone. */
+  withoutSource?: boolean;
   /** How old the last entry must be before an unfinished publish counts as abandoned. */
   publishMs?: number;
 }
@@ -79,10 +79,7 @@ export async function inspectDestination(
       `Entry ${destination.since.entry} gave the destination new settings, when it had no rows. Runs before that are not reported.`,
     );
   const inspection = { ...history, context, ledger, report, format: await formatOf(destination) };
-  const sources: Sources =
-    withoutSource === undefined
-      ? await openSources(inspection, source)
-      : { open: new Map(), unreachable: new Map(Object.keys(history.state.jobs).map((url) => [url, withoutSource])) };
+  const sources = withoutSource ? { open: new Map(), unreachable: new Map() } : await openSources(inspection, source);
   for (const [url, cause] of sources.unreachable) report.notices.add(`${url} was not checked. ${cause}`);
   for (const { runId, status } of runs) {
     if (status === 'running')

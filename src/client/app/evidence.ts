@@ -8,7 +8,7 @@ import { plural } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
 import { parseWindow } from '../../model/time.js';
 import type { Settings } from '../config/flags.js';
-import { destOf, orgOf, sourceOverride } from '../config/job.js';
+import { destOf, orgOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import { contextOf } from './context.js';
 import { ledgerAt } from './find-run.js';
@@ -31,13 +31,14 @@ export async function evidenceReport(settings: Settings): Promise<EvidenceReport
   return { evidence: chosen.map(toEvidenceRecord), consumers: await standingsOf(ledger, state, all, selection) };
 }
 
+/** A signature is about the destination, so it can be made after the source has changed or expired. */
+export const verifyForSigning = (settings: Settings, observer: Observer) =>
+  verifyDestination(contextOf(observer), destOf(settings), { withoutSource: true });
+
 /** Verifies the destination, and signs the entry that was verified. */
 export async function signReport(settings: Settings & { sign: string }, observer: Observer): Promise<Signature> {
   const key = await privateKeyIn(settings.sign);
-  const { findings, checked } = await verifyDestination(contextOf(observer), destOf(settings), {
-    deep: settings.deep,
-    source: sourceOverride(settings),
-  });
+  const { findings, checked } = await verifyForSigning(settings, observer);
   if (findings.length > 0)
     throw new Error(
       `Nothing was signed, since verify has ${plural(findings.length, 'finding')}. "salvage verify" shows them.`,

@@ -16,6 +16,7 @@ import { destOf, orgOf, sourceOverride } from '../config/job.js';
 import { messageOptionsOf } from '../config/message-options.js';
 import type { Observer } from '../temporal/observer.js';
 import { contextOf } from './context.js';
+import { verifyForSigning } from './evidence.js';
 import { ledgerAt } from './find-run.js';
 
 /** All that the page shows. */
@@ -47,7 +48,8 @@ export async function reportPage(
     const unknown = state && describeUnknownOrg(ledger, state, selection.org);
     if (unknown) observer.log(unknown);
   }
-  if (key && !figures.verify.ok) observer.log('Nothing was signed, since verify has findings.');
+  if (key && !figures.verify.ok && !(await verifyForSigning(settings, observer)).ok)
+    observer.log('Nothing was signed, since verify has findings in the destination.');
   else if (key) figures.signature = await signLedger((await ledgerAt(settings)).store, figures.ledger.entry, key);
   const html = renderPage(figures);
   if (file) await save(settings, file, html, figures.sources);

@@ -2,7 +2,7 @@ import type { ScheduleSpec } from '@temporalio/client';
 import { parseDuration } from '../../model/duration.js';
 import { UsageError } from '../../model/errors.js';
 import { kebab } from '../../model/flag.js';
-import type { HealSpec } from '../../model/heal.js';
+import type { HealSpec } from '../../model/heal-spec.js';
 import type { Settings } from '../config/flags.js';
 import { healRequestOf, recoverySettingsOf } from '../config/heal-request.js';
 import { destOf, syncJobOf } from '../config/job.js';

@@ -13,7 +13,7 @@ import { contextOf } from './context.js';
 import { ledgerAt } from './find-run.js';
 import { carryOut } from './rollback.js';
 
-const NO_SOURCE = '--signature looks at the source only with --deep or --source.';
+const NO_SOURCE = 'The source was not checked: with --signature, --deep or --source does that.';
 const LOST_WORK =
   'It and any later entries were lost, and the repair has taken what they did out of the table. Repeat the runs that wrote them.';
 
@@ -23,7 +23,7 @@ export async function verify(settings: Settings, observer: Observer): Promise<Ve
   const key = signature === undefined || signature === '-' ? undefined : await publicKeyIn(signature);
   // An auditor may have the destination and the public key, and no way to the source.
   const isAlone = signature !== undefined && !deep && settings.source === undefined && !settings.repair;
-  const options = { deep, source: sourceOverride(settings), withoutSource: isAlone ? NO_SOURCE : undefined };
+  const options = { deep, source: sourceOverride(settings), withoutSource: isAlone };
   const { notices = [], repaired, lost = [] } = settings.repair ? await repair(settings, observer) : {};
   const result = await verifyDestination(contextOf(observer), destOf(settings), options);
   const ledger = await ledgerAt(settings);
@@ -33,7 +33,7 @@ export async function verify(settings: Settings, observer: Observer): Promise<Ve
     ...result,
     ok: findings.length === 0,
     findings,
-    notices: [...notices, ...result.notices, ...(signed?.notices ?? [])],
+    notices: [...notices, ...result.notices, ...(isAlone ? [NO_SOURCE] : []), ...(signed?.notices ?? [])],
     ...(signed && { signatures: signed.signatures }),
   };
   const coverage = all.ok ? await coverageOf(ledger, await ledger.read(), {}) : undefined;

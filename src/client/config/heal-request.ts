@@ -3,7 +3,7 @@ import { thisActor } from '../../ledger/evidence.js';
 import { parseDuration } from '../../model/duration.js';
 import { UsageError } from '../../model/errors.js';
 import { shortHash } from '../../model/hash.js';
-import type { HealSpec } from '../../model/heal.js';
+import type { HealSpec } from '../../model/heal-spec.js';
 import { isStream } from '../../outputs/registry.js';
 import type { Settings } from './flags.js';
 import { haveOf } from './have.js';

@@ -1,5 +1,6 @@
 import { shortHash } from '../../model/hash.js';
-import type { HealInput, HealProgress, HealResult, HealSpec } from '../../model/heal.js';
+import type { HealInput, HealProgress, HealResult } from '../../model/heal.js';
+import type { HealSpec } from '../../model/heal-spec.js';
 import { asAsked, type Job } from '../../model/job.js';
 import type { ReplayProgress } from '../../model/replay.js';
 import type { Progress } from '../../model/run.js';

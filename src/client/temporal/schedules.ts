@@ -3,7 +3,7 @@ import type { ScheduleHandle, ScheduleSpec } from '@temporalio/client';
 import { someOf } from '../../model/collections.js';
 import { UsageError } from '../../model/errors.js';
 import { shortHash } from '../../model/hash.js';
-import type { HealSpec } from '../../model/heal.js';
+import type { HealSpec } from '../../model/heal-spec.js';
 import type { Job } from '../../model/job.js';
 import { detailsOf, healLabels } from '../../model/run-labels.js';
 import { MINUTE } from '../../model/time.js';
