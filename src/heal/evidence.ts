@@ -15,7 +15,7 @@ export async function recordHeal(store: Store, record: HealRecord): Promise<void
   const { runId, spec, scope, before, after, waiting, replay, end } = record;
   await recordEvidence(store, runId, {
     ...{ action: 'heal', status: end?.status ?? (waiting === undefined ? 'started' : 'waiting') },
-    ...{ by: spec.by, scope, before, after, target: spec.sending.target.url, messages: spec.messages },
+    ...{ by: record.by, scope, before, after, target: spec.sending.target.url, messages: spec.messages },
     ...(replay && { approvedBy: approverOf(record), counts: countsOf(await recordedReplay(store, replay)) }),
   });
 }

@@ -9,11 +9,11 @@ import { grouped, plural } from '../model/counts.js';
 import { UsageError } from '../model/errors.js';
 import type { Comparison, Scope } from '../model/evidence.js';
 import type { Finding, HealRef } from '../model/heal.js';
-import type { HealSpec } from '../model/heal-spec.js';
+import { type HealSpec, healSpecSchema } from '../model/heal-spec.js';
 import { overlaps } from '../model/time.js';
 import type { Store } from '../stores/store.js';
 import { recordHeal } from './evidence.js';
-import { changeHeal, type HealRecord, recordedHeal } from './record.js';
+import { changeHeal, type HealRecord } from './record.js';
 import { remainsOf } from './remains.js';
 
 export const criteriaOf = ({ have, idColumn, haveNone, where }: HealSpec, { window, org }: Scope): Criteria => ({
@@ -48,6 +48,9 @@ async function refuseSecondSender(store: Store, { runId, spec, scope: { window, 
   );
 }
 
+const isSame = (a: HealSpec, b: HealSpec) =>
+  JSON.stringify(healSpecSchema.parse(a)) === JSON.stringify(healSpecSchema.parse(b));
+
 /** Undefined where it may send. */
 function whyWait(
   { spec, approval, lastSent }: HealRecord,
@@ -65,11 +68,16 @@ function whyWait(
 }
 
 /** Asks the consumer, and unless that needs an approval, makes a replay of what it lacks. */
-export async function findMissing(context: Context, heal: HealRef): Promise<Finding> {
+export async function findMissing(
+  context: Context,
+  { heal, spec }: { heal: HealRef; spec: HealSpec },
+): Promise<Finding> {
   const ledger = await openLedger(context, heal.dest);
   const { store } = ledger;
-  const record = await recordedHeal(store, heal);
-  const { spec, scope } = record;
+  const record = await changeHeal(store, heal, (known) =>
+    known.replay || isSame(known.spec, spec) ? undefined : { spec },
+  );
+  const { scope } = record;
   const name = `heal-${heal.key}-${heal.runId}`;
   const begun = record.end ? undefined : await readReplay(store, name);
   if (begun) await writeFile(store, name, 'sending', spec.sending);
@@ -82,7 +90,7 @@ export async function findMissing(context: Context, heal: HealRef): Promise<Find
   );
   const changed = await withSelectionIn(ledger, criteria, context.signal, async (selection, coverage) => {
     const before = await comparisonOf(selection, coverage);
-    const waiting = whyWait(record, before.missing, selection.list?.doubt);
+    const waiting = whyWait({ ...record, spec }, before.missing, selection.list?.doubt);
     refuseStaleFile(spec, record.lastSent, before);
     if (before.missing === 0 || waiting !== undefined) {
       const found = {

@@ -33,10 +33,10 @@ export async function openHeal(
   const state = await ledger.read();
   const record = await changeLatest(ledger.store, spec.key, (last) => {
     if (last?.runId === runId) return last;
-    if (last && !last.end) return { ...last, spec: { ...spec, by: last.spec.by }, recovery };
+    if (last && !last.end) return { ...last, recovery };
     const window = spec.guard ? guardedWindow(state, job, spec.guard.settleMs, last) : job.window;
     const scope = scopeOf({ window, org: job.org }, { where: spec.where });
-    return { runId, spec, recovery, scope, lastSent: last?.lastSent };
+    return { runId, by: spec.by, spec, recovery, scope, lastSent: last?.lastSent };
   });
   return { dest: job.dest, key: spec.key, runId: record.runId };
 }

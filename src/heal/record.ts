@@ -5,7 +5,7 @@ import { coverageSchema, parseRecord } from '../deliver/replay/record.js';
 import { NoteLog } from '../ledger/note-log.js';
 import { compareText, mapAhead } from '../model/collections.js';
 import { UsageError } from '../model/errors.js';
-import { comparisonSchema, scopeSchema } from '../model/evidence.js';
+import { actorSchema, comparisonSchema, scopeSchema } from '../model/evidence.js';
 import type { HealRef } from '../model/heal.js';
 import { healSpecSchema } from '../model/heal-spec.js';
 import type { Store } from '../stores/store.js';
@@ -15,6 +15,9 @@ const NOTES_KEPT = 32;
 
 const recordSchema = z.object({
   runId: z.string(),
+  /** Who began it. */
+  by: actorSchema,
+  /** Of the command that compared last. */
   spec: healSpecSchema,
   /** The run that recovered for it last. */
   recovery: z.string(),

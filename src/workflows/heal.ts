@@ -25,6 +25,7 @@ import {
   healExitCode,
   healText,
 } from '../model/heal.js';
+import type { HealSpec } from '../model/heal-spec.js';
 import { asCode } from '../model/printable.js';
 import type { ReplayRef } from '../model/replay.js';
 import { EXIT, newRunId, type Summary } from '../model/run.js';
@@ -38,6 +39,8 @@ import { applicationFailureIn, asOwnFailure, historyIsLong, steps } from './step
 
 const healProgressQuery = defineQuery<HealProgress>('progress');
 const approveSignal = defineSignal('approve');
+/** From the command, where it is repeated with other settings. */
+const settingsSignal = defineSignal<[HealSpec]>('settings');
 
 /** Between two looks for an approval in the destination, and between two questions to the consumer. */
 const LOOK_AGAIN_MS = { first: 1000, longest: 15_000 };
@@ -55,7 +58,7 @@ class Heal {
   private child: ChildWorkflowHandle<Workflow> | undefined;
   private heal: HealRef | undefined;
 
-  constructor(private readonly input: HealInput) {
+  constructor(private input: HealInput) {
     this.progress = { kind: 'heal', phase: 'recovering', paused: input.carried?.isPaused ?? false };
     this.isApproved = input.carried?.isApproved ?? false;
     setHandler(healProgressQuery, () => this.progress);
@@ -63,6 +66,9 @@ class Heal {
       this.isApproved = true;
     };
     setHandler(approveSignal, approve, { description: 'Send the events that it waits with' });
+    setHandler(settingsSignal, (spec) => {
+      if (spec?.key === input.spec.key) this.input = { ...input, spec };
+    });
     setHandler(pauseSignal, () => this.setPaused(true), { description: 'Start no more work' });
     setHandler(resumeSignal, () => this.setPaused(false), { description: 'Go on after a pause' });
   }
@@ -123,7 +129,8 @@ class Heal {
     if (this.isApproved) await this.checkApproval(heal);
     for (;;) {
       await this.enter('comparing');
-      const finding = await this.steps('Ask the consumer, and compare').findMissing(heal);
+      const { spec } = this.input;
+      const finding = await this.steps('Ask the consumer, and compare').findMissing({ heal, spec });
       this.show({ missing: finding.missing });
       if (finding.state === 'ready') return finding;
       // An approval is for a number that someone has seen, so a signal from before there was one does not count.
@@ -131,8 +138,8 @@ class Heal {
       this.show({ phase: 'waiting', waiting: finding.why });
       for (let ms = LOOK_AGAIN_MS.first, isWaiting = true; isWaiting; ms = longer(ms)) {
         if (Date.now() >= deadline || historyIsLong()) return undefined;
-        await condition(() => this.isApproved, ms);
-        isWaiting = await this.checkApproval(heal);
+        await condition(() => this.isApproved || this.input.spec !== spec, ms);
+        isWaiting = (await this.checkApproval(heal)) && this.input.spec === spec;
       }
     }
   }

@@ -20,17 +20,19 @@ afterAll(() => Promise.all(consumers.map((consumer) => consumer.stop())));
 async function begin(settings, guard) {
   const { runId: recovery } = await (guard ? syncDirectly : recoverDirectly)(settings);
   const job = await (guard ? syncJobOf : jobOf)(settings);
-  return step('openHeal', context, {
+  const { spec } = healRequestOf(settings, guard);
+  const heal = await step('openHeal', context, {
     job,
-    spec: healRequestOf(settings, guard).spec,
+    spec,
     runId: distinctRunId(),
     recovery,
   });
+  return { heal, spec };
 }
 
 /** The workflow's steps from the comparison on. Gives the finding where the heal waits. */
-async function finish(heal) {
-  const finding = await step('findMissing', context, heal);
+async function finish({ heal, spec }) {
+  const finding = await step('findMissing', context, { heal, spec });
   if (finding.state === 'waiting') return finding;
   const { replay } = finding;
   let state = replay ? 'sending' : 'done';
@@ -93,7 +95,7 @@ test('a file confirms nothing until it has changed, and does not send the same e
 test('an approval is for the number that was shown, and the consumer is asked again before anything is sent', async () => {
   const consumer = await consumerWith('a', 'b');
   const ref = await begin({ ...smallArchive(root), ...consumer.settings, maxHeal: 1 });
-  const approve = () => step('checkApproval', context, { heal: ref, by: 'someone' });
+  const approve = () => step('checkApproval', context, { heal: ref.heal, by: 'someone' });
   await approve();
   expect(await finish(ref)).toMatchObject({ state: 'waiting', missing: 2 });
   expect(await approve()).toEqual({ isWaiting: false });

@@ -4,6 +4,7 @@ import { chownSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync 
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import pg from 'pg';
 import { findConda, installFromConda } from '../../dist/worker/embedded/conda.js';
 import { freePort, toolPath } from './tools.js';
@@ -68,6 +69,7 @@ export async function startPostgres() {
     return client;
   };
   let [server, exited, client] = [];
+  const inTurn = pLimit(1);
   const quit = () => server.kill('SIGQUIT');
   async function start() {
     const args = ['-D', data, '-h', '127.0.0.1', '-p', String(port), '-k', ''];
@@ -92,7 +94,8 @@ export async function startPostgres() {
     env: { PGPASSWORD: PASSWORD },
     url: (table) =>
       `postgres://${USER}@127.0.0.1:${port}/postgres${table ? `?table=${encodeURIComponent(table)}` : ''}`,
-    query: async (sql, ...values) => (await client.query(sql, values.length > 0 ? values : undefined)).rows,
+    query: (sql, ...values) =>
+      inTurn(async () => (await client.query(sql, values.length > 0 ? values : undefined)).rows),
     start,
     crash,
     async stop() {

@@ -16,6 +16,7 @@ async function healing(stage, settings, guard) {
   return {
     consumer,
     handle,
+    spec,
     isIn: (phase) => until(async () => (await handle.query('progress')).phase === phase, undefined, 200),
   };
 }
@@ -36,6 +37,14 @@ export const HEAL_SCENARIOS = {
     await handle.signal('resume');
     await until(() => stage.called({ name: 'confirmHeal' }).length > 1, undefined, 200);
     for (const id of consumer.posts()) consumer.ids.add(id);
+    assert.deepEqual(countsOf(await handle.result()), ['completed', 8, 8, 0]);
+    consumer.stop();
+  },
+
+  async 'heal-takes-new-settings'(stage) {
+    const { consumer, handle, isIn, spec } = await healing(stage, { maxHeal: 3 });
+    await isIn('waiting');
+    await handle.signal('settings', { ...spec, maxHeal: 8 });
     assert.deepEqual(countsOf(await handle.result()), ['completed', 8, 8, 0]);
     consumer.stop();
   },

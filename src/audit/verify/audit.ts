@@ -58,11 +58,11 @@ const isPlainKey = (key: string) =>
   Buffer.byteLength(key) <= 1024 &&
   key.split('/').every((part) => Buffer.byteLength(part) <= 255 && !/^\.{0,2}$|[\\\p{Cc}]/u.test(part));
 
-function auditedSource({ open, unreachable }: Sources): AuditedSource {
+function auditedSource({ open }: Sources): AuditedSource {
   const sources = [...open.values()];
   return {
     async lacks(keys) {
-      if (sources.length === 0 && unreachable.size > 0) return false;
+      if (sources.length === 0) return false;
       for (const key of keys.filter(isPlainKey))
         for (const { store } of sources) if (await store.stat(key)) return false;
       return true;

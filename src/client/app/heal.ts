@@ -4,14 +4,13 @@ import { maskKeyOf } from '../../deliver/mask/modes.js';
 import { type Preview, previewOf } from '../../deliver/replay/preview.js';
 import { countsOf, recordedReplay, writeFile } from '../../deliver/replay/record.js';
 import { withSelectionIn } from '../../deliver/selection/with-selection.js';
-import { checkApproval } from '../../heal/approve.js';
 import { criteriaOf, refuseStaleFile } from '../../heal/find.js';
 import { latestHeal } from '../../heal/record.js';
 import { healResult } from '../../heal/result.js';
 import type { Coverage } from '../../model/coverage.js';
 import { isOurs, UsageError } from '../../model/errors.js';
-import { describeActor } from '../../model/evidence.js';
 import type { HealResult } from '../../model/heal.js';
+import type { HealSpec } from '../../model/heal-spec.js';
 import type { Job } from '../../model/job.js';
 import { streamOf } from '../../outputs/registry.js';
 import { secretsOf } from '../../outputs/streams/http/secrets.js';
@@ -115,10 +114,6 @@ export async function previewHeal(settings: Settings, observer: Observer): Promi
 /** Brings the consumer level with the archive, or goes on with the heal that the same command began. */
 export async function heal(settings: Settings, observer: Observer): Promise<HealOutcome> {
   const { request, job } = await prepared(settings, observer);
-  await takeUp(job, request).catch((error) => {
-    // On a cluster, the workers may be the only ones with access.
-    if (!isOurs(error)) throw error;
-  });
   const result = await withHealSession(settings, job, request, observer, (_, result) => result);
   if (settings.html === undefined) return result;
   // The source is the ledger's own, and a config file may have these for other commands.
@@ -127,28 +122,29 @@ export async function heal(settings: Settings, observer: Observer): Promise<Heal
   return { ...result, page: file, verdict: figures.verdict, isVerified: figures.verify.ok };
 }
 
-/** An open heal's workflow has the settings that it began with. It gets the new way of sending, and a new limit. */
-async function takeUp({ dest }: Job, { spec }: HealRequest): Promise<void> {
-  const store = await openStore(dest);
-  const last = await latestHeal(store, spec.key);
-  if (!last || last.end) return;
-  if (last.replay) await writeFile(store, last.replay.name, 'sending', spec.sending);
-  else if (last.before && last.before.missing <= (spec.maxHeal ?? Infinity))
-    await checkApproval(
-      { open: openStore },
-      { heal: { dest, key: spec.key, runId: last.runId }, by: describeActor(spec.by) },
-    );
+/** Gives an open heal's replay the new way of sending. Returns the id of the command's last heal, where that has ended. */
+async function takeUp({ dest }: Job, { sending, key }: HealSpec): Promise<string | undefined> {
+  try {
+    const store = await openStore(dest);
+    const last = await latestHeal(store, key);
+    if (last?.replay && !last.end) await writeFile(store, last.replay.name, 'sending', sending);
+    return last?.end && last.runId;
+  } catch (error) {
+    // On a cluster, the workers may be the only ones with access.
+    if (isOurs(error)) return undefined;
+    throw error;
+  }
 }
 
 /** Runs the heal's workflow to its end. Temporal stays up until `use` has ended. */
-export function withHealSession<T>(
+export async function withHealSession<T>(
   settings: Settings,
   job: Job,
   { spec, secrets }: HealRequest,
   observer: Observer,
   use: (session: Session, result: HealResult) => T | Promise<T>,
 ): Promise<T> {
-  const waiting = whileWaiting(observer, STOPPED_HEAL);
+  const [waiting, ended] = [whileWaiting(observer, STOPPED_HEAL), await takeUp(job, spec)];
   const options = {
     queue: healWorkflowId(job.dest.url, spec),
     work: 'embedded',
@@ -158,11 +154,13 @@ export function withHealSession<T>(
   return withSession(settings, options, async (session) => {
     for (const name of session.embedded ? [] : Object.keys(secrets))
       observer.log(`A URL may hold a secret, so the workers read it from ${name}.`);
-    const result = await healIn(session, job, spec, waiting);
+    let result = await healIn(session, job, spec, waiting);
+    // A crash left the workflow of a heal that had ended. That is closed now, and its answer may be old.
+    if (result && result.runId === ended) result = await healIn(session, job, spec, waiting);
     if (result) return use(session, result);
     const store = await openStore(job.dest);
     const record = await latestHeal(store, spec.key);
-    if (record?.end?.status !== 'cancelled') throw new RunStopped('The heal was cancelled.');
+    if (record?.end?.status !== 'cancelled' || record.runId === ended) throw new RunStopped('The heal was cancelled.');
     return use(session, await healResult(store, record));
   });
 }

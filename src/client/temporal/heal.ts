@@ -31,6 +31,11 @@ export async function healIn(
     if (shown && 'selected' in shown) observer.replayProgress?.(shown);
     else if (shown) observer.progress?.(shown);
   };
+  // A workflow that is open has the settings that it began with.
+  await client.workflow
+    .getHandle(workflowId)
+    .signal('settings', spec)
+    .catch((error) => isUnknownWorkflow(error) || Promise.reject(error));
   for (;;) {
     const handle = await client.workflow.start('healWorkflow', {
       ...{ workflowId, taskQueue, workflowIdConflictPolicy: 'USE_EXISTING', ...healLabels(job, spec) },
