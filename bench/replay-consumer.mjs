@@ -20,6 +20,7 @@ function take(body) {
 }
 
 const server = createServer((request, response) => {
+  if (request.url === '/count') return response.end(String(round.seen.size));
   if (request.method === 'GET') {
     const { seen, last: _, ...counts } = round;
     round = { ...fresh(), failEvery: Number(request.url.slice(1)) };

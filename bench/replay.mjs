@@ -40,7 +40,7 @@ export async function replays(runs) {
     const flags = Object.entries(way).flatMap(([name, value]) => [`--${name}`, String(value)]);
     const args = [MAIN, 'replay', '--dest', dest, '--target', `${url}/events`, ...flags, '--json'];
     await nextRound(failEvery);
-    for (let kill = 0; kill < kills; kill++) await killWhileSending(args);
+    for (let kill = 1; kill <= kills; kill++) await killAt((events * kill) / (kills + 1), args, url);
     const { wall, memory, stdout } = await measure(args);
     const seen = await nextRound();
     if (JSON.parse(stdout).sent !== events || seen.distinct !== events)
@@ -95,19 +95,11 @@ export async function replays(runs) {
   consumer.disconnect();
 }
 
-/** Kills the command a moment after it has shown its first progress. */
-async function killWhileSending(args) {
-  const child = spawn(process.execPath, args, {
-    env: { ...process.env, SALVAGE_HOME: HOME },
-    stdio: ['ignore', 'ignore', 'pipe'],
-  });
-  const closed = once(child, 'exit');
-  let shown;
-  for await (const text of child.stderr) {
-    const [, sent] = /Sent ([\d,]+) of/.exec(text) ?? [];
-    shown ??= sent;
-    if (sent !== shown) break;
-  }
-  await sleep(700);
-  if (!child.kill('SIGKILL') || (await closed)[1] !== 'SIGKILL') throw new Error('The replay ended before its kill.');
+/** Kills the command once the consumer has so many events. */
+async function killAt(events, args, url) {
+  const child = spawn(process.execPath, args, { env: { ...process.env, SALVAGE_HOME: HOME }, stdio: 'ignore' });
+  const exited = once(child, 'exit');
+  while (child.exitCode === null && (await (await fetch(`${url}/count`)).json()) < events) await sleep(50);
+  child.kill('SIGKILL');
+  if ((await exited)[1] !== 'SIGKILL') throw new Error('The replay ended before its kill.');
 }

@@ -179,7 +179,9 @@ describeWith('postgres', 'temporal')('a consumer that keeps its events in Postgr
     );
     expect(kept.filter(([, bytes]) => bytes.includes(postgres.env.PGPASSWORD)).map(([file]) => file)).toEqual([]);
     expect(
-      kept.filter(([file, bytes]) => !file.endsWith('.parquet') && bytes.includes('"account":')).map(([file]) => file),
+      kept
+        .filter(([file, bytes]) => !file.endsWith('.parquet') && bytes.includes('"data":{"n":'))
+        .map(([file]) => file),
     ).toEqual([]);
 
     rmSync(source, { recursive: true });

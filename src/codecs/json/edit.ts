@@ -70,11 +70,11 @@ function editQuoted(string: Buffer, path: Pattern, edit: Edit): Buffer | undefin
 /** A string's content, or any other value as it is written. */
 export const textOf = (value: Buffer): string => (value[0] === QUOTE ? JSON.parse(value.toString()) : value.toString());
 
-/** The first value at the path that is not null, as text. Null where there are only nulls. */
-export function textAt(text: Buffer, start: number, path: Pattern): string | null | undefined {
-  let found: string | null | undefined;
+/** The first value at the path that is not null, as text. */
+export function textAt(text: Buffer, start: number, path: Pattern): string | undefined {
+  let found: string | undefined;
   editValue(text.subarray(start), path, (value) => {
-    found ??= value.toString('latin1', 0, 5) === 'null' ? null : textOf(value);
+    found ??= value.toString('latin1', 0, 5) === 'null' ? undefined : textOf(value);
     return undefined;
   });
   return found;

@@ -49,22 +49,32 @@ export async function freeze(
   const chunks: number[] = [];
   let [selected, bytes] = [0, 0];
   const lines: string[] = [];
+  let writing: Promise<void> | undefined;
+  /** One file is written while the next is made. */
   const flush = async () => {
     const first = selected - lines.length;
     chunks.push(first);
     bytes = 0;
-    await store.put(chunkPath(name, runId, first), Buffer.from(lines.splice(0).join('\n')));
+    await writing;
+    writing = store.put(chunkPath(name, runId, first), Buffer.from(lines.splice(0).join('\n')));
+    // A failure is thrown when its turn comes; until then it must not count as unhandled.
+    writing.catch(() => {});
   };
-  for await (const { id, key, message, group, properties } of events) {
-    const body = bufferOf(message);
-    const line: Line = [id, key, body.toString('base64')];
-    if (group !== undefined || properties) line.push({ group, properties });
-    lines.push(JSON.stringify(line));
-    selected++;
-    bytes += body.length;
-    if (lines.length >= CHUNK_EVENTS || bytes >= CHUNK_BYTES) await flush();
+  try {
+    for await (const { id, key, message, group, properties } of events) {
+      const more = group !== undefined || properties ? `,${JSON.stringify({ group, properties })}` : '';
+      lines.push(`[${JSON.stringify(id)},"${key}","${bufferOf(message).toString('base64')}"${more}]`);
+      selected++;
+      bytes += message.length;
+      if (lines.length >= CHUNK_EVENTS || bytes >= CHUNK_BYTES) await flush();
+    }
+    if (lines.length > 0) await flush();
+    await writing;
+  } catch (error) {
+    await writing?.catch(() => {});
+    await store.removeFolder(`${frozenFolder(name)}${runId}/`).catch(() => {});
+    throw error;
   }
-  if (lines.length > 0) await flush();
   await writeFile(store, name, 'sending', sending);
   await writeOnce(store, name, 'replay', {
     format: 2,

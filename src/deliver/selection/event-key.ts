@@ -1,10 +1,15 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Format, StoredRow } from '../../formats/format.js';
 import { encoderOf } from '../../table/row-json.js';
 
 /** It includes the content, since two organisations may use the same id. */
-export const keyOf = (id: string, content: string | Uint8Array) =>
-  createHash('sha256').update(JSON.stringify(id)).update(content).digest('hex').slice(0, 32);
+function keyOf(id: string, content: string | Uint8Array): string {
+  const head = JSON.stringify(id);
+  return hash(
+    'sha256',
+    typeof content === 'string' ? head + content : Buffer.concat([Buffer.from(head), content]),
+  ).slice(0, 32);
+}
 
 /** Gives what a row says of its event, without where, when and in which wrappers it was read. */
 export function contentMaker({ columns, incidental = [] }: Format): (row: StoredRow) => string {

@@ -1,5 +1,5 @@
 import { startOfJson, textAt } from '../../codecs/json/edit.js';
-import { parsePath } from '../../codecs/json/path.js';
+import { type Path, parsePath } from '../../codecs/json/path.js';
 import type { StoredRow } from '../../formats/format.js';
 import { UsageError } from '../../model/errors.js';
 import { bufferOf } from '../../model/spans.js';
@@ -8,14 +8,25 @@ import { firstThatFit } from './readings.js';
 
 type Form = (row: StoredRow) => Uint8Array | undefined;
 
+/** JSON.parse is several times as fast as a walk, which is left for what it cannot give exactly, such as a long number. */
+function valueAt(json: Buffer, path: Path): string | undefined {
+  try {
+    const value = path.reduce(
+      (inner, step) => (typeof inner === 'object' ? inner[step] : undefined),
+      JSON.parse(json.toString()),
+    );
+    if (typeof value === 'string' || Number.isSafeInteger(value)) return String(value);
+  } catch {}
+  const start = startOfJson(json);
+  return start === undefined ? undefined : textAt(json, start, path);
+}
+
 /** Gives a row's value of `--order-by`, or undefined where it has none. It is found in the first form that has one. */
 export async function findOrder(text: string, forms: readonly Form[], rows: () => AsyncIterable<StoredRow>) {
   const path = parsePath(text, '--order-by');
   const readings = forms.map((form) => (row: StoredRow) => {
     const bytes = form(row);
-    const json = bytes && plainOf(bufferOf(bytes));
-    const start = json && startOfJson(json);
-    return (json && start !== undefined ? textAt(json, start, path) : undefined) ?? undefined;
+    return bytes && valueAt(plainOf(bufferOf(bytes)), path);
   });
   const [valueIn] = await firstThatFit([readings], rows, (reading) => (row) => reading(row) !== undefined);
   if (valueIn) return valueIn;
