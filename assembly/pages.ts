@@ -33,7 +33,20 @@ function copy(to: usize, from: usize, length: usize): void {
 
 function compare(a: usize, aLength: usize, b: usize, bLength: usize): i32 {
   const length = min(aLength, bLength);
-  for (let at: usize = 0; at < length; at += 16) {
+  let at: usize = 0;
+  // The long values of a repetitive column are mostly equal.
+  for (; at + 64 <= length; at += 64) {
+    const low = v128.or(
+      v128.xor(v128.load(a + at), v128.load(b + at)),
+      v128.xor(v128.load(a + at, 16), v128.load(b + at, 16)),
+    );
+    const high = v128.or(
+      v128.xor(v128.load(a + at, 32), v128.load(b + at, 32)),
+      v128.xor(v128.load(a + at, 48), v128.load(b + at, 48)),
+    );
+    if (v128.any_true(v128.or(low, high))) break;
+  }
+  for (; at < length; at += 16) {
     const differing = i8x16.bitmask(i8x16.ne(v128.load(a + at), v128.load(b + at)));
     if (!differing) continue;
     at += ctz(differing);

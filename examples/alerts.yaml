@@ -22,3 +22,12 @@ groups:
         expr: min by (dest, sink) (salvage_sink_lag_seconds) > 900
         annotations:
           summary: "Deliveries to {{ $labels.sink }} have failed for 15 minutes."
+      - alert: SalvageHealWaits
+        expr: max by (dest, target) (salvage_heal_waiting) > 0
+        annotations:
+          summary: "Events for {{ $labels.target }} wait for an approval. See salvage status, then salvage approve."
+      - alert: SalvageConsumerBehind
+        expr: min by (dest, target) (salvage_heal_missing) > 0
+        for: 1h
+        annotations:
+          summary: "{{ $labels.target }} has lacked events for an hour. See salvage report --evidence."

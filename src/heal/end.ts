@@ -36,7 +36,7 @@ export async function endHeal(
   }
   await recordHeal(store, record);
   const result = await healResult(store, record);
-  const labels = { target: result.target };
+  const labels = { dest: heal.dest.url, target: result.target };
   const missing = result.missingAfter ?? (result.missingBefore ?? 0) - result.sent;
   context.setGauges?.([
     { gauge: 'heal_missing', labels, value: missing },

@@ -114,7 +114,7 @@ export async function findMissing(
     };
     return adopt(context, store, heal, await freezeSelection(store, selection, coverage, plan));
   });
-  const labels = { target: spec.sending.target.url };
+  const labels = { dest: heal.dest.url, target: spec.sending.target.url };
   const missing = changed.before?.missing ?? 0;
   context.setGauges?.([
     { gauge: 'heal_missing', labels, value: missing },

@@ -20,7 +20,7 @@ export const GAUGES = {
   gaps: "Gaps in the last sync's window, with its look-back",
   sink_lag_seconds: 'For how long deliveries to the sink have failed',
   heal_missing: 'Events that the consumer lacked when it was last asked',
-  heal_healed: 'Events that the last heal sent, and that the consumer then listed',
+  heal_healed: 'How many fewer events the consumer lacked after the last heal than before',
   heal_waiting: 'Events that wait for an approval to be sent',
 } as const;
 

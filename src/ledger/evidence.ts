@@ -15,7 +15,7 @@ function userName(): string {
 
 export const thisActor = (): Actor => ({ user: userName(), host: hostname() });
 
-/** Safe to repeat, since readers take the last entry of an action. */
+/** Safe to repeat, since readers take one entry for each action. */
 export async function recordEvidence(store: Store, runId: string, evidence: Evidence): Promise<void> {
   await ledgerOf(store).transact(({ destination }) => destination && { kind: 'evidence', runId, evidence });
 }

@@ -52,8 +52,8 @@ export const messageOptionsSchema = z.object({
 
 export const evidenceSchema = z.object({
   action: z.enum(['diff', 'replay', 'heal']),
-  /** A later entry with the same action and run id takes its place. */
-  status: z.enum(['started', 'waiting', 'completed', 'cancelled', 'stopped', 'failed']),
+  /** Until it has ended, a later entry with the same action and run id takes its place. */
+  status: z.enum(['started', 'waiting', 'completed', 'cancelled', 'stopped']),
   /** Absent for a replay that the first release began, and so is `scope`. */
   by: actorSchema.optional(),
   scope: scopeSchema.optional(),

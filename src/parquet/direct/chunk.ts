@@ -38,7 +38,12 @@ export function encodeChunk(spec: ColumnSpec, column: Column, codec: DirectCodec
   else
     for (const [start, end] of slicesOf(column, PAGE_BYTES))
       pages.addData(end - start, 'PLAIN', plainPage(column, start, end));
-  return { spec, pages, dictionaryBytes, statistics: spec.shape === 'bulky' ? undefined : statisticsOf(column) };
+  return {
+    spec,
+    pages,
+    dictionaryBytes,
+    statistics: spec.shape === 'bulky' || spec.isInternal ? undefined : statisticsOf(column),
+  };
 }
 
 /** Describes the chunks as laid end to end from `position` of a file. */
