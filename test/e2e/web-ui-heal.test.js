@@ -36,6 +36,7 @@ testWith('temporal', 'chromium')('the Web UI shows where a heal stands, and its 
     const [, url] = await command.heard(/Web UI: (\S+)/);
     await command.heard(/Waiting for an approval to send 250 events/);
     await page.goto(url);
+    await page.getByRole('tab', { name: /User Metadata/ }).click();
     const textsShown = async () =>
       (
         await Promise.all(
@@ -61,9 +62,10 @@ testWith('temporal', 'chromium')('the Web UI shows where a heal stands, and its 
 
     await page.getByRole('button', { name: 'More Actions' }).click();
     await page.getByRole('menuitem', { name: 'Send a Signal' }).click();
-    await page.locator('#signal-select').click();
-    await page.getByRole('option', { name: 'approve' }).click();
-    await page.getByRole('dialog').getByRole('button', { name: 'Submit' }).click();
+    const dialog = page.getByRole('dialog', { name: 'Send a Signal' });
+    await dialog.locator('button[aria-haspopup]').first().click();
+    await dialog.getByRole('option', { name: 'approve' }).click();
+    await dialog.getByRole('button', { name: 'Submit' }).click();
     expect(await command.done).toMatchObject({ code: 0, json: { sent: 250, confirmed: true } });
   } finally {
     command.child.kill();
