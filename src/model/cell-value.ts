@@ -1,4 +1,5 @@
 import { bytesOf, type Column, type ColumnSpec } from './columns.js';
+import { bufferOf } from './spans.js';
 
 export type CellValue = null | string | Uint8Array | bigint | number | boolean | string[];
 
@@ -21,6 +22,15 @@ export function cellValue({ type }: Pick<ColumnSpec, 'type'>, column: Column, ro
   if (type !== 'double') return value;
   bits[0] = value;
   return double[0] as number;
+}
+
+export type CellReader = (row: number) => CellValue;
+
+/** For all rows of a column, whose text it decodes faster than `cellValue`. */
+export function cellReader(spec: Pick<ColumnSpec, 'type'>, column: Column): CellReader {
+  if (spec.type !== 'text' || column.kind !== 'bytes') return (row) => cellValue(spec, column, row);
+  const [{ valid, offsets }, bytes] = [column, bufferOf(column.bytes)];
+  return (row) => (valid[row] ? bytes.toString('utf8', offsets[row], offsets[row + 1]) : null);
 }
 
 /** Gives the value of a column. It decodes only what is asked for. */

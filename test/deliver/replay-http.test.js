@@ -30,7 +30,7 @@ describe('a conflict', () => {
       { sent: 0, refused: 0, held: [], failures: 0, crashedAt: Date.now() - ago },
       { limits: { messages: 1 } },
     );
-    schedule.lanes.add({ position: 0, id: 'a', key: 'k', base64: '', size: 0 });
+    schedule.lanes.add({ position: 0, id: 'a', key: 'k', latin1: '' });
     schedule.answered(schedule.take(1), [{ kind: 'refused', status: 409, answer: '', mayBeBusy: true }]);
     expect(schedule.snapshot().held).toHaveLength(held);
   });

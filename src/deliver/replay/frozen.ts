@@ -1,10 +1,10 @@
+import { setImmediate } from 'node:timers/promises';
 import { type Coverage, MOST_STORED_SPANS, worstOf } from '../../model/coverage.js';
 import { UsageError, unlessMissing } from '../../model/errors.js';
 import { newRunId } from '../../model/run.js';
 import { bufferOf } from '../../model/spans.js';
-import type { Message } from '../../outputs/streams/stream.js';
 import type { Source, Store } from '../../stores/store.js';
-import type { SelectedEvent } from '../selection/message.js';
+import { ChunkWriter, type FrozenEvent, type Replayable, readChunk, readLines } from './chunk.js';
 import {
   type About,
   frozenFolder,
@@ -18,21 +18,11 @@ import {
 
 const CHUNK_EVENTS = 2000;
 const CHUNK_BYTES = 4 * 2 ** 20;
+/** So many files are written while the next is made. */
+const WRITES_AHEAD = 3;
 
-export type Replayable = Omit<SelectedEvent, 'time'>;
-
-export interface FrozenEvent extends Omit<Message, 'body'> {
-  id: string;
-  position: number;
-  /** The body is decoded only as it is sent: a small buffer that waits would keep the pool that it came from. */
-  base64: string;
-  size: number;
-}
-
-type Line = [id: string, key: string, base64: string, more?: Pick<Message, 'group' | 'properties'>];
-
-const chunkPath = (name: string, runId: string, first: number) =>
-  `${frozenFolder(name)}${runId}/${padded(first)}.jsonl`;
+const chunkPath = (name: string, runId: string, first: number, format = 2) =>
+  `${frozenFolder(name)}${runId}/${padded(first)}.${format === 1 ? 'jsonl' : 'bin'}`;
 
 /**
  * Copies the events into the destination, and then records the replay. If two calls race, both return the winner's
@@ -47,31 +37,29 @@ export async function freeze(
 ): Promise<ReplayRecord> {
   const runId = newRunId();
   const chunks: number[] = [];
-  let [selected, bytes] = [0, 0];
-  const lines: string[] = [];
-  let writing: Promise<void> | undefined;
-  /** One file is written while the next is made. */
+  let selected = 0;
+  const chunk = new ChunkWriter();
+  const writing: Promise<void>[] = [];
   const flush = async () => {
-    const first = selected - lines.length;
+    const first = selected - chunk.events;
     chunks.push(first);
-    bytes = 0;
-    await writing;
-    writing = store.put(chunkPath(name, runId, first), Buffer.from(lines.splice(0).join('\n')));
+    const written = store.put(chunkPath(name, runId, first), chunk.take());
     // A failure is thrown when its turn comes; until then it must not count as unhandled.
-    writing.catch(() => {});
+    written.catch(() => {});
+    if (writing.push(written) > WRITES_AHEAD) await writing.shift();
   };
   try {
-    for await (const { id, key, message, group, properties } of events) {
-      const more = group !== undefined || properties ? `,${JSON.stringify({ group, properties })}` : '';
-      lines.push(`[${JSON.stringify(id)},"${key}","${bufferOf(message).toString('base64')}"${more}]`);
+    for await (const event of events) {
+      chunk.add(event);
       selected++;
-      bytes += message.length;
-      if (lines.length >= CHUNK_EVENTS || bytes >= CHUNK_BYTES) await flush();
+      // Making events waits for nothing, and the writes need turns of the event loop.
+      if (selected % 200 === 0) await setImmediate();
+      if (chunk.events >= CHUNK_EVENTS || chunk.bytes >= CHUNK_BYTES) await flush();
     }
-    if (lines.length > 0) await flush();
-    await writing;
+    if (chunk.events > 0) await flush();
+    await Promise.all(writing);
   } catch (error) {
-    await writing?.catch(() => {});
+    await Promise.allSettled(writing);
     await store.removeFolder(`${frozenFolder(name)}${runId}/`).catch(() => {});
     throw error;
   }
@@ -97,34 +85,24 @@ export async function* frozenEvents(
   from: number,
   to: number,
 ): AsyncGenerator<FrozenEvent[], undefined> {
-  const { name, runId, chunks, selected } = record;
+  const { name, runId, chunks, selected, format } = record;
   for (const [index, first] of chunks.entries()) {
     const end = chunks[index + 1] ?? selected;
     const [start, stop] = [Math.max(first, from), Math.min(end, to)];
     if (start >= stop) continue;
-    const path = chunkPath(name, runId, first);
+    const path = chunkPath(name, runId, first, format);
     const damaged = () =>
       new UsageError(
         `${store.url}/${path} is missing or damaged. ` +
           `End the replay with "salvage cancel --run ${runId}", and start it with --again.`,
       );
     const bytes = await unlessMissing(store.read(path));
-    const lines = bytes ? bufferOf(bytes).toString().split('\n') : [];
-    if (lines.length !== end - first) throw damaged();
-    yield lines.slice(start - first, stop - first).map((line, at) => {
-      try {
-        const [id, key, base64, more] = JSON.parse(line) as Line;
-        return { position: start + at, id, key, base64, size: Buffer.byteLength(base64, 'base64'), ...more };
-      } catch {
-        // The parser's message would quote the event.
-        throw damaged();
-      }
-    });
+    let events: FrozenEvent[] = [];
+    // A parser's message would quote the event.
+    try {
+      if (bytes) events = (format === 1 ? readLines : readChunk)(bufferOf(bytes), first);
+    } catch {}
+    if (events.length !== end - first) throw damaged();
+    yield events.slice(start - first, stop - first);
   }
 }
-
-/** An id can go out as a partition key, so it is left out where it might be a masked value. */
-export const messageOf = ({ id, key, group, properties, base64 }: FrozenEvent, isMasked: boolean): Message => ({
-  ...{ id: isMasked ? undefined : id, key, group, properties },
-  body: Buffer.from(base64, 'base64'),
-});

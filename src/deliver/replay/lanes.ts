@@ -1,4 +1,4 @@
-import type { FrozenEvent } from './frozen.js';
+import type { FrozenEvent } from './chunk.js';
 
 /** `group`: a lane for each value of `--order-by`. `one`: all in one lane. `none`: each event in its own. */
 export type LaneRule = 'group' | 'one' | 'none';
@@ -58,15 +58,15 @@ export class Lanes {
     }
     lane.events.push(event);
     if (this.free.has(lane)) this.eventsInFree++;
-    this.bytes += event.base64.length + EVENT_BYTES;
+    this.bytes += event.latin1.length + EVENT_BYTES;
   }
 
   /** The events of the next request: at least one where any is ready, whatever its size. Their lanes become busy. */
   take(limits: { messages: number; bytes: number }): FrozenEvent[] {
     const taken: FrozenEvent[] = [];
     let bytes = 0;
-    const fits = ({ size }: FrozenEvent) =>
-      taken.length === 0 || (taken.length < limits.messages && bytes + size <= limits.bytes);
+    const fits = ({ latin1 }: FrozenEvent) =>
+      taken.length === 0 || (taken.length < limits.messages && bytes + latin1.length <= limits.bytes);
     for (const lane of this.free) {
       if (!fits(lane.events[lane.first] as FrozenEvent)) break;
       this.occupy(lane);
@@ -74,7 +74,7 @@ export class Lanes {
         const event = lane.events[at] as FrozenEvent;
         if (!fits(event)) break;
         taken.push(event);
-        bytes += event.size;
+        bytes += event.latin1.length;
       }
     }
     return taken.sort((a, b) => a.position - b.position);
@@ -100,7 +100,7 @@ export class Lanes {
     for (const event of events) {
       const lane = this.laneOf(event);
       lane.first++;
-      this.bytes -= event.base64.length + EVENT_BYTES;
+      this.bytes -= event.latin1.length + EVENT_BYTES;
       touched.set(this.nameOf(event), lane);
     }
     for (const [name, lane] of touched) {

@@ -4,7 +4,7 @@ import { groupBy } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
 import { backOffMs } from '../../model/retry.js';
 import type { Deferral, Receipt, Refused, Stream } from '../../outputs/streams/stream.js';
-import type { FrozenEvent } from './frozen.js';
+import type { FrozenEvent } from './chunk.js';
 import { type LaneRule, Lanes } from './lanes.js';
 import { nextOf, type Progress, type RefusedEvent, type ReplayRecord } from './record.js';
 import { FIRST_WAIT_MS, Strain } from './strain.js';

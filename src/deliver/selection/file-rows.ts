@@ -1,6 +1,6 @@
 import { SHAPE } from '../../codecs/json/shape.js';
 import type { StoredRow } from '../../formats/format.js';
-import { cellValue } from '../../model/cell-value.js';
+import { type CellReader, type CellValue, cellReader } from '../../model/cell-value.js';
 import type { Batch, Column, ColumnSpec } from '../../model/columns.js';
 import { messageOf } from '../../model/errors.js';
 import { onDisk } from '../../parquet/file.js';
@@ -32,14 +32,25 @@ export async function groupReader({ origin, path }: ViewFile, specs: readonly Co
   return (row) => read(row).catch(unreadable);
 }
 
-export function rowIn(specs: readonly ColumnSpec[], { columns }: Batch, index: number): StoredRow {
-  const row: Record<string, StoredRow[string]> = {};
-  for (const [column, spec] of specs.entries()) row[spec.name] = cellValue(spec, columns[column] as Column, index);
-  return row;
+/** Gives the row of a number. */
+export function rowReader(specs: readonly ColumnSpec[], { columns }: Batch): (index: number) => StoredRow {
+  const names = specs.map(({ name }) => name);
+  const cells = specs.map((spec, column) => cellReader(spec, columns[column] as Column));
+  // A copy of one object is several times as fast to fill as an empty one.
+  const blank: Record<string, CellValue> = Object.fromEntries(names.map((name) => [name, null]));
+  return (index) => {
+    const row = { ...blank };
+    for (let column = 0; column < cells.length; column++) {
+      const value = (cells[column] as CellReader)(index);
+      if (value !== null) row[names[column] as string] = value;
+    }
+    return row;
+  };
 }
 
 export function* rowsOf(specs: readonly ColumnSpec[], batch: Batch): Generator<StoredRow> {
-  for (let index = 0; index < batch.rows; index++) yield rowIn(specs, batch, index);
+  const rowAt = rowReader(specs, batch);
+  for (let index = 0; index < batch.rows; index++) yield rowAt(index);
 }
 
 /** Every row of a table's files. With `shapes`, each has its shape from the source. */

@@ -59,6 +59,7 @@ export class Messages {
   private readonly rowJson: (row: StoredRow) => Buffer;
   private readonly counts = { inexact: 0, unordered: 0, masked: [] as number[] };
   private masker!: Masker;
+  private last?: { row: StoredRow; record: Uint8Array | undefined };
   private orderOf?: (row: StoredRow) => string | undefined;
 
   private constructor(
@@ -175,7 +176,13 @@ export class Messages {
 
   private hasOwnBytes = (row: StoredRow) => !this.original?.needsShape || typeof row[SHAPE] === 'string';
 
+  /** A row's order and its message both need it. */
   private recordOf(row: StoredRow): Uint8Array | undefined {
+    if (this.last?.row !== row) this.last = { row, record: this.rebuilt(row) };
+    return this.last.record;
+  }
+
+  private rebuilt(row: StoredRow): Uint8Array | undefined {
     if (this.hasOwnBytes(row)) return this.original?.bytesOf(row);
     return this.original?.fromColumns && Buffer.from(this.original.fromColumns(row));
   }

@@ -10,7 +10,7 @@ import { joinBatches } from '../../parquet/join-batches.js';
 import { selectRows } from '../../parquet/select-rows.js';
 import type { FileView, ViewFile } from '../../sql/views.js';
 import { Buckets } from './buckets.js';
-import { type GroupReader, groupReader, rowIn } from './file-rows.js';
+import { type GroupReader, groupReader, rowReader } from './file-rows.js';
 import type { SourceShapes } from './source-shapes.js';
 
 /** A row counts as at least this, which bounds the rows of a bucket too. */
@@ -49,8 +49,9 @@ export async function* sortedBatches(
       signal?.throwIfAborted();
       const byBucket = new Map<number, Placed[]>();
       const fetched = shapes && new Map<Placed, string | null>();
+      const rowAt = shapes && rowReader(view.specs, batch);
       for (const row of rows) {
-        if (shapes) fetched?.set(row, await shapes.shapeOf(file, row[1], rowIn(view.specs, batch, row[1] - first)));
+        if (shapes && rowAt) fetched?.set(row, await shapes.shapeOf(file, row[1], rowAt(row[1] - first)));
         const bucket = Math.floor(row[2] / BUCKET_BYTES);
         const dealt = byBucket.get(bucket) ?? [];
         dealt.push(row);
