@@ -23,11 +23,11 @@ groups:
         annotations:
           summary: "Deliveries to {{ $labels.sink }} have failed for 15 minutes."
       - alert: SalvageHealWaits
-        expr: max by (dest, target) (salvage_heal_waiting) > 0
+        expr: max by (dest, target, guard) (salvage_heal_waiting) > 0
         annotations:
           summary: "Events for {{ $labels.target }} wait for an approval. See salvage status, then salvage approve."
       - alert: SalvageConsumerBehind
-        expr: min by (dest, target) (salvage_heal_missing) > 0
+        expr: min by (dest, target, guard) (salvage_heal_missing) > 0
         for: 1h
         annotations:
           summary: "{{ $labels.target }} has lacked events for an hour. See salvage report --evidence."

@@ -36,11 +36,8 @@ export const untimedMatter = (coverage: Coverage, events: number) => coverage.un
 export async function comparisonOf(selection: Selection, coverage: Coverage): Promise<Comparison> {
   const countOf = counterOf(selection);
   const events = await countOf('scoped');
-  const times =
-    'SELECT epoch_ms(min(_event_time)), epoch_ms(max(_event_time)), count(*) = count(_event_time) FROM selected';
-  const [first, last, areTimed] = (await selection.database.readAll(times)).getRows()[0] ?? [];
   return {
-    ...(selection.count > 0 && areTimed && { missingSpan: { from: Number(first), to: Number(last) + 1 } }),
+    missingSpan: await selection.span(),
     ...{
       time: Date.now(),
       entry: selection.entry,

@@ -3,7 +3,7 @@ import { recordedReplay } from '../deliver/replay/record.js';
 import type { Context } from '../ledger/context.js';
 import type { HealRef, HealResult } from '../model/heal.js';
 import { recordHeal } from './evidence.js';
-import { changeHeal, recordedHeal } from './record.js';
+import { changeHeal, gaugeLabelsOf, recordedHeal } from './record.js';
 import { healResult } from './result.js';
 
 /**
@@ -36,7 +36,7 @@ export async function endHeal(
   }
   await recordHeal(store, record);
   const result = await healResult(store, record);
-  const labels = { dest: heal.dest.url, target: result.target };
+  const labels = gaugeLabelsOf(heal, record.spec);
   const missing = result.missingAfter ?? (result.missingBefore ?? 0) - result.sent;
   context.setGauges?.([
     { gauge: 'heal_missing', labels, value: missing },

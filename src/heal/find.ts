@@ -13,7 +13,7 @@ import { type HealSpec, healSpecSchema } from '../model/heal-spec.js';
 import { overlaps } from '../model/time.js';
 import type { Store } from '../stores/store.js';
 import { recordHeal } from './evidence.js';
-import { changeHeal, type HealRecord } from './record.js';
+import { changeHeal, gaugeLabelsOf, type HealRecord } from './record.js';
 import { remainsOf } from './remains.js';
 
 export const criteriaOf = ({ have, idColumn, haveNone, where }: HealSpec, { window, org }: Scope): Criteria => ({
@@ -36,8 +36,9 @@ export function refuseStaleFile(
 
 /** The consumer's list does not have what another replay is about to send. */
 async function refuseSecondSender(store: Store, { runId, spec, scope: { window, org } }: HealRecord): Promise<void> {
+  const { url, urlEnv } = spec.sending.target;
   const other = (await listReplays(store)).find(({ end, about, sending }) => {
-    if (end || about?.heal === runId || sending.target.url !== spec.sending.target.url) return false;
+    if (end || about?.heal === runId || sending.target.url !== url || sending.target.urlEnv !== urlEnv) return false;
     const { from = -Infinity, to = Infinity } = about?.scope.window ?? {};
     return overlaps(window, from, to - 1) && (org === undefined || (about?.scope.org ?? org) === org);
   });
@@ -114,7 +115,7 @@ export async function findMissing(
     };
     return adopt(context, store, heal, await freezeSelection(store, selection, coverage, plan));
   });
-  const labels = { dest: heal.dest.url, target: spec.sending.target.url };
+  const labels = gaugeLabelsOf(heal, spec);
   const missing = changed.before?.missing ?? 0;
   context.setGauges?.([
     { gauge: 'heal_missing', labels, value: missing },

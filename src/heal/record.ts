@@ -7,7 +7,7 @@ import { compareText, mapAhead } from '../model/collections.js';
 import { UsageError } from '../model/errors.js';
 import { actorSchema, comparisonSchema, scopeSchema } from '../model/evidence.js';
 import type { HealRef } from '../model/heal.js';
-import { healSpecSchema } from '../model/heal-spec.js';
+import { type HealSpec, healSpecSchema } from '../model/heal-spec.js';
 import type { Store } from '../stores/store.js';
 
 const HEALS = 'ledger/heals/';
@@ -38,6 +38,13 @@ const recordSchema = z.object({
 });
 
 export type HealRecord = z.infer<typeof recordSchema>;
+
+/** Several guards may serve one target, and none may hide what another has found. */
+export const gaugeLabelsOf = ({ dest, key }: HealRef, { sending, guard }: HealSpec) => ({
+  dest: dest.url,
+  target: sending.target.url,
+  guard: guard ? key : 'none',
+});
 
 const notesOf = (store: Store, key: string) =>
   new NoteLog(store, `${HEALS}${key}/`, (bytes, place) => parseRecord(recordSchema, bytes, place, 'heal'));

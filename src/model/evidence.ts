@@ -17,6 +17,9 @@ export const scopeSchema = z.object({
   narrowing: z.string().optional(),
 });
 
+/** From the first time of some events to just after the last. */
+export const spanSchema = z.object({ from: z.number(), to: z.number() });
+
 export const listSchema = z.object({
   /** The file, or the consumer's URL without its secrets. */
   place: z.string(),
@@ -35,7 +38,7 @@ export const comparisonSchema = z.object({
   events: count,
   missing: count,
   /** Takes in the missing events, where each has a time. */
-  missingSpan: z.object({ from: z.number(), to: z.number() }).optional(),
+  missingSpan: spanSchema.optional(),
   /** Rows with no time that may belong to the window, and that the list lacks. */
   untimedMissing: count,
   /** Whether the coverage of the window was complete. */
@@ -57,7 +60,8 @@ export const evidenceSchema = z.object({
   /** Absent for a replay that the first release began, and so is `scope`. */
   by: actorSchema.optional(),
   scope: scopeSchema.optional(),
-  /** Of a replay: its list, and the heal that it is part of. */
+  /** Of a replay: its list, the span of its events where each has a time, and the heal that it is part of. */
+  span: spanSchema.optional(),
   list: listSchema.optional(),
   heal: z.string().optional(),
   before: comparisonSchema.optional(),

@@ -69,6 +69,27 @@ test('a consumer is confirmed whole only for what it was asked about, and only u
   consumer.stop();
 });
 
+test('two consumers whose URLs differ only in what is not shown are two', async () => {
+  const { dest, page } = await tableOf();
+  const consumer = await startIdConsumer(['a', 'c', 'd']);
+  await diff({ dest, have: `${consumer.settings.have}?tenant=cards` });
+  consumer.ids.add('b');
+  await diff({ dest, have: `${consumer.settings.have}?tenant=loans` });
+  consumer.stop();
+  expect(await page()).toMatchObject({ consumers: [{ missing: 1 }, { missing: 0 }], verdict: { level: 'warn' } });
+});
+
+test('a later list stands for a file only where it is about the same events, and the page says that it assumes so', async () => {
+  const { dest, page } = await tableOf();
+  const whole = fileWith('a\nb\nc\nd\n');
+  await diff({ dest, have: fileWith('a\nc\nd\n') });
+  await diff({ dest, have: whole, where: `event_id <> 'b'` });
+  expect((await page()).verdict).toMatchObject({ level: 'warn' });
+  await diff({ dest, have: whole });
+  const { level, unchecked } = (await page()).verdict;
+  expect([level, unchecked.at(-1)]).toEqual(['good', expect.stringMatching(/is taken to stand for the same system/)]);
+});
+
 test('a replay is on the page from its start, and is no confirmation', async () => {
   const { dest, page } = await tableOf();
   const consumer = await startConsumer((_, { length }) => (length === 2 ? { status: 401 } : {}));
@@ -86,6 +107,11 @@ test('a replay is on the page from its start, and is no confirmation', async () 
     ],
     verdict: { level: 'warn', points: [expect.stringMatching(/sent 3 events.*No diff has checked/)] },
   });
+  const have = fileWith('a\nb\nc\nd\n');
+  await diff({ dest, have, from: '2024-04-02' });
+  expect((await page()).verdict.points).toEqual([expect.stringMatching(/No diff has checked/)]);
+  await diff({ dest, have });
+  expect((await page()).verdict.points).toEqual([]);
 });
 
 describe('a signature', () => {

@@ -68,7 +68,7 @@ describe('an HTTP consumer', () => {
       headers: { authorization: 'Bearer s3cret' },
     });
     expect(result.list).toMatchObject({
-      place: `${consumer.url}/...`,
+      place: expect.stringMatching(`^${consumer.url}/...#\\w{8}$`),
       sha256: createHash('sha256').update('a\nc\n').digest('hex'),
     });
     expect(JSON.stringify(result)).not.toContain('s3cret');

@@ -4,8 +4,9 @@ import { changesOf } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
 import { grouped, plural } from '../../model/counts.js';
-import { type Comparison, type Scope, showsWhole } from '../../model/evidence.js';
+import { showsWhole } from '../../model/evidence.js';
 import { describeSelection, iso, overlaps, shortTime, type Window } from '../../model/time.js';
+import { type Asked, comparisonsIn, covers, looksAgain } from './comparisons.js';
 import type { Recorded } from './records.js';
 
 export interface ConsumerStanding {
@@ -21,23 +22,14 @@ export interface ConsumerStanding {
   /** Something is left to do, or to ask again. */
   isOpen: boolean;
   detail: string;
+  /** Why it is not open, although it was not whole. */
+  assumption?: string;
 }
-
-interface Asked extends Comparison, Scope {
-  runId: string;
-}
-
-const takesIn = (outer: Window, { from = -Infinity, to = Infinity }: Window) =>
-  (outer.from ?? -Infinity) <= from && to <= (outer.to ?? Infinity);
 
 const consumerOf = ({ list: { place, query } }: Asked) => JSON.stringify([place, query]);
 
-/** Whether the later comparison has looked again at every event that the earlier one found missing. */
 const settles = (later: Asked, earlier: Asked) =>
-  consumerOf(later) === consumerOf(earlier) &&
-  takesIn(later.window, earlier.missingSpan ?? earlier.window) &&
-  (later.org ?? earlier.org) === earlier.org &&
-  (later.narrowedBy === undefined || later.narrowing === earlier.narrowing);
+  consumerOf(later) === consumerOf(earlier) && looksAgain(later, earlier);
 
 async function hasGained(ledger: Ledger, { version }: State, { entry, window, org }: Asked): Promise<boolean> {
   for await (const later of ledger.entries(entry + 1, version)) {
@@ -95,12 +87,7 @@ export async function standingsOf(
   evidence: readonly Recorded[],
   selection: { org?: string; window: Window },
 ): Promise<ConsumerStanding[]> {
-  const all = evidence
-    .flatMap(({ runId, scope, before, after }) => {
-      const last = after ?? before;
-      return last && scope ? { ...last, ...scope, runId } : [];
-    })
-    .sort((a, b) => a.time - b.time);
+  const all = comparisonsIn(evidence);
   const latest = new Map(all.map((asked) => [consumerOf(asked), asked]));
   const standing = all.filter(
     (asked, index) =>
@@ -111,24 +98,25 @@ export async function standingsOf(
   for (const asked of standing) {
     const { list, runId, time, events, missing } = asked;
     const isStale = missing === 0 && (await hasGained(ledger, state, asked));
-    const isPart =
-      !takesIn(asked.window, selection.window) ||
-      (asked.org ?? selection.org) !== selection.org ||
-      asked.narrowedBy !== undefined;
+    const isPart = !covers(asked, selection);
     const later = evidence.filter(
       (each) => each.action === 'replay' && (each.time >= time || each.status === 'started'),
     );
     const sentSince = later.reduce((sum, { counts }) => sum + (counts?.sent ?? 0), 0);
     const confirmed = showsWhole(asked) && !isStale && !isPart;
     // A file is a copy of one moment, and the next export may well have another name.
-    const isOutdone =
-      !list.isLive &&
-      all.some((other) => other.time > time && takesIn(other.window, asked.missingSpan ?? asked.window));
+    const next = list.isLive ? undefined : all.findLast((other) => other.time > time && looksAgain(other, asked));
+    const isWanting = missing > 0 || asked.untimedMissing > 0 || isStale;
+    const assumption =
+      next &&
+      isWanting &&
+      `The later list ${next.list.place} is taken to stand for the same system as ${list.place}. Nothing shows that it does.`;
     standings.push({
       ...{ have: list.place, runId, askedAt: iso(time), events, missing, confirmed },
       ...{
-        isOpen: !isOutdone && (missing > 0 || asked.untimedMissing > 0 || isStale),
-        detail: detailOf(asked, { isStale, isPart, sentSince }),
+        isOpen: isWanting && !next,
+        detail: [detailOf(asked, { isStale, isPart, sentSince }), assumption].filter(Boolean).join(' '),
+        ...(assumption && { assumption }),
       },
     });
   }

@@ -2,9 +2,11 @@ import { countsOf, listReplays } from '../../deliver/replay/record.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { firstEntryOf, type State } from '../../ledger/state.js';
 import { compareText } from '../../model/collections.js';
+import { plural } from '../../model/counts.js';
 import { describeActor, type Evidence, showsWhole } from '../../model/evidence.js';
 import { runTimeOf } from '../../model/run.js';
 import { iso, overlaps, type Window } from '../../model/time.js';
+import { comparisonsIn, covers } from './comparisons.js';
 
 /** A diff, a replay or a heal, as its last entry has it. */
 export interface Recorded extends Evidence {
@@ -12,6 +14,8 @@ export interface Recorded extends Evidence {
   /** Null for a replay that has no entry: one of the first release, or one that has sent nothing yet. */
   entry: number | null;
   time: number;
+  /** Of a replay: whether a comparison has taken in all of its events since. */
+  comparedSince?: boolean;
 }
 
 const hasEnded = ({ status }: Evidence) => status !== 'started' && status !== 'waiting';
@@ -51,7 +55,15 @@ export async function readEvidence(ledger: Ledger, state: State): Promise<Record
     const ofHeal = all.get(`heal ${heal}`);
     if (ofHeal && !hasEnded(ofHeal)) ofHeal.counts = counts;
   }
-  return [...all.values()].sort((a, b) => compareText(a.runId, b.runId));
+  const records = [...all.values()].sort((a, b) => compareText(a.runId, b.runId));
+  const comparisons = comparisonsIn(records);
+  return records.map((record) => {
+    if (record.action !== 'replay') return record;
+    const sent = { ...record.scope, window: record.span ?? record.scope?.window ?? {} };
+    const comparedSince =
+      hasEnded(record) && comparisons.some((asked) => asked.time >= record.time && covers(asked, sent));
+    return { ...record, comparedSince };
+  });
 }
 
 export function isAbout({ scope }: Evidence, { org, window }: { org?: string; window: Window }): boolean {
@@ -90,6 +102,8 @@ export interface EvidenceRecord {
   missingAfter: number | null;
   /** Whether its last comparison showed the consumer whole. Null for a replay, which makes none. */
   confirmed: boolean | null;
+  /** Of a replay that is no part of a heal: whether a diff or a heal has compared all of its events since. */
+  comparedSince: boolean | null;
 }
 
 /** The comparison that says how the consumer stood at the end. After a heal has sent events, its first one does not. */
@@ -115,6 +129,17 @@ export function toEvidenceRecord(recorded: Recorded): EvidenceRecord {
     ...{
       missingAfter: after?.missing ?? null,
       confirmed: action === 'replay' ? null : last !== undefined && showsWhole(last),
+      comparedSince: recorded.heal === undefined ? (recorded.comparedSince ?? null) : null,
     },
   };
 }
+
+/** What was sent and has not ended, or that nobody has looked for since. */
+export const unconfirmedOf = (evidence: readonly EvidenceRecord[]): string[] =>
+  evidence.flatMap(({ action, runId, target, heal, sent, endedAt, comparedSince }) => {
+    if (action === 'diff' || heal !== null) return [];
+    if (endedAt === null) return `The ${action} ${runId} to ${target} has not ended.`;
+    return comparedSince === false && sent
+      ? `The replay ${runId} sent ${plural(sent, 'event')} to ${target}. No diff has checked since that it has them.`
+      : [];
+  });

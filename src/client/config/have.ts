@@ -39,7 +39,8 @@ function overHttp(text: string, { haveHeaderEnv, headerEnv, target = '' }: Setti
   return {
     have: {
       kind: 'http',
-      url: shown,
+      // Two consumers of one server may differ only in what is not shown, and the evidence must tell them apart.
+      url: urlEnv ? `${shown}#${identity.slice(0, 8)}` : shown,
       urlEnv,
       headerEnv: headers === undefined ? undefined : parseHeaderEnv(headers, '--have-header-env'),
     },

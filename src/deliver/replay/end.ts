@@ -9,13 +9,14 @@ import { countsOf, frozenFolder, notesOf, type ReplayRecord, recordedReplay, wri
 import { joinRefusals } from './refusals.js';
 
 export function recordReplay(store: Store, record: ReplayRecord, status: Evidence['status']): Promise<void> {
-  const { by, scope, list, heal, messages } = record.about ?? {};
+  const { by, scope, span, list, heal, messages } = record.about ?? {};
   const [target, counts] = [record.sending.target.url, countsOf(record)];
   return recordEvidence(store, record.runId, {
     action: 'replay',
     status,
     by,
     scope,
+    span,
     list,
     heal,
     target,

@@ -33,6 +33,7 @@ export async function freezeSelection(
 ): Promise<ReplayRecord> {
   const { name, sending, takes, ...known } = plan;
   const messages = await Messages.of(selection, plan.messages);
+  const span = await selection.span();
   let hasProperties = false;
   async function* events() {
     for await (const event of messages.events()) {
@@ -46,6 +47,7 @@ export async function freezeSelection(
     return {
       ...known,
       scope: selection.scope,
+      span,
       list,
       inexact,
       notices: [...notices, ...remarksOn(plan, hasProperties)],

@@ -6,7 +6,14 @@ import { NoteLog } from '../../ledger/note-log.js';
 import { compareText, mapAhead } from '../../model/collections.js';
 import { COVERAGE_STATES, type Coverage } from '../../model/coverage.js';
 import { messageOf, UsageError, unlessMissing } from '../../model/errors.js';
-import { actorSchema, comparisonSchema, listSchema, messageOptionsSchema, scopeSchema } from '../../model/evidence.js';
+import {
+  actorSchema,
+  comparisonSchema,
+  listSchema,
+  messageOptionsSchema,
+  scopeSchema,
+  spanSchema,
+} from '../../model/evidence.js';
 import { type ReplayRef, sendingSchema } from '../../model/replay.js';
 import type { Store } from '../../stores/store.js';
 
@@ -42,6 +49,7 @@ export const coverageSchema: z.ZodType<Coverage> = z.object({
 const aboutSchema = z.object({
   by: actorSchema,
   scope: scopeSchema,
+  span: spanSchema.optional(),
   list: listSchema.optional(),
   messages: messageOptionsSchema,
   /** The id of the heal that it is part of, and what that found. */

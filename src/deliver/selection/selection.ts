@@ -138,6 +138,14 @@ export class Selection {
     return this.shapes?.failure;
   }
 
+  /** Takes in every event. Undefined where there is none, or one has no time. */
+  async span(): Promise<{ from: number; to: number } | undefined> {
+    const times =
+      'SELECT epoch_ms(min(_event_time)), epoch_ms(max(_event_time)), count(*) = count(_event_time) FROM selected';
+    const [first, last, areTimed] = (await this.database.readAll(times)).getRows()[0] ?? [];
+    return this.count > 0 && areTimed ? { from: Number(first), to: Number(last) + 1 } : undefined;
+  }
+
   /** The `columns` in event-time order, some rows at a time. `withShapes` fetches those that the table lacks. */
   async *rows(withShapes = false): AsyncGenerator<Iterable<StoredRow>> {
     const shapes = withShapes ? this.shapes : undefined;

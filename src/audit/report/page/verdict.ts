@@ -3,8 +3,7 @@ import { plural, sum } from '../../../model/counts.js';
 import { type Coverage, type CoverageSpan, hidesEvents, spanLines } from '../../../model/coverage.js';
 import { describeDuration } from '../../../model/duration.js';
 import { union } from '../../../model/periods.js';
-import type { ConsumerStanding } from '../../evidence/consumers.js';
-import type { EvidenceRecord } from '../../evidence/records.js';
+import { unconfirmedOf } from '../../evidence/records.js';
 import { SINK_LAYER } from '../row.js';
 import { isBalanced } from './balance.js';
 import type { Figures } from './figures.js';
@@ -52,23 +51,6 @@ function unfinishedOf(runs: readonly Run[]): string[] {
     );
 }
 
-/** What was sent and has not ended, or that nobody has looked for since. */
-function unconfirmedOf(evidence: readonly EvidenceRecord[], consumers: readonly ConsumerStanding[]): string[] {
-  const lastAsked =
-    consumers
-      .map(({ askedAt }) => askedAt)
-      .sort()
-      .at(-1) ?? '';
-  return evidence.flatMap(({ action, runId, target, heal, sent, endedAt }) => {
-    if (action === 'diff' || heal !== null) return [];
-    if (endedAt === null) return `The ${action} ${runId} to ${target} has not ended.`;
-    const isUnchecked = action === 'replay' && endedAt > lastAsked && !consumers.some(({ isOpen }) => isOpen);
-    return isUnchecked
-      ? `The replay ${runId} sent ${plural(sent ?? 0, 'event')} to ${target}. No diff has checked since that it has them.`
-      : [];
-  });
-}
-
 export function verdictOf({
   verify,
   balance,
@@ -93,7 +75,7 @@ export function verdictOf({
     withoutId > 0 && `${plural(withoutId, 'row')} with no id, among which no duplicate could be found.`,
     ...unfinishedOf(runs),
     ...consumers.flatMap(({ isOpen, detail }) => (isOpen ? detail : [])),
-    ...unconfirmedOf(evidence, consumers),
+    ...unconfirmedOf(evidence),
     ...verify.notices,
   ].filter((point) => point !== false);
   const told = coverage?.spans.filter((span) => hidesEvents(span) || rejected === 0) ?? [];
@@ -109,7 +91,7 @@ export function verdictOf({
   const losses = coverage ? lossesOf(coverage, rejected, balance?.hasVagueRejects) : [];
   const verdict = (level: Verdict['level'], headline: string, ...first: string[]): Verdict => ({
     ...{ level, headline, points: [...first, ...points] },
-    unchecked: coverage?.unchecked ?? [],
+    unchecked: [...(coverage?.unchecked ?? []), ...consumers.flatMap(({ assumption }) => assumption ?? [])],
   });
 
   if (!verify.ok) {
