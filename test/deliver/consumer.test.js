@@ -84,6 +84,7 @@ describe('an HTTP consumer', () => {
     ['a part', [{ status: 206, text: 'a' }], /must answer a GET with 200/],
     ['a cursor', [json({ ids: ['a'], meta: { next_cursor: 'x' } })], /says that there is more/],
     ['a greater total', [json(['a'], { 'x-total-count': '3' })], /has 1 of 3 ids/],
+    ['NaN', [{ status: 200, text: '{"ids":["a"],"x4111":NaN}' }], /^(?!.*x4111).*not valid JSON/],
     ['cut JSON', [{ status: 200, text: '["a","b' }], /not valid JSON/],
     [
       'a cut body',

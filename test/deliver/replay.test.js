@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { replayRequestOf } from '../../dist/client/config/replay-request.js';
 import { mostRepeated } from '../../dist/deliver/replay/record.js';
@@ -227,4 +227,18 @@ describe('AWS targets', () => {
       expect.stringMatching(/does not exist/),
     ]);
   });
+});
+
+test.each([
+  ['cut short', (bytes) => bytes.subarray(0, -1)],
+  ['made longer', (bytes) => Buffer.concat([bytes, bytes])],
+  ['without its first line', (bytes) => bytes.subarray(bytes.indexOf('\n') + 1)],
+])('nothing is sent from frozen events that were %s', async (_, damaged) => {
+  const consumer = await serve();
+  const replay = await replayOf(bodies(3), { target: consumer.url });
+  const folder = join(replay.url, 'work/replays');
+  const path = join(folder, filesBelow(folder)[0]);
+  writeFileSync(path, damaged(readFileSync(path)));
+  await expect(replay.run()).rejects.toThrow(/^(?!.*amount).*is missing or damaged/);
+  expect(consumer.requests).toEqual([]);
 });

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import { messageOf, UsageError } from '../../model/errors.js';
-import type { Database } from '../../sql/database.js';
+import { BadScratchFile, type Database } from '../../sql/database.js';
 import { quoteName, quoteText } from '../../sql/sql-text.js';
 import { CELL_BREAK, tidyTable } from './list-table.js';
 import { dropRemarks, headOf, REMARK, transcode } from './list-text.js';
@@ -27,6 +27,15 @@ async function parquetColumns(database: Database, path: string): Promise<ListCol
   return names.map((name) => ({ labels: [name], sql: `SELECT ${quoteName(name)}::VARCHAR AS cell FROM ${source}` }));
 }
 
+/** DuckDB lets these faults pass, and the parser's own message would quote the list. */
+function parsed(json: string): unknown {
+  try {
+    return JSON.parse(json);
+  } catch {
+    throw new BadScratchFile('JSON allows no NaN, no Infinity and no comma before a closing bracket.');
+  }
+}
+
 /** DuckDB takes the values out, since JSON.parse would round a long number. */
 async function jsonColumns(database: Database, path: string, isArray: boolean): Promise<ListColumn[]> {
   const largest = Math.min((await stat(path)).size + 1024, 1 << 27);
@@ -44,7 +53,7 @@ async function jsonColumns(database: Database, path: string, isArray: boolean): 
     }
   };
   for (const [json] of (await database.readAll(`SELECT json FROM ${source} LIMIT 1000`)).getRows()) {
-    visit(JSON.parse(String(json)), '$', '', 0);
+    visit(parsed(String(json)), '$', '', 0);
   }
   return [...names].map(([at, name]) => {
     const value = `json_extract_string(json, ${quoteText(at)})`;
