@@ -31,3 +31,8 @@ groups:
         for: 1h
         annotations:
           summary: "{{ $labels.target }} has lacked events for an hour. See salvage report --evidence."
+      - alert: SalvageGuardFails
+        expr: min by (dest, target, guard) (salvage_heal_failed) > 0
+        for: 30m
+        annotations:
+          summary: "The guard of {{ $labels.target }} cannot ask it, or cannot send. salvage status says why."

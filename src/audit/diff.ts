@@ -2,6 +2,7 @@ import { extname } from 'node:path';
 import { checkFree, type OutPlace, writeWhole } from '../deliver/export/out-place.js';
 import { type IdList, listRecordOf } from '../deliver/selection/have-list.js';
 import { EVENT_ORDER, type Selection } from '../deliver/selection/selection.js';
+import { sharedIdsOf } from '../deliver/selection/shared-ids.js';
 import type { Coverage } from '../model/coverage.js';
 import { csvCell } from '../model/csv.js';
 import type { Comparison } from '../model/evidence.js';
@@ -36,12 +37,22 @@ export const untimedMatter = (coverage: Coverage, events: number) => coverage.un
 export async function comparisonOf(selection: Selection, coverage: Coverage): Promise<Comparison> {
   const countOf = counterOf(selection);
   const events = await countOf('scoped');
+  const list = selection.list as IdList;
+  // A file, or a query that takes no window, may well have the ids of other times.
+  const isOfWindow = list.isLive && (list.query === undefined || /\$\d/.test(list.query));
+  const counts = {
+    ...(await sharedIdsOf(selection)),
+    conflicts: coverage.conflicts,
+    strangers: isOfWindow ? await countOf('have WHERE NOT known') : 0,
+    listedTwice: await countOf('(FROM have WHERE times > 1) AS twice SEMI JOIN scoped ON twice.key = id_key(_id)'),
+  };
   return {
+    ...Object.fromEntries(Object.entries(counts).filter(([, count]) => count)),
     missingSpan: await selection.span(),
     ...{
       time: Date.now(),
       entry: selection.entry,
-      list: listRecordOf(selection.list as IdList),
+      list: listRecordOf(list),
       events,
       missing: selection.count,
     },

@@ -69,6 +69,8 @@ export interface Format {
    * column that a stream sends in place of the whole row.
    */
   readonly delivery?: { table?: string; folderColumn?: string; message?: string };
+  /** A text column with the event's time as it was written. Its digits beyond the millisecond decide the order. */
+  readonly timeColumn?: string;
   /** Without this, `export` and `replay` give the row. */
   readonly original?: Original;
   /** Throws a UsageError where reading a source again, after a run with these settings, could drop rows. */

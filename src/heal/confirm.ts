@@ -23,7 +23,7 @@ export async function confirmHeal(context: Context, heal: HealRef): Promise<{ aw
       const after = await comparisonOf(selection, coverage);
       if (!after.list.isLive && after.list.sha256 === before?.list.sha256) return { awaited: 0 };
       const remains = await remainsOf(selection, coverage, ids);
-      await changeHeal(ledger.store, heal, () => ({ after, ...remains }));
+      await changeHeal(ledger.store, heal, () => ({ after, doubt: selection.list?.doubt, ...remains }));
       return { awaited: after.missing - (remains.missingRefused ?? 0) };
     },
   );

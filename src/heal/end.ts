@@ -12,7 +12,7 @@ import { healResult } from './result.js';
  */
 export async function endHeal(
   context: Pick<Context, 'open' | 'setGauges'>,
-  { heal, status }: { heal: HealRef; status: 'completed' | 'cancelled' | 'stopped' },
+  { heal, status, failure }: { heal: HealRef; status: 'completed' | 'cancelled' | 'stopped'; failure?: string },
 ): Promise<HealResult> {
   const store = await context.open(heal.dest);
   let record = await recordedHeal(store, heal);
@@ -20,13 +20,15 @@ export async function endHeal(
   // A rival may give it a replay meanwhile, which must end first.
   while (!record.end) {
     const { replay } = record;
-    const error = replay && (await recordedReplay(store, replay)).progress.stopped?.why;
+    const error = failure ?? (replay && (await recordedReplay(store, replay)).progress.stopped?.why);
     if (replay) await endReplay(context, { replay: { dest: heal.dest, ...replay }, status: 'cancelled' });
     const sent = replay ? (await recordedReplay(store, replay)).progress.sent : 0;
     record = await changeHeal(store, heal, ({ before, after, missingRefused = 0, lastSent, replay: now }) => {
       if (now?.runId !== replay?.runId) return undefined;
       const isInVain = after !== undefined && after.missing - missingRefused >= sent;
-      const own = before && sent > 0 ? { runId: heal.runId, sha256: before.list.sha256, isInVain } : undefined;
+      const unlistedAt = after?.missing === missingRefused ? undefined : Date.now();
+      const own =
+        before && sent > 0 ? { runId: heal.runId, sha256: before.list.sha256, isInVain, unlistedAt } : undefined;
       return {
         end: { status, error },
         waiting: undefined,
@@ -39,7 +41,8 @@ export async function endHeal(
   const labels = gaugeLabelsOf(heal, record.spec);
   const missing = result.missingAfter ?? (result.missingBefore ?? 0) - result.sent;
   context.setGauges?.([
-    { gauge: 'heal_missing', labels, value: missing },
+    ...(result.missingBefore === null ? [] : [{ gauge: 'heal_missing' as const, labels, value: missing }]),
+    { gauge: 'heal_failed', labels, value: Number(result.status === 'stopped') },
     {
       gauge: 'heal_healed',
       labels,

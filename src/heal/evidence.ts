@@ -1,4 +1,4 @@
-import { countsOf, recordedReplay } from '../deliver/replay/record.js';
+import { countsOf, doubtsOf, recordedReplay } from '../deliver/replay/record.js';
 import { recordEvidence } from '../ledger/evidence.js';
 import { plural } from '../model/counts.js';
 import { describeActor } from '../model/evidence.js';
@@ -13,9 +13,11 @@ function approverOf({ spec, approval }: HealRecord): string {
 
 export async function recordHeal(store: Store, record: HealRecord): Promise<void> {
   const { runId, spec, scope, before, after, waiting, replay, end } = record;
+  const sent = replay && (await recordedReplay(store, replay));
   await recordEvidence(store, runId, {
     ...{ action: 'heal', status: end?.status ?? (waiting === undefined ? 'started' : 'waiting') },
     ...{ by: record.by, scope, before, after, target: spec.sending.target.url, messages: spec.messages },
-    ...(replay && { approvedBy: approverOf(record), counts: countsOf(await recordedReplay(store, replay)) }),
+    ...(sent && { approvedBy: approverOf(record), counts: countsOf(sent), ...doubtsOf(sent) }),
+    ...(spec.guard && { guard: spec.key, error: end?.error }),
   });
 }

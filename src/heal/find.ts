@@ -1,53 +1,27 @@
 import { comparisonOf } from '../audit/diff.js';
 import { endReplay } from '../deliver/replay/end.js';
 import { freezeSelection } from '../deliver/replay/freeze-selection.js';
-import { listReplays, type ReplayRecord, readReplay, writeFile } from '../deliver/replay/record.js';
+import { type ReplayRecord, readReplay, writeFile } from '../deliver/replay/record.js';
 import type { Criteria } from '../deliver/selection/selection.js';
+import { firstCopies } from '../deliver/selection/shared-ids.js';
 import { withSelectionIn } from '../deliver/selection/with-selection.js';
 import { type Context, openLedger } from '../ledger/context.js';
 import { grouped, plural } from '../model/counts.js';
-import { UsageError } from '../model/errors.js';
-import type { Comparison, Scope } from '../model/evidence.js';
+import { describeDuration } from '../model/duration.js';
+import type { Scope } from '../model/evidence.js';
 import type { Finding, HealRef } from '../model/heal.js';
 import { type HealSpec, healSpecSchema } from '../model/heal-spec.js';
-import { overlaps } from '../model/time.js';
 import type { Store } from '../stores/store.js';
+import { endHeal } from './end.js';
 import { recordHeal } from './evidence.js';
 import { changeHeal, gaugeLabelsOf, type HealRecord } from './record.js';
 import { remainsOf } from './remains.js';
+import { refuseStaleFile, rivalError, watchRivals } from './rivals.js';
 
 export const criteriaOf = ({ have, idColumn, haveNone, where }: HealSpec, { window, org }: Scope): Criteria => ({
   ...{ window, org, where, isWindowEnough: true },
   have: { have, idColumn, mayHaveNone: haveNone },
 });
-
-/** A file does not know what was sent since it was written. */
-export function refuseStaleFile(
-  { again }: HealSpec,
-  lastSent: HealRecord['lastSent'],
-  { list, missing }: Comparison,
-): void {
-  if (list.isLive || missing === 0 || again || lastSent?.sha256 !== list.sha256) return;
-  throw new UsageError(
-    `${list.place} has not changed since heal ${lastSent.runId} sent what it lacks, so those events would be sent twice. ` +
-      'Export the ids again, or add --again.',
-  );
-}
-
-/** The consumer's list does not have what another replay is about to send. */
-async function refuseSecondSender(store: Store, { runId, spec, scope: { window, org } }: HealRecord): Promise<void> {
-  const { url, urlEnv } = spec.sending.target;
-  const other = (await listReplays(store)).find(({ end, about, sending }) => {
-    if (end || about?.heal === runId || sending.target.url !== url || sending.target.urlEnv !== urlEnv) return false;
-    const { from = -Infinity, to = Infinity } = about?.scope.window ?? {};
-    return overlaps(window, from, to - 1) && (org === undefined || (about?.scope.org ?? org) === org);
-  });
-  if (!other) return;
-  throw new UsageError(
-    `Replay ${other.runId} to the same target is open, and may send the same events. ` +
-      `Finish it with "salvage resume --run ${other.runId}", or end it with "salvage cancel --run ${other.runId}".`,
-  );
-}
 
 const isSame = (a: HealSpec, b: HealSpec) =>
   JSON.stringify(healSpecSchema.parse(a)) === JSON.stringify(healSpecSchema.parse(b));
@@ -62,6 +36,8 @@ function whyWait(
   if (doubt !== undefined && !spec.haveNone) return `The consumer's answer looks wrong. ${doubt}`;
   if (spec.guard && lastSent?.isInVain)
     return `The consumer did not come to list the events that it accepted from heal ${lastSent.runId}, so it may get them twice.`;
+  if (spec.guard && lastSent?.unlistedAt !== undefined && Date.now() < lastSent.unlistedAt + spec.guard.settleMs)
+    return `The consumer may still be at work on events that it accepted from heal ${lastSent.runId}. It has ${describeDuration(spec.guard.settleMs)} to list them.`;
   if (approval) return `The approval was for ${grouped(approval.events)}.`;
   return missing > (spec.maxHeal ?? Infinity)
     ? `That is more than the ${plural(spec.maxHeal ?? 0, 'event')} that it may send unasked.`
@@ -89,10 +65,11 @@ export async function findMissing(
     { ...spec, haveNone: spec.haveNone || spec.guard !== undefined || record.approval !== undefined },
     scope,
   );
+  const rivalNow = await watchRivals(store, { ...record, spec });
   const changed = await withSelectionIn(ledger, criteria, context.signal, async (selection, coverage) => {
     const before = await comparisonOf(selection, coverage);
     const waiting = whyWait({ ...record, spec }, before.missing, selection.list?.doubt);
-    refuseStaleFile(spec, record.lastSent, before);
+    await refuseStaleFile(store, { spec, scope }, before);
     if (before.missing === 0 || waiting !== undefined) {
       const found = {
         before,
@@ -104,7 +81,9 @@ export async function findMissing(
       if (now.waiting !== undefined && now.before?.missing !== record.before?.missing) await recordHeal(store, now);
       return now;
     }
-    await refuseSecondSender(store, record);
+    const rival = await rivalNow();
+    if (rival?.end && before.list.isLive) return undefined;
+    if (rival) throw rivalError(rival);
     const plan = {
       name,
       sending: spec.sending,
@@ -112,13 +91,22 @@ export async function findMissing(
       by: spec.by,
       heal: heal.runId,
       comparison: before,
+      takes: before.copies ? await firstCopies(selection) : undefined,
     };
-    return adopt(context, store, heal, await freezeSelection(store, selection, coverage, plan));
+    const replay = await freezeSelection(store, selection, coverage, plan);
+    // Each of two heals looks again once its own replay can be seen, so at least one of them sees the other.
+    const late = await rivalNow();
+    const adopted = await adopt(context, store, heal, replay);
+    if (!late) return adopted;
+    await endHeal(context, { heal, status: 'cancelled' });
+    throw rivalError(late);
   });
+  if (!changed) return findMissing(context, { heal, spec });
   const labels = gaugeLabelsOf(heal, spec);
   const missing = changed.before?.missing ?? 0;
   context.setGauges?.([
     { gauge: 'heal_missing', labels, value: missing },
+    ...(changed.waiting === undefined ? [] : [{ gauge: 'heal_failed' as const, labels, value: 0 }]),
     { gauge: 'heal_waiting', labels, value: changed.waiting === undefined ? 0 : missing },
   ]);
   return findingOf(heal, changed);

@@ -22,6 +22,8 @@ const recordSchema = z.object({
   /** The run that recovered for it last. */
   recovery: z.string(),
   scope: scopeSchema,
+  /** The ledger's entry at which its window was chosen. */
+  entry: z.number(),
   before: comparisonSchema.optional(),
   /** Why it needs an approval. */
   waiting: z.string().optional(),
@@ -32,9 +34,16 @@ const recordSchema = z.object({
   coverage: coverageSchema.optional(),
   missingRefused: z.number().optional(),
   oldest: z.number().optional(),
+  /** Why the second answer looks wrong. */
+  doubt: z.string().optional(),
   end: z.object({ status: z.enum(['completed', 'cancelled', 'stopped']), error: z.string().optional() }).optional(),
-  /** The last heal of the same command that sent events: its list's hash, and whether the consumer then listed any. */
-  lastSent: z.object({ runId: z.string(), sha256: z.string(), isInVain: z.boolean() }).optional(),
+  /**
+   * The last heal of the same command that sent events: its list's hash, whether the consumer then listed none of them, and
+   * the time at which it did not list all.
+   */
+  lastSent: z
+    .object({ runId: z.string(), sha256: z.string(), isInVain: z.boolean(), unlistedAt: z.number().optional() })
+    .optional(),
 });
 
 export type HealRecord = z.infer<typeof recordSchema>;

@@ -1,7 +1,8 @@
-import { recordedReplay } from '../deliver/replay/record.js';
+import { ordersFor } from '../deliver/replay/orders.js';
+import { doubtsOf, recordedReplay } from '../deliver/replay/record.js';
 import { refusalsFolder, refusedPath } from '../deliver/replay/refusals.js';
 import { plural } from '../model/counts.js';
-import { showsWhole } from '../model/evidence.js';
+import { caveatsOf, doubtLines, showsWhole } from '../model/evidence.js';
 import type { HealResult } from '../model/heal.js';
 import { iso } from '../model/time.js';
 import type { Store } from '../stores/store.js';
@@ -12,12 +13,15 @@ export async function healResult(store: Store, record: HealRecord): Promise<Heal
   const { runId, spec, scope, before, after, waiting, coverage, missingRefused = 0, end } = record;
   const replay = record.replay && (await recordedReplay(store, record.replay));
   const { sent = 0, refused = 0, stopped } = replay?.progress ?? {};
-  const status = end?.status ?? (waiting !== undefined ? 'waiting' : stopped ? 'stopped' : 'open');
+  const isPaused = replay && (await ordersFor(store, replay.name)).pausedAt !== undefined;
+  const status =
+    end?.status ?? (waiting !== undefined ? 'waiting' : stopped ? 'stopped' : isPaused ? 'paused' : 'open');
   const error = end?.error ?? stopped?.why;
   const refusals =
     replay && refused > 0 ? `${store.url}/${(replay.end ? refusedPath : refusalsFolder)(replay.name)}` : undefined;
   const unlisted = after && replay ? after.missing - missingRefused : 0;
-  const untimedMissing = (after ?? before)?.untimedMissing ?? 0;
+  const [last, doubts] = [after ?? before, replay ? doubtsOf(replay) : {}];
+  const untimedMissing = last?.untimedMissing ?? 0;
   const notices = [
     ...(replay?.about?.notices ?? []),
     error,
@@ -29,7 +33,11 @@ export async function healResult(store: Store, record: HealRecord): Promise<Heal
       !spec.guard &&
       `Go on with "salvage resume --run ${runId}", or end it with "salvage cancel --run ${runId}".`,
     refusals && `What was refused, and why: ${refusals}`,
+    ...doubtLines(doubts),
+    ...(last ? caveatsOf(last) : []),
+    record.doubt && `The second answer looks wrong, so the count of what is missing now may be too. ${record.doubt}`,
     unlisted > 0 &&
+      !record.doubt &&
       `The consumer does not list ${plural(unlisted, 'event')} that it did not refuse. It may have dropped them or still be at work on them, ` +
         'or --have may choose by the time of arrival and not of the event. Another heal would send them again.',
     status === 'completed' &&
@@ -41,7 +49,7 @@ export async function healResult(store: Store, record: HealRecord): Promise<Heal
   const timeOf = (time?: number) => (time === undefined ? null : iso(time));
   return {
     ...{ runId, kind: 'heal', status, window: { from: timeOf(scope.window.from), to: timeOf(scope.window.to) } },
-    ...{ have: spec.have.url, target: spec.sending.target.url, events: (after ?? before)?.events ?? null },
+    ...{ have: spec.have.url, target: spec.sending.target.url, events: last?.events ?? null },
     ...{
       missingBefore: before?.missing ?? null,
       sent,
@@ -52,6 +60,8 @@ export async function healResult(store: Store, record: HealRecord): Promise<Heal
     },
     ...{ confirmed: status === 'completed' && after !== undefined && showsWhole(after), coverage },
     ...(replay && { replay: replay.runId }),
+    ...(last?.list.column && { idColumn: last.list.column }),
+    ...doubts,
     ...(refusals && { refusals }),
     ...(error && { error }),
     notices,

@@ -21,6 +21,7 @@ export const GAUGES = {
   sink_lag_seconds: 'For how long deliveries to the sink have failed',
   heal_missing: 'Events that the consumer lacked when it was last asked',
   heal_healed: 'How many fewer events the consumer lacked after the last heal than before',
+  heal_failed: "Whether a guard's last turn could not ask the consumer, or could not send",
   heal_waiting: 'Events that wait for an approval to be sent',
 } as const;
 

@@ -26,6 +26,8 @@ export interface Coverage {
   omitted?: number;
   /** The rejects of the objects that may hold events of the window. */
   rejected: number;
+  /** The copies in those objects that differ from the one that the table kept. Absent where there is none. */
+  conflicts?: number;
   /** The rows of those objects that have no time, and so are in no window. 0 where no window was asked about. */
   untimed: number;
   /** What could not be looked at. */

@@ -1,5 +1,6 @@
 import { grouped, plural } from './counts.js';
 import { type Coverage, isMendable } from './coverage.js';
+import type { Doubts } from './evidence.js';
 import type { HealSpec } from './heal-spec.js';
 import type { Job } from './job.js';
 import type { Location } from './location.js';
@@ -40,14 +41,16 @@ export interface HealProgress {
   child?: string;
 }
 
-export interface HealResult {
+export interface HealResult extends Doubts {
   runId: string;
   kind: 'heal';
   /** `completed` says that it went through its steps. `confirmed` says whether the consumer is whole. */
-  status: 'completed' | 'cancelled' | 'stopped' | 'waiting' | 'open';
+  status: 'completed' | 'cancelled' | 'stopped' | 'waiting' | 'paused' | 'open';
   window: { from: string | null; to: string | null };
   have: string;
   target: string;
+  /** The field of the consumer's answer that held the ids, where it has a name. */
+  idColumn?: string;
   /** The table's events of the window. This and the two `missing` are null where the consumer was not asked. */
   events: number | null;
   missingBefore: number | null;

@@ -35,7 +35,7 @@ import { healDetails } from './heal-details.js';
 import { pauseSignal, resumeSignal } from './messages.js';
 import { recoveryWorkflow } from './recovery.js';
 import { replayWorkflow } from './replay.js';
-import { applicationFailureIn, asOwnFailure, historyIsLong, steps } from './steps.js';
+import { applicationFailureIn, asOwnFailure, causeOf, historyIsLong, steps } from './steps.js';
 
 const healProgressQuery = defineQuery<HealProgress>('progress');
 const approveSignal = defineSignal('approve');
@@ -95,12 +95,16 @@ class Heal {
       }
     } catch (error) {
       const { heal } = this;
-      if (!isCancellation(error)) throw asOwnFailure(error);
-      if (heal)
-        await CancellationScope.nonCancellable(() =>
-          this.steps('Record the result').endHeal({ heal, status: 'cancelled' }),
-        );
-      throw error;
+      if (isCancellation(error)) {
+        if (heal)
+          await CancellationScope.nonCancellable(() =>
+            this.steps('Record the result').endHeal({ heal, status: 'cancelled' }),
+          );
+        throw error;
+      }
+      // Nobody watches a guard's turn, so the destination and the gauges must tell of its failure.
+      if (!heal || !this.input.spec.guard) throw asOwnFailure(error);
+      result = await this.steps('Record the failure').endHeal({ heal, status: 'stopped', failure: causeOf(error) });
     }
     if (result) return this.end(result);
     return continueAsNew<typeof healWorkflow>({
@@ -130,7 +134,7 @@ class Heal {
     for (;;) {
       await this.enter('comparing');
       const { spec } = this.input;
-      const finding = await this.steps('Ask the consumer, and compare').findMissing({ heal, spec });
+      const finding = await this.asking('Ask the consumer, and compare').findMissing({ heal, spec });
       this.show({ missing: finding.missing });
       if (finding.state === 'ready') return finding;
       // An approval is for a number that someone has seen, so a signal from before there was one does not count.
@@ -169,7 +173,7 @@ class Heal {
     await this.enter('confirming');
     let best = { awaited: Infinity, at: 0 };
     for (let ms = LOOK_AGAIN_MS.first; ; ms = longer(ms)) {
-      const { awaited } = await this.steps('Ask the consumer again').confirmHeal(heal);
+      const { awaited } = await this.asking('Ask the consumer again').confirmHeal(heal);
       if (awaited < best.awaited) best = { awaited, at: Date.now() };
       const left = best.at + this.input.spec.confirmMs - Date.now();
       if (awaited === 0 || left <= 0 || historyIsLong()) return;
@@ -229,4 +233,8 @@ class Heal {
   }
 
   private steps = (summary: string) => steps(this.input.pace, summary);
+
+  /** A guard soon gives up on a consumer that is down, since its next turn tries again and must not wait to sync. */
+  private asking = (summary: string) =>
+    steps(this.input.pace, summary, this.input.spec.guard && { retry: { initialInterval: 1000, maximumAttempts: 3 } });
 }

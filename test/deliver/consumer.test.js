@@ -84,6 +84,13 @@ describe('an HTTP consumer', () => {
     ['a part', [{ status: 206, text: 'a' }], /must answer a GET with 200/],
     ['a cursor', [json({ ids: ['a'], meta: { next_cursor: 'x' } })], /says that there is more/],
     ['a greater total', [json(['a'], { 'x-total-count': '3' })], /has 1 of 3 ids/],
+    ['more pages', [json({ ids: ['a'], page: 1, total_pages: 2 })], /has 1 of 2 pages/],
+    ['a greater count', [json({ count: 2, results: ['a'] })], /has 1 of 2 ids/],
+    ['a range', [json(['a'], { 'content-range': '0-0/3' })], /has 1 of 3 ids/],
+    ['a next page', [json(['a'], { 'x-next-page': '2' })], /says that there is more/],
+    ['a failed shard', [json({ ids: ['a'], partial: true })], /or that it failed \(partial\)/],
+    ['a last line of JSON', [{ status: 200, text: '{"id":"a"}\n{"error":"timeout"}\n' }], /ends with an error/],
+    ['a last line of text', [{ status: 200, text: 'a\nERROR: canceling statement' }], /ends with an error/],
     ['NaN', [{ status: 200, text: '{"ids":["a"],"x4111":NaN}' }], /^(?!.*x4111).*not valid JSON/],
     ['cut JSON', [{ status: 200, text: '["a","b' }], /not valid JSON/],
     [
@@ -118,6 +125,8 @@ describeWith('postgres')('a Postgres consumer', () => {
   test.each([
     'select id from got where at >= $1 and at < $2;',
     'select at, id from got where at >= $1::timestamptz -- not $2',
+    'select id from got where at < $2',
+    'select id from got where at < $2 and at >= $1',
     `select id from got where id <> '$1'`,
     'select id from got union all select n::text from generate_series(1, 25000) n',
   ])('answers %s', async (query) => expect(await ask(query)).toEqual(['b']));

@@ -40,6 +40,15 @@ test.each([
   ['{"c":["11111","22222"]}', 'c[1]', 'last4', '{"c":["11111","*2222"]}'],
   ['{"c":{"x":["11111"],"y":true}}', 'c', 'last4', '{"c":{"x":["*1111"],"y":"****"}}'],
   ['{"c":"{\\"pan\\": \\"11111\\"}"}', 'c.pan', 'last4', '{"c":"{\\"pan\\": \\"*1111\\"}"}'],
+  [JSON.stringify({ c: '{"pan":"11111","h":"A' }), 'c.pan', 'last4', JSON.stringify({ c: `${'*'.repeat(17)}":"A` })],
+  [JSON.stringify({ c: '{"pan":"11111"}{}', d: 1 }), 'c.pan', 'drop', '{"d":1}'],
+  [JSON.stringify({ c: '[sic] a remark' }), 'c.pan', 'drop', '{"c":"[sic] a remark"}'],
+  [
+    JSON.stringify({ c: JSON.stringify('{"pan":"11111"}') }),
+    'c.pan',
+    'last4',
+    JSON.stringify({ c: JSON.stringify('{"pan":"*1111"}') }),
+  ],
   ['{ "a": 1, "b": 2, "c": 3 }', 'a', 'drop', '{ "b": 2, "c": 3 }'],
   ['{ "a": 1, "b": 2, "c": 3 }', 'c', 'drop', '{ "a": 1, "b": 2 }'],
   ['{"c":[1,2]}', 'c[*]', 'drop', '{"c":[]}'],
@@ -129,7 +138,7 @@ describe('a Pismo table', () => {
   });
 });
 
-test("a path starts at the record before it starts at a column, and reaches a column's copy of the value", async () => {
+test("a path starts at the record and at a column that is a part of it, and reaches a column's copy of the value", async () => {
   const columns = [
     { name: 'pan', path: 'cards[0].pan', type: 'text' },
     { name: 'number', path: 'cards[0].pan', type: 'int64' },
@@ -140,7 +149,7 @@ test("a path starts at the record before it starts at a column, and reaches a co
     { format: 'json', idField: 'id', columns },
   );
   expect(JSON.parse((await eventsOf({ dest, mask: 'data.id=drop' }))[0].text)).toEqual({ ...record, data: {} });
-  for (const [index, mask] of ['cards.pan=last4', 'pan=last4', 'data.cards[*]=last4'].entries()) {
+  for (const [index, mask] of ['cards.pan=last4', 'pan=last4', 'cards[*]=last4'].entries()) {
     const out = join(folder, `${index}.parquet`);
     await exportEvents({ dest, out, mask });
     expect(await sql(`SELECT event_id, pan, number, data LIKE '%41111%' AS leaks FROM '${out}'`)).toEqual([
@@ -170,6 +179,7 @@ test('an Event Hubs body is masked inside its gzip, and one that is not JSON is 
       captured(0, body, { Properties: { card: { string: PAN } } }),
       captured(1, gzipSync(body)),
       captured(2, `pan=${PAN}`),
+      captured(3, '{"properties":{"card":"gold"}}'),
     ],
   ]);
   const { dest } = await tableOf({ 'ns/hub/0/2024/04/01/10/05/00.avro': file }, { format: 'event-hubs' });

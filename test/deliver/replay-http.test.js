@@ -1,10 +1,12 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Webhook } from 'standardwebhooks';
 import { replayRequestOf } from '../../dist/client/config/replay-request.js';
 import { DOUBT_MS, Schedule } from '../../dist/deliver/replay/schedule.js';
 import { filesBelow } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
-import { frozenReplay } from '../support/replay.js';
+import { contextWith } from '../support/direct.js';
+import { accountEvents, frozenReplay } from '../support/replay.js';
 
 const root = scratchFolder();
 const servers = [];
@@ -45,6 +47,71 @@ describe('a conflict', () => {
     const replay = await frozenReplay(root, bodies(20), { target: consumer.url, batch: 10, acceptStatus: ['409'] });
     expect(await replay.run()).toMatchObject({ sent: 20, refused: 0 });
     expect(has.size).toBe(20);
+  });
+});
+
+describe('a batch whose fate is unknown', () => {
+  /** It books all of a request unless it has seen the request's key. */
+  async function bookingByKey(replyTo) {
+    const [keys, booked] = [new Set(), []];
+    const consumer = await serve(({ body, headers }, { length }) => {
+      if (keys.has(headers['idempotency-key'])) return replyTo(length) ?? { status: 409 };
+      keys.add(headers['idempotency-key']);
+      booked.push(...JSON.parse(body).map(({ n }) => n));
+      return replyTo(length);
+    });
+    return { booked, settings: { target: consumer.url, batch: 10, acceptStatus: ['409'] } };
+  }
+  const all = (count) => Array.from({ length: count }, (_, n) => n);
+
+  test('is not split: the replay stops until it is told how the target knows a repeat', async () => {
+    const { booked, settings } = await bookingByKey((count) => (count === 1 ? 'reset' : undefined));
+    const replay = await frozenReplay(root, bodies(20), settings);
+    for (let runs = 0; runs < 2; runs++) expect(await replay.run()).toMatchObject({ state: 'stopped', sent: 0 });
+    expect((await replay.stopped()).why).toMatch(/--dedupes-by key.*--dedupes-by id/);
+    await replay.resend({ dedupesBy: 'key' });
+    expect(await replay.run()).toMatchObject({ state: 'done', sent: 20 });
+    expect([booked, (await replay.record()).progress.mostRepeats]).toEqual([all(20), 10]);
+  });
+
+  test('is not split where it then keeps failing', async () => {
+    const { booked, settings } = await bookingByKey((count) =>
+      count === 1 ? 'reset' : count < 7 ? { status: 503 } : {},
+    );
+    await (await frozenReplay(root, bodies(10), settings)).run();
+    expect(booked).toEqual(all(10));
+  });
+
+  test('is split with --dedupes-by id', async () => {
+    const consumer = await serve(({ body }, { length }) =>
+      length === 1 ? 'reset' : JSON.parse(body).length > 1 ? { status: 409 } : {},
+    );
+    const replay = await frozenReplay(root, bodies(4), {
+      target: consumer.url,
+      batch: 4,
+      acceptStatus: ['409'],
+      dedupesBy: 'id',
+    });
+    expect(await replay.run()).toMatchObject({ state: 'done', sent: 4 });
+  });
+
+  test('goes again with the same events and key after a crash at any save', async () => {
+    const { booked, settings } = await bookingByKey((count) => sleep((count * 7) % 11, {}));
+    const way = { concurrency: 4, batch: 7, orderBy: 'account', dedupesBy: 'key' };
+    const replay = await frozenReplay(
+      root,
+      accountEvents(900, (n) => (n * n) % 31),
+      { ...settings, ...way },
+    );
+    for (const last of [3, 4, 5, 7, 6]) {
+      let saves = 0;
+      const putIfAbsent = (...given) =>
+        ++saves < last ? replay.store.putIfAbsent(...given) : Promise.reject(new Error('Crash'));
+      const open = async () => Object.assign(Object.create(replay.store), { putIfAbsent });
+      await expect(replay.run(contextWith({ open }))).rejects.toThrow('Crash');
+    }
+    expect(await replay.run()).toMatchObject({ state: 'done', sent: 900 });
+    expect(booked.sort((a, b) => a - b)).toEqual(all(900));
   });
 });
 

@@ -177,3 +177,14 @@ describe('the commands', () => {
     expect(await sql(`SELECT DISTINCT org_id FROM '${root}/script/**/*.parquet'`)).toEqual([{ org_id: ORG }]);
   });
 });
+
+test('Pismo events of one millisecond come in the order of their further digits', async () => {
+  const times = ['00.0009', '00.0001000', '00', '00.00005', '00.001'].map((second) => `2024-04-01T10:00:${second}Z`);
+  const texts = times.map((timestamp, n) =>
+    JSON.stringify({ ...JSON.parse(event(`e${n}`, '2024-04-01T10:00:00')), timestamp }),
+  );
+  const settings = { source: join(root, 'fine'), dest: join(root, 'fine-dest') };
+  writeObjects(settings.source, { [pismoKey('2024-04-01T10:00:00')]: texts });
+  await recoverDirectly(settings);
+  expect((await eventsOf({ dest: settings.dest })).map(({ id }) => id)).toEqual(['e2', 'e3', 'e1', 'e0', 'e4']);
+});

@@ -249,6 +249,18 @@ describeWith('postgres', 'temporal')('a consumer that keeps its events in Postgr
         0,
         all.filter((text) => text !== young[1]).sort(),
       ]);
+
+      await postgres.query('ALTER TABLE guarded RENAME TO away');
+      await until(async () => (await gauge('failed')) === 1);
+      expect((await run('status')).json.notices.join()).toMatch(/last turn of the guard.*has failed.*does not exist/);
+      await postgres.query('ALTER TABLE away RENAME TO guarded');
+      await until(async () => (await gauge('failed')) === 0);
+
+      await outage(11, 20);
+      await until(async () => (await gauge('waiting')) === 11);
+      expect((await run('schedule', 'delete')).stderr).toMatch(/under way is cancelled/);
+      await until(async () => (await gauge('waiting')) === 0);
+      expect((await run('approve')).code).toBe(2);
       expect(ledger.consumer.requests).toHaveLength(32);
     } finally {
       server.child.kill('SIGINT');

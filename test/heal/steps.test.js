@@ -87,6 +87,8 @@ test('a file confirms nothing until it has changed, and does not send the same e
   writeFileSync(have, 'a\nb\n');
   expect(await heal(settings)).toMatchObject({ code: 1, sent: 2, missingAfter: null, confirmed: false });
   await expect(heal(settings)).rejects.toThrow(/has not changed since heal/);
+  writeFileSync(`${have}.copy`, 'a\nb\n');
+  await expect(heal({ ...settings, have: `${have}.copy` })).rejects.toThrow(/has not changed since heal/);
   writeFileSync(have, 'a\nb\nc\nd\n');
   expect(await heal(settings)).toMatchObject({ code: 0, confirmed: true });
   expect(consumer.posts()).toEqual(['c', 'd']);
@@ -125,6 +127,82 @@ test('a stopped heal goes on where it was, and meanwhile another to the same tar
   expect(await heal(settings)).toMatchObject({ code: 0, runId: stopped.runId, missingBefore: 3, sent: 3 });
 });
 
+describe('it is not confirmed, and says why,', () => {
+  const twoRows = (other) => ({
+    [pismoKey('2024-04-01T09:00:00')]: event('a', '2024-04-01T09:00:00') + event('b', '2024-04-01T09:00:01'),
+    ...other,
+  });
+  const healOf = async (objects, had, more) => {
+    const [consumer, { source, dest }] = [await consumerWith(...had), smallArchive(root)];
+    const result = await heal({ source: writeObjects(`${source}-own`, objects), dest, ...consumer.settings, ...more });
+    return { ...result, posts: consumer.posts(), said: result.notices.join(' ') };
+  };
+
+  test.each([{ from: '2023-04-01', to: '2023-04-01' }, { where: `event_id = 'A'` }])(
+    'where %j has no event',
+    async (more) => {
+      expect(await healOf(twoRows(), ['a'], more)).toMatchObject({
+        ...{ code: 3, events: 0, confirmed: false },
+        said: expect.stringMatching(/nothing was compared/),
+      });
+    },
+  );
+
+  test('where the archive has two contents under one id', async () => {
+    const objects = twoRows({ [pismoKey('2024-04-01T09:05:00')]: event('b', '2024-04-01T09:00:01', { amount: 9 }) });
+    expect(await healOf(objects, ['a'])).toMatchObject({
+      ...{ code: 3, missingAfter: 0, confirmed: false },
+      said: expect.stringMatching(/1 conflict/),
+    });
+  });
+
+  test('where one id stands for two events, but not where it stands for the same one twice', async () => {
+    const later = (data) => twoRows({ [pismoKey('2024-04-05T09:00:00')]: event('b', '2024-04-01T09:00:01', data) });
+    expect(await healOf(later({ amount: 9 }), ['a', 'b'])).toMatchObject({
+      ...{ code: 3, confirmed: false },
+      said: expect.stringMatching(/differ under 1 shared id/),
+    });
+    expect(await healOf(later(), ['a'])).toMatchObject({
+      code: 0,
+      posts: ['b'],
+      said: expect.stringMatching(/1 second row/),
+    });
+  });
+});
+
+test('it tells of ids that the table lacks or that are listed twice, and of where it took them from', async () => {
+  const consumer = await consumerWith();
+  consumer.answer = () => ({ status: 200, text: JSON.stringify({ applied: [], failed: [...'abcdd', 'lost'] }) });
+  const { idColumn, notices } = await heal({ ...smallArchive(root), ...consumer.settings });
+  expect([idColumn, ...notices]).toEqual([
+    'failed',
+    expect.stringMatching(/lists 1 id that the table does not have/),
+    expect.stringMatching(/lists 1 id more than once/),
+  ]);
+});
+
+test('it asks anew where another heal has sent while the answer was on its way', async () => {
+  const consumer = await consumerWith('a');
+  const [settings, { answer }] = [{ ...smallArchive(root), ...consumer.settings }, consumer];
+  consumer.answer = async (request) => {
+    consumer.answer = answer;
+    const stale = await answer(request);
+    await heal({ ...settings, from: '2024-04-01' });
+    return stale;
+  };
+  expect(await heal(settings)).toMatchObject({ code: 0, sent: 0 });
+  expect(consumer.posts()).toEqual(['b', 'c', 'd']);
+});
+
+test('two heals that begin at once never both send', async () => {
+  const consumer = await consumerWith('a');
+  const settings = { ...smallArchive(root), ...consumer.settings };
+  const both = [await begin(settings), await begin({ ...settings, from: '2024-04-01' })];
+  await Promise.allSettled(both.map(finish));
+  await heal(settings);
+  expect(consumer.posts()).toEqual(['b', 'c', 'd']);
+});
+
 describe('a guard', () => {
   const guard = { settleMs: HOUR, everyMs: HOUR };
   const ago = (hours) => iso(Date.now() - hours * HOUR);
@@ -138,7 +216,7 @@ describe('a guard', () => {
       primordialDate: ago(100),
       ...consumer.settings,
     };
-    return { consumer, turn: () => heal(settings, guard) };
+    return { consumer, settings, turn: (settleMs = HOUR) => heal(settings, { ...guard, settleMs }) };
   }
 
   test('keeps an old event in sight for as long as it is missing, and then only its look-back', async () => {
@@ -159,6 +237,27 @@ describe('a guard', () => {
     consumer.ids.clear();
     expect(await turn()).toMatchObject({ state: 'waiting', missing: 2, why: expect.stringMatching(/looks wrong/) });
     expect(consumer.posts()).toEqual(['lost']);
+  });
+
+  test('leaves no unread time at the end of its window, with the default settling time', async () => {
+    const { turn } = await guarded({ had: 5 });
+    expect(await turn(HOUR / 4)).toMatchObject({ code: 0, coverage: { spans: [] } });
+  });
+
+  test('compares an event that is synced after it has left the look-back', async () => {
+    const { consumer, settings, turn } = await guarded({ had: 5 });
+    for (let turns = 0; turns < 2; turns++) await turn();
+    writeObjects(settings.source, { [pismoKey(ago(2))]: event('late', ago(70)) });
+    await turn();
+    expect(consumer.posts()).toEqual(['late']);
+  });
+
+  test('gives a consumer the settling time to list what it has accepted', async () => {
+    const { consumer, turn } = await guarded({ listed: 7, queued: 6, had: 5 });
+    consumer.onEvent = (id) => (id === 'queued' ? {} : undefined);
+    expect(await turn()).toMatchObject({ sent: 2, missingAfter: 1 });
+    expect(await turn()).toMatchObject({ state: 'waiting', why: expect.stringMatching(/may still be at work/) });
+    expect(await turn(1)).toMatchObject({ sent: 1 });
   });
 
   test('ends a turn whose replay has stopped, and asks anew at the next', async () => {

@@ -67,6 +67,18 @@ export const HEAL_SCENARIOS = {
     consumer.stop();
   },
 
+  async 'guard-records-its-failure'(stage) {
+    const held = stage.hold({ name: 'findMissing' });
+    const settings = { primordialDate: DAYS[0], snapshotTime: '2024-04-04' };
+    const { consumer, handle } = await healing(stage, settings, { settleMs: 1000, everyMs: 1000 });
+    consumer.answer = () => ({ status: 401 });
+    held.release();
+    const { cause } = await handle.result().catch((error) => error);
+    assert.deepEqual([cause.type, countsOf(cause.details[0])], ['RunIncomplete', ['stopped', null, 0, null]]);
+    assert.match(cause.details[0].error, /answered 401/);
+    consumer.stop();
+  },
+
   async 'guard-syncs-while-it-waits'(stage) {
     const settings = { maxHeal: 3, primordialDate: DAYS[0], snapshotTime: '2024-04-04' };
     const { consumer, handle } = await healing(stage, settings, { settleMs: 1000, everyMs: 1000 });

@@ -1,10 +1,10 @@
 // What the evidence says of each consumer now.
 
-import { changesOf } from '../../ledger/entry.js';
+import { objectsGained } from '../../ledger/gained-objects.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
 import { grouped, plural } from '../../model/counts.js';
-import { showsWhole } from '../../model/evidence.js';
+import { caveatsOf, showsWhole } from '../../model/evidence.js';
 import { describeSelection, iso, overlaps, shortTime, type Window } from '../../model/time.js';
 import { type Asked, comparisonsIn, covers, looksAgain } from './comparisons.js';
 import type { Recorded } from './records.js';
@@ -31,19 +31,9 @@ const consumerOf = ({ list: { place, query } }: Asked) => JSON.stringify([place,
 const settles = (later: Asked, earlier: Asked) =>
   consumerOf(later) === consumerOf(earlier) && looksAgain(later, earlier);
 
-async function hasGained(ledger: Ledger, { version }: State, { entry, window, org }: Asked): Promise<boolean> {
-  for await (const later of ledger.entries(entry + 1, version)) {
-    const objects = changesOf(later).flatMap((change) => (change.org === (org ?? change.org) ? change.objects : []));
-    const isNew = later.kind === 'commit' || later.kind === 'restore';
-    if (
-      isNew &&
-      objects.some(
-        ({ state, written, firstTime, lastTime }) =>
-          state === 'committed' && written > 0 && overlaps(window, firstTime, lastTime),
-      )
-    )
-      return true;
-  }
+async function hasGained(ledger: Ledger, state: State, asked: Asked): Promise<boolean> {
+  for await (const { firstTime, lastTime } of objectsGained(ledger, state, asked))
+    if (overlaps(asked.window, firstTime, lastTime)) return true;
   return false;
 }
 
@@ -73,6 +63,7 @@ function detailOf(
       `Replays have sent ${plural(sentSince, 'event')} since, and it was not asked again.`,
     untimedMissing > 0 && `It lacked ${plural(untimedMissing, 'row')} with no time.`,
     !isCovered && 'The table itself was not known to have every event of that window.',
+    ...caveatsOf(asked),
     isStale && 'The table has taken in objects of that window since.',
     isPart && missing === 0 && "That is only a part of this report's selection.",
   ]
@@ -106,7 +97,7 @@ export async function standingsOf(
     const confirmed = showsWhole(asked) && !isStale && !isPart;
     // A file is a copy of one moment, and the next export may well have another name.
     const next = list.isLive ? undefined : all.findLast((other) => other.time > time && looksAgain(other, asked));
-    const isWanting = missing > 0 || asked.untimedMissing > 0 || isStale;
+    const isWanting = !showsWhole(asked) || isStale || caveatsOf(asked).length > 0;
     const assumption =
       next &&
       isWanting &&

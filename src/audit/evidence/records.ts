@@ -1,9 +1,9 @@
-import { countsOf, listReplays } from '../../deliver/replay/record.js';
+import { countsOf, doubtsOf, listReplays } from '../../deliver/replay/record.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { firstEntryOf, type State } from '../../ledger/state.js';
 import { compareText } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
-import { describeActor, type Evidence, showsWhole } from '../../model/evidence.js';
+import { describeActor, doubtLines, type Evidence, showsWhole } from '../../model/evidence.js';
 import { runTimeOf } from '../../model/run.js';
 import { iso, overlaps, type Window } from '../../model/time.js';
 import { comparisonsIn, covers } from './comparisons.js';
@@ -49,11 +49,12 @@ export async function readEvidence(ledger: Ledger, state: State): Promise<Record
       target: sending.target.url,
       runId,
       counts,
+      ...doubtsOf(replay),
       time,
       entry: end ? null : (known?.entry ?? null),
     });
     const ofHeal = all.get(`heal ${heal}`);
-    if (ofHeal && !hasEnded(ofHeal)) ofHeal.counts = counts;
+    if (ofHeal && !hasEnded(ofHeal)) Object.assign(ofHeal, { counts }, doubtsOf(replay));
   }
   const records = [...all.values()].sort((a, b) => compareText(a.runId, b.runId));
   const comparisons = comparisonsIn(records);
@@ -104,6 +105,14 @@ export interface EvidenceRecord {
   confirmed: boolean | null;
   /** Of a replay that is no part of a heal: whether a diff or a heal has compared all of its events since. */
   comparedSince: boolean | null;
+  /** The field of the list that held the ids, where it has a name. */
+  idColumn: string | null;
+  /** After crashes and lost answers: how many arrivals may have been repeats, and whether more than `sent` may have arrived. */
+  mostRepeats: number | null;
+  mayHaveMore: boolean | null;
+  /** Of a guard's turn: the same for each turn of that guard, and why it stopped. */
+  guard: string | null;
+  error: string | null;
 }
 
 /** The comparison that says how the consumer stood at the end. After a heal has sent events, its first one does not. */
@@ -130,16 +139,31 @@ export function toEvidenceRecord(recorded: Recorded): EvidenceRecord {
       missingAfter: after?.missing ?? null,
       confirmed: action === 'replay' ? null : last !== undefined && showsWhole(last),
       comparedSince: recorded.heal === undefined ? (recorded.comparedSince ?? null) : null,
+      idColumn: list?.column ?? null,
+      mostRepeats: counts ? (recorded.mostRepeats ?? 0) : null,
+      mayHaveMore: counts ? (recorded.mayHaveMore ?? false) : null,
+      guard: recorded.guard ?? null,
+      error: recorded.error ?? null,
     },
   };
 }
 
-/** What was sent and has not ended, or that nobody has looked for since. */
-export const unconfirmedOf = (evidence: readonly EvidenceRecord[]): string[] =>
-  evidence.flatMap(({ action, runId, target, heal, sent, endedAt, comparedSince }) => {
+/** A guard that fails, and what was sent and has not ended, or that nobody has looked for since. */
+export function unconfirmedOf(evidence: readonly EvidenceRecord[]): string[] {
+  const lastTurns = new Map(evidence.map(({ guard, runId }) => [guard, runId]));
+  return evidence.flatMap(({ action, runId, target, heal, sent, endedAt, comparedSince, guard, error }) => {
+    if (error !== null && lastTurns.get(guard) === runId)
+      return `The last turn of the guard of ${target}, ${runId}, has failed. ${error}`;
     if (action === 'diff' || heal !== null) return [];
     if (endedAt === null) return `The ${action} ${runId} to ${target} has not ended.`;
     return comparedSince === false && sent
       ? `The replay ${runId} sent ${plural(sent, 'event')} to ${target}. No diff has checked since that it has them.`
       : [];
   });
+}
+
+/** Where a target may have got more than the counts say. A heal's replay speaks for it. */
+export const doubtsIn = (evidence: readonly EvidenceRecord[]): string[] =>
+  evidence.flatMap((record) =>
+    record.action === 'replay' ? doubtLines(record).map((line) => `Replay ${record.runId}: ${line}`) : [],
+  );

@@ -5,6 +5,7 @@ import type { Selection } from '../../deliver/selection/selection.js';
 import { recordEvidence, thisActor } from '../../ledger/evidence.js';
 import { type Coverage, hidesEvents, isMendable } from '../../model/coverage.js';
 import { isOurs, UsageError } from '../../model/errors.js';
+import { caveatsOf } from '../../model/evidence.js';
 import { EXIT, newRunId } from '../../model/run.js';
 import type { Settings } from '../config/flags.js';
 import type { Observer } from '../temporal/observer.js';
@@ -29,6 +30,8 @@ async function record(
   { log }: Observer,
 ): Promise<string | null> {
   const [runId, before] = [newRunId(), await comparisonOf(selection, coverage)];
+  // The answer itself has the ids that the table lacks, and tells of a selection with no event.
+  for (const caveat of caveatsOf({ ...before, events: 1, strangers: 0 })) log(caveat);
   try {
     const { store } = await ledgerAt(settings);
     await recordEvidence(store, runId, {

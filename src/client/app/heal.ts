@@ -3,15 +3,19 @@ import { privateKeyIn } from '../../audit/evidence/keys.js';
 import { maskKeyOf } from '../../deliver/mask/modes.js';
 import { type Preview, previewOf } from '../../deliver/replay/preview.js';
 import { countsOf, recordedReplay, writeFile } from '../../deliver/replay/record.js';
+import { firstCopies } from '../../deliver/selection/shared-ids.js';
 import { withSelectionIn } from '../../deliver/selection/with-selection.js';
-import { criteriaOf, refuseStaleFile } from '../../heal/find.js';
-import { latestHeal } from '../../heal/record.js';
+import { criteriaOf } from '../../heal/find.js';
+import { type HealRecord, latestHeal } from '../../heal/record.js';
 import { healResult } from '../../heal/result.js';
+import { refuseStaleFile } from '../../heal/rivals.js';
 import type { Coverage } from '../../model/coverage.js';
 import { isOurs, UsageError } from '../../model/errors.js';
+import { caveatsOf } from '../../model/evidence.js';
 import type { HealResult } from '../../model/heal.js';
 import type { HealSpec } from '../../model/heal-spec.js';
 import type { Job } from '../../model/job.js';
+import { shortTime } from '../../model/time.js';
 import { streamOf } from '../../outputs/registry.js';
 import { secretsOf } from '../../outputs/streams/http/secrets.js';
 import { openStore } from '../../stores/open.js';
@@ -30,6 +34,10 @@ import { pagePlaceOf, type ReportPage, reportPage } from './report-page.js';
 
 const STOPPED_HEAL =
   'Stopped here. The heal stays open, and any other worker goes on with it. Run the same command to go on.';
+
+const goesOn = ({ runId, before }: HealRecord) =>
+  `Heal ${runId} is open, and goes on with the events that the consumer lacked at ${shortTime(before?.time ?? 0)}. ` +
+  `If it may have got them in another way since, end it with "salvage cancel --run ${runId}" and begin anew.`;
 
 /** What a heal would send. */
 export interface HealPreview extends Omit<Preview, 'selected'> {
@@ -79,7 +87,7 @@ export async function previewHeal(settings: Settings, observer: Observer): Promi
   if (last?.replay && last.before && !last.end) {
     const { selected, sent, refused } = countsOf(await recordedReplay(ledger.store, last.replay));
     const { events, missing: missingBefore } = last.before;
-    const notices = [`Heal ${last.runId} of this command is open, and would go on where it was.`];
+    const notices = [goesOn(last)];
     return {
       ...head,
       events,
@@ -99,12 +107,17 @@ export async function previewHeal(settings: Settings, observer: Observer): Promi
     observer.signal,
     async (selection, coverage) => {
       const before = await comparisonOf(selection, warnOf(coverage, observer));
-      refuseStaleFile(spec, last?.lastSent, before);
+      await refuseStaleFile(ledger.store, { spec, scope: selection.scope }, before);
+      const preview = await previewOf(selection, {
+        ...spec,
+        takes: before.copies ? await firstCopies(selection) : undefined,
+      });
       return {
         ...head,
         events: before.events,
         missingBefore: before.missing,
-        ...(await previewOf(selection, spec)),
+        ...preview,
+        notices: [...preview.notices, ...caveatsOf(before)],
         coverage,
       };
     },
@@ -123,11 +136,14 @@ export async function heal(settings: Settings, observer: Observer): Promise<Heal
 }
 
 /** Gives an open heal's replay the new way of sending. Returns the id of the command's last heal, where that has ended. */
-async function takeUp({ dest }: Job, { sending, key }: HealSpec): Promise<string | undefined> {
+async function takeUp({ dest }: Job, { sending, key }: HealSpec, { log }: Observer): Promise<string | undefined> {
   try {
     const store = await openStore(dest);
     const last = await latestHeal(store, key);
-    if (last?.replay && !last.end) await writeFile(store, last.replay.name, 'sending', sending);
+    if (last?.replay && !last.end) {
+      await writeFile(store, last.replay.name, 'sending', sending);
+      log(goesOn(last));
+    }
     return last?.end && last.runId;
   } catch (error) {
     // On a cluster, the workers may be the only ones with access.
@@ -144,7 +160,7 @@ export async function withHealSession<T>(
   observer: Observer,
   use: (session: Session, result: HealResult) => T | Promise<T>,
 ): Promise<T> {
-  const [waiting, ended] = [whileWaiting(observer, STOPPED_HEAL), await takeUp(job, spec)];
+  const [waiting, ended] = [whileWaiting(observer, STOPPED_HEAL), await takeUp(job, spec, observer)];
   const options = {
     queue: healWorkflowId(job.dest.url, spec),
     work: 'embedded',

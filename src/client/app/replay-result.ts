@@ -1,14 +1,16 @@
 import { ordersFor } from '../../deliver/replay/orders.js';
-import { countsOf, recordedReplay } from '../../deliver/replay/record.js';
+import { countsOf, doubtsOf, recordedReplay } from '../../deliver/replay/record.js';
 import { refusalsFolder, refusedPath } from '../../deliver/replay/refusals.js';
 import { plural } from '../../model/counts.js';
 import type { Coverage } from '../../model/coverage.js';
+import { type Doubts, doubtLines } from '../../model/evidence.js';
 import type { ReplayCounts, ReplayRef } from '../../model/replay.js';
+import { iso } from '../../model/time.js';
 import { openStore } from '../../stores/open.js';
 import { replayGoesOn } from '../temporal/replay.js';
 import type { LastMoved } from './last-moved.js';
 
-export interface ReplayResult extends ReplayCounts {
+export interface ReplayResult extends ReplayCounts, Doubts {
   /** Absent where no event was selected, so that no replay began. */
   runId?: string;
   kind: 'replay';
@@ -47,16 +49,17 @@ export async function replayResult(replay: ReplayRef, { live, ifOpen }: Remarks 
   const record = await recordedReplay(store, replay);
   const { runId, name, end, progress, sending, about } = record;
   const isPaused = !end && (await ordersFor(store, name)).pausedAt !== undefined;
-  const counts = countsOf(record);
+  const [counts, doubts] = [countsOf(record), doubtsOf(record)];
   const stopped = end ? undefined : progress.stopped;
+  const wait = !end && (progress.wait?.until ?? 0) > Date.now() ? progress.wait : undefined;
   const refusals = counts.refused > 0 ? `${replay.dest.url}/${(end ? refusedPath : refusalsFolder)(name)}` : undefined;
   const notices = [
     ...(stopped ? [stopped.why, stopped.answer && `Its answer began: ${stopped.answer}`, replayGoesOn(replay)] : []),
     refusals && `What was refused, and why: ${refusals}`,
-    end?.mayHaveMore &&
-      'A sender crashed or got no answer, so some of the events that count as not sent may have arrived.',
+    ...doubtLines(doubts),
     about?.inexact &&
       `${plural(about.inexact, 'event')} could only be put together from the columns, so a signature may not hold.`,
+    wait && `It waits until ${iso(wait.until)} to try again. ${wait.why}`,
     end || stopped ? undefined : ifOpen,
   ].filter((notice): notice is string => Boolean(notice));
   const status = end?.status ?? (stopped ? 'stopped' : isPaused ? 'paused' : (live ?? 'interrupted'));
@@ -68,6 +71,7 @@ export async function replayResult(replay: ReplayRef, { live, ifOpen }: Remarks 
     ...counts,
     unsent: counts.selected - counts.sent - counts.refused,
     ...(about?.inexact && { inexact: about.inexact }),
+    ...doubts,
     ...(refusals && { refusals }),
     ...(stopped && { error: stopped.why }),
     notices,

@@ -1,15 +1,17 @@
 import type { ScheduleSpec } from '@temporalio/client';
-import { parseDuration } from '../../model/duration.js';
+import { describeDuration, parseDuration } from '../../model/duration.js';
 import { UsageError } from '../../model/errors.js';
 import { kebab } from '../../model/flag.js';
 import type { HealSpec } from '../../model/heal-spec.js';
+import { BATCH_MS } from '../../model/key-time.js';
 import type { Settings } from '../config/flags.js';
 import { healRequestOf, recoverySettingsOf } from '../config/heal-request.js';
 import { destOf, syncJobOf } from '../config/job.js';
 import type { Observer } from '../temporal/observer.js';
 import type { SyncSchedule } from '../temporal/schedules.js';
-import { createSchedule, findSchedule, listSchedules } from '../temporal/schedules.js';
+import { createSchedule, findSchedule, listSchedules, openTurnsOfGuard } from '../temporal/schedules.js';
 import { DEFAULT_TASK_QUEUE, type Session, withSession } from '../temporal/session.js';
+import { isUnknownWorkflow } from '../temporal/workflow-handle.js';
 import { checkNewJob } from './recover.js';
 
 const DEFAULT_SETTLE = '15m';
@@ -63,6 +65,11 @@ export async function scheduleSync(
   const guard = guardOf(settings, observer);
   const when = settings.cron ?? `every ${settings.every ?? '1h'}`;
   const job = await checkNewJob(asked, settings, observer);
+  if (guard?.guard && guard.guard.settleMs < BATCH_MS)
+    observer.log(
+      `--settle is shorter than the ${describeDuration(BATCH_MS)} that an event may take to reach the archive, ` +
+        'so the guard will heal, but no turn can confirm the end of its window.',
+    );
   return connected(settings, observer, async (session) => {
     const id = await createSchedule(session, { name: settings.name, job, spec, when, guard });
     return { id, when, taskQueue: session.embedded ? undefined : session.taskQueue };
@@ -76,7 +83,16 @@ export function steerSchedule(settings: Settings, action: keyof typeof ACTIONS, 
   const { method, status } = ACTIONS[action];
   return connected(settings, observer, async (session) => {
     const handle = await findSchedule(session, settings.name, settings.dest && destOf(settings).url);
+    const turns = action === 'resume' ? [] : await openTurnsOfGuard(handle);
     await handle[method]();
+    // A turn that waits for an approval would live on, and could still send.
+    for (const workflowId of turns) {
+      await session.client.workflow
+        .getHandle(workflowId)
+        .cancel()
+        .catch((error) => isUnknownWorkflow(error) || Promise.reject(error));
+      observer.log('The turn that was under way is cancelled.');
+    }
     return { id: handle.scheduleId, status };
   });
 }

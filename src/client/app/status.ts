@@ -101,6 +101,11 @@ export async function liveStatus(
         : `waits for an approval to send ${plural(heal.before?.missing ?? 0, 'event')}`;
     status.notices.push(`Heal ${heal.runId} ${stands}. Add --run ${heal.runId} to see it.`);
   }
+  for (const { runId, spec, end } of settings.run === undefined ? heals : [])
+    if (spec.guard && end?.error)
+      status.notices.push(
+        `The last turn of the guard of ${spec.sending.target.url}, ${runId}, has failed. ${end.error}`,
+      );
   return withLag(settings, ledger, settings.watch ? await readExisting(ledger) : state, status);
 }
 

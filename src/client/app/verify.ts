@@ -13,7 +13,7 @@ import { contextOf } from './context.js';
 import { ledgerAt } from './find-run.js';
 import { carryOut } from './rollback.js';
 
-const NO_SOURCE = 'The source was not checked: with --signature, --deep or --source does that.';
+const NO_SOURCE = 'The source was not checked. To check it beside the signature, add --deep or --source.';
 const LOST_WORK =
   'It and any later entries were lost, and the repair has taken what they did out of the table. Repeat the runs that wrote them.';
 

@@ -1,4 +1,4 @@
-import { type EvidenceRecord, unconfirmedOf } from '../../audit/evidence/records.js';
+import { doubtsIn, type EvidenceRecord, unconfirmedOf } from '../../audit/evidence/records.js';
 import { grouped } from '../../model/counts.js';
 import { csvCell } from '../../model/csv.js';
 import { kebab } from '../../model/flag.js';
@@ -45,7 +45,12 @@ export function evidenceLines({ evidence, consumers }: EvidenceReport): string[]
     consumers.length > 0
       ? consumers.map(({ detail }) => detail)
       : ['Not confirmed whole: no consumer was asked what it has.'];
-  return [...tableLines(HEADER, evidence.map(cellsOf)), ...standings, ...unconfirmedOf(evidence)];
+  return [
+    ...tableLines(HEADER, evidence.map(cellsOf)),
+    ...standings,
+    ...unconfirmedOf(evidence),
+    ...doubtsIn(evidence),
+  ];
 }
 
 export function printEvidence(settings: Settings, report: EvidenceReport): number {

@@ -7,14 +7,12 @@ import type { HealOutcome } from '../app/heal.js';
 import type { Settings } from '../config/flags.js';
 import { note, printResult } from './output.js';
 
-function verdictOf({ confirmed, missingAfter, missingRefused, events }: HealOutcome): string {
-  if (confirmed)
-    return events === 0
-      ? 'The window has no event, so the consumer lacks none.'
-      : 'Confirmed: the consumer has every event of the window.';
+function verdictOf({ confirmed, missingAfter, missingRefused, events, coverage }: HealOutcome): string {
+  if (confirmed) return 'Confirmed: the consumer has every event that the archive has of the window.';
+  if (events === 0) return 'Not confirmed.';
   if (missingAfter === null) return 'Not confirmed: no answer of the consumer shows that it has the events.';
   if (missingAfter === 0)
-    return 'The consumer has every event that the table has of the window, but the table may lack some.';
+    return `Not confirmed: the consumer lists every id that the table has of the window, but ${coverage?.complete ? 'that does not show it whole' : 'the table may lack some'}.`;
   return `Not whole: the consumer lacks ${plural(missingAfter, 'event')}${missingRefused > 0 ? `, of which it refused ${grouped(missingRefused)}` : ''}.`;
 }
 
@@ -32,6 +30,7 @@ export function healLines(result: HealOutcome): string[] {
           `${plural(events, 'event')} ${times.join(' ') || 'in the table'}: ${grouped(missingBefore)} missing before, ${grouped(sent)} sent, ${grouped(refused)} refused${after}.`,
         ]),
     verdictOf(result),
+    ...(result.idColumn ? [`The consumer's ids are those under ${JSON.stringify(result.idColumn)}.`] : []),
     ...limitsOf(result),
     ...(page && verdict ? [`Wrote ${page}: ${verdict.headline}.`] : []),
   ];

@@ -1,6 +1,7 @@
 import type { Sending } from '../../deliver/replay/record.js';
 import { grouped } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
+import { kebab } from '../../model/flag.js';
 import { shortHash } from '../../model/hash.js';
 import type { MessageOptions } from '../../model/message-options.js';
 import { parseWindow } from '../../model/time.js';
@@ -38,8 +39,9 @@ export function replayRequestOf(settings: Settings): ReplayRequest {
     throw new UsageError('--target is missing. Give the URL of an HTTP endpoint, a queue, a topic or a stream.');
   for (const name of ['concurrency', 'batch'] as const)
     if ((settings[name] ?? 0) > MOST[name]) throw new UsageError(`--${name} may be ${grouped(MOST[name])} at most.`);
-  if (settings.batchFormat && batch === undefined)
-    throw new UsageError('--batch-format belongs to --batch. Add that, or leave this out.');
+  for (const name of ['batchFormat', 'dedupesBy'] as const)
+    if (settings[name] && batch === undefined)
+      throw new UsageError(`--${kebab(name)} belongs to --batch. Add that, or leave this out.`);
   const access = { endpoint: endpoint && canonicalEndpoint(endpoint), profile, region };
   const { spec, identity, secrets = {} } = parseTarget(target, access, settings);
   const { from, to, run, where, idColumn } = settings;

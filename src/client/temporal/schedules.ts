@@ -105,3 +105,9 @@ export async function findSchedule(
   const fault = name === undefined ? 'Name the schedule.' : `Salvage has no schedule "${name}".`;
   throw new UsageError(`${fault} ${ids.length > 0 ? `There are: ${someOf(ids)}.` : 'There are none.'}`);
 }
+
+/** The workflow ids. A schedule that only syncs has none. */
+export async function openTurnsOfGuard(handle: ScheduleHandle): Promise<string[]> {
+  const { action, info } = await handle.describe();
+  return action.workflowType === 'healWorkflow' ? info.runningActions.map(({ workflow }) => workflow.workflowId) : [];
+}

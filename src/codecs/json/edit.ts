@@ -7,8 +7,11 @@ import { childrenOf, endOfValue, skipSpace } from './walk.js';
 
 export const REMOVED = Symbol('removed');
 
-/** Gives a value's new JSON, or undefined to leave it. A removed member takes its key and a comma with it. */
-export type Edit = (value: Buffer) => Buffer | typeof REMOVED | undefined;
+/**
+ * Gives a value's new JSON, or undefined to leave it. A removed member takes its key and a comma with it.
+ * `isOpaque` marks a string on the way, which may hold the value and cannot be looked into.
+ */
+export type Edit = (value: Buffer, isOpaque?: boolean) => Buffer | typeof REMOVED | undefined;
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 
@@ -58,13 +61,15 @@ export function editValue(value: Buffer, path: Pattern, edit: Edit): ReturnType<
   return Buffer.concat([...parts, value.subarray(children.at(-1)?.end)]);
 }
 
-function editQuoted(string: Buffer, path: Pattern, edit: Edit): Buffer | undefined {
+function editQuoted(string: Buffer, path: Pattern, edit: Edit): ReturnType<Edit> {
   const text = textOf(string);
-  if (!/^\s*[[{]/.test(text)) return undefined;
+  if (!/^\s*[[{"]/.test(text)) return undefined;
   const inner = Buffer.from(text);
   const start = startOfJson(inner);
-  const edited = start === undefined ? undefined : editText(inner, start, path, edit);
-  return edited instanceof Buffer ? Buffer.from(JSON.stringify(edited.toString())) : undefined;
+  if (start === undefined)
+    return path.every((step) => typeof step !== 'string' || text.includes(step)) ? edit(string, true) : undefined;
+  const edited = editText(inner, start, path, edit);
+  return edited instanceof Buffer ? Buffer.from(JSON.stringify(edited.toString())) : edited;
 }
 
 /** A string's content, or any other value as it is written. */
@@ -73,8 +78,8 @@ export const textOf = (value: Buffer): string => (value[0] === QUOTE ? JSON.pars
 /** The first value at the path that is not null, as text. */
 export function textAt(text: Buffer, start: number, path: Pattern): string | undefined {
   let found: string | undefined;
-  editValue(text.subarray(start), path, (value) => {
-    found ??= value.toString('latin1', 0, 5) === 'null' ? undefined : textOf(value);
+  editValue(text.subarray(start), path, (value, isOpaque) => {
+    found ??= isOpaque || value.toString('latin1', 0, 5) === 'null' ? undefined : textOf(value);
     return undefined;
   });
   return found;

@@ -106,6 +106,6 @@ export async function* idsOverHttp(
       throw new UsageError(
         `--have ${have.url} links to a next page on another server, or to one that it gave before. Mend its Link header.`,
       );
-    yield pages.add(answer.body, { isLast: !next, total: Number(answer.headers['x-total-count']) });
+    yield pages.add(answer.body, { isLast: !next, headers: answer.headers });
   }
 }

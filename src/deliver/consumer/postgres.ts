@@ -10,14 +10,26 @@ const QUOTED_OR_REMARK = /'(?:[^']|'')*'|"(?:[^"]|"")*"|--.*|\/\*[\s\S]*?\*\//g;
 /** The classes of SQLSTATE that the query is to blame for: its syntax and names, its values, and trying to write. */
 const OF_THE_QUERY = /^(?:42|22|25|0A|08P01|3F)/;
 
-/** Postgres refuses a value that the statement has no place for. */
-const placesIn = (query: string) =>
-  Math.max(0, ...Array.from(query.replace(QUOTED_OR_REMARK, '').matchAll(/\$(\d+)/g), ([, place]) => Number(place)));
+const QUOTED_OR_PLACE = new RegExp(`${QUOTED_OR_REMARK.source}|\\$([12])\\b`, 'g');
+
+/** Postgres refuses a value that the statement has no place for, so the places are numbered anew as they come. */
+function withValues(query: string, window: Window): [text: string, values: string[]] {
+  const { from, to } = boundsOf(window);
+  const used: string[] = [];
+  const text = query.replace(QUOTED_OR_PLACE, (match, place?: string) => {
+    if (place === undefined) return match;
+    if (!used.includes(place)) used.push(place);
+    return `$${used.indexOf(place) + 1}`;
+  });
+  return [text, used.map((place) => (place === '1' ? from : to))];
+}
 
 function explainedForQuery(error: unknown, url: string): unknown {
   if (!(error instanceof pg.DatabaseError && OF_THE_QUERY.test(error.code ?? ''))) return explained(error, url);
   // The message of a data exception quotes a value, which must stay out of Temporal's history.
-  const cause = error.code?.startsWith('22') ? `a value does not fit its type (SQLSTATE ${error.code})` : error.message;
+  const cause = error.code?.startsWith('22')
+    ? `a value does not fit its type or its use (SQLSTATE ${error.code})`
+    : error.message;
   return new UsageError(
     `${url} refused --have-query: ${cause}. It must be one SELECT of the ids, in which $1 and $2 are the window's start and end as times.`,
   );
@@ -30,12 +42,12 @@ export async function* idsInPostgres(
   signal: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
   const connection = new Connection(parsePostgresUrl(url), signal);
-  const { from, to } = boundsOf(window);
+  const [text, values] = withValues(query, window);
   try {
     await connection.open();
     await connection.query('BEGIN READ ONLY');
     await connection.query(`SET LOCAL TIME ZONE 'UTC'`);
-    await connection.queryTexts(`DECLARE ids NO SCROLL CURSOR FOR ${query}`, [from, to].slice(0, placesIn(query)));
+    await connection.queryTexts(`DECLARE ids NO SCROLL CURSOR FOR ${text}`, values);
     for (;;) {
       const rows = await connection.queryTexts(`FETCH ${ROWS_AT_ONCE} FROM ids`);
       if (rows.length === 0) return;

@@ -16,16 +16,20 @@ export interface Masked {
 }
 
 /**
- * A path starts at the record. Only where that finds nothing in any row may it start at a column. One that finds
- * nothing either way is refused: a typing mistake would let the value through.
+ * A path is read from the record and from a column too, so that no event's content decides which is meant. One that
+ * finds nothing either way is refused: a typing mistake would let the value through.
  */
 export async function findMasks(options: MessageOptions, { format, original, rows, make }: Masked): Promise<Masker> {
   const key = maskKeyOf(options);
   const columns = format.columns.filter(({ isInternal }) => !isInternal);
-  const readings = (options.masks ?? []).map(({ path: text, mode }): Mask[] => {
+  const readings = (options.masks ?? []).map(({ path: text, mode }): Mask[][] => {
     const [path, edit] = [parsePattern(text, '--mask'), editFor(mode, key)];
     const column = columns.find(({ name }) => name === path[0]);
-    return [{ path, edit }, ...(column ? [{ column, path: path.slice(1), edit }] : [])];
+    const place = column && original?.placesOf({})[column.name];
+    // A column that is the record itself, or its member of that name, needs no reading of its own.
+    const isRecord = column?.name !== '_extra' && place?.length === 0;
+    const isApart = column && !isRecord && !(place?.length === 1 && place[0] === column.name);
+    return [[{ path, edit }, ...(isApart ? [{ column, path: path.slice(1), edit }] : [])]];
   });
   const chosen = await firstThatFit(readings, rows, (mask) => {
     const masker = new Masker([mask], columns, original);
@@ -42,7 +46,10 @@ export async function findMasks(options: MessageOptions, { format, original, row
     if (mask) return mask;
     throw new UsageError(
       `--mask ${options.masks?.[index]?.path} matches nothing in what would be sent or written, so it would hide nothing. ` +
-        'A path starts at the record or at a column, and its case counts. "salvage query" shows the events.',
+        'A path starts at the record or at a column, and its case counts. "salvage query" shows the events.' +
+        (original?.needsShape && options.body !== 'original'
+          ? ' A row has only some paths of its record; --body original has all.'
+          : ''),
     );
   });
   return new Masker(masks, columns, original);

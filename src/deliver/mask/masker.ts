@@ -38,17 +38,22 @@ export class Masker {
   private readonly masks: readonly Mask[];
 
   constructor(
-    masks: readonly Mask[],
+    /** For each of the user's masks, the ways in which its path is read. */
+    masks: readonly (readonly Mask[])[],
     private readonly columns: readonly ColumnSpec[],
     private readonly original: Original | undefined,
   ) {
-    this.masks = masks.map((mask, index) => ({
-      ...mask,
-      edit: (value) => {
-        this.met.add(index);
-        return mask.edit(value);
-      },
-    }));
+    this.masks = masks.flatMap((readings, index) =>
+      readings.map(
+        (mask): Mask => ({
+          ...mask,
+          edit: (value) => {
+            this.met.add(index);
+            return mask.edit(value);
+          },
+        }),
+      ),
+    );
   }
 
   record(bytes: Uint8Array, row: StoredRow): Uint8Array {

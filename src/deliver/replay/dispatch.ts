@@ -124,9 +124,7 @@ export class Dispatch {
     const request = schedule.take(pacer.burst);
     if (!request) return false;
     await pacer.take(request.events.length, this.cut.signal).catch(() => {});
-    // The process may have stood still for any time, so this is the last thing before the request.
-    if (this.mustEnd || !this.lease.isHeld) schedule.postpone(request);
-    else void this.fly(request);
+    void this.fly(request);
     return true;
   }
 
@@ -134,6 +132,21 @@ export class Dispatch {
     const { events } = request;
     this.flying.set(request, performance.now());
     this.tries.made += events.length;
+    try {
+      if (this.schedule.keysRequests) await this.saved();
+      // The process may have stood still for any time, so this is the last thing before the request.
+      if (this.mustEnd || !this.lease.isHeld) this.schedule.postpone(request);
+      else await this.request(request);
+    } catch (error) {
+      this.fail(error);
+    }
+    this.tries.answered += events.length;
+    this.flying.delete(request);
+    this.wake();
+  }
+
+  private async request(request: Request): Promise<void> {
+    const { events } = request;
     try {
       const isMasked = this.record.about?.messages?.masks !== undefined;
       const receipts = await receiptsOf(
@@ -145,11 +158,8 @@ export class Dispatch {
       if (receipts.some((receipt) => receipt.kind === 'later' && receipt.afterMs)) this.save();
     } catch (error) {
       this.schedule.postpone(request, { wasMade: true });
-      this.fail(error);
+      throw error;
     }
-    this.tries.answered += events.length;
-    this.flying.delete(request);
-    this.wake();
   }
 
   private snapshot(options?: { isLast: boolean }): Progress {
@@ -166,6 +176,13 @@ export class Dispatch {
       this.wake();
     });
     this.saving.catch((error) => this.fail(error));
+  }
+
+  /** Waits for a save that begins after this call. */
+  private async saved(): Promise<void> {
+    await this.saving;
+    this.save();
+    await this.saving;
   }
 
   private tend(): void {

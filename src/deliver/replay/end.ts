@@ -5,7 +5,16 @@ import type { ReplayEnding, ReplayRef } from '../../model/replay.js';
 import type { Store } from '../../stores/store.js';
 import { Lease, LeaseLost } from './lease.js';
 import { giveOrder } from './orders.js';
-import { countsOf, frozenFolder, notesOf, type ReplayRecord, recordedReplay, writeFile, writeOnce } from './record.js';
+import {
+  countsOf,
+  doubtsOf,
+  frozenFolder,
+  notesOf,
+  type ReplayRecord,
+  recordedReplay,
+  writeFile,
+  writeOnce,
+} from './record.js';
 import { joinRefusals } from './refusals.js';
 
 export function recordReplay(store: Store, record: ReplayRecord, status: Evidence['status']): Promise<void> {
@@ -22,6 +31,7 @@ export function recordReplay(store: Store, record: ReplayRecord, status: Evidenc
     target,
     messages,
     counts,
+    ...doubtsOf(record),
   });
 }
 
@@ -51,8 +61,8 @@ export async function endReplay(
 }
 
 async function endUnder(store: Store, record: ReplayRecord, lease: Lease, asked: ReplayEnding): Promise<void> {
-  const { sent, refused, held, retries = [], crashedAt } = lease.progress;
-  const progress = { sent, refused: refused + held.length, held: [], failures: 0 };
+  const { sent, refused, held, retries = [], crashedAt, mostRepeats } = lease.progress;
+  const progress = { sent, refused: refused + held.length, held: [], failures: 0, mostRepeats };
   const status = sent + progress.refused === record.selected ? 'completed' : 'cancelled';
   if (status !== 'completed' && asked === 'completed')
     throw new Error(`Replay ${record.runId} has events left, so it cannot be completed.`);
@@ -60,10 +70,11 @@ async function endUnder(store: Store, record: ReplayRecord, lease: Lease, asked:
   await lease.release({ ...lease.progress, ...progress, refusals: held });
   if (progress.refused > 0) await joinRefusals(store, record.name);
   await writeFile(store, record.name, 'progress', progress);
-  await recordReplay(store, { ...record, progress }, status);
   const mayHaveMore =
     status === 'cancelled' && (crashedAt !== undefined || retries.some(({ unansweredAt }) => unansweredAt));
-  await writeOnce(store, record.name, 'end', { status, endedAt: Date.now(), ...(mayHaveMore && { mayHaveMore }) });
+  const end: ReplayRecord['end'] = { status, endedAt: Date.now(), ...(mayHaveMore && { mayHaveMore }) };
+  await recordReplay(store, { ...record, progress, end }, status);
+  await writeOnce(store, record.name, 'end', end);
   const notes = notesOf(store, record.name);
   await notes.removeBefore((await notes.newest()).number);
 }

@@ -5,7 +5,7 @@ import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Store } from '../../stores/store.js';
-import { notesOf, type Progress, type ReplayRecord } from './record.js';
+import { mostRepeated, notesOf, type Progress, type ReplayRecord } from './record.js';
 import { keepRefusals, removeUnsavedRefusals } from './refusals.js';
 
 /** A holder sends nothing once its last save began this long ago. */
@@ -32,6 +32,7 @@ export class Lease {
     private readonly store: Store,
     private readonly name: string,
     private number: number,
+    private readonly mostUnsaved: number,
     /** As it was when the lease was taken. */
     readonly progress: Progress,
     /** The holder before did not give it up, so it may have sent events that its progress does not have. */
@@ -62,9 +63,12 @@ export class Lease {
         ...note,
         refusals: undefined,
         stopped: undefined,
-        ...(isAfterCrash && { crashedAt: Date.now() }),
+        ...(isAfterCrash && {
+          crashedAt: Date.now(),
+          mostRepeats: (note.mostRepeats ?? 0) + Math.min(record.selected, note.mostUnsaved ?? 0),
+        }),
       };
-      const lease = new Lease(store, record.name, number, progress, isAfterCrash);
+      const lease = new Lease(store, record.name, number, mostRepeated(record.sending), progress, isAfterCrash);
       try {
         await lease.save(progress);
         abandoned.delete(note.holder ?? '');
@@ -82,9 +86,9 @@ export class Lease {
   }
 
   /** Saves and renews. One call at a time. */
-  save = (progress: Progress) => this.write({ ...progress, holder: this.holder });
+  save = (progress: Progress) => this.write({ ...progress, holder: this.holder, mostUnsaved: this.mostUnsaved });
 
-  release = (progress: Progress) => this.write({ ...progress, holder: undefined });
+  release = (progress: Progress) => this.write({ ...progress, holder: undefined, mostUnsaved: undefined });
 
   /** Call it once no request is under way, where the lease could not be released. */
   abandon(): void {

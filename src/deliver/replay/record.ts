@@ -9,6 +9,7 @@ import { messageOf, UsageError, unlessMissing } from '../../model/errors.js';
 import {
   actorSchema,
   comparisonSchema,
+  type Doubts,
   listSchema,
   messageOptionsSchema,
   scopeSchema,
@@ -42,7 +43,13 @@ export const coverageSchema: z.ZodType<Coverage> = z.object({
       ...{ detail: z.string(), uncounted: z.literal(true).optional() },
     }),
   ),
-  ...{ omitted: count.optional(), rejected: count, untimed: count, unchecked: z.array(z.string()) },
+  ...{
+    omitted: count.optional(),
+    rejected: count,
+    conflicts: count.optional(),
+    untimed: count,
+    unchecked: z.array(z.string()),
+  },
 });
 
 /** What is known of a replay as it begins. */
@@ -84,19 +91,24 @@ const FILES = {
     next: count.optional(),
     /** The positions before `next` that are not done. With `--order-by`, nor are the later ones of the same group. */
     behind: z.array(count).optional(),
-    /** The requests that wait for another try. */
+    /** The requests that wait for another try, and the batches that may be under way. */
     retries: z
       .array(
         z.object({
           ...{ positions: z.array(count), failures: count, due: z.number(), why: optionalText },
           ...{ unansweredAt: z.number().optional(), isGivenUp: z.literal(true).optional() },
+          isUnderWay: z.literal(true).optional(),
         }),
       )
       .optional(),
     /** Who has the lease. */
     holder: optionalText,
+    /** How many events it may send beyond this note. */
+    mostUnsaved: count.optional(),
     /** When the lease was last taken from a holder that had not given it up. */
     crashedAt: z.number().optional(),
+    /** How many arrivals may have been repeats, after crashes and after attempts that got no answer. */
+    mostRepeats: count.optional(),
     /** How many requests may be under way, where the target's struggle has lowered that. */
     allowed: z.number().min(1).optional(),
     /** The waits of the whole replay in a row, and the present one. */
@@ -209,3 +221,9 @@ export const nextOf = ({ next, sent, refused, held }: Progress) => next ?? sent 
 /** The most events that are sent and not saved as such, and so the most that a crash repeats. */
 export const mostRepeated = ({ concurrency = 1, batch = 1 }: Pick<Sending, 'concurrency' | 'batch'>) =>
   Math.max(25, 4 * concurrency * batch);
+
+/** Where the target may have got more than the counts say. */
+export const doubtsOf = ({ progress: { mostRepeats }, end }: Pick<ReplayRecord, 'progress' | 'end'>): Doubts => ({
+  ...(mostRepeats && { mostRepeats }),
+  ...(end?.mayHaveMore && { mayHaveMore: true }),
+});

@@ -18,6 +18,13 @@ const SPLIT_AFTER = 4;
 /** With so many requests waiting for another try, no new one is begun. That bounds the saved progress. */
 const MOST_RETRIES = 1000;
 const WITHHELD = '(withheld, since --mask is given)';
+const NOT_SPLIT =
+  "The batch is not split, since one attempt got no answer. If the target drops repeats by each event's id, add --dedupes-by id.";
+
+const batchInDoubt = (events: number, status: Refused['status']) =>
+  `A batch of ${events} events got no answer, and its repeat got ${status}. The target may have all of them, or only some. ` +
+  `If that status means that it has seen the request's key, add --accept-status ${status} --dedupes-by key. ` +
+  "If it drops repeats by each event's id, add --dedupes-by id. Otherwise cancel, and ask it what it has with --have.";
 
 /** The events of one request. A request that fails is tried again with the same ones. */
 export interface Request {
@@ -38,16 +45,19 @@ function ruleFor({ sending, about }: ReplayRecord, { hasGroups, isAllOrNone }: T
   return hasGroups || (concurrency === 1 && (batch === 1 || isAllOrNone)) ? 'one' : 'none';
 }
 
-type Traits = Pick<Stream, 'limits' | 'hasGroups' | 'isAllOrNone'>;
+type Traits = Pick<Stream, 'limits' | 'hasGroups' | 'isAllOrNone' | 'keysRequests'>;
 
 export class Schedule {
   readonly lanes: Lanes;
   readonly strain: Strain;
   readonly limits: Stream['limits'];
+  /** Each request must be in a save before it is made, so that a crash repeats it with the same events. */
+  readonly keysRequests: boolean;
   stopped: Progress['stopped'];
   private sent: number;
   private refused: number;
   private next: number;
+  private mostRepeats: number;
   /** Refusals since the last accepted event. They become final with the next one, or at the replay's end. */
   private held: RefusedEvent[];
   /** Final, and in no note yet. */
@@ -62,6 +72,8 @@ export class Schedule {
   ) {
     const { concurrency = 1, batch = 1 } = record.sending;
     this.lanes = new Lanes(ruleFor(record, traits), traits.isAllOrNone === true);
+    this.mostRepeats = before.mostRepeats ?? 0;
+    this.keysRequests = traits.keysRequests === true;
     this.strain = new Strain(concurrency, before);
     this.limits = { ...traits.limits, messages: Math.min(batch, traits.limits.messages) };
     [this.sent, this.refused, this.next, this.held] = [before.sent, before.refused, nextOf(before), [...before.held]];
@@ -80,7 +92,8 @@ export class Schedule {
         this.lanes.add(event);
       }
     }
-    for (const { positions, ...retry } of this.before.retries ?? []) {
+    for (const { positions, isUnderWay, ...retry } of this.before.retries ?? []) {
+      if (isUnderWay) retry.unansweredAt = this.before.crashedAt;
       const own = positions.flatMap((position) => found.get(position) ?? []);
       // The replay may go on with other settings, under which this request cannot be made.
       if (own.length === positions.length && own.length <= this.limits.messages && this.lanes.claim(own))
@@ -106,13 +119,22 @@ export class Schedule {
   /** The request was not made, or was cut off without an answer. */
   postpone(request: Request, { wasMade = false } = {}): void {
     this.underWay.delete(request);
-    this.retries.push(Object.assign(request, wasMade && { unansweredAt: Date.now() }));
+    if (wasMade) this.wentUnanswered(request);
+    this.retries.push(request);
   }
 
   answered(request: Request, given: readonly Receipt[]): void {
     this.underWay.delete(request);
     const { events } = request;
     const receipts = given.map((receipt) => this.unlessInDoubt(request, receipt));
+    // In smaller requests, its events would come under keys that the target has not seen.
+    const mustStayWhole = this.keysRequests && request.unansweredAt !== undefined && events.length > 1;
+    const [first] = receipts;
+    if (mustStayWhole && first?.kind === 'refused' && first.mayBeKnown) {
+      this.retries.push(request);
+      this.stop(batchInDoubt(events.length, first.status), first.answer);
+      return;
+    }
     const [done, left]: [FrozenEvent[], FrozenEvent[]] = [[], []];
     let isSuspect = false;
     for (const [index, event] of events.entries()) {
@@ -128,11 +150,13 @@ export class Schedule {
     if (done.length > 0 || isSuspect) this.strain.answered();
     if (left.length === 0) return;
     request.events = left;
+    // The target has refused its key, so it did not take the earlier attempt either.
+    if (isSuspect && this.keysRequests) request.unansweredAt = undefined;
     const deferrals = receipts.filter((receipt) => receipt.kind === 'later');
     const deferral = deferrals.find(({ isThrottle }) => isThrottle) ?? deferrals[0];
     if (deferral) this.defer(request, deferral);
     const isOftenFailing =
-      deferral && !deferral.isThrottle && !deferral.isUnanswered && request.failures >= SPLIT_AFTER;
+      deferral && !mustStayWhole && !deferral.isThrottle && !deferral.isUnanswered && request.failures >= SPLIT_AFTER;
     this.retries.push(...(isSuspect || (isOftenFailing && this.strain.waits === 0) ? this.split(request) : [request]));
   }
 
@@ -158,8 +182,10 @@ export class Schedule {
     if (!first || hasFresh || !this.retries.every(({ isGivenUp }) => isGivenUp)) return;
     const others =
       this.retries.length > 1 ? `, and ${plural(this.retries.length - 1, 'other request')} failed as often` : '';
+    const what = first.events.length > 1 ? `a batch of ${first.events.length} events` : 'one event';
+    const split = this.keysRequests && first.events.length > 1 && first.unansweredAt ? ` ${NOT_SPLIT}` : '';
     this.stop(
-      `${first.why} That was attempt ${first.failures} at one event${others}. Check that the target is up.`,
+      `${first.why} That was attempt ${first.failures} at ${what}${others}. Check that the target is up.${split}`,
       undefined,
     );
   }
@@ -176,13 +202,15 @@ export class Schedule {
     const stopped = isLast ? this.stopped : undefined;
     // After a stop the held refusals may be the target's fault, so those events are sent again when the replay goes on.
     const behind = [...this.lanes.behind(next), ...(stopped ? held.map(({ position }) => position) : [])];
-    const open = [...this.retries, ...this.underWay].filter(
-      ({ failures, unansweredAt }) => unansweredAt ?? (!stopped && failures > 0),
-    );
-    const retries = open.map(({ events, failures, due, why, unansweredAt, isGivenUp }) => ({
-      ...{ positions: events.map(({ position }) => position), unansweredAt },
-      ...(stopped ? { failures: 0, due: 0 } : { failures, due, why, isGivenUp }),
-    }));
+    const retries = [...this.retries, ...this.underWay].flatMap((request) => {
+      const { events, failures, due, why, unansweredAt, isGivenUp } = request;
+      const isUnderWay = this.keysRequests && this.underWay.has(request);
+      if (!isUnderWay && unansweredAt === undefined && (stopped || failures === 0)) return [];
+      return {
+        ...{ positions: events.map(({ position }) => position), unansweredAt, ...(isUnderWay && { isUnderWay }) },
+        ...(stopped ? { failures: 0, due: 0 } : { failures, due, why, isGivenUp }),
+      };
+    });
     return {
       ...{
         sent,
@@ -192,6 +220,7 @@ export class Schedule {
         retries,
         stopped,
         crashedAt: this.before.crashedAt,
+        mostRepeats: this.mostRepeats || undefined,
         refusals: this.refusals.splice(0),
       },
       ...(stopped ? { held: [], failures: 0 } : { held: [...held], ...this.strain.saved }),
@@ -226,14 +255,16 @@ export class Schedule {
     this.stop(`${refused} Check the target, or raise --max-refusals if the events are at fault.`, answer);
   }
 
+  private wentUnanswered(request: Request): void {
+    request.unansweredAt = Date.now();
+    this.mostRepeats += request.events.length;
+  }
+
   private defer(request: Request, deferral: Deferral): void {
     const { why, afterMs, isUnanswered, isBusy } = deferral;
     const failures = ++request.failures;
-    Object.assign(
-      request,
-      { why, due: Date.now() + Math.ceil(backOffMs(failures, FIRST_WAIT_MS)) },
-      isUnanswered && { unansweredAt: Date.now() },
-    );
+    Object.assign(request, { why, due: Date.now() + Math.ceil(backOffMs(failures, FIRST_WAIT_MS)) });
+    if (isUnanswered) this.wentUnanswered(request);
     if (isBusy) return;
     this.strain.failed(request, request.mark ?? 0, failures === 1, deferral);
     if (afterMs !== undefined) return;

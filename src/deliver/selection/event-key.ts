@@ -11,10 +11,12 @@ function keyOf(id: string, content: string | Uint8Array): string {
   ).slice(0, 32);
 }
 
+export const contentColumnsOf = ({ columns, incidental = [] }: Format) =>
+  columns.filter(({ name }) => name !== '_extra' && !incidental.includes(name));
+
 /** Gives what a row says of its event, without where, when and in which wrappers it was read. */
-export function contentMaker({ columns, incidental = [] }: Format): (row: StoredRow) => string {
-  const own = columns.filter(({ name }) => name !== '_extra' && !incidental.includes(name));
-  const fields = own.map((spec) => ({ name: spec.name, encode: encoderOf(spec) }));
+export function contentMaker(format: Format): (row: StoredRow) => string {
+  const fields = contentColumnsOf(format).map((spec) => ({ name: spec.name, encode: encoderOf(spec) }));
   return (row) => fields.map(({ name, encode }) => (row[name] == null ? '' : encode(row[name]))).join();
 }
 

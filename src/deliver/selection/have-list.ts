@@ -18,17 +18,19 @@ export interface ListRequest {
   secrets?: Record<string, string>;
 }
 
-export interface IdList extends IdColumn, ListRecord {
+export interface IdList extends IdColumn, Omit<ListRecord, 'column'> {
   /** Why it looks wrong, where that was let pass. */
   doubt?: string;
 }
 
-export const listRecordOf = ({ place, isLive, query, sha256, ids }: IdList): ListRecord => ({
+export const listRecordOf = ({ place, isLive, query, sha256, ids, column, headings }: IdList): ListRecord => ({
   place,
   isLive,
   query,
   sha256,
   ids,
+  // A number says nothing without the list, and a heading could be any text of it.
+  ...(!/^\d*$/.test(column) && !headings.includes(column) && { column: column.slice(0, 80) }),
 });
 
 const countOf = async (database: Database, rows: string) =>
@@ -77,7 +79,7 @@ export async function loadHave(
     const isQuiet = isLive && (await countOf(database, inWindow)) === 0;
     if (!mayHaveNone && !isQuiet) throw error;
     if (!isQuiet) doubt = error.doubt;
-    await database.readAll('CREATE TABLE IF NOT EXISTS have (key VARCHAR, id VARCHAR, known BOOLEAN)');
+    await database.readAll('CREATE TABLE IF NOT EXISTS have (key VARCHAR, id VARCHAR, times BIGINT, known BOOLEAN)');
     column.ids = await countOf(database, 'have');
   }
   const sha256 = isLive ? await hashOfIds(database) : hash.digest('hex');

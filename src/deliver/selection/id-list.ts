@@ -147,8 +147,8 @@ async function load(
     throw await nothingMatches(database, `No column of ${file} holds`);
   }
   await database.readAll(`
-    CREATE TABLE have AS SELECT key, id, key IN (SELECT key FROM known) AS known
-    FROM (SELECT id_key(cell) AS key, min(trim(cell)) AS id FROM (${column.sql})
+    CREATE TABLE have AS SELECT key, id, times, key IN (SELECT key FROM known) AS known
+    FROM (SELECT id_key(cell) AS key, min(trim(cell)) AS id, count(*) AS times FROM (${column.sql})
       WHERE trim(cell) NOT IN ('', 'NULL', '\\N') GROUP BY key)`);
   const byNumber = /^\d+$/.test(idColumn ?? '');
   const label = labelIn(column, [...(byNumber ? [] : names), 'id', 'ids', 'uuid', 'guid', 'eventid']);

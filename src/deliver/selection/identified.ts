@@ -10,15 +10,22 @@ function sizeOf({ name, type }: ColumnSpec): string {
 }
 
 /**
- * Makes the view `identified`: `events` with `_id`, and with `_size`, about the bytes of the row. An event with no
+ * Makes the view `identified`: `events` with `_id`, `_size`, about the bytes of the row, and `_finer`, the digits of
+ * its time beyond the millisecond. An event with no
  * identity is named for its place in the source. The records inside one wrapper may share an offset, so those after
  * the first are numbered.
  */
-export async function createIdentified(database: Database, { identity, columns, original }: Format): Promise<void> {
+export async function createIdentified(
+  database: Database,
+  { identity, columns, original, timeColumn }: Format,
+): Promise<void> {
   const [first = 'NULL', ...others] = identity.map(quoteName);
   // A record that is fetched from the source is held beside its columns.
   const copies = original?.needsShape && !columns.some(({ isInternal }) => isInternal) ? 2 : 1;
   const content = columns.map(({ name }) => quoteName(name)).join();
+  const finer = timeColumn
+    ? `coalesce(rtrim(regexp_extract(${quoteName(timeColumn)}, '[.,]\\d{3}(\\d+)', 1), '0'), '')`
+    : `''`;
   // The numbers get a table of their own, since a window in the view would hold every body in memory.
   await database.readAll(`
     CREATE TABLE repeats AS
@@ -32,6 +39,7 @@ export async function createIdentified(database: Database, { identity, columns, 
     CREATE VIEW identified AS
     SELECT events.*, CASE WHEN ${first} IS NOT NULL THEN concat_ws(':', ${[first, ...others].join()})
       ELSE concat_ws('-', left(sha256(_source_key), 20), _source_offset, ${hasRepeats ? '_rank' : 'NULL'}) END AS _id,
-      ${copies} * (${columns.map(sizeOf).join(' + ')}) + strlen(_source_key) AS _size
+      ${copies} * (${columns.map(sizeOf).join(' + ')}) + strlen(_source_key) AS _size,
+      ${finer} AS _finer
     FROM events ${hasRepeats ? 'LEFT JOIN repeats USING (_file, _row)' : ''}`);
 }

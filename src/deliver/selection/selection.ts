@@ -53,7 +53,7 @@ const BOUNDS = {
 };
 /** While batches are read, which take memory of their own. */
 const LOWER_MEMORY_LIMIT = '300MB';
-const BY_TIME = '_event_time NULLS LAST, _source_key, _source_offset, _id, org_id';
+const BY_TIME = '_event_time NULLS LAST, _finer, _source_key, _source_offset, _id, org_id';
 export const EVENT_ORDER = `ORDER BY ${BY_TIME}`;
 
 /**

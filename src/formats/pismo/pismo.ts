@@ -18,6 +18,7 @@ export const pismoFormat = (spec: FormatSpec): Format => ({
   identity: ['event_id'],
   ...(keepsShapes(spec) && { incidental: [SHAPE] }),
   body: { column: 'data' },
+  timeColumn: 'timestamp',
   original: envelope,
   audit: announcements,
   findClues: findAnnouncements,

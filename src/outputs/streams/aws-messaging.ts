@@ -3,7 +3,7 @@
 import { isUtf8 } from 'node:buffer';
 import { isOurs } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
-import { type AwsFailure, failureOf, isRetryable } from '../../stores/aws/errors.js';
+import { type AwsFailure, failureOf, isRetryable, isUnanswered } from '../../stores/aws/errors.js';
 import { ACCEPTED, type Message, type Receipt, type Stream, type StreamOptions } from './stream.js';
 
 const THROTTLED = /Throttl|OverLimit|LimitExceeded/;
@@ -61,7 +61,8 @@ export interface MessagingService {
 function receiptOf(failure: AwsFailure, actions: string): Receipt {
   const { code, message: answer, status } = failure;
   const isThrottle = THROTTLED.test(code);
-  if (isThrottle || isRetryable(failure)) return { kind: 'later', why: `The request failed (${code}).`, isThrottle };
+  if (isThrottle || isRetryable(failure))
+    return { kind: 'later', why: `The request failed (${code}).`, isThrottle, isUnanswered: isUnanswered(failure) };
   if (OF_THE_MESSAGE.test(code) || status === 413) return { kind: 'refused', status: code, answer };
   const why = `The target answered ${code}. Check its name, --region and the keys, which must allow ${actions}.`;
   return { kind: 'stop', why, answer };

@@ -43,6 +43,8 @@ export interface Refused {
   isOfRequest?: true;
   /** After an attempt that got no answer, it may only mean that the target is still at work on that. */
   mayBeBusy?: true;
+  /** It may mean that the target already has the request, or a part of it. */
+  mayBeKnown?: true;
 }
 
 /** No message can be sent until a person acts. */
@@ -64,6 +66,8 @@ export interface Stream {
   readonly limits: { messages: number; bytes: number };
   /** A request's messages all get the same answer and keep their order, so it may hold several of one group. */
   readonly isAllOrNone?: boolean;
+  /** The target may tell a repeat by the key of the request, so the same events must go together again. */
+  readonly keysRequests?: boolean;
   /** It keeps an order within each group, and messages without one share a group. */
   readonly hasGroups?: boolean;
   /** Sends nothing. A `UsageError` means that a retry cannot help; any other error may be temporary. */

@@ -53,3 +53,7 @@ export function isRetryable(failure: AwsFailure): boolean {
     hasExpired(failure)
   );
 }
+
+/** The request may have reached the service, and no reply came. */
+export const isUnanswered = ({ code, status }: AwsFailure) =>
+  status === undefined && !/ECONNREFUSED|ENOTFOUND|EAI_AGAIN/.test(code);

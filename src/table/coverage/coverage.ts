@@ -36,10 +36,12 @@ export async function coverageOf(ledger: Ledger, state: State, question: Questio
   const answers = await mapAhead(orgs, (each) => new OrgCoverage(ledger, state, format, question, each).judge(), 4);
   const spans = answers.flatMap(({ spans }) => spans).sort((a, b) => compareText(a.from, b.from));
   const remarks = answers.flatMap(({ org, unchecked }) => [...new Set(unchecked)].map((text) => ({ org, text })));
+  const conflicts = sum(answers.map(({ conflicts }) => conflicts));
   return {
     complete: spans.length === 0,
     spans,
     rejected: sum(answers.map(({ rejected }) => rejected)),
+    ...(conflicts > 0 && { conflicts }),
     untimed: sum(answers.map(({ untimed }) => untimed)),
     unchecked: [...groupBy(remarks, ({ text }) => text)].map(([text, some]) =>
       some.length === orgs.length ? text : `${someOf(some.map(({ org }) => String(org)))}: ${text}`,
@@ -87,7 +89,12 @@ class OrgCoverage {
     const isOpen = window.from === -Infinity && window.to === Infinity;
     const asked = isOpen ? times.flatMap(({ asked }) => asked) : [window];
     const anywhere = times.flatMap(({ listed }) => listed.map(periodOf));
-    const { problems, rejected, untimed } = problemsOfObjects(objects, reach, { window, asked, anywhere, unread });
+    const { problems, rejected, conflicts, untimed } = problemsOfObjects(objects, reach, {
+      window,
+      asked,
+      anywhere,
+      unread,
+    });
     const further = (days: number) => this.objects.around(window, days);
     const { gaps, unchecked: unjudged } = await gapsInLedger({ times, unread, near, further, isOwn: this.isOwn });
     unchecked.push(...unjudged);
@@ -102,6 +109,7 @@ class OrgCoverage {
       org,
       spans: intersect(all, [window]).map((each) => spanOf(each, org, objects)),
       rejected,
+      conflicts,
       untimed: isOpen ? 0 : untimed,
       unchecked,
     };

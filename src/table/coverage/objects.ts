@@ -16,7 +16,7 @@ export type Known = ReturnType<typeof outlineOf> & KeyPlace;
 
 function outlineOf(record: ObjectRecord) {
   const { source, key, size, state, reread, loss, firstTime, lastTime, records, rejected, damage, without } = record;
-  const { announces, sequence, untimed } = record;
+  const { announces, sequence, untimed, conflicts } = record;
   return {
     source,
     key,
@@ -33,6 +33,7 @@ function outlineOf(record: ObjectRecord) {
     announces,
     sequence,
     untimed,
+    conflicts,
   };
 }
 

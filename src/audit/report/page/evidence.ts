@@ -1,3 +1,4 @@
+import { doubtLines } from '../../../model/evidence.js';
 import { shortTime } from '../../../model/time.js';
 import type { ConsumerStanding } from '../../evidence/consumers.js';
 import type { EvidenceRecord } from '../../evidence/records.js';
@@ -15,9 +16,11 @@ function describe(record: EvidenceRecord) {
   const window = record.from || record.to ? windowText(record) : by === null ? 'not recorded' : 'all time';
   const facts = [
     html`Window: ${[window, org, narrowedBy && `narrowed by ${narrowedBy}`].filter(Boolean).join(', ')}`,
-    have && html`List: ${have}, SHA-256 <code>${listSha256}</code>`,
+    have && html`List: ${have}${record.idColumn && ` (${record.idColumn})`}, SHA-256 <code>${listSha256}</code>`,
     listAfterSha256 && listAfterSha256 !== listSha256 && html`List afterwards: <code>${listAfterSha256}</code>`,
     target && html`Target: ${target}${masks && `, masked: ${masks}`}`,
+    ...doubtLines(record),
+    record.error,
     approvedBy && html`Approved by ${approvedBy}`,
     html`${by === null ? 'Who began it is not recorded' : `By ${by}`}; ${entry === null ? 'in no ledger entry' : `ledger entry ${entry}`}`,
   ];

@@ -3,7 +3,7 @@ import { plural, sum } from '../../../model/counts.js';
 import { type Coverage, type CoverageSpan, hidesEvents, spanLines } from '../../../model/coverage.js';
 import { describeDuration } from '../../../model/duration.js';
 import { union } from '../../../model/periods.js';
-import { unconfirmedOf } from '../../evidence/records.js';
+import { doubtsIn, unconfirmedOf } from '../../evidence/records.js';
 import { SINK_LAYER } from '../row.js';
 import { isBalanced } from './balance.js';
 import type { Figures } from './figures.js';
@@ -16,6 +16,9 @@ export interface Verdict {
   /** What could not be looked at. It does not change the level. */
   unchecked: string[];
 }
+
+/** The list of the evidence has the earlier ones. */
+const MOST_DOUBTS = 5;
 
 function lengthOf(spans: readonly CoverageSpan[]): string {
   const periods = union(spans.map(({ from, to }) => ({ from: Date.parse(from), to: Date.parse(to) })));
@@ -91,7 +94,11 @@ export function verdictOf({
   const losses = coverage ? lossesOf(coverage, rejected, balance?.hasVagueRejects) : [];
   const verdict = (level: Verdict['level'], headline: string, ...first: string[]): Verdict => ({
     ...{ level, headline, points: [...first, ...points] },
-    unchecked: [...(coverage?.unchecked ?? []), ...consumers.flatMap(({ assumption }) => assumption ?? [])],
+    unchecked: [
+      ...(coverage?.unchecked ?? []),
+      ...consumers.flatMap(({ assumption }) => assumption ?? []),
+      ...doubtsIn(evidence).slice(-MOST_DOUBTS),
+    ],
   });
 
   if (!verify.ok) {

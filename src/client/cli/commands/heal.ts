@@ -25,5 +25,8 @@ export const run: Command = async (settings) => {
     return EXIT.failed;
   }
   // The consumer is asked anew, and the answer may be longer than the one that was shown.
-  return printHeal(settings, await heal({ ...settings, maxHeal: selected }, terminalObserver()));
+  return printHeal(
+    settings,
+    await heal({ ...settings, maxHeal: Math.max(selected, missingBefore) }, terminalObserver()),
+  );
 };

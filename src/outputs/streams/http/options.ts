@@ -5,6 +5,8 @@ import { flag, type SettingsOf, variableName } from '../../../model/flag.js';
 export const BATCH_FORMATS = ['array', 'lines'] as const;
 export type BatchFormat = (typeof BATCH_FORMATS)[number];
 
+const DEDUPES_BY = ['key', 'id'] as const;
+
 export const flags = {
   headerEnv: {
     ...flag.text('name=var', "send a header with the value of the worker's variable; repeatable"),
@@ -13,6 +15,10 @@ export const flags = {
   signEnv: flag.text('var', "sign as Standard Webhooks specifies, with the secret in the worker's variable"),
   acceptStatus: flag.list('count these statuses as sent, such as 409 for "already have it"'),
   batchFormat: flag.choice(BATCH_FORMATS, 'how an HTTP request holds a --batch (default: array)'),
+  dedupesBy: flag.choice(
+    DEDUPES_BY,
+    "how the target tells a repeat in a --batch: by the request's key, or by each event's id",
+  ),
 } as const;
 
 /** What a replay stores of those flags, beside the headers. */
@@ -20,6 +26,7 @@ export const optionsSchema = z.object({
   signEnv: z.string().optional(),
   acceptStatus: z.array(z.number()).optional(),
   batchFormat: z.enum(BATCH_FORMATS).optional(),
+  dedupesBy: z.enum(DEDUPES_BY).optional(),
 });
 
 /** These say that the event was not looked at, so they cannot mean that the consumer has it. */
@@ -34,11 +41,12 @@ function statusOf(text: string): number {
   );
 }
 
-export function optionsOf({ signEnv, acceptStatus, batchFormat }: SettingsOf<typeof flags>) {
+export function optionsOf({ signEnv, acceptStatus, batchFormat, dedupesBy }: SettingsOf<typeof flags>) {
   const options = {
     ...(signEnv !== undefined && { signEnv: variableName('--sign-env', signEnv) }),
     ...(acceptStatus && { acceptStatus: acceptStatus.map(statusOf) }),
     ...(batchFormat && { batchFormat }),
+    ...(dedupesBy && { dedupesBy }),
   };
   return Object.keys(options).length > 0 ? { options } : {};
 }

@@ -70,7 +70,7 @@ async function startOf(response: IncomingMessage): Promise<string> {
 
 export function httpStream(spec: StreamSpec, { signal, batch }: StreamOptions): Stream {
   const { url, headers, signingKeys, scrub } = secretsOf(spec, process.env);
-  const { acceptStatus = [], batchFormat = 'array' } = optionsSchema.parse(spec.options ?? {});
+  const { acceptStatus = [], batchFormat = 'array', dedupesBy } = optionsSchema.parse(spec.options ?? {});
   const { Agent, request } = url.protocol === 'https:' ? https : http;
   const agent = new Agent({ keepAlive: true, maxFreeSockets: Infinity });
   const post = async ({ key, body, headers: ofPayload }: Payload, accepted: readonly number[]): Promise<Receipt> => {
@@ -95,17 +95,19 @@ export function httpStream(spec: StreamSpec, { signal, batch }: StreamOptions): 
   };
   const sendBatch = async (messages: readonly Message[]): Promise<Receipt[]> => {
     const isOne = messages.length === 1;
-    // "Already have it" may be about one event of several, so it counts only for an event that went alone.
+    // "Already have it" may be about one event of several, unless the target knows only keys.
     const receipt = messages.every(fitsBatch)
-      ? await post(batchOf(messages, batchFormat), isOne ? acceptStatus : [])
+      ? await post(batchOf(messages, batchFormat), isOne || dedupesBy === 'key' ? acceptStatus : [])
       : NOT_JSON;
     if (receipt.kind !== 'refused' || isOne) return messages.map(() => receipt);
-    const mayBeBusy = acceptStatus.includes(Number(receipt.status)) ? undefined : receipt.mayBeBusy;
-    return messages.map(() => ({ ...receipt, isOfRequest: true, mayBeBusy }));
+    const isAcceptable = acceptStatus.includes(Number(receipt.status));
+    const [mayBeBusy, mayBeKnown] = isAcceptable ? [undefined, true as const] : [receipt.mayBeBusy, receipt.mayBeBusy];
+    return messages.map(() => ({ ...receipt, isOfRequest: true, mayBeBusy, mayBeKnown }));
   };
   return {
     limits: { messages: batch ?? 1, bytes: BATCH_BYTES },
     isAllOrNone: true,
+    keysRequests: (batch ?? 1) > 1 && dedupesBy !== 'id',
     send:
       batch === undefined
         ? (messages) => Promise.all(messages.map((message) => post(single(message), acceptStatus)))

@@ -5,7 +5,7 @@ import { sha256 } from '../../../model/hash.js';
 import { MEGABYTE } from '../../../model/limits.js';
 import type { Location } from '../../../model/location.js';
 import { retry } from '../../../model/retry.js';
-import { type AwsFailure, failureOf, hasExpired, isRetryable } from '../../../stores/aws/errors.js';
+import { type AwsFailure, failureOf, hasExpired, isRetryable, isUnanswered } from '../../../stores/aws/errors.js';
 import { awsSettings } from '../../../stores/aws/settings.js';
 import { requestHandler } from '../aws-requests.js';
 import { ACCEPTED, type Deferral, type Message, type Receipt, type Stream, type StreamOptions } from '../stream.js';
@@ -93,7 +93,8 @@ export class KinesisStream implements Stream {
     }
   }
 
-  private deferral({ code, message }: AwsFailure): Deferral {
+  private deferral(failure: AwsFailure): Deferral {
+    const { code, message } = failure;
     const isThrottle = THROTTLED.test(code);
     const fix = isThrottle ? 'Add shards, or lower --rate.' : 'Check the endpoint and the network.';
     return {
@@ -111,7 +112,8 @@ export class KinesisStream implements Stream {
     const { code, message } = failure;
     // A new client reads the credentials again.
     if (hasExpired(failure)) this.close();
-    if (THROTTLED.test(code) || isRetryable(failure)) return this.deferral(failure);
+    if (THROTTLED.test(code) || isRetryable(failure))
+      return { ...this.deferral(failure), isUnanswered: isUnanswered(failure) };
     const { url } = this.location;
     if (code === 'ResourceNotFoundException') {
       throw new UsageError(

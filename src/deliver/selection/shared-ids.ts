@@ -1,0 +1,27 @@
+import { quoteName } from '../../sql/sql-text.js';
+import { contentColumnsOf } from './event-key.js';
+import type { SelectedEvent } from './message.js';
+import type { Selection } from './selection.js';
+
+/** Rows have one id where they are of two organisations, or further apart than the dedupe looks. */
+const sharedIn = (view: string) => `SELECT id_key(_id) AS key FROM ${view} GROUP BY key HAVING count(*) > 1`;
+
+/** Of the window's rows: how many repeat another, and how many ids stand for events that differ. It needs an id list. */
+export async function sharedIdsOf({ database, format }: Selection): Promise<{ copies: number; ambiguous: number }> {
+  await database.readAll(`CREATE OR REPLACE TABLE shared AS ${sharedIn('scoped')}`);
+  if (!(await database.readAll('SELECT count(*) FROM shared')).value(0, 0)) return { copies: 0, ambiguous: 0 };
+  const content = contentColumnsOf(format).map(({ name }) => quoteName(name));
+  const result = await database.readAll(`
+    SELECT sum(copies), count(*) FILTER (contents > 1) FROM (
+      SELECT count(*) - count(DISTINCT digest) AS copies, count(DISTINCT digest) AS contents
+      FROM (SELECT id_key(_id) AS key, hash(${content.join()}) AS digest FROM scoped) SEMI JOIN shared USING (key)
+      GROUP BY key)`);
+  return { copies: Number(result.value(0, 0)), ambiguous: Number(result.value(1, 0)) };
+}
+
+/** Gives a test that takes the first of each set of equal events. */
+export async function firstCopies({ database }: Selection): Promise<(event: SelectedEvent) => boolean> {
+  const rows = await database.readAll('SELECT _id FROM selected GROUP BY _id HAVING count(*) > 1');
+  const [shared, seen] = [new Set(rows.getRows().flat()), new Set<string>()];
+  return ({ id, key }) => !shared.has(id) || seen.size < seen.add(key).size;
+}
