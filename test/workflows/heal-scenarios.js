@@ -72,6 +72,7 @@ export const HEAL_SCENARIOS = {
     const settings = { primordialDate: DAYS[0], snapshotTime: '2024-04-04' };
     const { consumer, handle } = await healing(stage, settings, { settleMs: 1000, everyMs: 1000 });
     consumer.answer = () => ({ status: 401 });
+    await held.reached();
     held.release();
     const { cause } = await handle.result().catch((error) => error);
     assert.deepEqual([cause.type, countsOf(cause.details[0])], ['RunIncomplete', ['stopped', null, 0, null]]);
