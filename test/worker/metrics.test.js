@@ -61,7 +61,9 @@ testWith('temporal')(
       expect(first.salvage_lag_seconds / ((Date.now() - Date.parse(at(71))) / 1000)).toBeCloseTo(1, 4);
       await until(async () => (await gauges()).salvage_lag_seconds > first.salvage_lag_seconds);
       const alerts = readFileSync(new URL('../../examples/alerts.yaml', import.meta.url), 'utf8');
-      expect([...new Set(alerts.match(/salvage_\w+/g))].sort()).toEqual(Object.keys(first).sort());
+      // The test of a standing guard reads these.
+      const ofGuards = ['failed', 'missing', 'waiting'].map((name) => `salvage_heal_${name}`);
+      expect([...new Set(alerts.match(/salvage_\w+/g))].sort()).toEqual([...Object.keys(first), ...ofGuards].sort());
     } finally {
       worker.child.kill();
       await worker.done;
