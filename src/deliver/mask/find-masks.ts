@@ -47,7 +47,7 @@ export async function findMasks(options: MessageOptions, { format, original, row
     throw new UsageError(
       `--mask ${options.masks?.[index]?.path} matches nothing in what would be sent or written, so it would hide nothing. ` +
         'A path starts at the record or at a column, and its case counts. "salvage query" shows the events.' +
-        (original?.needsShape && options.body !== 'original'
+        (original?.needsShape && !original.fromColumns && options.body !== 'original'
           ? ' A row has only some paths of its record; --body original has all.'
           : ''),
     );
