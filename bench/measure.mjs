@@ -39,7 +39,7 @@ function childSeconds() {
 }
 
 /** Runs Node with `args`. Memory is the sum of each process's own peak, so it errs on the high side. Linux only. */
-export async function measure(args, { env, exitCodes = [0] } = {}) {
+export async function measure(args, { env, exitCodes = [0], isOutputKept = true } = {}) {
   const peaks = new Map();
   const [cpuBefore, started] = [childSeconds(), performance.now()];
   const child = spawn(process.execPath, args, {
@@ -50,7 +50,7 @@ export async function measure(args, { env, exitCodes = [0] } = {}) {
     for (const pid of treeOf(child.pid)) peaks.set(pid, Math.max(peaks.get(pid) ?? 0, peakBytesOf(pid)));
   }, SAMPLE_MS);
   const [stdout, stderr, [code]] = await Promise.all([
-    child.stdout.toArray(),
+    child.stdout.filter(() => isOutputKept).toArray(),
     child.stderr.toArray(),
     once(child, 'close'),
   ]);

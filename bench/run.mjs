@@ -3,10 +3,11 @@
 import { mkdirSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
-import { againstDuckDb } from './against-duckdb.mjs';
+import { againstPeers } from './against-peers.mjs';
 import { BENCH_FOLDER, pismoArchive } from './archive.mjs';
 import { againstAvsc } from './avro.mjs';
 import { bodiesMemory } from './bodies.mjs';
+import { cluster } from './cluster.mjs';
 import { formats } from './formats.mjs';
 import { gapFigures } from './gaps.mjs';
 import { idleSync } from './idle-sync.mjs';
@@ -14,6 +15,7 @@ import { inspectRequests } from './inspect.mjs';
 import { largeRollback } from './large-rollback.mjs';
 import { compare, MAIN, measure, measureRecovery, printRatio } from './measure.mjs';
 import { intoPostgres } from './postgres.mjs';
+import { bodiesAgainstDuckDb, exportAgainstDuckDb } from './reading.mjs';
 import { replays } from './replay.mjs';
 import { withLatency } from './s3.mjs';
 import { tenfold } from './scale.mjs';
@@ -31,13 +33,15 @@ const usual = (size, more) =>
   pismoArchive({ days: Math.ceil(9 * size), objectsPerDay: 12, eventsPerObject: 9000, ...more });
 
 const CASES = {
-  large: () => againstDuckDb('10 MB objects', runs, usual(gigabytes)),
-  fourfold: () => againstDuckDb('Four times as much', runs, usual(4 * gigabytes)),
-  small: () =>
-    againstDuckDb('20 KB objects', runs, pismoArchive({ days: 4, objectsPerDay: 5000, eventsPerObject: 19 })),
-  gzip: () => againstDuckDb('Gzip', runs, usual(gigabytes, { gzip: true }), 'gzip'),
-  scattered: () => againstDuckDb('Scattered duplicates', runs, usual(gigabytes, { scattered: true })),
+  large: () => againstPeers('10 MB objects', runs, usual(gigabytes)),
+  fourfold: () => againstPeers('Four times as much', runs, usual(4 * gigabytes)),
+  small: () => againstPeers('20 KB objects', runs, pismoArchive({ days: 4, objectsPerDay: 5000, eventsPerObject: 19 })),
+  gzip: () => againstPeers('Gzip', runs, usual(gigabytes, { gzip: true }), 'gzip'),
+  scattered: () => againstPeers('Scattered duplicates', runs, usual(gigabytes, { scattered: true })),
   s3: () => withLatency(runs, usual(gigabytes)),
+  cluster: () => cluster(runs, pismoArchive({ days: 2, objectsPerDay: 72, eventsPerObject: 920 })),
+  export: () => exportAgainstDuckDb(runs, usual(gigabytes)),
+  typing: () => bodiesAgainstDuckDb(runs, usual(gigabytes / 3)),
   async threads() {
     const using = (threads) => () => measureRecovery(usual(gigabytes), { flags: ['--threads', threads] });
     const [one, two] = await compare('Threads', runs, { one: using('1'), two: using('2') });

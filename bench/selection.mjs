@@ -32,7 +32,7 @@ const TABLES = {
         writeObjects(folder, { [pismoKey(timeAt(0), 'a', `tn-${n}`)]: event(`e-${n}`, timeAt((n * 7919) % 86_400)) });
       return folder;
     }),
-  usual: () => tableOf('usual', () => pismoArchive({ days: 9, objectsPerDay: 12, eventsPerObject: 9000 }).folder),
+  usual: () => tableOf(972_000, () => pismoArchive({ days: 9, objectsPerDay: 12, eventsPerObject: 9000 }).folder),
 };
 
 /** Only a table with few events is sent. The others get a dry run. */

@@ -15,6 +15,8 @@ const ERRORS = {
   denied: { status: 403, code: 'AccessDenied' },
 };
 
+const PIECE_BYTES = 64 * 1024;
+
 export const FAULTS = [
   ...Object.keys(ERRORS),
   'cut-body',
@@ -34,9 +36,11 @@ export const FAULTS = [
  *   { status, code, message, headers }            any other error
  *   { rewrite(text) }                             edits the body of the real reply
  *
+ * `carry(request, bytes)` is awaited for each piece of a body, in both directions.
+ *
  * Resolves to `{ endpoint, stop() }`.
  */
-export async function startProxy(endpoint, { latencyMs = 0, decide = () => undefined } = {}) {
+export async function startProxy(endpoint, { latencyMs = 0, decide = () => undefined, carry } = {}) {
   const agent = new http.Agent({ keepAlive: true });
   const client = clientFor(endpoint);
   const { hostname, port } = new URL(endpoint);
@@ -48,6 +52,8 @@ export async function startProxy(endpoint, { latencyMs = 0, decide = () => undef
 
   async function serve(incoming, response) {
     const request = describe(incoming, await buffer(incoming));
+    for (let left = carry ? request.body.length : 0; left > 0; left -= PIECE_BYTES)
+      await carry(request, Math.min(left, PIECE_BYTES));
     if (latencyMs > 0) await sleep(latencyMs);
     const choice = (await decide(request)) || {};
     const decision = typeof choice === 'string' ? { fault: choice } : choice;
@@ -80,6 +86,13 @@ export async function startProxy(endpoint, { latencyMs = 0, decide = () => undef
       return response.writeHead(reply.statusCode, { ...headers, 'content-length': body.length }).end(body);
     }
     response.writeHead(reply.statusCode, reply.headers);
+    async function* carried(pieces) {
+      for await (const piece of pieces) {
+        await carry(request, piece.length);
+        yield piece;
+      }
+    }
+    if (carry && !fault) return pipeline(reply, carried, response);
     if (fault !== 'cut-body' && fault !== 'stall-body') return pipeline(reply, response);
     const body = await buffer(reply);
     response.flushHeaders();
