@@ -13,7 +13,7 @@ import { ModuleQuery, withoutValues } from '../sql/module-query.js';
 import { moduleView, type Scope, tableView } from '../sql/table-views.js';
 import { stagePartFile } from '../table/part-files.js';
 import { openBodiesDatabase } from './bodies/database.js';
-import { type BodyFindings, describeFindings, profileBodies } from './bodies/infer-columns.js';
+import { type BodyFindings, describeFindings, profileBodies, profiledDay } from './bodies/infer-columns.js';
 import { stageBodyRows } from './bodies/rows.js';
 import { writeBodyRows } from './bodies/write-rows.js';
 import { definitionOf, type Pipeline, shortDigest } from './pipeline.js';
@@ -129,10 +129,11 @@ class PartMaker {
   private async prepare(date: string | undefined): Promise<Write> {
     const { database, module, pipeline, run, findings } = this;
     await this.addViews({ org: pipeline.org, date });
+    const day = findings && date ? await profiledDay(this.ledger, definitionOf(module), pipeline, date) : undefined;
     const staged =
       module.bodies &&
       findings &&
-      (await stageBodyRows(database, module.bodies, findings.columns, this.context.signal));
+      (await stageBodyRows(database, module.bodies, findings.columns, this.context.signal, day));
     const stamp = { org: pipeline.org, date, runId: run.runId, runTime: runTimeOf(run.runId) };
     const query = await this.reporting(ModuleQuery.prepare(database, staged?.sql ?? module.sql, stamp));
     const { per, dependsOn } = module;
@@ -189,10 +190,10 @@ class PartMaker {
   }
 
   private async profile(): Promise<void> {
-    const { context, module, database, ledger, pipeline } = this;
+    const { context, module, ledger, pipeline } = this;
     if (!module.bodies) return;
     const [{ state }, definition] = [pipeline, definitionOf(module)];
-    this.findings = await profileBodies({ context, ledger, state, database, definition, source: module.bodies });
+    this.findings = await profileBodies({ context, ledger, state, definition, source: module.bodies });
     const lines = describeFindings(this.findings);
     if (lines.length > 0) this.made.notice = `${lines.join(' ')} See "salvage schema".`;
   }

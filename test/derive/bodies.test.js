@@ -158,6 +158,92 @@ test('every body can be read back from its Parquet rows', async () => {
   }
 }, 60_000);
 
+test('what DuckDB types alone is what is fitted here', async () => {
+  const database = await openBodiesDatabase();
+  const specs = [
+    { name: 'n', type: 'int64' },
+    { name: 'body', type: 'text' },
+  ];
+  const leaves = [...SCALARS.slice(0, 5), ['-0', '-0.0', '1E+2', '5e-324', '7'], ['{}', '[]', '[ ]'], ['null']];
+  const { row } = fc.letrec((tie) => ({
+    shape: fc.oneof(
+      { maxDepth: 3 },
+      { weight: 3, arbitrary: fc.constantFrom(...leaves).map((texts) => fc.constantFrom('null', ...texts)) },
+      tie('shape').map((item) => fc.array(item, { maxLength: 3 }).map((items) => `[${items}]`)),
+      tie('row'),
+    ),
+    row: fc
+      .uniqueArray(
+        fc.tuple(fc.constantFrom('id', '*', 'a.b', 'a"b', "a'b", 'date', 'n', 'é', '0', '$'), tie('shape')),
+        {
+          ...{ selector: ([key]) => key, maxLength: 5 },
+        },
+      )
+      .map((fields) =>
+        fc
+          .tuple(
+            ...[...fields, ...fields.slice(0, 1)].map(([key, value]) =>
+              value.map((text) => `${JSON.stringify(key)}: ${text}`),
+            ),
+          )
+          .chain((members) => fc.shuffledSubarray(members))
+          .map((members) => `{${members}}`),
+      ),
+  }));
+  const spoilt = (body) =>
+    fc.constantFrom(body, body, body, body, `${body}x`, body.replace(/}$/, ',}'), ` ${body}`, `[${body}]`, null);
+  let [days, plainDays] = [0, 0];
+  const check = async (texts) => {
+    await database.addView({ name: 'events', specs, rows: texts.map((body, n) => ({ n, body })) });
+    const [body, profile, oddLengths] = [new Body(), new BodyProfile(), []];
+    for (const text of texts.filter(Boolean)) {
+      const usual = body.read(text).nodes?.map((node) => profile.observe(body, node));
+      if (!usual?.every(Boolean)) oddLengths.push(Buffer.byteLength(text));
+    }
+    const rowsWith = async (day) => {
+      const source = { column: 'body', beside: ['n'] };
+      const { batches } = await stageBodyRows(database, source, profile.infer().columns, contextWith().signal, day);
+      const rows = [];
+      for (const sql of batches) {
+        const result = await database.readAll(sql);
+        const types = result.columnTypes().map(String);
+        rows.push(...result.getRowObjects().map((values) => ({ values, types })));
+      }
+      if (batches[0].includes('json_transform')) plainDays++;
+      return rows.sort((a, b) => Number(a.values.n - b.values.n));
+    };
+    days++;
+    expect(await rowsWith({ profile: profile.save(), largestRow: 10, oddLengths })).toEqual(await rowsWith());
+  };
+  const texts = row.chain((bodies) => fc.array(bodies.chain(spoilt), { minLength: 3, maxLength: 12 }));
+  await fc
+    .assert(fc.asyncProperty(texts, check), { seed: 17, numRuns: 100, endOnFailure: true })
+    .finally(() => database.close());
+  expect(plainDays).toBeGreaterThan(days / 4);
+});
+
+test('a day has each row once, whichever way each of its bodies is typed', async () => {
+  const settings = fresh({ org: 'o', bodies: true });
+  putDay(
+    settings,
+    1,
+    '{"a":1}',
+    '{"a":22,"a":3}',
+    '{"a":44444444}',
+    '[{"a":5}]',
+    `{"a":6,"b":"${'x'.repeat(20_000)}"}`,
+    '7',
+  );
+  await recoverDirectly(settings);
+  expect(await select(settings, 'SELECT a::int AS a, _index::int AS i, _rest FROM t ORDER BY a')).toEqual([
+    { a: 1, i: null, _rest: null },
+    { a: 3, i: null, _rest: '{"/a":22}' },
+    { a: 5, i: 0, _rest: null },
+    { a: 6, i: null, _rest: null },
+    { a: 44444444, i: null, _rest: null },
+  ]);
+});
+
 test('the schema depends on neither the order of bodies nor their days, even past the limits', () => {
   const crowds = [keyed(1200), keyed(300), `{"id":${keyed(300)}}`, `{"id":${keyed(300).replaceAll('k', 'j')}}`];
   const cases = fc

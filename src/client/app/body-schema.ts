@@ -1,4 +1,3 @@
-import { openBodiesDatabase } from '../../derive/bodies/database.js';
 import type { BodyFindings } from '../../derive/bodies/infer-columns.js';
 import { profileBodies } from '../../derive/bodies/infer-columns.js';
 import { BODIES } from '../../derive/bodies/module.js';
@@ -16,11 +15,6 @@ export async function bodySchema(settings: Settings, observer: Observer): Promis
   const state = await readExisting(ledger);
   const module = (await modulesOf(state)).find(({ bodies }) => bodies);
   if (!module?.bodies) throw new UsageError(`${ledger.store.url} has no table ${BODIES}. Recover again with --bodies.`);
-  const database = await openBodiesDatabase();
-  try {
-    const task = { ledger, state, database, definition: definitionOf(module), source: module.bodies };
-    return await profileBodies({ ...task, context: contextOf(observer), readOnly: true });
-  } finally {
-    database.close();
-  }
+  const task = { ledger, state, definition: definitionOf(module), source: module.bodies };
+  return profileBodies({ ...task, context: contextOf(observer), readOnly: true });
 }

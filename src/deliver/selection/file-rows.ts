@@ -2,35 +2,9 @@ import { SHAPE } from '../../codecs/json/shape.js';
 import type { StoredRow } from '../../formats/format.js';
 import { type CellReader, type CellValue, cellReader } from '../../model/cell-value.js';
 import type { Batch, Column, ColumnSpec } from '../../model/columns.js';
-import { messageOf } from '../../model/errors.js';
-import { onDisk } from '../../parquet/file.js';
-import { columnIndexes, openFile } from '../../parquet/footer.js';
-import { decodeGroup } from '../../parquet/read.js';
-import { UnreadableFile } from '../../sql/database.js';
-import type { FileView, ViewFile } from '../../sql/views.js';
+import { groupsOf } from '../../sql/file-groups.js';
+import type { FileView } from '../../sql/views.js';
 import type { SourceShapes } from './source-shapes.js';
-
-/** Reads the row group that holds a row. */
-export type GroupReader = (row: number) => Promise<{ batch: Batch; first: number }>;
-
-export async function groupReader({ origin, path }: ViewFile, specs: readonly ColumnSpec[]): Promise<GroupReader> {
-  const unreadable = (cause: unknown): never => {
-    const message = `Cannot read ${origin ?? path}; check the table with "salvage verify". ${messageOf(cause)}`;
-    throw new UnreadableFile(message, { cause });
-  };
-  const opened = await onDisk(path).then(openFile).catch(unreadable);
-  const read: GroupReader = async (row) => {
-    const indexes = columnIndexes(opened.metadata, specs);
-    let first = 0;
-    for (const group of opened.metadata.row_groups) {
-      const end = first + Number(group.num_rows);
-      if (row < end) return { batch: await decodeGroup(opened, group, specs, indexes), first };
-      first = end;
-    }
-    throw new Error(`It has no row ${row}.`);
-  };
-  return (row) => read(row).catch(unreadable);
-}
 
 /** Gives the row of a number. */
 export function rowReader(specs: readonly ColumnSpec[], { columns }: Batch): (index: number) => StoredRow {
@@ -60,13 +34,11 @@ export async function* allRows(
   signal?: AbortSignal,
 ): AsyncGenerator<StoredRow> {
   for (const file of files) {
-    const read = await groupReader(file, specs);
-    for (let index = 0; index < (file.filed?.record.rows ?? 0); ) {
+    for await (const { batch, first } of groupsOf(file, specs)) {
       signal?.throwIfAborted();
-      for (const row of rowsOf(specs, (await read(index)).batch)) {
-        yield { ...row, org_id: file.org, ...(shapes && { [SHAPE]: await shapes.shapeOf(file, index, row) }) };
-        index++;
-      }
+      let index = first;
+      for (const row of rowsOf(specs, batch))
+        yield { ...row, org_id: file.org, ...(shapes && { [SHAPE]: await shapes.shapeOf(file, index++, row) }) };
     }
   }
 }

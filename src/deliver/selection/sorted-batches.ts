@@ -8,9 +8,10 @@ import { BytesBuilder } from '../../model/column-builders.js';
 import type { Batch, Column, ColumnSpec, Int64Column } from '../../model/columns.js';
 import { joinBatches } from '../../parquet/join-batches.js';
 import { selectRows } from '../../parquet/select-rows.js';
+import { type GroupReader, groupReader } from '../../sql/file-groups.js';
 import type { FileView, ViewFile } from '../../sql/views.js';
 import { Buckets } from './buckets.js';
-import { type GroupReader, groupReader, rowReader } from './file-rows.js';
+import { rowReader } from './file-rows.js';
 import type { SourceShapes } from './source-shapes.js';
 
 /** A row counts as at least this, which bounds the rows of a bucket too. */

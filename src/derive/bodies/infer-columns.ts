@@ -1,24 +1,26 @@
+import { OPEN_OBJECT } from '../../codecs/json/syntax.js';
 import { loadWork, saveWork } from '../../ingest/work-files.js';
 import type { Context } from '../../ledger/context.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { bodyProfilePath } from '../../ledger/paths.js';
 import type { State } from '../../ledger/state.js';
 import { sortedSet } from '../../model/collections.js';
+import { bytesOf, type Column } from '../../model/columns.js';
 import { grouped, plural } from '../../model/counts.js';
 import { type BodySource, EVENTS } from '../../model/module.js';
-import type { Database } from '../../sql/database.js';
+import { groupsOf } from '../../sql/file-groups.js';
 import { LocalFiles } from '../../sql/local-files.js';
 import { tableView } from '../../sql/table-views.js';
 import { Pipeline, shortDigest } from '../pipeline.js';
 import { Body } from './body.js';
 import { cachedDays } from './day-cache.js';
 import { fitRow, MOST_LIST_CELLS, structOf, widestElement } from './fit.js';
-import { BodyProfile, type Conflict, type SavedProfile, TOO_MANY_KEYS } from './inference.js';
-import { readTexts } from './read-texts.js';
+import { BodyProfile, type Conflict, TOO_MANY_KEYS } from './inference.js';
+import { type DayOfBodies, OddBodies } from './plain-rows.js';
 import { type Fields, parseBodySchema } from './schema.js';
 
 /** Raise it when a cached day changes in form or meaning. The days are profiled again, and no table goes stale. */
-const PROFILE_VERSION = 2;
+const PROFILE_VERSION = 3;
 
 const noCounts = () => ({ typed: 0, absent: 0, notJson: 0, scalar: 0, emptyArray: 0, misfits: 0, longLists: 0 });
 
@@ -34,28 +36,32 @@ export interface BodyFindings {
   counts: BodyCounts;
 }
 
-interface ProfiledDay {
+interface ProfiledDay extends DayOfBodies {
   basis: string;
-  profile: SavedProfile;
   counts: BodyCounts;
-  /** The most values in one row. */
-  largestRow: number;
   /** What the schema with this digest gave. */
   fitted?: { variant: string; longLists: number };
 }
 
 type Day = { org: string; date: string };
-type SeenDay = Day & Omit<ProfiledDay, 'profile' | 'counts'>;
+type SeenDay = Day & Omit<ProfiledDay, 'profile' | 'counts' | 'oddLengths'>;
 
 export interface Profiling {
   context: Pick<Context, 'signal' | 'report'>;
   ledger: Ledger;
   state: State;
-  database: Database;
   /** The module's definition. */
   definition: string;
   source: BodySource;
   readOnly?: boolean;
+}
+
+const basisOf = (definition: string, events: string | undefined) => shortDigest([PROFILE_VERSION, definition, events]);
+
+/** The profile that `profileBodies` has kept of a day, unless another process has replaced it since. */
+export async function profiledDay({ store }: Ledger, definition: string, pipeline: Pipeline, date: string) {
+  const day = await loadWork<ProfiledDay>(store, bodyProfilePath(pipeline.org, date));
+  return day?.basis === basisOf(definition, pipeline.events.get(date)) ? day : undefined;
 }
 
 /** The columns for the bodies of every organisation. Only the days that changed since they were profiled are read. */
@@ -69,13 +75,13 @@ export async function profileBodies(task: Profiling): Promise<BodyFindings> {
     const { events } = await Pipeline.at(ledger, state, org);
     for await (const { date, cached } of cachedDays<ProfiledDay>(ledger.store, org, [...events.keys()])) {
       context.signal.throwIfAborted();
-      const basis = shortDigest([PROFILE_VERSION, definition, events.get(date)]);
+      const basis = basisOf(definition, events.get(date));
       let day = cached;
       if (day?.basis !== basis) {
         day = { basis, ...(await profileDay(task, { org, date }, pinned)) };
         if (!task.readOnly) await saveWork(ledger.store, bodyProfilePath(org, date), day);
       }
-      whole.merge(day.profile);
+      if (!pinned) whole.merge(day.profile);
       for (const name of Object.keys(counts) as (keyof BodyCounts)[]) counts[name] += day.counts[name];
       days.push({ org, date, basis, largestRow: day.largestRow, fitted: day.fitted });
     }
@@ -88,12 +94,14 @@ export async function profileBodies(task: Profiling): Promise<BodyFindings> {
 async function profileDay(task: Profiling, day: Day, pinned: Fields | undefined) {
   const [profile, struct] = [new BodyProfile(), pinned && structOf(pinned)];
   let [misfits, largestRow] = [0, 0];
-  const counts = await readDay(task, day, (body, node) => {
+  const odd = new OddBodies();
+  const visit = (body: Body, node: number, length: number) => {
     largestRow = Math.max(largestRow, body.size(node));
-    if (!struct) profile.observe(body, node);
-    else if (fitRow(body, node, struct).rest !== null) misfits++;
-  });
-  return { profile: profile.save(), counts: { ...counts, misfits }, largestRow };
+    if (!profile.observe(body, node)) odd.add(length);
+    if (struct && fitRow(body, node, struct).rest !== null) misfits++;
+  };
+  const counts = await readDay(task, day, visit, (length) => odd.add(length));
+  return { profile: profile.save(), counts: { ...counts, misfits }, largestRow, oddLengths: odd.save() };
 }
 
 /** That depends on the schema, so the few days that can have such a row are read again when it changes. */
@@ -117,19 +125,31 @@ async function countLongLists(task: Profiling, days: readonly SeenDay[], columns
   return total;
 }
 
-/** Visits each row of the day, and counts its events. */
-async function readDay(task: Profiling, { org, date }: Day, visit: (body: Body, node: number) => void) {
-  const { context, ledger, state, database, source } = task;
+/** Visits each row of the day with the length of its body, and counts its events. */
+async function readDay(
+  task: Profiling,
+  { org, date }: Day,
+  visit: (body: Body, node: number, length: number) => void,
+  onBrokenObject?: (length: number) => void,
+) {
+  const { context, ledger, state, source } = task;
   context.report({ stage: 'profile the bodies', object: `${org}/${date}` });
   const [body, counts] = [new Body(), noCounts()];
   const local = new LocalFiles(ledger.store, context.signal);
   try {
-    await database.addView(await tableView(ledger, state, local, EVENTS, {}, { org, date }));
-    for await (const rows of readTexts(database, [source.column], context.signal)) {
-      for (const [text = null] of rows) {
-        const read = body.read(text);
-        counts[typeof read === 'string' ? read : 'typed']++;
-        for (const node of typeof read === 'string' ? [] : read.nodes) visit(body, node);
+    const { files, specs } = await tableView(ledger, state, local, EVENTS, {}, { org, date });
+    const wanted = specs.filter(({ name }) => name === source.column);
+    for (const file of files) {
+      for await (const { batch } of groupsOf(file, wanted)) {
+        const column = batch.columns[0] as Column;
+        for (let row = 0; row < batch.rows; row++) {
+          context.signal.throwIfAborted();
+          const text = bytesOf(column, row, row + 1);
+          const read = body.read(column.valid[row] ? text : null);
+          counts[typeof read === 'string' ? read : 'typed']++;
+          if (typeof read !== 'string') for (const node of read.nodes) visit(body, node, text.length);
+          else if (text[0] === OPEN_OBJECT) onBrokenObject?.(text.length);
+        }
       }
     }
   } finally {

@@ -19,6 +19,12 @@ interface Seen {
   kinds: number;
   /** Absent until there is one, since most paths are leaves. */
   children?: Map<string | null, Seen>;
+  /** Keys mostly come as they did the last time. So each is tried against that one first, and need not be decoded. */
+  writtenKey?: Uint8Array;
+  firstChild?: Seen;
+  nextSibling?: Seen;
+  /** The number of the last object that had it as a member. */
+  lastParent?: number;
 }
 
 /** With more than `MOST_PATHS` it is wide: it will be JSON text, so nothing under it is kept. */
@@ -27,7 +33,7 @@ interface Column extends Seen {
   keyBytes: number;
 }
 
-type SavedSeen = [kinds: number, children: [string | null, SavedSeen][]];
+export type SavedSeen = [kinds: number, children: [string | null, SavedSeen][]];
 export interface SavedProfile {
   crowded: boolean;
   longKeys: boolean;
@@ -59,22 +65,15 @@ export class BodyProfile {
   private cutoff: string | undefined;
   private crowded = false;
   private longKeys = false;
+  private readonly top: Seen = unseen();
+  private objects = 0;
+  private isUsual = true;
 
-  observe(body: Body, row: number): void {
-    if (body.kind(row) !== KIND.object) return;
-    const note = (column: Column, seen: Seen | undefined, node: number, depth: number) => {
-      if (!seen) return;
-      const kind = body.kind(node);
-      seen.kinds |= kind;
-      if (kind < KIND.object || depth === MOST_DEPTH || isWide(column)) return;
-      for (const child of body.children(node)) {
-        note(column, childOf(column, seen, kind === KIND.object ? body.key(child) : null), child, depth + 1);
-      }
-    };
-    for (const node of body.children(row)) {
-      const column = this.column(body.key(node));
-      if (column) note(column, column, node, 1);
-    }
+  /** False where another reader of JSON may see other values: it repeats a key, pads `{}` or `[]`, or has `-0`. */
+  observe(body: Body, row: number): boolean {
+    this.isUsual = true;
+    if (body.kind(row) === KIND.object) this.noteMembers(body, undefined, this.top, row, 0);
+    return this.isUsual;
   }
 
   merge({ crowded, longKeys, columns }: SavedProfile): void {
@@ -137,6 +136,43 @@ export class BodyProfile {
     return { columns: Object.fromEntries(types), conflicts };
   }
 
+  private note(body: Body, column: Column, seen: Seen, node: number, depth: number): void {
+    const kind = body.kind(node);
+    seen.kinds |= kind;
+    if (kind === KIND.double && body.length(node) === 2) this.isUsual = false;
+    if (kind < KIND.object) return;
+    const [first, end] = [body.first(node), body.next(node)];
+    if (first === end ? body.length(node) > 2 : depth === MOST_DEPTH) this.isUsual = false;
+    if (depth === MOST_DEPTH || isWide(column)) return;
+    if (kind === KIND.object) this.noteMembers(body, column, seen, node, depth);
+    else {
+      const item = first < end && childOf(column, seen, null);
+      for (let child = first; item && child < end; child = body.next(child))
+        this.note(body, column, item, child, depth + 1);
+    }
+  }
+
+  /** Without `column`, the members are columns themselves. */
+  private noteMembers(body: Body, column: Column | undefined, parent: Seen, node: number, depth: number): void {
+    const number = ++this.objects;
+    let previous: Seen | undefined;
+    for (let child = body.first(node), end = body.next(node); child < end; child = body.next(child)) {
+      if (column && isWide(column)) return;
+      let seen = previous ? previous.nextSibling : parent.firstChild;
+      if (!seen?.writtenKey || !body.hasKey(child, seen.writtenKey)) {
+        seen = column ? childOf(column, parent, body.key(child)) : this.column(body.key(child));
+        if (!seen) continue;
+        seen.writtenKey ??= body.writtenKey(child);
+        if (previous) previous.nextSibling = seen;
+        else parent.firstChild = seen;
+      }
+      if (seen.lastParent === number) this.isUsual = false;
+      seen.lastParent = number;
+      this.note(body, column ?? (seen as Column), seen, child, depth + 1);
+      previous = seen;
+    }
+  }
+
   private column(key: string): Column | undefined {
     const known = this.columns.get(key);
     if (known) return known;
@@ -147,7 +183,7 @@ export class BodyProfile {
     // With some slack, so that not every new key costs a sort.
     if (this.columns.size > 1.1 * MOST_COLUMNS) this.trim();
     if (this.cutoff !== undefined && compareText(key, this.cutoff) >= 0) return undefined;
-    this.columns.set(key, { kinds: 0, paths: 0, keyBytes: 0 });
+    this.columns.set(key, { ...unseen(), paths: 0, keyBytes: 0 });
     return this.columns.get(key);
   }
 
@@ -155,12 +191,27 @@ export class BodyProfile {
   private trim(): [string, Column][] {
     const columns = [...this.columns].sort(([a], [b]) => compareText(a, b));
     const dropped = columns.splice(MOST_COLUMNS);
-    for (const [key] of dropped) this.columns.delete(key);
+    for (const [key, column] of dropped) {
+      this.columns.delete(key);
+      // Another column may still point at it.
+      makeWide(column);
+      column.nextSibling = undefined;
+    }
     this.cutoff = dropped[0]?.[0] ?? this.cutoff;
     this.crowded ||= dropped.length > 0;
     return columns;
   }
 }
+
+/** With every field, so that all have one hidden class. */
+const unseen = (): Seen => ({
+  kinds: 0,
+  children: undefined,
+  writtenKey: undefined,
+  firstChild: undefined,
+  nextSibling: undefined,
+  lastParent: 0,
+});
 
 const bytesOf = (key: string | null) => (key === null ? 0 : Buffer.byteLength(JSON.stringify(key)) - 2);
 const isWide = (column: Column) => column.paths > MOST_PATHS;
@@ -168,6 +219,7 @@ const isWide = (column: Column) => column.paths > MOST_PATHS;
 function makeWide(column: Column): undefined {
   column.paths = MOST_PATHS + 1;
   column.children = undefined;
+  column.firstChild = undefined;
 }
 
 function childOf(column: Column, parent: Seen, key: string | null): Seen | undefined {
@@ -178,7 +230,7 @@ function childOf(column: Column, parent: Seen, key: string | null): Seen | undef
   column.paths++;
   column.keyBytes += bytes;
   if (isWide(column) || bytes > MOST_KEY_BYTES || column.keyBytes > MOST_KEY_BYTES_IN_COLUMN) return makeWide(column);
-  const child = { kinds: 0 };
+  const child = unseen();
   parent.children ??= new Map();
   parent.children.set(key, child);
   return child;

@@ -5,10 +5,15 @@ import { quoteName } from '../../sql/sql-text.js';
 type Texts = (string | null)[];
 
 /** Columns of the database's `events` view, as text, a batch of rows at a time. A batch is valid until the next. */
-export async function* readTexts(database: Database, columns: readonly string[], signal: AbortSignal) {
+export async function* readTexts(
+  database: Database,
+  columns: readonly string[],
+  signal: AbortSignal,
+  condition = 'true',
+) {
   // The driver drops a byte-order mark at the start of a string, so a dot is put in front and removed again.
   const texts = columns.map((name) => `'.' || ${quoteName(name)}::VARCHAR`);
-  const result = await database.stream(`SELECT ${texts} FROM ${EVENTS}`);
+  const result = await database.stream(`SELECT ${texts} FROM ${EVENTS} WHERE ${condition}`);
   try {
     for await (const chunk of result) {
       const vectors = columns.map((_, index) => chunk.getColumnVector(index));

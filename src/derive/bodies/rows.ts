@@ -5,6 +5,7 @@ import type { Database } from '../../sql/database.js';
 import { quoteName, quoteText } from '../../sql/sql-text.js';
 import { Body } from './body.js';
 import { fitRow, leavesOf, type Slot, structOf } from './fit.js';
+import { type DayOfBodies, plainRowsOf } from './plain-rows.js';
 import { readTexts } from './read-texts.js';
 import { type Fields, SCALARS } from './schema.js';
 
@@ -32,14 +33,19 @@ function sqlType(slot: Slot): string {
   return `STRUCT(${[...slot.values()].map(({ name, slot }) => `${quoteName(name)} ${sqlType(slot)}`)})`;
 }
 
-/** Writes the bodies of the `events` view, fitted to `columns`, to scratch files that last until the next call. */
+/**
+ * Writes the bodies of the `events` view, fitted to `columns`, to scratch files that last until the next call.
+ * With the `day`'s profile, those that DuckDB can type alone stay in the view.
+ */
 export async function stageBodyRows(
   database: Database,
   { column, beside }: BodySource,
   columns: Fields,
   signal: AbortSignal,
+  day?: DayOfBodies,
 ): Promise<StagedRows> {
   const [body, struct] = [new Body(), structOf(columns, [...beside, ...RESERVED])];
+  const plain = day && plainRowsOf(column, struct, day);
   const folder = join(database.scratch, 'bodies');
   await rm(folder, { recursive: true, force: true });
   await mkdir(folder);
@@ -47,7 +53,7 @@ export async function stageBodyRows(
   const paths = [path];
   await writeFile(path, '');
   let [pending, longest, cellsInFile] = ['', 0, 0];
-  for await (const rows of readTexts(database, [column, ...beside], signal)) {
+  for await (const rows of readTexts(database, [column, ...beside], signal, plain && `NOT ${plain.condition}`)) {
     for (const [text = null, ...envelope] of rows) {
       const read = body.read(text);
       if (typeof read === 'string') continue;
@@ -92,5 +98,11 @@ export async function stageBodyRows(
   const size = Math.ceil(MOST_COLUMNS_READ / leaves);
   const batches: string[] = [];
   for (let first = 0; first < paths.length; first += size) batches.push(select(paths.slice(first, first + size)));
-  return { sql: select(paths), batches, leaves };
+  if (!plain) return { sql: select(paths), batches, leaves };
+  const members = [...struct].map(
+    ([key, { name, slot }]) => `${ENVELOPE}.${quoteName(key)}::${sqlType(slot)} AS ${quoteName(name)}`,
+  );
+  const typed = `SELECT ${beside.map(quoteName)}, NULL::BIGINT AS _index, ${members}, NULL::VARCHAR AS _rest
+    FROM (SELECT ${beside.map(quoteName)}, ${plain.typed} AS ${ENVELOPE} FROM ${EVENTS} WHERE ${plain.condition})`;
+  return { sql: `${typed} UNION ALL ${select(paths)}`, batches: longest > 0 ? [typed, ...batches] : [typed], leaves };
 }

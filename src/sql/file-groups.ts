@@ -1,0 +1,44 @@
+// A view's files, read without DuckDB.
+
+import type { Batch, ColumnSpec } from '../model/columns.js';
+import { messageOf } from '../model/errors.js';
+import { onDisk } from '../parquet/file.js';
+import { columnIndexes, openFile } from '../parquet/footer.js';
+import { decodeGroup } from '../parquet/read.js';
+import { UnreadableFile } from './database.js';
+import type { ViewFile } from './views.js';
+
+/** Reads the row group that holds a row. */
+export type GroupReader = (row: number) => Promise<{ batch: Batch; first: number }>;
+
+export async function groupReader({ origin, path }: ViewFile, specs: readonly ColumnSpec[]): Promise<GroupReader> {
+  const unreadable = (cause: unknown): never => {
+    const message = `Cannot read ${origin ?? path}; check the table with "salvage verify". ${messageOf(cause)}`;
+    throw new UnreadableFile(message, { cause });
+  };
+  const opened = await onDisk(path).then(openFile).catch(unreadable);
+  const read: GroupReader = async (row) => {
+    const indexes = columnIndexes(opened.metadata, specs);
+    let first = 0;
+    for (const group of opened.metadata.row_groups) {
+      const end = first + Number(group.num_rows);
+      if (row < end) return { batch: await decodeGroup(opened, group, specs, indexes), first };
+      first = end;
+    }
+    throw new Error(`It has no row ${row}.`);
+  };
+  return (row) => read(row).catch(unreadable);
+}
+
+/** Each row group of a table's file. */
+export async function* groupsOf(
+  file: ViewFile,
+  specs: readonly ColumnSpec[],
+): AsyncGenerator<Awaited<ReturnType<GroupReader>>> {
+  const read = await groupReader(file, specs);
+  for (let row = 0; row < (file.filed?.record.rows ?? 0); ) {
+    const group = await read(row);
+    row += group.batch.rows;
+    yield group;
+  }
+}
