@@ -8,11 +8,6 @@ export function kindOf(type: ColumnType): Column['kind'] {
   return type === 'text' || type === 'bytes' || type === 'textList' ? 'bytes' : 'int64';
 }
 
-/** Whether a value has the same bytes in a Parquet page as in memory, and sorts as its kind does. */
-export function hasPlainLayout({ type }: ColumnSpec): boolean {
-  return type !== 'double' && type !== 'boolean' && type !== 'textList';
-}
-
 export interface ColumnSpec {
   name: string;
   type: ColumnType;

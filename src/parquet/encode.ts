@@ -1,13 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import {
-  type Batch,
-  bytesOf,
-  type Column,
-  type ColumnSpec,
-  type Compression,
-  hasPlainLayout,
-  kindOf,
-} from '../model/columns.js';
+import { type Batch, bytesOf, type Column, type ColumnSpec, type Compression, kindOf } from '../model/columns.js';
 import { encodeChunk, groupOf } from './direct/chunk.js';
 import { Spool } from './direct/spool.js';
 import { encodeFooter, MAGIC } from './footer.js';
@@ -26,9 +18,7 @@ export async function encodeBatch(
 ): Promise<Uint8Array> {
   const { rows } = batch;
   const columns = specs.map((spec, index) => checked(spec, batch.columns[index], rows));
-  const isDirect = specs.every((spec) => hasPlainLayout(spec) || spec.type === 'textList');
-  if (compression === 'zstd' || rows === 0 || !isDirect)
-    return encodeWithLibrary(specs, { rows, columns }, compression);
+  if (compression === 'zstd' || rows === 0) return encodeWithLibrary(specs, { rows, columns }, compression);
   const codec = compression === 'snappy' ? 'SNAPPY' : 'UNCOMPRESSED';
   spool.append(MAGIC);
   const chunks = specs.map((spec, index) => encodeChunk(spec, columns[index] as Column, codec, spool));

@@ -24,6 +24,8 @@ const STORED_AS: Record<ColumnType, Omit<SchemaElement, 'name'>> = {
   textList: { num_children: 1, converted_type: 'LIST', logical_type: { type: 'LIST' } },
 };
 
+export const physicalTypeOf = ({ type }: ColumnSpec) => STORED_AS[type].type ?? 'BYTE_ARRAY';
+
 /** Leaves statistics unparsed. Converting them would alter strings that are not UTF-8, and extreme timestamps. */
 const RAW_STATISTICS = {
   stringFromBytes: (bytes: Uint8Array) => new Uint8Array(bytes),

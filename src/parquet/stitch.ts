@@ -1,6 +1,6 @@
 import type { RowGroup } from 'hyparquet';
 import { builderFor } from '../model/column-builders.js';
-import { type ColumnSpec, type Compression, hasPlainLayout, type RowRange } from '../model/columns.js';
+import type { ColumnSpec, Compression, RowRange } from '../model/columns.js';
 import { groupOf } from './direct/chunk.js';
 import { canDropFrom, dropRows, maskOf } from './direct/drop-rows.js';
 import { Spool } from './direct/spool.js';
@@ -101,7 +101,7 @@ export class Stitcher {
     keep: RowRange[],
   ): Promise<boolean> {
     const stored = indexes.map((index) => source.columns[index]?.meta_data);
-    if (!stored.every(canDropFrom) || !this.specs.every(hasPlainLayout)) return false;
+    if (!stored.every(canDropFrom) || this.specs.some(({ type }) => type === 'textList')) return false;
     const mask = maskOf(Number(source.num_rows), keep);
     const bytes = await Promise.all(
       stored.map((chunk) =>

@@ -8,6 +8,8 @@ import { cellValue } from '../../dist/model/cell-value.js';
 import { builderFor } from '../../dist/model/column-builders.js';
 import { encodeBatch } from '../../dist/parquet/encode.js';
 import { inMemory } from '../../dist/parquet/file.js';
+import { openFile } from '../../dist/parquet/footer.js';
+import { encodeWithLibrary } from '../../dist/parquet/library-encoder.js';
 import { readBatches } from '../../dist/parquet/read.js';
 import { Stitcher } from '../../dist/parquet/stitch.js';
 import { testWith, toolPath } from '../support/tools.js';
@@ -61,6 +63,45 @@ test('doubles, booleans and lists survive encoding, stitching and the loss of ro
     }),
     { seed: 1, numRuns: 60 },
   );
+});
+
+test('pages of doubles and booleans lose rows, whoever wrote them, and their bounds are those of the rest', async () => {
+  const specs = SPECS.slice(1);
+  const row = fc.tuple(...[fc.double(), fc.boolean(), fc.string()].map((value) => fc.option(value)));
+  const rows = fc.array(fc.tuple(row, fc.boolean()), { minLength: 1, maxLength: 40, size: 'max' });
+  const check = async (marked, encode, compression, copies) => {
+    const all = Array.from({ length: copies }, () => marked).flat();
+    const [pieces, kept] = [[], all.flatMap(([values, isKept]) => (isKept ? [values] : []))];
+    const stitcher = new Stitcher(specs, compression, async (piece) => void pieces.push(piece));
+    const batch = toBatch(
+      all.map(([values]) => values),
+      specs,
+    );
+    await stitcher.add(
+      inMemory(await encode(specs, batch, compression)),
+      all.flatMap(([, isKept], n) => (isKept ? [[n, n + 1]] : [])),
+    );
+    await stitcher.finish();
+    const bytes = Buffer.concat(pieces);
+    expect(await rowsOf(bytes, specs)).toEqual(kept);
+    if (kept.length === 0 || kept.length === all.length) return;
+    const [group] = (await openFile(inMemory(bytes))).metadata.row_groups;
+    for (const column of [0, 1]) {
+      const values = kept.flatMap((each) => each[column] ?? []).map(Number);
+      const { min_value, max_value, null_count } = group.columns[column].meta_data.statistics;
+      const bounds = [Math.min(...values), Math.max(...values)];
+      expect([
+        [min_value, max_value].flatMap((bound) => bound ?? []).map((bound) => Number(bound) + 0),
+        Number(null_count),
+      ]).toEqual([bounds[0] <= bounds[1] ? bounds.map((bound) => bound + 0) : [], kept.length - values.length]);
+    }
+  };
+  const ways = [
+    fc.constantFrom(encodeBatch, encodeWithLibrary),
+    fc.constantFrom('snappy', 'none'),
+    fc.constantFrom(1, 1, 1, 1, 600),
+  ];
+  await fc.assert(fc.asyncProperty(rows, ...ways, check), { seed: 17, numRuns: 80 });
 });
 
 test('lists that are written without the library read back the same', async () => {

@@ -12,7 +12,10 @@ interface Scanner extends GatherExports {
 /** Not 0, because the scanner returns address 0 for failure. */
 const SPANS = 16;
 const SPAN_BYTES = 256 * 1024;
-const BYTES = SPANS + SPAN_BYTES;
+/** The spans of one object inside a record. */
+const INNER_SPANS = SPANS + SPAN_BYTES;
+const INNER_SPAN_BYTES = 32 * 1024;
+const BYTES = INNER_SPANS + INNER_SPAN_BYTES;
 /** A window grows past this only around damage or a very large record. */
 const MOST_BYTES = 2 * 1024 * 1024;
 const OVERREAD = 32;
@@ -25,12 +28,28 @@ const NONE_OPEN = new Int32Array(0);
  */
 export class SimdKernel implements Kernel {
   private static readonly idle: SimdKernel[] = [];
+  private static readonly owners = new WeakMap<Buffer, SimdKernel>();
   private readonly plain = new PlainKernel();
   private readonly scanner = instantiate<Scanner>('scanner');
   private readonly memory = reserve(this.scanner.memory, FREE + 2 * MOST_BYTES);
   private readonly spans = new Int32Array(this.memory, SPANS, SPAN_BYTES / 4);
+  private readonly innerSpans = new Int32Array(this.memory, INNER_SPANS, INNER_SPAN_BYTES / 4);
   private readonly bytes = Buffer.from(this.memory, BYTES, MOST_BYTES + OVERREAD);
   private readonly gatherer = new Gatherer(this.scanner, this.memory, { bytes: BYTES, spans: SPANS, free: FREE });
+
+  constructor() {
+    SimdKernel.owners.set(this.bytes, this);
+  }
+
+  /**
+   * The spans of a valid object, as of a record, until the next call. The last scan's stay as they are. Undefined where
+   * the bytes are no kernel's, or the object is too wide or too deep.
+   */
+  static membersOf(bytes: Buffer, start: number): Int32Array | undefined {
+    const kernel = SimdKernel.owners.get(bytes);
+    const end = kernel?.scanner.scan(BYTES, start, INNER_SPANS, INNER_SPAN_BYTES, 2 ** 16, 1) ?? start;
+    return end > start ? kernel?.innerSpans : undefined;
+  }
 
   static async lend<T>(use: (kernel: Kernel) => Promise<T>): Promise<T> {
     const kernel = SimdKernel.idle.pop() ?? new SimdKernel();

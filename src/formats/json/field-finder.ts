@@ -1,5 +1,6 @@
 import * as layout from '../../codecs/json/kernel.js';
 import type { Path } from '../../codecs/json/path.js';
+import { SimdKernel } from '../../codecs/json/simd-kernel.js';
 import * as syntax from '../../codecs/json/syntax.js';
 import { unescaped } from '../../codecs/json/values.js';
 import * as walk from '../../codecs/json/walk.js';
@@ -41,7 +42,10 @@ export class FieldFinder {
   }
 
   inRecord(bytes: Buffer, spans: Int32Array, record: number): boolean {
-    const key = this.steps[0] as Buffer;
+    return this.enterField(this.steps[0] as Buffer, bytes, spans, record) && this.descend(1);
+  }
+
+  private enterField(key: Buffer, bytes: Buffer, spans: Int32Array, record: number): boolean {
     for (
       let field = (spans[record + RECORD_NEXT] as number) - FIELD_SLOTS;
       field >= record + RECORD_SLOTS;
@@ -52,7 +56,7 @@ export class FieldFinder {
       this.start = spans[field + VALUE_START] as number;
       this.end = spans[field + VALUE_END] as number;
       this.mayBeEscaped = spans[field + VALUE_ESCAPED] === 1;
-      return this.descend(1);
+      return true;
     }
     return false;
   }
@@ -103,6 +107,8 @@ export class FieldFinder {
   private enterMember(key: Buffer): boolean {
     const { bytes } = this;
     if (bytes[this.start] !== OPEN_OBJECT) return false;
+    const spans = SimdKernel.membersOf(bytes, this.start);
+    if (spans) return this.enterField(key, bytes, spans, 0);
     let found = false;
     for (let at = skipSpace(bytes, this.start + 1); bytes[at] === QUOTE; ) {
       const keyEnd = endOfString(bytes, at);

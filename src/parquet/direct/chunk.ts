@@ -1,6 +1,8 @@
 import type { ColumnMetaData, RowGroup } from 'hyparquet';
 import { dictionaryPages, plainPage } from '../../kernels/pages.js';
-import { type Column, type ColumnSpec, kindOf, slicesOf } from '../../model/columns.js';
+import { type Column, type ColumnSpec, slicesOf } from '../../model/columns.js';
+import { physicalTypeOf } from '../footer.js';
+import { packed } from './booleans.js';
 import { type Statistics, statisticsOf } from './bounds.js';
 import { listPage } from './list-page.js';
 import { type DirectCodec, Pages } from './pages.js';
@@ -35,14 +37,15 @@ export function encodeChunk(spec: ColumnSpec, column: Column, codec: DirectCodec
   if (coded) pages.addDictionary(coded.size, coded.dictionary);
   const dictionaryBytes = pages.compressed;
   if (coded) pages.addData(column.valid.length, 'RLE_DICTIONARY', coded.indexes);
-  else
-    for (const [start, end] of slicesOf(column, PAGE_BYTES))
-      pages.addData(end - start, 'PLAIN', plainPage(column, start, end));
+  for (const [start, end] of coded ? [] : slicesOf(column, PAGE_BYTES)) {
+    const body = plainPage(column, start, end);
+    pages.addData(end - start, 'PLAIN', spec.type === 'boolean' ? packed(body) : body);
+  }
   return {
     spec,
     pages,
     dictionaryBytes,
-    statistics: spec.shape === 'bulky' || spec.isInternal ? undefined : statisticsOf(column),
+    statistics: spec.shape === 'bulky' || spec.isInternal ? undefined : statisticsOf(spec, column),
   };
 }
 
@@ -51,7 +54,7 @@ export function groupOf(chunks: readonly Chunk[], rows: number, position: number
   let next = position;
   const columns = chunks.map(({ spec, pages, dictionaryBytes, statistics, entries = rows }) => {
     const meta_data: ColumnMetaData = {
-      type: kindOf(spec.type) === 'bytes' ? 'BYTE_ARRAY' : 'INT64',
+      type: physicalTypeOf(spec),
       encodings: dictionaryBytes > 0 ? ['PLAIN', 'RLE', 'RLE_DICTIONARY'] : ['PLAIN', 'RLE'],
       path_in_schema: spec.type === 'textList' ? [spec.name, 'list', 'element'] : [spec.name],
       codec: pages.codec,

@@ -3,6 +3,7 @@ import { dropFromPage } from '../../kernels/pages.js';
 import type { ColumnSpec, RowRange } from '../../model/columns.js';
 import { viewOf } from '../../model/spans.js';
 import { parquetHeader } from '../hyparquet.js';
+import { packed, unpacked, valuesStart } from './booleans.js';
 import { type Statistics, statisticsOf } from './bounds.js';
 import type { Chunk } from './chunk.js';
 import { type DirectCodec, type Encoding, loadSnappy, Pages } from './pages.js';
@@ -14,7 +15,7 @@ export function canDropFrom(chunk: ColumnMetaData | undefined): chunk is ColumnM
   if (chunk?.codec !== 'SNAPPY' && chunk?.codec !== 'UNCOMPRESSED') return false;
   return (
     chunk.encodings.every((name) => ENCODINGS.includes(name)) &&
-    !(chunk.type === 'INT64' && chunk.dictionary_page_offset)
+    (chunk.type === 'BYTE_ARRAY' || !chunk.dictionary_page_offset)
   );
 }
 
@@ -33,8 +34,9 @@ export function dropRows(
   spool: Spool,
 ): Chunk {
   const pages = new Pages(chunk.codec, spool);
-  // Readers may answer min() and max() of an integer column from its statistics, so those are computed again.
-  const integers: Uint8Array[] | undefined = chunk.type === 'INT64' ? [] : undefined;
+  // Readers may answer min() and max() of a column of numbers from its statistics, so those are computed again.
+  const integers: Uint8Array[] | undefined = chunk.type === 'BYTE_ARRAY' ? undefined : [];
+  const isBoolean = chunk.type === 'BOOLEAN';
   let [row, dictionaryBytes, droppedNulls] = [0, 0, 0];
   for (const cursor = { view: viewOf(bytes), offset: 0 }; cursor.offset < bytes.length; ) {
     const start = cursor.offset;
@@ -51,22 +53,31 @@ export function dropRows(
       continue;
     }
     const page = chunk.codec === 'SNAPPY' ? (loadSnappy().uncompressSync(stored) as Buffer) : stored;
-    const cut = dropFromPage(page, integers ? 'int64' : data.encoding === 'PLAIN' ? 'bytes' : 'indexes', keep);
+    const cut = dropFromPage(
+      isBoolean ? unpacked(page) : page,
+      integers ? 'int64' : data.encoding === 'PLAIN' ? 'bytes' : 'indexes',
+      keep,
+    );
     droppedNulls += cut.droppedNulls;
-    if (cut.rows > 0) pages.addData(cut.rows, data.encoding as Encoding, cut.body);
-    integers?.push(cut.body.slice(4 + viewOf(cut.body).getUint32(0, true)));
+    if (cut.rows > 0) pages.addData(cut.rows, data.encoding as Encoding, isBoolean ? packed(cut.body) : cut.body);
+    integers?.push(cut.body.slice(valuesStart(cut.body)));
   }
   return {
     spec,
     pages,
     dictionaryBytes,
-    statistics: chunk.statistics && narrowed(chunk.statistics, droppedNulls, integers),
+    statistics: chunk.statistics && narrowed(spec, chunk.statistics, droppedNulls, integers),
   };
 }
 
-function narrowed(old: Statistics, droppedNulls: number, integers: Uint8Array[] | undefined): Statistics {
+function narrowed(
+  spec: ColumnSpec,
+  old: Statistics,
+  droppedNulls: number,
+  integers: Uint8Array[] | undefined,
+): Statistics {
   const null_count = old.null_count === undefined ? undefined : old.null_count - BigInt(droppedNulls);
   if (!integers) return { ...old, null_count, is_min_value_exact: false, is_max_value_exact: false };
   const values = new BigInt64Array(new Uint8Array(Buffer.concat(integers)).buffer);
-  return { ...statisticsOf({ kind: 'int64', valid: new Uint8Array(values.length).fill(1), values }), null_count };
+  return { ...statisticsOf(spec, { kind: 'int64', valid: new Uint8Array(values.length).fill(1), values }), null_count };
 }
