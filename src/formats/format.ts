@@ -27,6 +27,8 @@ export interface Original {
   bytesOf(row: StoredRow): Uint8Array;
   /** `bytesOf` reads the row's `_shape`. Where the table has none, that is fetched from the source. */
   readonly needsShape?: true;
+  /** The column whose value fills each hole of the shape as it is. Without a shape, the one that is the whole record. */
+  readonly holes?: readonly string[];
   /**
    * The record as far as the shown columns give it. With this the original is the default body, and the idempotency
    * key is a hash of this text, which must therefore never change.

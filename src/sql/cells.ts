@@ -18,9 +18,14 @@ export class Decimal {
 /** A value of a result. Times, dates and blobs are already text; a struct or a map is a Map. */
 export type Cell = null | boolean | number | bigint | string | Decimal | Cell[] | Map<string, Cell>;
 
+/** Up to here, a double holds a time's microseconds and their thousandth apart. */
+const EXACT_MILLIS = 2 ** 42;
 const SECONDS_A_DAY = 86_400n;
 /** The calendar repeats every 400 years. */
 const DAYS_A_CYCLE = 146_097;
+
+/** The rows of a table come a day at a time. */
+let lastDate = { days: Number.NaN, text: '' };
 
 /** `keyText` turns a map's key into text. */
 export function toCell(duckdb: DuckDB, value: DuckDBValue, keyText: (key: Cell) => string): Cell {
@@ -28,13 +33,19 @@ export function toCell(duckdb: DuckDB, value: DuckDBValue, keyText: (key: Cell) 
   const convert = (inner: DuckDBValue) => toCell(duckdb, inner, keyText);
   if ('isFinite' in value && !value.isFinite) return infinity(value);
   if (value instanceof duckdb.DuckDBTimestampTZValue || value instanceof duckdb.DuckDBTimestampValue) {
+    const millis = Number(value.micros) / 1000;
+    // Several times as fast, for the whole milliseconds that the tables hold.
+    if (Number.isInteger(millis) && Math.abs(millis) < EXACT_MILLIS) return new Date(millis).toISOString();
     return isoTimestamp(value.micros * 1000n);
   }
   if (value instanceof duckdb.DuckDBTimestampSecondsValue) return isoTimestamp(value.seconds * 1_000_000_000n);
   if (value instanceof duckdb.DuckDBTimestampMillisecondsValue) return isoTimestamp(value.millis * 1_000_000n);
   if (value instanceof duckdb.DuckDBTimestampNanosecondsValue) return isoTimestamp(value.nanos);
   if (value instanceof duckdb.DuckDBTimestampTZNanosecondsValue) return isoTimestamp(value.nanos);
-  if (value instanceof duckdb.DuckDBDateValue) return isoDate(value.days);
+  if (value instanceof duckdb.DuckDBDateValue) {
+    if (lastDate.days !== value.days) lastDate = { days: value.days, text: isoDate(value.days) };
+    return lastDate.text;
+  }
   if (value instanceof duckdb.DuckDBDecimalValue) return new Decimal(value.toString().replace(/^(-?)\./, '$10.'));
   if (value instanceof duckdb.DuckDBBlobValue) return Buffer.from(value.bytes).toString('base64');
   if (value instanceof duckdb.DuckDBUnionValue || value instanceof duckdb.DuckDBVariantValue) {

@@ -4,7 +4,13 @@ import { type Cell, Decimal } from './cells.js';
 
 /** One row as a JSON object, on one line. Numbers keep all their digits. */
 export function resultRowJson(columns: readonly string[], row: readonly Cell[]): string {
-  return printable(objectJson(columns.map((name, index) => [name, row[index] ?? null])));
+  return printable(rowJsonWriter(columns)(row));
+}
+
+/** The same for many rows, but not yet `printable`. */
+export function rowJsonWriter(columns: readonly string[]): (row: readonly Cell[]) => string {
+  const labels = columns.map((name, index) => `${index > 0 ? ',' : ''}${JSON.stringify(name)}:`);
+  return (row) => `${labels.reduce((text, label, index) => text + label + cellJson(row[index] ?? null), '{')}}`;
 }
 
 const NUMBER = /^-?\d+(?:\.\d+)?(?:e[-+]?\d+)?$/i;
@@ -26,6 +32,7 @@ export function plainText(cell: Cell): string {
 }
 
 function cellJson(cell: Cell): string {
+  if (typeof cell === 'string') return JSON.stringify(cell);
   if (typeof cell === 'bigint') return String(cell);
   if (cell instanceof Decimal) return cell.digits;
   if (cell instanceof Map) return objectJson([...cell]);

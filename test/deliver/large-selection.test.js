@@ -5,6 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { exportEvents } from '../../dist/client/app/export.js';
 import { withSelection } from '../../dist/client/app/selection.js';
 import { ifRowsFit, parquetAtOnce } from '../../dist/deliver/export/parquet-at-once.js';
+import { rowsOf } from '../../dist/deliver/selection/file-rows.js';
 import { EngineFailure } from '../../dist/sql/database.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
@@ -46,7 +47,8 @@ describe('large events among small ones, scattered over organisations and files'
   test('come whole and in order, from several batches', () =>
     withSelection({ dest }, QUIET, async (selection) => {
       let [index, batches] = [0, 0];
-      for await (const rows of selection.rows()) {
+      for await (const { columns, batch } of selection.inTimeOrder()) {
+        const rows = rowsOf(columns, batch);
         batches++;
         for (const row of rows) {
           const { id, org, data } = inOrder[index++];

@@ -7,13 +7,36 @@ import { note, print, printStreamed, tableLines } from './output.js';
 /** Columns are aligned within pages of this many rows, so that a long result needs no more memory than a short one. */
 const PAGE_ROWS = 1000;
 
+const PIECE_CHARACTERS = 64 * 1024;
+
+/** Prints a line for each row, many in one write. Those before a failure are printed too. */
+async function printEach<Row>(rows: AsyncIterable<Row>, lineOf: (row: Row) => string | undefined): Promise<boolean> {
+  let piece: string | undefined;
+  const flush = () => {
+    const text = piece;
+    piece = undefined;
+    return text === undefined || printStreamed(text, (same) => same);
+  };
+  try {
+    for await (const row of rows) {
+      const line = lineOf(row);
+      if (line !== undefined) piece = piece === undefined ? line : `${piece}\n${line}`;
+      if ((piece?.length ?? 0) >= PIECE_CHARACTERS && !(await flush())) return false;
+    }
+    return true;
+  } finally {
+    await flush();
+  }
+}
+
 export async function printArray<Row>(rows: AsyncIterable<Row>, toJson: (row: Row) => string): Promise<void> {
   let held: string | undefined;
-  for await (const row of rows) {
-    if (held !== undefined && !(await printStreamed(`${held},`))) return;
+  const lineBefore = (row: Row) => {
+    const line = held && `${printable(held)},`;
     held = (held === undefined ? '[' : '') + toJson(row);
-  }
-  print(`${held ?? '['}]`);
+    return line;
+  };
+  if (await printEach(rows, lineBefore)) print(`${held ?? '['}]`);
 }
 
 export async function printTable<Row>(
@@ -54,7 +77,7 @@ export async function printFittedTable<Row>(
 export async function printCsv<Row>(header: string, rows: AsyncIterable<Row>, toCsv: (row: Row) => string) {
   const escaped = process.stdout.isTTY ? printable : printableLines;
   await printStreamed(header, escaped);
-  for await (const row of rows) if (!(await printStreamed(toCsv(row), escaped))) return;
+  await printEach(rows, (row) => escaped(toCsv(row)));
 }
 
 /** A result without rows is one empty page, so that it has a header. */

@@ -15,8 +15,8 @@ export const shapeColumn = (shape: ColumnSpec['shape']): ColumnSpec => ({
 });
 
 /** Hole `n` is the character U+0010 + n, which valid JSON never holds. */
-const FIRST_HOLE = 0x10;
-const HOLES = 16;
+export const FIRST_HOLE = 0x10;
+export const HOLES = 16;
 
 /** Cuts the holes out of one record at a time, from left to right. */
 export class ShapeCutter {

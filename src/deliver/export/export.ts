@@ -28,12 +28,13 @@ function cellWriter(spec: ColumnSpec): (row: StoredRow) => string {
   };
 }
 
-async function* csv({ selection, rows, maskedRow }: Messages): AsyncGenerator<string> {
+async function* csv(messages: Messages): AsyncGenerator<string> {
+  const { selection, maskedRow } = messages;
   const specs = selection.columns.filter(({ name, isInternal }) => name !== '_id' && !isInternal);
   const cells = specs.map(cellWriter);
   yield `${specs.map(({ name }) => csvCell(name)).join()}\n`;
   const lineOf = (row: StoredRow) => cells.map((cell) => cell(row)).join();
-  for await (const some of rows()) yield* inPieces(some, (row) => lineOf(maskedRow(row)));
+  for await (const some of messages.rows()) yield* inPieces(some, (row) => lineOf(maskedRow(row)));
 }
 
 async function* masked({ selection, hasMasks, maskedRow }: Messages, batches: AsyncIterable<Batch>) {

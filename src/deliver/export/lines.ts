@@ -4,7 +4,9 @@ import { plural } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
 import { bufferOf } from '../../model/spans.js';
 import { unbroken } from '../../table/row-json.js';
+import { rowReader, rowsOf } from '../selection/file-rows.js';
 import type { Messages } from '../selection/message.js';
+import { recordLines } from './record-lines.js';
 
 /** Lines in pieces of about a megabyte: a chunk of large events may not fit in one string. */
 export function* inPieces(rows: Iterable<StoredRow>, lineOf: (row: StoredRow) => string): Generator<string> {
@@ -18,7 +20,10 @@ export function* inPieces(rows: Iterable<StoredRow>, lineOf: (row: StoredRow) =>
   yield text;
 }
 
-export async function* jsonLines(messages: Messages, log?: (line: string) => void): AsyncGenerator<string> {
+export async function* jsonLines(
+  messages: Messages,
+  log?: (line: string) => void,
+): AsyncGenerator<Uint8Array | string> {
   let joined = 0;
   const lineOf = (row: StoredRow) => {
     const bytes = bufferOf(messages.messageOf(row));
@@ -29,7 +34,13 @@ export async function* jsonLines(messages: Messages, log?: (line: string) => voi
     if (line.length < text.length) joined++;
     return line;
   };
-  for await (const rows of messages.rows()) yield* inPieces(rows, lineOf);
+  const { original, isOriginal, hasMasks } = messages;
+  for await (const { columns, batch } of messages.batches()) {
+    const rowAt = rowReader(columns, batch);
+    if (isOriginal && original?.holes && !hasMasks)
+      yield recordLines(original, columns, batch, (row) => lineOf(rowAt(row)));
+    else yield* inPieces(rowsOf(columns, batch), lineOf);
+  }
   if (joined > 0)
     log?.(
       `Line breaks were taken out of ${plural(joined, 'event')}, so a signature over one does not hold. "salvage replay" keeps them.`,

@@ -50,17 +50,25 @@ export async function checkFree(target: OutPlace, keys: string[]): Promise<void>
   for (const key of keys) if (await target.store.stat(key)) refuseToReplace(target, key);
 }
 
-/** Nothing is visible under the key unless all of it was written. */
+/** Nothing is visible under the key unless all of it was written. A chunk must stay as it is once it is given. */
 export async function writeWhole(
   { store }: OutPlace,
   key: string,
   chunks: AsyncIterable<Uint8Array | string>,
 ): Promise<string> {
   const writer = store.openWriter(key, { inUsersFolder: true });
+  let writing: Promise<void> | undefined;
   try {
-    for await (const chunk of chunks) await writer.write(typeof chunk === 'string' ? Buffer.from(chunk) : chunk);
+    for await (const chunk of chunks) {
+      await writing;
+      // The next chunk is made meanwhile. A failure is thrown after that, and until then must not count as unhandled.
+      writing = writer.write(typeof chunk === 'string' ? Buffer.from(chunk) : chunk);
+      writing.catch(() => {});
+    }
+    await writing;
     await writer.close();
   } catch (error) {
+    await writing?.catch(() => {});
     await writer.abort();
     throw error;
   }

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import type { Batch } from '../../model/columns.js';
 
+const MOST_HELD = 64;
+
 interface Extent {
   offset: number;
   length: number;
@@ -15,34 +17,76 @@ interface Stored {
   previous: Extent | undefined;
 }
 
-/** Numbered lists of batches, in one scratch file. Its calls are synchronous, since most batches can be tiny. */
+/** Some rows' share of all places: how many they take, and where the last of them ends. */
+interface Share {
+  weight: number;
+  end: number;
+}
+
+interface Bucket extends Share {
+  held: Batch[];
+  lastStored?: Extent;
+}
+
+/**
+ * Numbered lists of batches, each for `size` places. Where the rows come nearly in order, they stay in memory. The rest
+ * go to one scratch file. Its calls are synchronous, since most batches can be tiny.
+ */
 export class Buckets {
   private readonly path: string;
   private readonly descriptor: number;
-  private readonly last = new Map<number, Extent>();
-  private size = 0;
+  private readonly buckets = new Map<number, Bucket>();
+  private length = 0;
+  /** Every place before this one has been taken out. */
+  private taken = 0;
 
-  constructor(folder: string) {
+  constructor(
+    folder: string,
+    private readonly size: number,
+  ) {
     this.path = join(folder, `buckets-${randomUUID()}`);
     this.descriptor = openSync(this.path, 'ax+');
   }
 
-  add(bucket: number, batch: Batch): void {
-    const bytes = serialize({ batch, previous: this.last.get(bucket) } satisfies Stored);
+  add(number: number, batch: Batch, { weight, end }: Share): void {
+    const bucket = this.buckets.get(number) ?? { weight: 0, end: 0, held: [] };
+    this.buckets.set(number, Object.assign(bucket, { weight: bucket.weight + weight, end: Math.max(bucket.end, end) }));
+    // A tiny batch takes far more memory than its rows.
+    if (number <= this.first + 1 && bucket.held.length < MOST_HELD) bucket.held.push(batch);
+    else this.store(bucket, batch);
+  }
+
+  /** The batches of the first bucket, in no order, if it has all of its rows. With `isLast`, no more will come. */
+  takeFirst(isLast: boolean): Batch[] | undefined {
+    const { first } = this;
+    const bucket = this.buckets.get(first);
+    if (!bucket) return undefined;
+    const isFull = bucket.end >= (first + 1) * this.size && this.taken + bucket.weight === bucket.end;
+    if (!isFull && !isLast) return undefined;
+    this.buckets.delete(first);
+    this.taken = bucket.end;
+    return [...this.stored(bucket), ...bucket.held];
+  }
+
+  close(): void {
+    closeSync(this.descriptor);
+    rmSync(this.path, { force: true });
+  }
+
+  private get first(): number {
+    return Math.floor(this.taken / this.size);
+  }
+
+  private store(bucket: Bucket, batch: Batch): void {
+    const bytes = serialize({ batch, previous: bucket.lastStored } satisfies Stored);
     writeFileSync(this.descriptor, bytes);
-    this.last.set(bucket, { offset: this.size, length: bytes.length });
-    this.size += bytes.length;
+    bucket.lastStored = { offset: this.length, length: bytes.length };
+    this.length += bytes.length;
   }
 
-  /** Of the buckets that hold something, in order. */
-  numbers(): number[] {
-    return [...this.last.keys()].sort((a, b) => a - b);
-  }
-
-  /** In the order in which they were added. */
-  read(bucket: number): Batch[] {
+  private stored({ lastStored }: Bucket): Batch[] {
     const batches: Batch[] = [];
-    for (let extent = this.last.get(bucket); extent; ) {
+    for (let extent = lastStored; extent; ) {
       const bytes = Buffer.allocUnsafe(extent.length);
       if (readSync(this.descriptor, bytes, 0, bytes.length, extent.offset) !== bytes.length)
         throw new Error(`${this.path} was cut short while it was in use.`);
@@ -51,10 +95,5 @@ export class Buckets {
       extent = previous;
     }
     return batches.reverse();
-  }
-
-  close(): void {
-    closeSync(this.descriptor);
-    rmSync(this.path, { force: true });
   }
 }

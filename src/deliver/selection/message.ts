@@ -8,6 +8,7 @@ import { shownColumnsOf } from '../../table/schema.js';
 import { findMasks } from '../mask/find-masks.js';
 import { type Masker, NotMaskable } from '../mask/masker.js';
 import { keyMaker } from './event-key.js';
+import { rowsOf } from './file-rows.js';
 import { findOrder } from './order-value.js';
 import type { Selection } from './selection.js';
 
@@ -55,7 +56,7 @@ function isOriginalWanted(format: Format, { body, prefersOriginal }: MessageOpti
 /** Makes of each selected row what is sent or written: its record or its columns, masked. */
 export class Messages {
   readonly isOriginal: boolean;
-  private readonly original: Original | undefined;
+  readonly original: Original | undefined;
   private readonly rowJson: (row: StoredRow) => Buffer;
   private readonly counts = { inexact: 0, unordered: 0, masked: [] as number[] };
   private masker!: Masker;
@@ -111,7 +112,11 @@ export class Messages {
     }
   }
 
-  rows = (): AsyncGenerator<Iterable<StoredRow>> => this.selection.rows(this.needsShapes);
+  batches = () => this.selection.inTimeOrder(this.needsShapes);
+
+  async *rows(): AsyncGenerator<Iterable<StoredRow>> {
+    for await (const { columns, batch } of this.batches()) yield rowsOf(columns, batch);
+  }
 
   messageOf = (row: StoredRow): Uint8Array =>
     this.checked(

@@ -18,10 +18,10 @@ import { tableView } from '../../sql/table-views.js';
 import { type FileView, timeFilter } from '../../sql/views.js';
 import { openStore } from '../../stores/open.js';
 import { columnsOf } from '../../table/schema.js';
-import { allRows, rowsOf } from './file-rows.js';
+import { allRows } from './file-rows.js';
 import { type IdList, type ListRequest, loadHave } from './have-list.js';
 import { createIdentified } from './identified.js';
-import { ADDED_COLUMNS, placesSql, sortedBatches } from './sorted-batches.js';
+import { ADDED_COLUMNS, placesSql, type SortOptions, sortedBatches } from './sorted-batches.js';
 import { SourceShapes } from './source-shapes.js';
 import { checkedCondition } from './where.js';
 
@@ -146,11 +146,14 @@ export class Selection {
     return this.count > 0 && areTimed ? { from: Number(first), to: Number(last) + 1 } : undefined;
   }
 
-  /** The `columns` in event-time order, some rows at a time. `withShapes` fetches those that the table lacks. */
-  async *rows(withShapes = false): AsyncGenerator<Iterable<StoredRow>> {
+  /**
+   * Batches of bounded size in event-time order. `withShapes` fetches those that the table lacks. No other statement may
+   * run until the last.
+   */
+  async *inTimeOrder(withShapes = false): AsyncGenerator<{ columns: ColumnSpec[]; batch: Batch }> {
     const shapes = withShapes ? this.shapes : undefined;
     const columns = shapes ? [...this.columns, shapeColumn('bulky')] : this.columns;
-    for await (const batch of this.batches([], shapes)) yield rowsOf(columns, batch);
+    for await (const batch of this.sorted([], { shapes, isEager: true })) yield { columns, batch };
   }
 
   /** Every row of the files that the selection is made from, chosen or not, in no order. */
@@ -162,12 +165,18 @@ export class Selection {
    * The `columns` in batches of bounded size, ordered by the columns of `groupBy` and then by event time. The database
    * is free for other statements between two batches.
    */
-  async *batches(groupBy: string[] = [], shapes?: SourceShapes): AsyncGenerator<Batch> {
-    const { view, database, signal } = this;
+  batches = (groupBy: string[] = []): AsyncGenerator<Batch> => this.sorted(groupBy, {});
+
+  private async *sorted(groupBy: string[], options: Pick<SortOptions, 'shapes' | 'isEager'>): AsyncGenerator<Batch> {
+    const { view, database, signal, format } = this;
+    const [idColumn] =
+      format.identity.length === 1
+        ? view.specs.filter(({ name, type }) => name === format.identity[0] && type === 'text')
+        : [];
     await database.readAll(`SET memory_limit = '${LOWER_MEMORY_LIMIT}'`);
-    const places = this.stream(placesSql([...groupBy, BY_TIME].join()));
+    const places = this.stream(placesSql([...groupBy, BY_TIME].join(), idColumn));
     let given = 0;
-    for await (const batch of sortedBatches(view, places, database.scratch, { signal, shapes })) {
+    for await (const batch of sortedBatches(view, places, database.scratch, { ...options, signal, idColumn })) {
       given += batch.rows;
       yield batch;
     }

@@ -31,6 +31,7 @@ export function jsonFormat(spec: FormatSpec): Format {
     body: { column: 'data' },
     original: {
       bytesOf: ({ data }) => Buffer.from(String(data)),
+      holes: ['data'],
       fromColumns: ({ data }) => String(data),
       placesOf: () => places,
     },

@@ -41,4 +41,10 @@ function bytesOf(row: StoredRow): Buffer {
 
 const PLACES = Object.fromEntries(COLUMNS.map(({ name }, index) => [name, ENVELOPE_KEYS.slice(index, index + 1)]));
 
-export const envelope: Original = { bytesOf, needsShape: true, fromColumns: envelopeOf, placesOf: () => PLACES };
+export const envelope: Original = {
+  bytesOf,
+  needsShape: true,
+  holes: COLUMNS.slice(0, EXTRA_HOLE).map(({ name }) => name),
+  fromColumns: envelopeOf,
+  placesOf: () => PLACES,
+};

@@ -32,6 +32,7 @@ const header = (name: string) => ['mail', 'commonHeaders', name];
 export const record: Original = {
   bytesOf: (row) => filled(String(row[SHAPE]), (hole) => String(row[HOLES[hole] ?? ''])),
   needsShape: true,
+  holes: HOLES,
   placesOf(row) {
     const { detail = ANY, untimed, type, subclass, recipients } = CLASSES.get(String(row.event_class)) ?? {};
     const time = untimed ? ['mail', 'timestamp'] : ([detail, 'timestamp'] as const);
