@@ -16,6 +16,10 @@ export function needsSnapshot({ entries, wasted = 0, totals }: PartitionIndex, l
   return entries.length > SNAPSHOT_AFTER || (isSettled && wasted >= Math.max(FEWEST_WASTED, totals.objects / 2));
 }
 
+/** A restore needs the state before its rollback's first entry. */
+export const beginsRollback = ({ rollbacks }: State, next: Draft) =>
+  next.kind === 'rollback' && !rollbacks.some(({ id }) => id === next.rollbackId);
+
 export function needsCheckpoint({ version, partitions }: State, last: Draft): boolean {
   if (version % CHECKPOINT_EVERY === 0 || recordsIn(last) >= LARGE_ENTRY) return true;
   const changed = last.kind === 'commit' ? last.changes.map(({ org, day }) => partitions[partitionKey(org, day)]) : [];

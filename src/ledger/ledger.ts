@@ -4,7 +4,7 @@ import { mapAhead, prefetch } from '../model/collections.js';
 import { isFault, unlessMissing } from '../model/errors.js';
 import { sha256 } from '../model/hash.js';
 import type { Store } from '../stores/store.js';
-import { needsCheckpoint, needsSnapshot } from './checkpoint.js';
+import { beginsRollback, needsCheckpoint, needsSnapshot } from './checkpoint.js';
 import {
   decodeCheckpoint,
   decodeEntry,
@@ -18,7 +18,7 @@ import { changesOf, type Draft, type Entry, LEDGER_FORMAT, parseEntry } from './
 import type { Listings } from './listings.js';
 import { refuseLostEntries, saveHead } from './lost-entries.js';
 import { type Edit, edited, emptyPartition, type Partition } from './partition.js';
-import { CHECKPOINT_PATH, entryPath, snapshotPath } from './paths.js';
+import { CHECKPOINT_PATH, entryPath, snapshotPath, undoPath } from './paths.js';
 import { publish } from './publish.js';
 import {
   applyEntry,
@@ -106,6 +106,7 @@ export class Ledger {
         if (!next) continue;
         await turn.release();
         await this.publish(next);
+        if (beginsRollback(state, draft)) await this.store.put(undoPath(state.version), encodeCheckpoint(state));
         if (needsCheckpoint(next, draft)) await this.checkpoint(next, draft);
         return next;
       }
@@ -140,6 +141,16 @@ export class Ledger {
       state = this.follow(state, stored);
     }
     return state;
+  }
+
+  /** The state before the rollback that began with the entry of this number. */
+  async beforeRollback(number: number): Promise<State> {
+    const [stored, entry] = await Promise.all([
+      unlessMissing(this.store.read(undoPath(number - 1))),
+      this.entry(number),
+    ]);
+    const saved = decodeCheckpoint(stored);
+    return saved && saved.hash === entry.previous ? saved : this.replay(number - 1);
   }
 
   /**

@@ -4,6 +4,8 @@ const padded = (number: number) => String(number).padStart(20, '0');
 
 export const entryPath = (number: number) => `ledger/${padded(number)}.json`;
 export const CHECKPOINT_PATH = 'ledger/checkpoints/latest.jsonl';
+/** The state after the entry of this number, where a rollback came next. */
+export const undoPath = (number: number) => `ledger/checkpoints/${padded(number)}.jsonl`;
 export const snapshotPath = (org: string, day: string, number: number) =>
   `ledger/checkpoints/${org}/${day}/${padded(number)}.jsonl`;
 

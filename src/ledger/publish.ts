@@ -3,7 +3,7 @@ import { moveAll } from '../stores/move-all.js';
 import type { Store } from '../stores/store.js';
 import { decodeEntry } from './codec.js';
 import { retiredBy } from './entry.js';
-import { entryPath, idOfTablePath, RETIRED_FOLDER, retiredPath, TABLE_FOLDERS } from './paths.js';
+import { entryPath, idOfTablePath, retiredPath } from './paths.js';
 import type { State } from './state.js';
 
 /**
@@ -16,10 +16,20 @@ export async function publish(store: Store, { version, moves }: State): Promise<
   const moved = await moveAll(store, moves.add, async () => {
     // A copy can land after others have published the file and a later entry has retired it.
     if (!(await store.stat(entryPath(version + 1)))) return;
-    await removeLateCopies(store);
+    await removeRetired(
+      store,
+      moves.add.map(({ to }) => to),
+    );
     await removeVacuumedCopies(store, version, new Set(moves.add.map(({ to }) => to)));
   });
   return retired.includes(true) || moved;
+}
+
+async function removeRetired(store: Store, paths: readonly string[]): Promise<void> {
+  const late = await mapAhead(paths, async (path) =>
+    (await store.stat(retiredPath({ id: idOfTablePath(path) ?? '' }))) ? path : [],
+  );
+  if (late.flat().length > 0) await store.remove(late.flat());
 }
 
 /** Once a file is vacuumed, only the entries say that it was retired. */
@@ -29,23 +39,6 @@ async function removeVacuumedCopies(store: Store, version: number, published: Re
   for (let number = version + 1; await store.stat(entryPath(number + 1)); number++) {
     const entry = decodeEntry(await store.read(entryPath(number)), entryPath(number));
     for (const { path } of retiredBy(entry)) if (published.has(path)) late.push(path);
-  }
-  if (late.length > 0) await store.remove(late);
-}
-
-/**
- * Removes retired files that a slow copy put back in the table. Ids are never used twice, so no live file can match.
- */
-export async function removeLateCopies(store: Store): Promise<void> {
-  const retired = new Set<string>();
-  for await (const { key } of store.list(RETIRED_FOLDER)) retired.add(key);
-  if (retired.size === 0) return;
-  const late: string[] = [];
-  for (const folder of TABLE_FOLDERS) {
-    for await (const { key } of store.list(folder)) {
-      const id = idOfTablePath(key);
-      if (id && retired.has(retiredPath({ id }))) late.push(key);
-    }
   }
   if (late.length > 0) await store.remove(late);
 }

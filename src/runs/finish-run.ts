@@ -5,10 +5,10 @@ import { daysOf, surveySource } from '../ingest/plan/survey.js';
 import type { Context } from '../ledger/context.js';
 import { openLedger } from '../ledger/context.js';
 import type { Outcome } from '../ledger/entry.js';
+import { removeNewLateCopies } from '../ledger/late-copies.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { openOrPastRun } from '../ledger/open-run.js';
 import { runFolder } from '../ledger/paths.js';
-import { removeLateCopies } from '../ledger/publish.js';
 import { isOpen, type RunRecord, type State } from '../ledger/state.js';
 import { summaryOf } from '../ledger/summary.js';
 import { isOurs, messageOf } from '../model/errors.js';
@@ -62,8 +62,7 @@ export async function finishRun(
   });
   // Only the attempt that wrote the run's `finish` entry sends its counters, so no retry can send them again.
   const unsent = kind === 'rollback' ? undefined : await sendOutcomes(job, ours?.outcomes, rules);
-  // A process that died while publishing may have left a copy under way, which can land after its file is retired.
-  await removeLateCopies(ledger.store);
+  await removeNewLateCopies(ledger, after, runId);
   const summary = await summarise(
     context,
     ledger,

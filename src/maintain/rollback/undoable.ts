@@ -64,7 +64,7 @@ export async function findUndoable(ledger: Ledger): Promise<Undoable> {
       throw new UsageError(`Run ${final.runId} is still rolling back. Let it finish or cancel it, then restore.`);
     const [firstEntry = last] = numbers;
     if (!restored) refuseVacuumed(state, { firstEntry, time });
-    const before = await ledger.replay(firstEntry - 1);
+    const before = await ledger.beforeRollback(firstEntry);
     const returning = await returningOf(ledger, before, numbers);
     if (returning.length === 0 && !final.tables) continue;
     const objects = returning.map(({ object }) => object);

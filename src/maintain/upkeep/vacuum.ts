@@ -1,7 +1,7 @@
 import type { Context } from '../../ledger/context.js';
 import { readExisting } from '../../ledger/destination.js';
+import { removeLateCopies } from '../../ledger/late-copies.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { removeLateCopies } from '../../ledger/publish.js';
 import { isOpen, runIn, type State } from '../../ledger/state.js';
 import { groupBy } from '../../model/collections.js';
 import { sum } from '../../model/counts.js';
