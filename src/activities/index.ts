@@ -29,7 +29,15 @@ export interface ActivityDependencies {
 
 const HEARTBEAT_MS = 1000;
 /** The steps whose progress and trouble a run shows in its details. */
-const SHOWN_STEPS: StepName[] = ['beginRun', 'listObjects', 'convertObject', 'commitDay', 'deliver', 'buildModule'];
+const SHOWN_STEPS: StepName[] = [
+  'beginRun',
+  'listObjects',
+  'convertObject',
+  'commitDay',
+  'rewriteFiles',
+  'deliver',
+  'buildModule',
+];
 /** None gets better by being tried again: they need a person or a new plan, or have had all their time. */
 const FINAL_ERRORS = ['UsageError', 'StalePlan', 'SourceDown'];
 /** A denial or a hang is tried a few times, in case it was chance, and not for minutes or hours. */
@@ -107,6 +115,7 @@ export function createActivities({ runner, log }: ActivityDependencies): Activit
     listObjects: activity('listObjects'),
     convertObject: activity('convertObject'),
     commitDay: activity('commitDay'),
+    rewriteFiles: activity('rewriteFiles'),
     finishRun: activity('finishRun'),
     checkRollback: activity('checkRollback'),
     fenceDays: activity('fenceDays'),

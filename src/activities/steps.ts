@@ -1,4 +1,5 @@
 import { commitPacks } from '../ingest/commit/commit-packs.js';
+import { rewriteFiles } from '../ingest/commit/rewrite.js';
 import { convertPack } from '../ingest/convert/convert-pack.js';
 import { planDay } from '../ingest/plan/plan-day.js';
 import type { Context } from '../ledger/context.js';
@@ -34,6 +35,7 @@ export const STEPS = {
   listObjects: ofRun(planDay),
   convertObject: ofPlan(convertPack),
   commitDay: ofPlan(commitPacks),
+  rewriteFiles: ofPlan(rewriteFiles),
   finishRun: ofRun(finishRun),
   checkRollback: lazy(async () => (await import('../maintain/rollback/rollback.js')).checkRollback),
   fenceDays: ofRun(lazy(async () => (await import('../maintain/rollback/rollback.js')).fenceRollback)),

@@ -14,6 +14,7 @@ import type { Location } from '../model/location.js';
 import type { PlanRef } from '../model/plan.js';
 import type { Failure } from '../model/run.js';
 import type { Store } from '../stores/store.js';
+import type { StagedFile } from '../table/file-writer.js';
 import type { Candidate } from './plan/candidates.js';
 
 // What the steps of a run hand to each other through work/. All of it can be made again from the source.
@@ -21,6 +22,8 @@ import type { Candidate } from './plan/candidates.js';
 export interface PlannedObject extends Candidate {
   /** The ETag that the ledger had for it when the plan was made. */
   knownEtag?: string;
+  /** The `committedAt` of the record that it is to replace, when the plan was made. */
+  knownAt?: number;
   /** The ids of the readings whose rows it must keep. */
   earlier?: string[];
   mends?: Mend[];
@@ -42,27 +45,29 @@ export interface Pack extends KeyScheme {
   /** Those of its objects that are not the job's. All of a pack's objects are deduped alike. */
   settings?: ReadSettings[];
   objects: PlannedObject[];
+  /** Where it is not `LEAST_FILE_SHARE` of `fileBytes`. */
+  leastFileBytes?: number;
+  /** Present where the conversion may drop likely duplicates. Each is the path of a tail. */
+  tails?: { previous?: string; own?: string };
 }
 
 export const settingsInPack = (job: Job, pack: Pick<Pack, 'settings'>, object?: Pick<PlannedObject, 'settings'>) =>
   pack.settings?.[object?.settings ?? -1] ?? readSettingsIn(job);
 
-export interface Extent {
-  offset: number;
-  length: number;
-  checksum: number;
-}
+/** A file that is smaller than this share of `fileBytes` is stitched with others. */
+export const LEAST_FILE_SHARE = 1 / 8;
 
-/** A Parquet file of one row group inside a pack's staged blob. Rows are numbered through the pack. */
-export interface Segment {
-  rows: RowRange;
-  parquet: Extent;
-  /** The dedupe keys of its rows; rejects have none. */
-  keys?: Extent;
+/** A finished file that a conversion wrote. A pack's rows of each table are numbered through the pack. */
+export interface PackFile extends StagedFile {
+  /** It holds these rows in this order, but for the dropped ones. */
+  ranges: RowRange[];
 }
 
 export interface ConvertedObject
-  extends Pick<PlannedObject, 'key' | 'etag' | 'size' | 'knownEtag' | 'earlier' | 'mends' | 'settings' | 'anew'> {
+  extends Pick<
+    PlannedObject,
+    'key' | 'etag' | 'size' | 'knownEtag' | 'knownAt' | 'earlier' | 'mends' | 'settings' | 'anew'
+  > {
   sha256: string;
   /** False for a boundary object that holds no event of the window. */
   taken: boolean;
@@ -87,9 +92,8 @@ export interface ConvertedObject
 
 /** Rows that no object claims come from a read that failed midway, and are never committed. */
 export interface PackResult extends Omit<Pack, 'objects'> {
-  blob: string;
-  events: Segment[];
-  rejects: Segment[];
+  files: PackFile[];
+  dropped?: { path: string; rows: number };
   objects: ConvertedObject[];
   failures: Failure[];
   /** How many objects with an accepted loss still could not be read. */
@@ -99,7 +103,10 @@ export interface PackResult extends Omit<Pack, 'objects'> {
 export const planFolder = ({ run, day, planId }: Omit<PlanRef, 'version'>) =>
   `${runFolder(run.runId)}${day}-${planId}/`;
 export const packPath = (plan: Omit<PlanRef, 'version'>, pack: number) => `${planFolder(plan)}${pack}.pack.json`;
-export const resultPath = (plan: PlanRef, pack: number) => `${planFolder(plan)}${pack}.result.json`;
+/** The first release's results have another name, so a day that it converted is planned again. */
+export const resultPath = (plan: PlanRef, pack: number) => `${planFolder(plan)}${pack}.files.json`;
+export const packTailPath = (plan: Omit<PlanRef, 'version'>, pack: number) => `${planFolder(plan)}${pack}.tail`;
+export const dayTailPath = (runId: string, org: string, day: string) => `${runFolder(runId)}tails/${org}/${day}.tail`;
 export const suspectsPath = (runId: string, day: string) => `${runFolder(runId)}suspects/${day}.json`;
 export const surveyPath = (runId: string, day: string) => `${runFolder(runId)}survey/${day}.json`;
 

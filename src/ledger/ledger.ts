@@ -85,9 +85,13 @@ export class Ledger {
 
   /**
    * Appends what `prepare` makes of the newest state, and publishes it. Where another writer takes the number
-   * first, `prepare` is asked again. It returns undefined when there is nothing to append.
+   * first, `prepare` is asked again. It returns undefined when there is nothing to append. `onAppended` is called
+   * before the entry is published.
    */
-  async transact(prepare: (state: State) => Promise<Draft | undefined> | Draft | undefined): Promise<State> {
+  async transact(
+    prepare: (state: State) => Promise<Draft | undefined> | Draft | undefined,
+    onAppended?: (state: State) => void,
+  ): Promise<State> {
     const turn = new Turn(this.store);
     try {
       for (; ; await turn.lost()) {
@@ -104,6 +108,7 @@ export class Ledger {
         if (!draft) return state;
         const next = await this.append(state, draft);
         if (!next) continue;
+        onAppended?.(next);
         await turn.release();
         await this.publish(next);
         if (beginsRollback(state, draft)) await this.store.put(undoPath(state.version), encodeCheckpoint(state));

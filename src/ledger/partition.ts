@@ -99,6 +99,12 @@ export interface Span {
   end: number;
 }
 
+/** The parts of the spans that lie in rows `first` up to `limit`. */
+export const clipped = <S extends Span>(spans: readonly S[], first: number, limit: number): S[] =>
+  spans
+    .filter(({ start, end }) => start < limit && end > first)
+    .map((span) => ({ ...span, start: Math.max(span.start, first), end: Math.min(span.end, limit) }));
+
 export function spansOf(file: FileRecord): Span[] {
   let end = 0;
   return file.spans.map(([objectId, rows]) => {

@@ -21,6 +21,7 @@ export const retiredPath = (file: Pick<FileRecord, 'id'>) => `${RETIRED_FOLDER}$
 export const restoringPath = (rollback: number) => `work/restoring/${padded(rollback)}`;
 /** The ending names the hash, so that a release with another hash builds its own keys. */
 export const keysPath = (file: Pick<FileRecord, 'id'>) => `work/keys/${file.id}.k1`;
+export const fingerprintsPath = (file: Pick<FileRecord, 'id'>) => `work/keys/${file.id}.f1`;
 export const bodyProfilePath = (org: string, date: string) => `work/bodies/${org}/${date}.json`;
 
 export const dateFolder = (table: Table, org: string, date: string) => `${table}/org_id=${org}/date=${date}/`;

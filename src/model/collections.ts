@@ -61,7 +61,7 @@ export function splitWhere<T>(items: readonly T[], differ: (a: T, b: T) => boole
 }
 
 /** The place of the first number that is at least `value`, in a sorted list. */
-export function firstFrom(sorted: readonly number[], value: number): number {
+export function firstFrom(sorted: ArrayLike<number>, value: number): number {
   let [low, high] = [0, sorted.length];
   while (low < high) {
     const middle = (low + high) >>> 1;

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import type { Limits } from './limits.js';
+import { type Limits, MEGABYTE } from './limits.js';
 import type { Location } from './location.js';
 import { bodiesSettingSchema, isBronzeSelected, moduleChoiceSchema, moduleSchema } from './module.js';
 import { REJECT_OUTCOMES } from './outcomes.js';
@@ -107,6 +107,7 @@ export const jobSchema = z.object({
 
 export type Job = z.infer<typeof jobSchema>;
 export const DEFAULT_DEDUPE_DAYS = 1;
+export const DEFAULT_PACK_BYTES = 64 * MEGABYTE;
 export type FormatSpec = Pick<Job, 'format' | 'options' | 'reading' | 'revision'>;
 
 /** The job as it was asked for, without what a run works out when it begins. */

@@ -44,6 +44,8 @@ export interface CommitRequest {
   end: number;
   /** The packs among them that failed for good. After a `crash` or a hang, any one object may be the cause. */
   lost: { pack: number; error: string; crash?: boolean }[];
+  /** `delegate`: it may stop, and leave rewrites to other workers. `collect`: they are done. Absent in the first release. */
+  rewrites?: 'delegate' | 'collect';
 }
 
 export interface Committed {
@@ -54,6 +56,8 @@ export interface Committed {
   failed: Failed;
   /** Days that hold objects to be read again. */
   revisit: string[];
+  /** The ids of the rewrites that the packs from `next` on wait for. */
+  orders?: string[];
 }
 
 /** Failures are named up to this number, and counted beyond it, to keep history small. */

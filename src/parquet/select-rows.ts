@@ -1,7 +1,51 @@
-import type { Batch, BytesColumn, Int64Column, RowRange } from '../model/columns.js';
+import {
+  type Batch,
+  type BytesColumn,
+  bytesOf,
+  type Column,
+  type Int64Column,
+  type RowRange,
+} from '../model/columns.js';
 
 export function countRows(ranges: readonly RowRange[]): number {
   return ranges.reduce((rows, [start, end]) => rows + end - start, 0);
+}
+
+/** The runs of rows whose byte of `keep` is 1. */
+export function rangesOf(keep: Uint8Array): RowRange[] {
+  const ranges: RowRange[] = [];
+  for (let start = keep.indexOf(1); start >= 0; ) {
+    const end = keep.indexOf(0, start);
+    ranges.push([start, end < 0 ? keep.length : end]);
+    start = end < 0 ? -1 : keep.indexOf(1, end);
+  }
+  return ranges;
+}
+
+/** Moves the rows of sorted ranges together within the batch's own memory, and returns a view of them. */
+export function keepRows(batch: Batch, ranges: readonly RowRange[]): Batch {
+  const rows = countRows(ranges);
+  if (rows === batch.rows) return batch;
+  const columns = batch.columns.map((column): Column => {
+    let row = 0;
+    for (const [start, end] of ranges) {
+      if (start > row) moveRows(column, start, end, row);
+      row += end - start;
+    }
+    const valid = column.valid.subarray(0, rows);
+    if (column.kind === 'int64') return { ...column, valid, values: column.values.subarray(0, rows) };
+    return { ...column, valid, offsets: column.offsets.subarray(0, rows + 1), bytes: bytesOf(column, 0, rows) };
+  });
+  return { rows, columns };
+}
+
+function moveRows(column: Column, start: number, end: number, to: number): void {
+  column.valid.copyWithin(to, start, end);
+  if (column.kind === 'int64') return void column.values.copyWithin(to, start, end);
+  const { offsets, bytes } = column;
+  const distance = (offsets[start] as number) - (offsets[to] as number);
+  bytes.copyWithin(offsets[to] as number, offsets[start] as number, offsets[end]);
+  for (let row = 1; row <= end - start; row++) offsets[to + row] = (offsets[start + row] as number) - distance;
 }
 
 /** A copy of the rows of `ranges`, in their order. */

@@ -9,7 +9,7 @@ import { inMemory, type ParquetFile } from './file.js';
 import { columnIndexes, encodeFooter, MAGIC, type OpenedFile, openFile } from './footer.js';
 import { decodeGroup } from './read.js';
 import { type CopiedGroup, copyGroup } from './row-group.js';
-import { countRows, selectRows } from './select-rows.js';
+import { countRows, keepRows } from './select-rows.js';
 
 /**
  * Joins Parquet files by copying their row groups and writing a new footer. Only a group that loses some of its rows is
@@ -83,7 +83,7 @@ export class Stitcher {
       if (countRows(ranges) === sizes[index]) {
         await this.copy(opened, group, indexes);
       } else if (!(await this.copyPages(opened, group, indexes, ranges))) {
-        const kept = selectRows(await decodeGroup(opened, group, this.specs, indexes), ranges);
+        const kept = keepRows(await decodeGroup(opened, group, this.specs, indexes), ranges);
         await this.append(inMemory(await encodeBatch(this.specs, kept, this.compression)));
       }
     }

@@ -1,19 +1,14 @@
-import { createHash, randomBytes } from 'node:crypto';
-import type { Format } from '../formats/format.js';
 import type { FileRecord, Table } from '../ledger/entry.js';
 import { type Span, spansOf } from '../ledger/partition.js';
-import { runFolder, tablePath } from '../ledger/paths.js';
+import { tablePath } from '../ledger/paths.js';
 import type { RowRange } from '../model/columns.js';
 import { StoreError, UsageError } from '../model/errors.js';
-import type { Job } from '../model/job.js';
 import { Spool } from '../parquet/direct/spool.js';
 import type { ParquetFile } from '../parquet/file.js';
-import { Stitcher } from '../parquet/stitch.js';
-import type { ObjectWriter, Store } from '../stores/store.js';
 import { hashOf } from './file-hash.js';
-import { loadKeys, saveKeys, storedParquet } from './key-files.js';
+import { type FileSettings, FileWriter } from './file-writer.js';
+import { loadKeys, storedParquet } from './key-files.js';
 import { keysOfRows } from './keys.js';
-import { columnsOf } from './schema.js';
 
 /** Some rows of a Parquet file, bound for one table and date. */
 export interface FileRows {
@@ -26,19 +21,13 @@ export interface FileRows {
   keys?: Int32Array;
 }
 
-export interface WriterSettings extends Pick<Job, 'compression' | 'fileBytes'> {
-  store: Store;
-  format: Format;
-  runId: string;
+export interface WriterSettings extends FileSettings {
+  fileBytes: number;
   org: string;
 }
 
-interface OpenFile {
-  record: FileRecord;
-  writer: ObjectWriter;
-  stitcher: Stitcher;
-  hash: ReturnType<typeof createHash>;
-  keys: Int32Array[];
+interface OpenFile extends Pick<FileRecord, 'date' | 'spans'> {
+  writer: FileWriter;
 }
 
 const REPAIR = 'Run "salvage verify --repair".';
@@ -72,18 +61,23 @@ export class TableWriter {
     const place = `${table}/${date}`;
     const [oldest] = this.open.keys();
     if (oldest && !this.open.has(place) && this.open.size >= MOST_OPEN_FILES) await this.close(oldest);
-    const target = this.open.get(place) ?? this.begin(table, date);
+    const target: OpenFile = this.open.get(place) ?? {
+      writer: new FileWriter(this.settings, table, this.spool),
+      date,
+      spans: [],
+    };
     this.open.set(place, target);
 
     const ranges = joinTouching(spans);
-    await target.stitcher.add(file, ranges);
-    if (keys) for (const [start, end] of ranges) target.keys.push(keysOfRows(keys, start, end));
+    const { writer } = target;
+    await writer.stitcher.add(file, ranges);
+    if (keys) for (const [start, end] of ranges) writer.keys.push(keysOfRows(keys, start, end));
     for (const { objectId, start, end } of spans) {
-      const last = target.record.spans.at(-1);
+      const last = target.spans.at(-1);
       if (last?.[0] === objectId) last[1] += end - start;
-      else target.record.spans.push([objectId, end - start]);
+      else target.spans.push([objectId, end - start]);
     }
-    if (target.stitcher.byteLength >= this.settings.fileBytes) await this.close(place);
+    if (writer.stitcher.byteLength >= this.settings.fileBytes) await this.close(place);
   }
 
   /** Copies the rows of some objects from a committed file, which lies at `path`. */
@@ -100,29 +94,11 @@ export class TableWriter {
     await this.add({ table: file.table, date: file.date, file: storedParquet(store, path, file.size), spans, keys });
   }
 
-  private begin(table: Table, date: string): OpenFile {
-    const { store, format, runId, org, compression } = this.settings;
-    // Never used twice, so a straggling attempt cannot touch another's file.
-    const id = `${runId}-${randomBytes(6).toString('hex')}`;
-    const staged = `${runFolder(runId)}${id}.parquet`;
-    const writer = store.openWriter(staged);
-    const hash = createHash('sha256');
-    const write = (bytes: Uint8Array) => {
-      hash.update(bytes);
-      return writer.write(bytes);
-    };
-    const stitcher = new Stitcher(columnsOf(table, format), compression, write, this.spool);
-    const path = tablePath(table, org, date, id);
-    const record = { id, table, date, path, staged, rows: 0, size: 0, sha256: '', spans: [] };
-    return { record, writer, stitcher, hash, keys: [] };
-  }
-
   private async close(place: string): Promise<void> {
-    const { record, writer, stitcher, hash, keys } = this.open.get(place) as OpenFile;
-    await stitcher.finish();
-    await Promise.all([writer.close(), record.table === 'events' && saveKeys(this.settings.store, record, keys)]);
+    const { writer, date, spans } = this.open.get(place) as OpenFile;
+    const file = await writer.close();
     this.open.delete(place);
-    this.closed.push({ ...record, rows: stitcher.rows, size: stitcher.byteLength, sha256: hash.digest('hex') });
+    this.closed.push({ ...file, date, path: tablePath(file.table, this.settings.org, date, file.id), spans });
   }
 }
 

@@ -1,5 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 import { MessageChannel } from 'node:worker_threads';
+import pLimit, { type LimitFunction } from 'p-limit';
 import { Piscina } from 'piscina';
 import type { StepCall, StepRunner } from '../activities/index.js';
 import type { StepInput, StepName, StepOutput } from '../activities/steps.js';
@@ -51,12 +52,14 @@ function startThreads(count: number, env: Record<string, string>, niceIncrement 
 export class ThreadPool implements StepRunner {
   private converting: Threads;
   /**
-   * Runs every step but conversions. Commits are sequential, so they must not queue in a thread that is busy
+   * Runs every step but conversions and rewrites. Commits are sequential, so they must not queue in a thread that is busy
    * converting. With `--threads 1` there is only one pool, and they do.
    */
   private others: Threads;
   private readonly hangMs = hangMs();
   private hasHung = false;
+  /** A rewrite holds a whole file, so there are no more at once than threads. */
+  private readonly rewriting: LimitFunction;
   /**
    * After a hang, each conversion that is tried again has a thread of its own, so that it is blamed only for its own.
    */
@@ -70,16 +73,26 @@ export class ThreadPool implements StepRunner {
     readonly threads: number,
     private readonly env: Record<string, string> = {},
   ) {
+    this.rewriting = pLimit(threads);
     this.converting = startThreads(threads, env, threads === 1 ? 0 : CONVERSION_NICENESS);
     this.others =
       threads === 1 ? this.converting : startThreads(Math.ceil(threads / CONVERSION_THREADS_PER_LEDGER_THREAD), env);
   }
 
-  async run<Name extends StepName>(name: Name, input: StepInput<Name>, call: StepCall): Promise<StepOutput<Name>> {
+  run<Name extends StepName>(name: Name, input: StepInput<Name>, call: StepCall): Promise<StepOutput<Name>> {
+    const run = () => this.runInThread(name, input, call);
+    return name === 'rewriteFiles' ? this.rewriting(run) : run();
+  }
+
+  private async runInThread<Name extends StepName>(
+    name: Name,
+    input: StepInput<Name>,
+    call: StepCall,
+  ): Promise<StepOutput<Name>> {
     const { attempt, signal, report } = call;
     const { port1: ours, port2: port } = new MessageChannel();
     const stop = () => ours.postMessage('stop');
-    const converts = name === 'convertObject';
+    const converts = name === 'convertObject' || name === 'rewriteFiles';
     const isAlone = converts && this.hasHung && attempt > 1;
     const threads = isAlone ? startThreads(1, this.env) : converts ? this.converting : this.others;
     if (isAlone) this.single.add(threads);

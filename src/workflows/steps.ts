@@ -48,6 +48,7 @@ export const causeOf = (error: unknown): string => rootCause(error) ?? String(er
 export const hostAt = (pace: Pace): Host => ({
   steps: (summary, options) => steps(pace, summary, options),
   until: (isMet) => condition(isMet),
+  hasChange: patched,
   isCancellation,
   failedAs: (error, type) => applicationFailureIn(error)?.type === type,
   causeOf,

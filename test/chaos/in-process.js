@@ -7,7 +7,8 @@ import { scriptFrom } from './operations.js';
 import { isForMoves, WRITE_FAULTS } from './process.js';
 
 /** Plans and staged packs are many and can be made again, so most faults should go to the other writes. */
-export const isCritical = ({ key }) => !/^work\/(probes\/|head)|\/survey\/|\.(pack|result)\.json$|\.staged$/.test(key);
+export const isCritical = ({ key }) =>
+  !/^work\/(probes\/|head)|\/survey\/|\.(pack|files)\.json$|\.(tail|dropped)$/.test(key);
 
 function writeFaults({ below, pick }, log) {
   const due = Array.from({ length: 1 + below(3) }, () => ({ fault: pick(Object.keys(WRITE_FAULTS)), wait: below(12) }));

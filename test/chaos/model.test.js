@@ -18,6 +18,8 @@ const RUNS = {
   seed: Number(process.env.MODEL_SEED ?? 1),
   numRuns: Number(process.env.MODEL_RUNS ?? 10),
 };
+/** Every object is a pack with a tail, and its file is large enough to be adopted. */
+const ADOPTING = { packMb: 0, fileMb: 0.001 };
 const lineOf = ({ id, key, run }) => `${id} ${key} ${run}`;
 
 /** The table's rows, which the sink must have too. */
@@ -60,7 +62,13 @@ const IN_MODEL = {
 
 test('any history of runs with their own limits, late and changed objects, rollbacks, restores, upkeep and crashes agrees with the model', async () => {
   let cases = 0;
-  const settings = fc.constantFrom({}, { maxNesting: 4 }, { maxNesting: 4, packMb: 0 }, { compression: 'zstd' });
+  const settings = fc.constantFrom(
+    {},
+    ADOPTING,
+    { maxNesting: 4 },
+    { maxNesting: 4, packMb: 0 },
+    { compression: 'zstd' },
+  );
   const property = fc.asyncProperty(histories({ settings, hasDeepEvents: true }), async (actions) => {
     // DuckDB triples the cost of a case, so only every third has modules.
     const subject = new Subject(root, consumer, { ...(cases++ % 3 === 0 && MODULES), dedupeDays: 2 });
@@ -79,7 +87,7 @@ test('any history of runs with their own limits, late and changed objects, rollb
 }, 3_600_000);
 
 test('no history of runs that dedupe differently loses an event, or doubles one that its settings dedupe', async () => {
-  const settings = fc.constantFrom({}, { dedupe: false }, { dedupeDays: 0 }, { dedupeDays: 2 });
+  const settings = fc.constantFrom({}, ADOPTING, { dedupe: false }, { dedupeDays: 0 }, { dedupeDays: 2, ...ADOPTING });
   const property = fc.asyncProperty(histories({ settings }), async (actions) => {
     const subject = new Subject(root, consumer);
     const rules = new DedupeRules();

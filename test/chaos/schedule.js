@@ -41,7 +41,7 @@ export async function runSchedule(seed, services, broken) {
   // DuckDB triples the cost of a schedule, so only some have modules.
   const settings = { ...(random.below(4) === 0 && MODULES), sink: kind !== 'in-process' || random.below(2) === 0 };
   try {
-    return await World.with({ loads: loadsFrom(random), settings }, async (world) => {
+    return await World.with({ loads: loadsFrom(random, seed % 5 >= 3), settings }, async (world) => {
       world.broken = broken;
       return { ...(await run(world, random, services, kind)), log: world.log };
     });

@@ -1,9 +1,9 @@
-import { cpSync, readFileSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { keyTime } from '../../dist/model/key-time.js';
 import { event, filesBelow, ORG, pismoKey, writeObjects } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
-import { begin, commit, convert, recoverDirectly } from '../support/direct.js';
+import { recoverDirectly } from '../support/direct.js';
 import { eventIds, selectFrom } from '../support/table.js';
 
 const root = scratchFolder();
@@ -155,30 +155,12 @@ test('lost or damaged dedupe keys are built again', async () => {
   expect(await recoverDirectly(job)).toMatchObject({ written: 0, duplicates: 2, conflicts: 0 });
 });
 
-test('a large day is cut into files of about the size asked for', async () => {
+test('small packs are stitched into files of about the size asked for', async () => {
   const noise = (n) => Array.from({ length: 3000 }, (_, i) => Math.sin(n * 3000 + i));
-  const objects = Array.from({ length: 8 }, (_, o) => [
-    pismoKey(at(1), `o${o}`),
-    Array.from({ length: 10 }, (_, e) => event(`${o}-${e}`, at(1), noise(o * 10 + e))),
-  ]);
+  const objects = Array.from({ length: 80 }, (_, o) => [pismoKey(at(1), `o${o}`), event(`e${o}`, at(1), noise(o))]);
   const job = setUp(Object.fromEntries(objects));
   await recoverDirectly({ ...job, packMb: 0, fileMb: 1, compression: 'none' });
-  expect([filesBelow(join(job.dest, 'events')).length, (await eventIds(job.dest)).length]).toEqual([4, 80]);
-});
-
-test('a staged file that a power cut damaged voids the plan', async () => {
-  const job = setUp({ [pismoKey(at(1))]: event('a', at(1)) });
-  const { run, days } = await begin(job);
-  const converted = await convert(run, days[0]);
-  truncateSync(
-    join(
-      job.dest,
-      filesBelow(job.dest).find((file) => file.endsWith('.staged')),
-    ),
-    40,
-  );
-  await expect(commit(converted)).rejects.toMatchObject({ name: 'StalePlan' });
-  expect(await eventIds(job.dest)).toEqual([]);
+  expect([filesBelow(join(job.dest, 'events')).length, (await eventIds(job.dest)).length]).toEqual([5, 80]);
 });
 
 test('a folder with events but no ledger is refused', async () => {

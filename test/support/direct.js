@@ -47,6 +47,7 @@ function hostOf(context) {
   return {
     steps: () => Object.fromEntries(Object.keys(STEPS).map((name) => [name, call(name)])),
     async until() {},
+    hasChange: () => true,
     isCancellation: (error) =>
       !ofSinks.has(error) && !['UsageError', 'StoreError', 'StalePlan', 'SourceDown'].includes(error.name),
     failedAs: (error, type) => error.name === type,

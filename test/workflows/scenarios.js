@@ -4,6 +4,7 @@ import { jobOf, syncJobOf } from '../../dist/client/config/job.js';
 import { freeze } from '../../dist/deliver/replay/frozen.js';
 import { SourceDown, UsageError } from '../../dist/model/errors.js';
 import { openStore } from '../../dist/stores/open.js';
+import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { until } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
 import { selectFrom } from '../support/table.js';
@@ -259,6 +260,16 @@ export const SCENARIOS = {
     release();
     await completes(stage, handle);
     assert.equal(stage.called({ name: 'convertObject' }).length, 6);
+  },
+
+  async 'rewrites-on-any-worker'(stage) {
+    // The last two objects repeat events from further back than the object before.
+    const time = `${FIRST}T06:00:00`;
+    const objects = ['a', 'b', 'ac', 'bd'].map((ids, n) => [pismoKey(time, n), [...ids].map((id) => event(id, time))]);
+    const source = { url: writeObjects(`${stage.job.dest.url}-source`, Object.fromEntries(objects)) };
+    const handle = await stage.start({ job: { ...stage.job, source, fileBytes: 1000 } });
+    const { status, written, duplicates } = await handle.result();
+    same([status, written, duplicates, stage.called({ name: 'rewriteFiles' }).length], ['completed', 4, 2, 2]);
   },
 
   async 'failing-pack-and-day'(stage) {

@@ -1,6 +1,6 @@
 import { DEFAULT_FORMAT, definitionNamed, formatName, refuseForeignSettings } from '../../formats/registry.js';
 import { UsageError } from '../../model/errors.js';
-import { DEFAULT_DEDUPE_DAYS, type Job, ORG_PATTERN } from '../../model/job.js';
+import { DEFAULT_DEDUPE_DAYS, DEFAULT_PACK_BYTES, type Job, ORG_PATTERN } from '../../model/job.js';
 import { layoutOf, NO_LAYOUT } from '../../model/layout.js';
 import { DEFAULT_LIMITS, MEGABYTE } from '../../model/limits.js';
 import type { Location } from '../../model/location.js';
@@ -88,7 +88,7 @@ export async function jobOf(settings: Settings): Promise<Job> {
     compression: settings.compression ?? 'snappy',
     dedupe: settings.dedupe ?? true,
     dedupeDays: settings.dedupeDays ?? DEFAULT_DEDUPE_DAYS,
-    packBytes: bytes(settings.packMb, 64 * MEGABYTE),
+    packBytes: bytes(settings.packMb, DEFAULT_PACK_BYTES),
     fileBytes: bytes(settings.fileMb, 128 * MEGABYTE),
     ...(settings.definitions && { modules: settings.definitions }),
     ...((settings.layers || settings.modules) && {

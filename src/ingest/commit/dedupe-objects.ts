@@ -2,10 +2,8 @@ import type { Format } from '../../formats/format.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { dayOfRef, objectRef } from '../../ledger/partition.js';
 import type { State } from '../../ledger/state.js';
-import { mapAhead } from '../../model/collections.js';
 import type { RowRange } from '../../model/columns.js';
-import { joinKeys, KEY_WORDS, keysFromBytes, keysOfRows } from '../../table/keys.js';
-import { readExtent } from '../convert/staging.js';
+import { joinKeys, KEY_WORDS, keysOfRows } from '../../table/keys.js';
 import type { PackResult } from '../work-files.js';
 import type { Arrival } from './arrivals.js';
 import { type DedupeScope, keptRank } from './dedupe-scope.js';
@@ -18,17 +16,6 @@ export interface Deduped extends Arrival {
   /** For each copy that differs from the kept one: its place among the object's events, and the kept one's object. */
   conflicts: Map<number, string>;
   yieldedTo: string[];
-}
-
-export type PackKeys = ReadonlyMap<PackResult, Int32Array>;
-
-export async function loadPackKeys({ store }: Ledger, arrivals: readonly Arrival[]): Promise<PackKeys> {
-  const loadPack = async (pack: PackResult) => {
-    const extents = pack.events.flatMap(({ keys }) => keys ?? []);
-    const parts = await mapAhead(extents, async (extent) => keysFromBytes(await readExtent(store, pack.blob, extent)));
-    return [pack, joinKeys(parts)] as const;
-  };
-  return new Map(await mapAhead(new Set(arrivals.map(({ pack }) => pack)), loadPack));
 }
 
 export const keepAll = (arrival: Arrival): Deduped => ({
@@ -66,11 +53,11 @@ function partsOf(incoming: readonly Arrival[]): Part[] {
 export async function dedupeObjects(
   context: DedupeContext,
   incoming: readonly Arrival[],
-  packKeys: PackKeys,
+  staged: ReadonlyMap<PackResult, { keys: Int32Array }>,
 ): Promise<Deduped[]> {
   const holders = incoming.map(({ id, object }) => ({ ref: objectRef(context.day, id), sourceKey: object.key }));
   const parts = partsOf(incoming);
-  const keys = joinKeys(parts.map(({ pack, rows }) => keysOfRows(packKeys.get(pack) as Int32Array, ...rows)));
+  const keys = joinKeys(parts.map(({ pack, rows }) => keysOfRows(staged.get(pack)?.keys as Int32Array, ...rows)));
   const owners = new Int32Array(keys.length / KEY_WORDS);
   for (const { owner, rows, at } of parts) owners.fill(owner, at, at + rows[1] - rows[0]);
 
@@ -79,7 +66,8 @@ export async function dedupeObjects(
   const { ledger, state, format, scope } = context;
   const ranks = incoming.map(keptRank);
   const hasRereads = ranks.some((rank) => rank !== undefined);
-  for await (const { ref, sourceKey, object, keys } of committedKeys(ledger, state, format, scope.partitions)) {
+  const committed = committedKeys(ledger, state, format, scope.partitions, keys);
+  for await (const { ref, sourceKey, object, keys } of committed) {
     context.signal.throwIfAborted();
     if (replaced.has(ref) || (hasRereads && deduper.matchesOf(keys).length === 0)) continue;
     const test = hasRereads && object ? await scope.testFor(object, dayOfRef(ref)) : undefined;

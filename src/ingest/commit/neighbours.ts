@@ -1,10 +1,12 @@
 import type { Format } from '../../formats/format.js';
-import type { ObjectRecord } from '../../ledger/entry.js';
+import type { FileRecord, ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { objectRef, spansOf } from '../../ledger/partition.js';
 import { type PartitionIndex, partitionKey, type State } from '../../ledger/state.js';
-import { compareText, prefetch, sortedSet } from '../../model/collections.js';
+import { compareText, mapAhead, prefetch, sortedSet } from '../../model/collections.js';
 import { DAY, startOf, UNDATED } from '../../model/time.js';
+import { fingerprintCache } from '../../table/fingerprint-cache.js';
+import { FingerprintSearch } from '../../table/fingerprints.js';
 import { loadKeys } from '../../table/key-files.js';
 import { keysOfRows } from '../../table/keys.js';
 
@@ -63,13 +65,26 @@ export function fingerprint(indexes: readonly PartitionIndex[]): string {
   return sortedSet(indexes.map(({ org, day, version }) => `${partitionKey(org, day)}@${version}`)).join();
 }
 
-/** The keys of the committed rows, an object's run of rows at a time. */
-export async function* committedKeys(ledger: Ledger, state: State, format: Format, indexes: readonly PartitionIndex[]) {
+/**
+ * The keys of committed rows, an object's run of rows at a time. It leaves out the files whose fingerprints show that
+ * they have no identity of `wanted`. The partitions are of one organisation.
+ */
+export async function* committedKeys(
+  ledger: Ledger,
+  state: State,
+  format: Format,
+  indexes: readonly PartitionIndex[],
+  wanted: Int32Array,
+) {
+  const { store } = ledger;
+  const search = new FingerprintSearch(wanted);
+  const fingerprintsOf = fingerprintCache.search(store, format, indexes[0]?.org ?? '');
+  const mayMatch = async (file: FileRecord) => (search.mayMatch(await fingerprintsOf(file), file.rows) ? file : []);
+  const load = async (file: FileRecord) => ({ file, keys: await loadKeys(store, format, file, file.path) });
   for (const { org, day } of indexes) {
     const { files, objects } = await ledger.partition(state, org, day);
     const events = [...files.values()].filter(({ table }) => table === 'events');
-    const loaded = prefetch(events, 4, async (file) => ({ file, keys: await loadKeys(ledger.store, format, file) }));
-    for await (const { file, keys } of loaded) {
+    for await (const { file, keys } of prefetch((await mapAhead(events, mayMatch, 8)).flat(), 2, load)) {
       for (const { objectId, start, end } of spansOf(file)) {
         const object = objects.get(objectId);
         yield {

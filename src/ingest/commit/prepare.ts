@@ -8,19 +8,20 @@ import { storedSettings } from '../../ledger/read-settings.js';
 import { readingsAfter } from '../../ledger/readings.js';
 import { recipeOf } from '../../ledger/recipe.js';
 import { type PartitionIndex, partitionKey, type State } from '../../ledger/state.js';
+import { mapAhead } from '../../model/collections.js';
 import { DEFAULT_DEDUPE_DAYS } from '../../model/job.js';
 import type { PlanRef } from '../../model/plan.js';
-import { filesHolding, TableWriter } from '../../table/table-writer.js';
+import { filesHolding } from '../../table/table-writer.js';
 import type { PackResult } from '../work-files.js';
 import { settingsInPack } from '../work-files.js';
 import { sortArrivals } from './arrivals.js';
-import { writeConflicts } from './conflicts.js';
-import { dedupeObjects, keepAll, loadPackKeys } from './dedupe-objects.js';
+import { dedupeObjects, keepAll } from './dedupe-objects.js';
 import { DedupeScope, keptRank } from './dedupe-scope.js';
 import { partitionsWithDuplicatesOf } from './neighbours.js';
 import { recordOf } from './records.js';
 import { strandsDuplicates, withRereadMarks } from './reread-marks.js';
-import { stitchPacks } from './stitch-packs.js';
+import { StagedRows } from './staged-rows.js';
+import { type Delegation, writeFiles } from './write-files.js';
 
 /** Converted packs of one organisation that are deduped alike, to be committed in one entry. */
 export interface PendingCommit {
@@ -35,6 +36,8 @@ export interface Prepared {
   changes: Change[];
   gained: ObjectRecord[];
   lost: ObjectRecord[];
+  /** The work files that nothing needs once it is committed. */
+  spent: string[];
 }
 
 function scopeOf(state: State, { ledger, plan, org, packs }: PendingCommit, hasRereads: boolean): DedupeScope {
@@ -57,12 +60,13 @@ export function readSet(state: State, pending: PendingCommit): PartitionIndex[] 
   ];
 }
 
-/** Dedupes and stitches the packs against `state`, and returns the changes that would commit it. */
+/** Dedupes the packs against `state`. Returns the changes that would commit them, or the rewrites that those wait for. */
 export async function prepareCommit(
   context: Context,
   state: State,
   pending: PendingCommit,
-): Promise<Prepared | undefined> {
+  delegation: Delegation,
+): Promise<Prepared | { orders: string[] } | undefined> {
   const { ledger, format, plan, org, packs } = pending;
   const { run, day } = plan;
   const partition = await ledger.partition(state, org, day);
@@ -70,24 +74,23 @@ export async function prepareCommit(
   if (incoming.length + outside.length + relinked.length === 0) return undefined;
 
   context.report({ stage: 'dedupe' });
-  const packKeys = await loadPackKeys(ledger, incoming);
+  const load = async (pack: PackResult) => [pack, await StagedRows.load(ledger.store, format, pack)] as const;
+  const staged = new Map(await mapAhead(new Set(incoming.map(({ pack }) => pack)), load));
   const { dedupe, dedupeDays } = dedupeSettingsOf(plan, packs);
   const hasRereads = incoming.some((each) => keptRank(each) !== undefined);
   const scope = scopeOf(state, pending, hasRereads);
   // An object that keeps every copy can meet, when it is read again, a later one that dedupes against it.
   const deduped =
     (dedupe || hasRereads) && format.identity.length > 0
-      ? await dedupeObjects({ ledger, state, format, day, scope, signal: context.signal }, incoming, packKeys)
+      ? await dedupeObjects({ ledger, state, format, day, scope, signal: context.signal }, incoming, staged)
       : incoming.map(keepAll);
 
   const replaced = new Set(incoming.map(({ id }) => id));
   const retired = filesHolding(partition.files.values(), replaced);
   const settings = { ...run.job, store: ledger.store, format, runId: run.runId, org };
-  const added = await TableWriter.write(settings, async (writer) => {
-    for (const file of retired) await writer.copy(file, (id) => !replaced.has(id));
-    await stitchPacks(context, ledger.store, deduped, packKeys, writer);
-    for (const each of deduped) if (each.conflicts.size > 0) await writeConflicts(context, run, each, writer);
-  });
+  const written = await writeFiles(context, plan, settings, { deduped, staged, retired }, delegation);
+  if ('orders' in written) return written;
+  const { added, spent } = written;
 
   const gained = [...deduped, ...outside.map(keepAll)].map((each) => ({
     ...recordOf(each, run.runId),
@@ -106,5 +109,5 @@ export async function prepareCommit(
     [dedupe && dedupeDays > DEFAULT_DEDUPE_DAYS ? { ...change, dedupeDays } : change],
     altered.map(({ id }) => ({ org, day, id })),
   );
-  return { changes, gained, lost: incoming.flatMap(({ previous }) => previous ?? []) };
+  return { changes, gained, spent, lost: incoming.flatMap(({ previous }) => previous ?? []) };
 }

@@ -71,11 +71,12 @@ export async function convertPack(
   const earlier = context.attempt > 1 && (await loadWork<PackResult>(dest, resultPath(plan, index)));
   if (earlier) return { objects: earlier.objects.length, bytes };
 
-  // A timed-out attempt may still be writing, so each has a blob of its own.
-  const blob = `${planFolder(plan)}${index}-${randomBytes(6).toString('hex')}.staged`;
-  const writer = dest.openWriter(blob, { scratch: true });
   const source = await context.open(pack.source);
-  const staging = new Staging(format, job.compression, writer);
+  const staging = new Staging({
+    ...{ ...job, store: dest, format, runId: plan.run.runId, tails: pack.tails, signal: context.signal },
+    // A timed-out attempt may still be writing, so each has files of its own.
+    droppedPath: `${planFolder(plan)}${index}-${randomBytes(6).toString('hex')}.dropped`,
+  });
   const runTime = runTimeOf(plan.run.runId);
   const conversion = {
     context,
@@ -90,14 +91,14 @@ export async function convertPack(
     bytesTotal: bytes,
   };
   try {
+    await staging.begin();
     const converted = await convertAll(conversion, pack.objects);
     context.report({ stage: 'write', objectsDone: conversion.objectsDone, bytesDone: bytes, bytesTotal: bytes });
-    await staging.close();
-    const result: PackResult = { ...pack, ...converted, ...staging.segments, blob };
+    const result: PackResult = { ...pack, ...converted, ...(await staging.close()) };
     await dest.putIfAbsent(resultPath(plan, index), toJsonBytes(result), { scratch: true });
     return { objects: converted.objects.length, bytes };
   } catch (error) {
-    await writer.abort();
+    await staging.abort();
     throw error;
   }
 }
@@ -135,16 +136,18 @@ async function convertWithRetries(
   listed: PlannedObject,
   opened: AsyncIterable<Uint8Array>,
 ) {
-  const { source, context } = conversion;
+  const { source, context, staging } = conversion;
   let [object, chunks] = [listed, opened];
   for (let [reads, versions, misses] = [1, 1, 0]; ; reads++) {
     try {
       const converted = await convertObject(conversion, object, chunks);
+      await staging.endObject(converted.taken);
       if (reads > 1) retries.recovered();
       return converted;
     } catch (error) {
       context.signal.throwIfAborted();
       if (!(error instanceof SourceFault)) throw error;
+      await staging.endObject(false);
       const { cause } = error;
       if (cause.fault === 'changed' && versions++ < VERSIONS_OF_ONE_OBJECT) {
         object = { ...listed, ...(await despiteOutage(context, source.url, () => source.stat(listed.key))) };

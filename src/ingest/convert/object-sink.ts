@@ -108,7 +108,8 @@ export class ObjectSink implements RecordSink {
   }
 
   result(account: ByteAccount): Omit<ConvertedObject, 'sha256' | 'account'> {
-    const { key, etag, size, knownEtag, earlier, mends, settings, anew, modified, onTrial, place } = this.object;
+    const { key, etag, size, knownEtag, knownAt, earlier, mends, settings, anew, modified, onTrial, place } =
+      this.object;
     const named = keyTime(key, this.settings.keys);
     const timed = this.oldest <= this.newest;
     const changed = Math.floor(modified);
@@ -124,6 +125,7 @@ export class ObjectSink implements RecordSink {
       etag,
       size,
       knownEtag,
+      knownAt,
       earlier,
       mends,
       settings,

@@ -16,6 +16,7 @@ import type { Candidate } from './candidates.js';
 import { nameInKey, needsReading, pack, urlOf } from './choose.js';
 import { findInSources, locationOf } from './find-in-sources.js';
 import { KnownObjects } from './known-objects.js';
+import { type PackSizes, packSizesOf } from './pack-sizes.js';
 import type { DayView } from './rereads.js';
 import { earlierOf, findChangedThroughLink, findMoved, settingsIfWanted, waitsForHolder } from './rereads.js';
 
@@ -61,7 +62,11 @@ export async function chooseDay(
     const toRead: ToRead[] = [];
     for (const object of wanted) if (!(await waitsForHolder(view, org, object))) toRead.push(object);
     chosen.deferred += wanted.length - toRead.length;
-    for (const each of packsOf(view, org, toRead)) chosen.packs.push(each);
+    toRead.sort((a, b) => compareText(a.key, b.key) || compareText(a.source, b.source));
+    for (const [url, objects] of groupBy(toRead, ({ source }) => source)) {
+      const sizes = await packSizesOf(job, objects, () => context.open(locationOf(url, state, job)));
+      for (const each of packsOf(view, org, url, objects, sizes)) chosen.packs.push(each);
+    }
   }
   return chosen;
 }
@@ -126,6 +131,7 @@ async function chooseListed(
       key,
       onTrial,
       knownEtag,
+      knownAt: (record ?? moved)?.committedAt,
       settings,
       earlier,
       mends: mendsDue(record ?? moved),
@@ -167,6 +173,7 @@ async function chooseUnlisted(
       source,
       onTrial: false,
       knownEtag,
+      knownAt: record.committedAt,
       settings,
       earlier: earlierOf(record),
       mends: mendsDue(record),
@@ -177,29 +184,28 @@ async function chooseUnlisted(
   return toRead;
 }
 
-function packsOf({ state, job, suspects }: DayView, org: string, toRead: ToRead[]): Pack[] {
-  toRead.sort((a, b) => compareText(a.key, b.key) || compareText(a.source, b.source));
+/** `toRead` is in key order, and all from the source at `url`. */
+function packsOf({ state, job, suspects }: DayView, org: string, url: string, toRead: ToRead[], sizes: PackSizes) {
   const usual = readSettingsIn(job);
-  return [...groupBy(toRead, ({ source }) => source)].flatMap(([url, ofSource]) =>
-    splitWhere(ofSource, (a, b) => !dedupeAlike(a.settings, b.settings) || [a, b].some(({ key }) => suspects?.has(key)))
-      .flatMap((alike) => pack(alike, job.packBytes))
-      .map((some): Pack => {
-        const others: ReadSettings[] = [];
-        const objects = some.map(({ source: _, record: __, settings, ...object }) => {
-          if (isDeepStrictEqual(settings, usual)) return object;
-          const known = others.findIndex((other) => isDeepStrictEqual(other, settings));
-          return { ...object, settings: known >= 0 ? known : others.push(settings) - 1 };
-        });
-        return {
-          ...{
-            org,
-            source: locationOf(url, state, job),
-            ...keySchemeOf(url === job.source.url ? job : state.jobs[url]),
-          },
-          ...(some.some(({ earlier }) => earlier) && { readings: state.readings }),
-          ...(others.length > 0 && { settings: others }),
-          objects,
-        };
-      }),
-  );
+  const mustPart = (a: ToRead, b: ToRead) =>
+    !dedupeAlike(a.settings, b.settings) || [a, b].some(({ key }) => suspects?.has(key));
+  return splitWhere(toRead, mustPart)
+    .flatMap((alike) => pack(alike, sizes))
+    .map((some): Pack => {
+      const others: ReadSettings[] = [];
+      const objects = some.map(({ source: _, record: __, settings, ...object }) => {
+        if (isDeepStrictEqual(settings, usual)) return object;
+        const known = others.findIndex((other) => isDeepStrictEqual(other, settings));
+        return { ...object, settings: known >= 0 ? known : others.push(settings) - 1 };
+      });
+      return {
+        org,
+        source: locationOf(url, state, job),
+        ...keySchemeOf(url === job.source.url ? job : state.jobs[url]),
+        ...(some.some(({ earlier }) => earlier) && { readings: state.readings }),
+        ...(others.length > 0 && { settings: others }),
+        leastFileBytes: sizes.leastFileBytes,
+        objects,
+      };
+    });
 }

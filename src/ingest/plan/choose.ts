@@ -2,6 +2,7 @@ import type { ObjectRecord } from '../../ledger/entry.js';
 import { contains, periodOf } from '../../model/periods.js';
 import { overlaps, type Window } from '../../model/time.js';
 import type { Candidate } from './candidates.js';
+import type { PackSizes } from './pack-sizes.js';
 
 /** Whether the ledger's record of a candidate leaves anything to do, whatever the settings. */
 export function needsReading(
@@ -17,17 +18,14 @@ export function needsReading(
   return !isKnownEmpty && overlaps(window, record.firstTime, record.lastTime);
 }
 
-/** So many objects take about as long to open as a pack's bytes take to convert. */
-const MOST_OBJECTS_IN_PACK = 1000;
-
-/** Cuts objects, in order, into runs of at most `packBytes`. A larger object is a pack of its own. */
-export function pack<T extends { size: number }>(objects: readonly T[], packBytes: number): T[][] {
+/** Cuts objects, in order, into runs of at most the sizes. A larger object is a pack of its own. */
+export function pack<T extends { size: number }>(objects: readonly T[], most: PackSizes): T[][] {
   const packs: T[][] = [];
   let bytes = 0;
   for (const object of objects) {
     const open = packs.at(-1);
     bytes += object.size;
-    if (open && bytes < packBytes && open.length < MOST_OBJECTS_IN_PACK) {
+    if (open && bytes < most.bytes && open.length < most.objects) {
       open.push(object);
     } else {
       packs.push([object]);

@@ -13,6 +13,7 @@ import { suspectsOf } from '../suspects.js';
 import { loadWork, type Pack, packPath, saveWork, surveyPath } from '../work-files.js';
 import { type Candidate, candidatesAmong } from './candidates.js';
 import { chooseDay } from './choose-day.js';
+import { linkTails } from './link-tails.js';
 import { type DaySurvey, listDay, surveySource } from './survey.js';
 
 const LABELLED_PACKS = 200;
@@ -41,8 +42,9 @@ export async function planDay(
     orgs.flatMap((org) => [dateFolder('events', org, day), dateFolder('rejects', org, day)]),
   );
   const planId = randomBytes(6).toString('hex');
-  await mapAhead(packs.entries(), ([index, each]) =>
-    saveWork(ledger.store, packPath({ run, day, planId }, index), each),
+  const plan = { run, day, planId };
+  await mapAhead((suspects.size > 0 ? packs : linkTails(plan, packs)).entries(), ([index, each]) =>
+    saveWork(ledger.store, packPath(plan, index), each),
   );
   const objects = packs.flatMap((each) => each.objects);
   return {

@@ -70,7 +70,8 @@ export class DoublingCheck {
     }
     const deduper = new Deduper(keys, new Int32Array(rowRanks.length), true);
     const doubling: string[] = [];
-    for await (const { ref, object, keys } of committedKeys(this.ledger, state, format, scope.partitions)) {
+    const committed = committedKeys(this.ledger, state, format, scope.partitions, keys);
+    for await (const { ref, object, keys } of committed) {
       const matches = this.allReturning.has(`${group[0]?.org}/${ref}`) ? [] : deduper.matchesOf(keys);
       if (!object || matches.length === 0) continue;
       const isDedupedAgainst = await scope.testFor(object, dayOfRef(ref));

@@ -1,6 +1,6 @@
 import { ROW_GROUP_BYTES } from '../../ingest/convert/staging.js';
 import type { FileRecord } from '../../ledger/entry.js';
-import { type Span, spansOf } from '../../ledger/partition.js';
+import { clipped, type Span, spansOf } from '../../ledger/partition.js';
 import { prefetch } from '../../model/collections.js';
 import { type Batch, bytesOf } from '../../model/columns.js';
 import { sum } from '../../model/counts.js';
@@ -18,11 +18,6 @@ import type { TableWriter, WriterSettings } from '../../table/table-writer.js';
 
 /** A row group of this size before compression is worth keeping, and is copied without decoding. */
 const LARGE_GROUP_BYTES = ROW_GROUP_BYTES / 2;
-
-const clipped = (spans: readonly Span[], first: number, limit: number): Span[] =>
-  spans
-    .filter(({ start, end }) => start < limit && end > first)
-    .map(({ objectId, start, end }) => ({ objectId, start: Math.max(start, first), end: Math.min(end, limit) }));
 
 /** Small row groups on their way into a large one. */
 class PendingGroup {
@@ -90,6 +85,6 @@ async function load({ store, format }: WriterSettings, record: FileRecord) {
       `${store.url}/${record.path} is not the file that was committed, so it is not merged. Run "salvage verify".`,
     );
   }
-  const keys = record.table === 'events' ? await loadKeys(store, format, record) : undefined;
+  const keys = record.table === 'events' ? await loadKeys(store, format, record, record.path) : undefined;
   return { file: inMemory(bytes), spans: spansOf(record), keys };
 }

@@ -1,4 +1,4 @@
-import { sortedSet } from '../../model/collections.js';
+import { mapAhead, sortedSet } from '../../model/collections.js';
 import {
   addFailed,
   type CommitRequest,
@@ -16,6 +16,7 @@ const MOST_PLANS = 8;
 /** A large day commits as it goes, whenever about this many files' worth of source, or of objects, is ready. */
 const FILES_PER_COMMIT = 4;
 const OBJECTS_PER_COMMIT = 10_000;
+const REWRITES_AT_ONCE = 32;
 
 /** How far a day's plan has come. It is carried across continue-as-new. */
 export interface DayState {
@@ -89,14 +90,33 @@ export class DayPlan {
 
   /** Commits some or all of the packs before `ended`. */
   async commit(ended: number): Promise<void> {
+    let orders = await this.commitOnce(ended, 'delegate');
+    while (orders) {
+      if (this.host.hasChange('commit-leaves-rewrites')) await this.rewrite(orders);
+      orders = await this.commitOnce(ended, 'collect');
+    }
+  }
+
+  private async commitOnce(end: number, rewrites: CommitRequest['rewrites']): Promise<string[] | undefined> {
     const { ref, state } = this;
-    const request = { plan: ref, first: state.committed, end: ended, lost: state.lost };
-    const { next, outside, failed, revisit } = await this.host.steps(`Commit ${ref.day}`).commitDay(request);
+    const request = { plan: ref, first: state.committed, end, lost: state.lost, rewrites };
+    const { next, outside, failed, revisit, orders } = await this.host.steps(`Commit ${ref.day}`).commitDay(request);
     state.committed = next;
     state.lost = state.lost.filter(({ pack }) => pack >= next);
     state.outside += outside;
     state.failed = addFailed(state.failed, failed);
     state.revisit = sortedSet([...state.revisit, ...revisit]);
+    return orders;
+  }
+
+  /** After a failure it starts no more, and waits for those under way. */
+  private async rewrite(orders: readonly string[]): Promise<void> {
+    const { rewriteFiles } = this.host.steps(`Rewrite files of ${this.ref.day}`, { allowEagerDispatch: false });
+    const errors: unknown[] = [];
+    const rewriteOne = async (id: string) =>
+      errors.length > 0 || rewriteFiles({ plan: this.ref, id }).catch((error) => errors.push(error));
+    await mapAhead(orders, rewriteOne, REWRITES_AT_ONCE);
+    if (errors.length > 0) throw errors[0];
   }
 
   result(): DayResult {

@@ -1,0 +1,59 @@
+import { createHash, randomBytes } from 'node:crypto';
+import type { Format } from '../formats/format.js';
+import type { FileRecord, Table } from '../ledger/entry.js';
+import { runFolder } from '../ledger/paths.js';
+import type { Compression } from '../model/columns.js';
+import type { Spool } from '../parquet/direct/spool.js';
+import { Stitcher } from '../parquet/stitch.js';
+import type { ObjectWriter, Store } from '../stores/store.js';
+import { saveKeys } from './key-files.js';
+import { columnsOf } from './schema.js';
+
+/** A finished file under work/, which no entry has added yet. */
+export type StagedFile = Pick<FileRecord, 'id' | 'table' | 'staged' | 'rows' | 'size' | 'sha256'>;
+
+export interface FileSettings {
+  store: Store;
+  format: Format;
+  compression: Compression;
+  runId: string;
+}
+
+/** Writes one file of a table under work/, with its hash and its dedupe keys. */
+export class FileWriter {
+  readonly stitcher: Stitcher;
+  /** For `events`, whoever adds rows to the stitcher adds their keys here. */
+  readonly keys: Int32Array[] = [];
+  private readonly id: string;
+  private readonly staged: string;
+  private readonly writer: ObjectWriter;
+  private readonly hash = createHash('sha256');
+
+  constructor(
+    private readonly settings: FileSettings,
+    private readonly table: Table,
+    spool: Spool,
+  ) {
+    const { store, format, runId, compression } = settings;
+    // Never used twice, so a straggling attempt cannot touch another's file.
+    this.id = `${runId}-${randomBytes(6).toString('hex')}`;
+    this.staged = `${runFolder(runId)}${this.id}.parquet`;
+    this.writer = store.openWriter(this.staged);
+    const write = (bytes: Uint8Array) => {
+      this.hash.update(bytes);
+      return this.writer.write(bytes);
+    };
+    this.stitcher = new Stitcher(columnsOf(table, format), compression, write, spool);
+  }
+
+  async close(): Promise<StagedFile> {
+    const { id, table, staged, stitcher } = this;
+    await stitcher.finish();
+    await Promise.all([this.writer.close(), table === 'events' && saveKeys(this.settings.store, { id }, this.keys)]);
+    return { id, table, staged, rows: stitcher.rows, size: stitcher.byteLength, sha256: this.hash.digest('hex') };
+  }
+
+  abort(): Promise<void> {
+    return this.writer.abort();
+  }
+}

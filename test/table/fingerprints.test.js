@@ -1,0 +1,42 @@
+import { createHash } from 'node:crypto';
+import fc from 'fast-check';
+import { FingerprintSearch, fingerprintsOf, fingerprintWords } from '../../dist/table/fingerprints.js';
+import { joinKeys, KEY_WORDS, keysFromBytes, keysOfRows } from '../../dist/table/keys.js';
+
+const randomKeys = (seed, rows) =>
+  keysFromBytes(
+    createHash('shake256', { outputLength: 4 * KEY_WORDS * rows })
+      .update(`${seed}`)
+      .digest(),
+  );
+
+const mayMatch = (wanted, held) =>
+  new FingerprintSearch(wanted).mayMatch(fingerprintsOf(held), held.length / KEY_WORDS);
+
+test('a file that holds one of the rows is never passed over, and one that holds none is, whichever side is larger', () => {
+  const size = fc.oneof(fc.integer({ min: 1, max: 40 }), fc.integer({ min: 1, max: 20_000 }));
+  fc.assert(
+    fc.property(size, size, fc.nat(), (newRows, heldRows, at) => {
+      const [wanted, held] = [randomKeys(2 * at + 1, newRows), randomKeys(2 * at + 2, heldRows)];
+      expect(mayMatch(wanted, held)).toBe(false);
+      held.set(keysOfRows(wanted, at % newRows, (at % newRows) + 1), KEY_WORDS * (at % heldRows));
+      expect(mayMatch(wanted, held)).toBe(true);
+    }),
+    { seed: 1, numRuns: 80 },
+  );
+});
+
+test.each([-1, 0, 2 ** 31 - 1, -(2 ** 31)])('an identity whose first words are %i is found', (word) => {
+  const key = Int32Array.of(word, word, 1, 1, 0, 0);
+  const among = (seed) => joinKeys([randomKeys(seed, 5000), key]);
+  expect([mayMatch(key, among(1)), mayMatch(among(1), key), mayMatch(among(1), among(2))]).toEqual([true, true, true]);
+});
+
+test('rows without an identity match nothing', () => {
+  const [few, many] = [new Int32Array(KEY_WORDS), new Int32Array(KEY_WORDS * 5000)];
+  expect([mayMatch(few, many), mayMatch(many, few)]).toEqual([false, false]);
+});
+
+test('the fingerprints of a large file take under 4.6 bytes a row', () => {
+  for (const rows of [100_000, 2 ** 20 + 1]) expect((4 * fingerprintWords(rows)) / rows).toBeLessThan(4.6);
+});
