@@ -47,8 +47,14 @@ export interface Pack extends KeyScheme {
   objects: PlannedObject[];
   /** Where it is not `LEAST_FILE_SHARE` of `fileBytes`. */
   leastFileBytes?: number;
-  /** Present where the conversion may drop likely duplicates. Each is the path of a tail. */
-  tails?: { previous?: string; own?: string };
+  /** Present where the conversion may drop likely duplicates. */
+  tails?: {
+    /** These two are paths. */
+    previous?: string;
+    own?: string;
+    /** It may be read in place of the previous tail. */
+    objectBefore?: Pick<PlannedObject, 'key' | 'etag'>;
+  };
 }
 
 export const settingsInPack = (job: Job, pack: Pick<Pack, 'settings'>, object?: Pick<PlannedObject, 'settings'>) =>

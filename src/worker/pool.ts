@@ -27,14 +27,14 @@ class StepHung extends Error {
   override readonly name = 'StepHung';
 }
 
-type Threads = Piscina<ThreadTask, ThreadReply>;
+type Threads = Piscina<ThreadTask | 'warmUp', ThreadReply>;
 
 function startThreads(count: number, env: Record<string, string>, niceIncrement = 0): Threads {
   // A thread's heap is small and its buffers are many, which would set off a full collection every few megabytes.
   setFlagsFromString('--initial-old-space-size=64');
   // Each thread started from here on would otherwise grow 32 MB of young generation, and keep dead buffers longer.
   setFlagsFromString('--max-semi-space-size=4');
-  const threads = new Piscina<ThreadTask, ThreadReply>({
+  const threads = new Piscina<ThreadTask | 'warmUp', ThreadReply>({
     filename: packageFile('dist/worker/thread-entry.js').href,
     minThreads: count,
     maxThreads: count,
@@ -77,6 +77,12 @@ export class ThreadPool implements StepRunner {
     this.converting = startThreads(threads, env, threads === 1 ? 0 : CONVERSION_NICENESS);
     this.others =
       threads === 1 ? this.converting : startThreads(Math.ceil(threads / CONVERSION_THREADS_PER_LEDGER_THREAD), env);
+  }
+
+  /** Resolves once the threads have started and loaded their modules. */
+  async warmUp(): Promise<void> {
+    const each = (threads: Threads) => Array.from({ length: threads.maxThreads }, () => threads.run('warmUp'));
+    await Promise.all([...new Set([this.converting, this.others])].flatMap(each));
   }
 
   run<Name extends StepName>(name: Name, input: StepInput<Name>, call: StepCall): Promise<StepOutput<Name>> {

@@ -1,5 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import { STEPS, type StepName } from '../activities/steps.js';
+import { DEFAULT_FORMAT, formatNamed } from '../formats/registry.js';
 import type { Context, Stage } from '../ledger/context.js';
 import { type Gauge, type Increment, incrementsOf } from '../ledger/counters.js';
 import { onAppend } from '../ledger/ledger.js';
@@ -32,7 +33,15 @@ onAppend((entry, before) => uncounted.push(...incrementsOf(entry, before)));
 
 const REPORT_EVERY_MS = 250;
 
-export default async function runStep({ name, input, attempt, port }: ThreadTask): Promise<ThreadReply> {
+/** Loads what nearly every run on a cluster needs, so that a worker's first step does not wait for it. */
+async function warmUp(): Promise<ThreadReply> {
+  await Promise.all([import('../stores/s3/store.js'), formatNamed(DEFAULT_FORMAT.name)]);
+  return { output: undefined, increments: [], gauges: [] };
+}
+
+export default (task: ThreadTask | 'warmUp'): Promise<ThreadReply> => (task === 'warmUp' ? warmUp() : runStep(task));
+
+async function runStep({ name, input, attempt, port }: ThreadTask): Promise<ThreadReply> {
   const stopping = new AbortController();
   port.on('message', () => stopping.abort());
   let stage: Stage = { stage: 'start' };

@@ -22,6 +22,14 @@ import { historyIsLong, hostAt, steps } from './steps.js';
 const REPORT_EVERY_MS = 1500;
 const REPORT_SHARE = 0.02;
 
+/**
+ * Temporal starts the activities of one workflow task in any order. But a pack needs the tail of the one before it, and
+ * a commit needs all before it. So only this many are scheduled at once.
+ */
+const FIRST_WINDOW = 16;
+/** The packs of the day that may commit go first, on a server that has priorities. The default key is 3. */
+const IN_TURN = { priorityKey: 2 };
+
 interface Gates {
   /** Days convert side by side, and commit in date order. */
   turn: boolean;
@@ -60,6 +68,8 @@ export async function dayWorkflow(input: DayInput): Promise<DayResult> {
 class PlanDriver {
   private readonly state: DayState;
   private readonly converting = new Set<number>();
+  private readonly startsSlowly: boolean;
+  private ended = 0;
   private committing = false;
   private failure: { error: unknown } | undefined;
   private reported = { at: Date.now(), packs: 0 };
@@ -71,6 +81,8 @@ class PlanDriver {
     private readonly toRecovery: DayReport,
   ) {
     this.state = plan.state;
+    this.startsSlowly =
+      Math.min(plan.state.plan.packs, input.pace.packsAtOnce) > FIRST_WINDOW && patched('packs-start-in-order');
     toRecovery.state = plan.state;
     this.refresh();
   }
@@ -103,9 +115,13 @@ class PlanDriver {
   private firstUnended = () => Math.min(this.state.started, ...this.converting);
 
   private mayConvert(): boolean {
-    return (
-      !this.isHeld() && this.state.started < this.state.plan.packs && this.converting.size < this.input.pace.packsAtOnce
-    );
+    return !this.isHeld() && this.state.started < this.state.plan.packs && this.converting.size < this.window();
+  }
+
+  /** It widens by one for each pack that ends. */
+  private window(): number {
+    const { packsAtOnce } = this.input.pace;
+    return this.startsSlowly ? Math.min(packsAtOnce, FIRST_WINDOW + this.ended) : packsAtOnce;
   }
 
   private mayCommit(): boolean {
@@ -118,6 +134,7 @@ class PlanDriver {
     const options = {
       taskQueue: convertQueueOf(workflowInfo().taskQueue),
       activityId: this.activityIdOf(index),
+      ...(this.gates.turn && { priority: IN_TURN }),
     };
     this.converting.add(index);
     try {
@@ -129,6 +146,7 @@ class PlanDriver {
       }
     } finally {
       this.converting.delete(index);
+      this.ended++;
       this.toRecovery.endStep(options.activityId);
       this.toRecovery.isConverted = this.firstUnended() === state.plan.packs;
     }

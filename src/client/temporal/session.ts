@@ -82,6 +82,7 @@ export async function withSession<T>(
     cleanUps.push(() => connection.close());
     const taskQueue = cluster ? (settings.taskQueue ?? DEFAULT_TASK_QUEUE) : queue;
     const client = new Client({ connection, namespace });
+    if (cluster) await pool?.warmUp();
     if (pool) await options.beforeWork?.(client);
     const worker = pool && (await startWorker({ connection, namespace, taskQueue, pool, log }));
     cleanUps.push(async () => worker?.stop());

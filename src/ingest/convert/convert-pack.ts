@@ -24,6 +24,7 @@ import {
   settingsInPack,
 } from '../work-files.js';
 import { FetchAhead } from './fetch-ahead.js';
+import { lookBack } from './look-back.js';
 import { ObjectSink } from './object-sink.js';
 import { readObject } from './read-object.js';
 import { Staging } from './staging.js';
@@ -72,10 +73,15 @@ export async function convertPack(
   if (earlier) return { objects: earlier.objects.length, bytes };
 
   const source = await context.open(pack.source);
+  const { signal } = context;
+  const { key, etag } = pack.tails?.objectBefore ?? {};
   const staging = new Staging({
-    ...{ ...job, store: dest, format, runId: plan.run.runId, tails: pack.tails, signal: context.signal },
+    ...{ ...job, store: dest, format, runId: plan.run.runId, tails: pack.tails, signal },
     // A timed-out attempt may still be writing, so each has files of its own.
     droppedPath: `${planFolder(plan)}${index}-${randomBytes(6).toString('hex')}.dropped`,
+    lookBack: key
+      ? () => lookBack({ format, limits: job.limits, key, keys: pack }, source.stream(key, { etag, signal }), signal)
+      : undefined,
   });
   const runTime = runTimeOf(plan.run.runId);
   const conversion = {

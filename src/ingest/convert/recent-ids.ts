@@ -9,6 +9,8 @@ const FIRST_IDS = 1024;
  * commit decides, by whole keys.
  */
 export class RecentIds {
+  /** Whether an id has come twice. */
+  hasRepeats = false;
   private ids = new Int32Array(2 * FIRST_IDS);
   /** Each holds an id's place in `ids`, plus one. */
   private slots = new Int32Array(2 * FIRST_IDS);
@@ -21,8 +23,11 @@ export class RecentIds {
 
   /** Of the rows whose byte of `keep` is 1, sets it to 0 for those that were seen, and remembers the others. */
   dropSeen(keys: Int32Array, keep: Uint8Array): void {
-    for (let row = 0, at = 0; row < keep.length; row++, at += KEY_WORDS)
-      if (keep[row] && !lacksIdentity(keys, at) && !this.add(keys[at] as number, keys[at + 1] as number)) keep[row] = 0;
+    for (let row = 0, at = 0; row < keep.length; row++, at += KEY_WORDS) {
+      if (!keep[row] || lacksIdentity(keys, at) || this.add(keys[at] as number, keys[at + 1] as number)) continue;
+      keep[row] = 0;
+      this.hasRepeats = true;
+    }
   }
 
   /** The newest `count`, or as many as are known. */

@@ -31,6 +31,8 @@ export interface StagingSettings extends FileSettings, Pick<Pack, 'tails'> {
   fileBytes: number;
   signal: AbortSignal;
   droppedPath: string;
+  /** Reads the object before the pack, in place of a tail that did not come. */
+  lookBack?: () => Promise<RecentIds>;
 }
 
 /** Events whose byte of `keep` says whether they stay. */
@@ -156,10 +158,12 @@ export class Staging {
   }
 
   private async writeHead(waitMs: number): Promise<void> {
-    const { store, tails, signal } = this.settings;
+    const { store, tails, signal, lookBack } = this.settings;
     this.isInHead = false;
     if (this.head.length === 0 || !tails?.previous) return;
-    const before = new RecentIds(await loadTail(store, tails.previous, waitMs, signal));
+    const tail = await loadTail(store, tails.previous, waitMs, signal);
+    // An archive without repeats is not read twice.
+    const before = !tail && lookBack && this.recent.hasRepeats ? await lookBack() : new RecentIds(tail);
     for (const { parquet, ...sifted } of this.head.splice(0)) {
       before.dropSeen(sifted.keys, sifted.keep);
       await this.files.events.add({ ...this.settle(sifted), parquet });
