@@ -66,6 +66,10 @@ function eventText({ below, hex, uuid, pick }, serial, time) {
   );
 }
 
+/** An event of about 120 bytes. */
+const smallEventText = ({ hex }, serial, time) =>
+  `{"event_id":"${hex(7)}-${serial}","event_type":"ping","domain":"card","arrival_epoch":${time},"data":{"terminal":"${hex(7)}"}}`;
+
 /** Calls `make(folder)` once for each distinct `shape`, and returns `{ folder, ...what it returned }` from then on. */
 export function cached(shape, make) {
   const folder = join(BENCH_FOLDER, createHash('sha256').update(JSON.stringify(shape)).digest('hex').slice(0, 12));
@@ -81,8 +85,16 @@ export function cached(shape, make) {
  * A seeded Pismo archive, in which one event in a hundred comes again in the next object: at its start, as after a
  * retried batch, or `scattered` through it.
  */
-export function pismoArchive({ days, objectsPerDay, eventsPerObject, gzip = false, scattered = false, seed = 1 }) {
-  return cached({ days, objectsPerDay, eventsPerObject, gzip, scattered, seed }, (folder) => {
+export function pismoArchive({
+  days,
+  objectsPerDay,
+  eventsPerObject,
+  gzip = false,
+  scattered = false,
+  seed = 1,
+  small,
+}) {
+  return cached({ days, objectsPerDay, eventsPerObject, gzip, scattered, seed, small }, (folder) => {
     const random = randomFrom(seed);
     const counts = { objects: days * objectsPerDay, bytes: 0, unique: 0, duplicates: 0 };
     const span = DAY / objectsPerDay;
@@ -109,7 +121,11 @@ export function pismoArchive({ days, objectsPerDay, eventsPerObject, gzip = fals
         texts = [];
       };
       for (let index = 0; index < eventsPerObject; index++) {
-        const text = eventText(random, counts.unique++, begun + Math.floor((index * span) / eventsPerObject));
+        const text = (small ? smallEventText : eventText)(
+          random,
+          counts.unique++,
+          begun + Math.floor((index * span) / eventsPerObject),
+        );
         texts.push(text);
         if (random.below(100) === 0) again.push(text);
         if (repeats.length > 0 && random.below(100) === 0) texts.push(repeats.pop());

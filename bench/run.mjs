@@ -69,6 +69,12 @@ const CASES = {
   replay: () => replays(runs),
   'scale-objects': () =>
     tenfold('Objects in one day', { days: 1, objectsPerDay: 20_000, eventsPerObject: 2 }, 'objectsPerDay'),
+  'scale-dedupe': () =>
+    tenfold(
+      'Small events in one day',
+      { days: 1, objectsPerDay: 60, eventsPerObject: 83_334, small: true },
+      'objectsPerDay',
+    ),
   'scale-days': () =>
     tenfold('Days, and with them ledger entries', { days: 100, objectsPerDay: 1, eventsPerObject: 10 }, 'days'),
   'scale-events': () =>

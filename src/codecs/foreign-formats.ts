@@ -15,6 +15,8 @@ const UNREAD_COMPRESSIONS = Object.entries({
   RAR: ['Rar!\x1a\x07'],
 });
 
+const LONGEST_MAGIC = 16;
+
 /** Passes the bytes on, unless they are of a kind that is not read: JSON text inside must not be taken for records. */
 export async function* refuseForeignFormats(
   chunks: AsyncIterable<Uint8Array>,
@@ -23,16 +25,15 @@ export async function* refuseForeignFormats(
   const input = new ByteReader(chunks);
   try {
     const head = await input.peek(SAMPLE_BYTES);
-    const [name] = MAGIC_BYTES.find(([, magic]) => head.toString('latin1', 0, magic.length) === magic) ?? [];
+    const start = head.toString('latin1', 0, LONGEST_MAGIC);
+    const [name] = MAGIC_BYTES.find(([, magic]) => start.startsWith(magic)) ?? [];
     // A line of text can start with the same letters, but holds no control bytes.
     if (name && head.some((byte) => byte < 0x09)) {
       const detail = `The object is ${name}, not JSON, and was not read. Move it out of the source, or convert it.`;
       throw new StreamDamage('foreign_format', detail, head);
     }
     const [kind] =
-      (isRevised &&
-        UNREAD_COMPRESSIONS.find(([, magic]) => magic.some((each) => head.toString('latin1').startsWith(each)))) ||
-      [];
+      (isRevised && UNREAD_COMPRESSIONS.find(([, magic]) => magic.some((each) => start.startsWith(each)))) || [];
     if (kind) {
       const detail = `The object is compressed with ${kind}, which Salvage does not read. Put it in the source as gzip or zstd.`;
       throw new StreamDamage('unsupported_compression', detail, head);

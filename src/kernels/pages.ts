@@ -49,8 +49,8 @@ function stageColumn(column: Column, start: number, end: number) {
   const inputs = [column.valid.subarray(start, end), bytesOf(column, start, end)];
   if (column.kind === 'bytes')
     inputs.push(new Uint8Array(column.offsets.buffer, column.offsets.byteOffset + 4 * start, 4 * rows + 4));
-  const { at, ...staged } = stage(rows, ...inputs);
-  return { ...staged, valid: at[0], values: [at[0], at[2] ?? 0, at[1], rows] as const };
+  const { kernel, heap, at, words, out } = stage(rows, ...inputs);
+  return { kernel, heap, words, out, valid: at[0], values: [at[0], at[2] ?? 0, at[1], rows] as const };
 }
 
 export function plainPage(column: Column, start: number, end: number): Uint8Array {

@@ -9,6 +9,12 @@ export function groupBy<T, Key = string>(items: Iterable<T>, keyOf: (item: T) =>
   return groups;
 }
 
+/** Calls `make` once for each key. */
+export function memoised<Key, Value>(make: (key: Key) => Value): (key: Key) => Value {
+  const made = new Map<Key, Value>();
+  return (key) => (made.has(key) ? made : made.set(key, make(key))).get(key) as Value;
+}
+
 /** By code unit, so that the order is the same under every locale. */
 export const compareText = (a: string, b: string): number => (a < b ? -1 : a > b ? 1 : 0);
 

@@ -46,7 +46,9 @@ type Span = { start: number; length: number; isLoose?: boolean };
 
 /** From revision 2, `account=20190101/` is no date, and of two folders of eight digits the inner one counts. */
 function matchesIn(key: string, pattern: RegExp, scheme: KeyScheme) {
-  const matches = [...key.matchAll(pattern)];
+  const matches: RegExpExecArray[] = [];
+  // `matchAll` would copy the pattern for each key.
+  for (let match = pattern.exec(key); match; match = pattern.exec(key)) matches.push(match);
   if (pattern !== DAY_FOLDERS.at(-1) || !isRevised(scheme)) return matches;
   return matches.filter(({ index }) => key[index - 1] !== '=' || DATE_NAME.test(key.slice(0, index))).reverse();
 }

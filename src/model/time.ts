@@ -14,7 +14,16 @@ export interface Window {
 }
 
 export const iso = (time: number): string => new Date(time).toISOString();
-export const dayOf = (time: number): string => iso(time).slice(0, 10);
+
+/** Most calls ask for the day that the last one did, and formatting a date is slow. */
+let lastDay = { start: 0, day: '1970-01-01' };
+
+export function dayOf(time: number): string {
+  if (!(time >= lastDay.start && time < lastDay.start + DAY))
+    lastDay = { day: iso(time).slice(0, 10), start: Math.floor(time / DAY) * DAY };
+  return lastDay.day;
+}
+
 export const hourOf = (time: number): number => Math.floor(time / HOUR) * HOUR;
 export const startOf = (day: string): number => Date.parse(`${day}T00:00:00Z`);
 export const addDays = (day: string, days: number): string => dayOf(startOf(day) + days * DAY);

@@ -6,11 +6,18 @@ import type { Store } from './store.js';
 import { canonicalUrl, schemeOf } from './url.js';
 
 /** Cloud SDKs are slow to load, so each is imported when its scheme is first used. */
-const OPENERS: Record<string, (location: Location) => Promise<Store>> = {
-  file: async ({ url }) => new LocalStore(url),
-  s3: async (location) => new (await import('./s3/store.js')).S3Store(location),
-  az: async (location) => new (await import('./azure/store.js')).AzureStore(location),
+const OPENERS: Record<string, () => Promise<(location: Location) => Store>> = {
+  file: async () => (location) => new LocalStore(location.url),
+  s3: () => import('./s3/store.js').then((module) => (location) => new module.S3Store(location)),
+  az: () => import('./azure/store.js').then((module) => (location) => new module.AzureStore(location)),
 };
+
+/** Loads the code for the URL's kind of store, and returns what opens one. */
+export async function loadStoreOf(url: string): Promise<(location: Location) => Store> {
+  const load = OPENERS[isAzure(url) ? 'az' : schemeOf(url)];
+  if (!load) throw new UsageError(`${schemeOf(url)}:// locations are not supported.`);
+  return load();
+}
 
 const opened = new Map<string, Promise<Store>>();
 
@@ -21,9 +28,7 @@ export async function openStore(location: Location): Promise<Store> {
   const identity = JSON.stringify([url, endpoint, region, profile, role, externalId, requesterPays]);
   let store = opened.get(identity);
   if (!store) {
-    const open = OPENERS[isAzure(url) ? 'az' : schemeOf(url)];
-    if (!open) throw new UsageError(`${schemeOf(url)}:// locations are not supported.`);
-    store = open({ ...location, url });
+    store = loadStoreOf(url).then((open) => open({ ...location, url }));
     opened.set(identity, store);
     store.catch(() => opened.delete(identity));
   }

@@ -8,7 +8,7 @@ import type { Stage } from '../ledger/context.js';
 import { timeLimitFromEnv } from '../model/duration.js';
 import { packageFile } from '../model/package-file.js';
 import { fromSentError } from './error-transfer.js';
-import type { ThreadReply, ThreadTask } from './thread.js';
+import type { ThreadReply, ThreadTask, WarmUp } from './thread.js';
 
 /** Temporal's slots bound the work. A thread takes several steps at once, since each spends time waiting on a store. */
 const STEPS_PER_THREAD = 64;
@@ -27,14 +27,16 @@ class StepHung extends Error {
   override readonly name = 'StepHung';
 }
 
-type Threads = Piscina<ThreadTask | 'warmUp', ThreadReply>;
+type Threads = Piscina<ThreadTask | WarmUp, ThreadReply>;
 
 function startThreads(count: number, env: Record<string, string>, niceIncrement = 0): Threads {
   // A thread's heap is small and its buffers are many, which would set off a full collection every few megabytes.
   setFlagsFromString('--initial-old-space-size=64');
   // Each thread started from here on would otherwise grow 32 MB of young generation, and keep dead buffers longer.
   setFlagsFromString('--max-semi-space-size=4');
-  const threads = new Piscina<ThreadTask | 'warmUp', ThreadReply>({
+  // Node 20 optimises each thread's lukewarm code so eagerly that compiling it costs more than it saves.
+  if (process.versions.v8.startsWith('11.3.')) setFlagsFromString('--interrupt-budget=800000');
+  const threads = new Piscina<ThreadTask | WarmUp, ThreadReply>({
     filename: packageFile('dist/worker/thread-entry.js').href,
     minThreads: count,
     maxThreads: count,
@@ -80,9 +82,9 @@ export class ThreadPool implements StepRunner {
   }
 
   /** Resolves once the threads have started and loaded their modules. */
-  async warmUp(): Promise<void> {
-    const each = (threads: Threads) => Array.from({ length: threads.maxThreads }, () => threads.run('warmUp'));
-    await Promise.all([...new Set([this.converting, this.others])].flatMap(each));
+  async warmUp(needs: WarmUp): Promise<void> {
+    const each = (threads: Threads) => Array.from({ length: threads.maxThreads }, () => threads.run(needs));
+    await Promise.allSettled([...new Set([this.converting, this.others])].flatMap(each));
   }
 
   run<Name extends StepName>(name: Name, input: StepInput<Name>, call: StepCall): Promise<StepOutput<Name>> {

@@ -1,10 +1,10 @@
 import type { MessagePort } from 'node:worker_threads';
 import { STEPS, type StepName } from '../activities/steps.js';
-import { DEFAULT_FORMAT, formatNamed } from '../formats/registry.js';
+import { formatNamed } from '../formats/registry.js';
 import type { Context, Stage } from '../ledger/context.js';
 import { type Gauge, type Increment, incrementsOf } from '../ledger/counters.js';
 import { onAppend } from '../ledger/ledger.js';
-import { openStore } from '../stores/open.js';
+import { loadStoreOf, openStore } from '../stores/open.js';
 import type { SentError } from './error-transfer.js';
 import { toSentError } from './error-transfer.js';
 
@@ -33,13 +33,19 @@ onAppend((entry, before) => uncounted.push(...incrementsOf(entry, before)));
 
 const REPORT_EVERY_MS = 250;
 
-/** Loads what nearly every run on a cluster needs, so that a worker's first step does not wait for it. */
-async function warmUp(): Promise<ThreadReply> {
-  await Promise.all([import('../stores/s3/store.js'), formatNamed(DEFAULT_FORMAT.name)]);
+/** What the first steps are likely to need. */
+export interface WarmUp {
+  format: string;
+  urls: string[];
+}
+
+/** A fault is left for the step that meets it. */
+async function warmUp({ format, urls }: WarmUp): Promise<ThreadReply> {
+  await Promise.allSettled([formatNamed(format), ...urls.map(loadStoreOf)]);
   return { output: undefined, increments: [], gauges: [] };
 }
 
-export default (task: ThreadTask | 'warmUp'): Promise<ThreadReply> => (task === 'warmUp' ? warmUp() : runStep(task));
+export default (task: ThreadTask | WarmUp): Promise<ThreadReply> => ('port' in task ? runStep(task) : warmUp(task));
 
 async function runStep({ name, input, attempt, port }: ThreadTask): Promise<ThreadReply> {
   const stopping = new AbortController();

@@ -28,7 +28,14 @@ export class DayReport {
   private readonly ended = new Set<string>();
   private told = '';
 
-  constructor(private readonly day: string) {}
+  private readonly began = Date.now();
+
+  constructor(
+    private readonly day: string,
+    private readonly quietMs = 0,
+  ) {}
+
+  quietFor = () => Math.max(0, this.began + this.quietMs - Date.now());
 
   /** Anyone can send the signal from the Web UI, and a fault in workflow code would stop the run for good. */
   noteStep(step: StepProgress | undefined): void {
@@ -63,11 +70,11 @@ export class DayReport {
 
   /** Reports each change, a while after it. A day that ends sooner says nothing. */
   async keepTelling(): Promise<void> {
-    const began = Date.now();
     const hasChanged = () => JSON.stringify(this.progress()) !== this.told;
     for (;;) {
       await condition(hasChanged);
-      await sleep(Math.round(Math.min(DELAY.mostMs, Math.max(DELAY.leastMs, DELAY.share * (Date.now() - began)))));
+      const delay = Math.max(DELAY.leastMs, this.quietFor(), DELAY.share * (Date.now() - this.began));
+      await sleep(Math.round(Math.min(DELAY.mostMs, delay)));
       if (hasChanged()) this.send();
     }
   }

@@ -27,8 +27,8 @@ const REPORT_SHARE = 0.02;
  * a commit needs all before it. So only this many are scheduled at once.
  */
 const FIRST_WINDOW = 16;
-/** The packs of the day that may commit go first, on a server that has priorities. The default key is 3. */
-const IN_TURN = { priorityKey: 2 };
+/** Temporal's keys run from 1, which goes first, to this. A server without priorities ignores them. */
+const LAST_PRIORITY = 5;
 
 interface Gates {
   /** Days convert side by side, and commit in date order. */
@@ -39,6 +39,10 @@ interface Gates {
 export interface DayInput extends DayTask, Gates {
   run: RunRef;
   pace: Pace;
+  /** How many open days were before it when it started. Earlier days convert first, since they commit first. */
+  daysAhead?: number;
+  /** It reports nothing for so long after its start. Absent in the histories of the first release. */
+  quietMs?: number;
   /** Set where the day continues as new. */
   course?: DayState;
 }
@@ -53,9 +57,9 @@ export async function dayWorkflow(input: DayInput): Promise<DayResult> {
     description: 'Passed on to the recovery',
   });
 
-  const report = new DayReport(input.day);
+  const report = new DayReport(input.day, input.quietMs);
   setHandler(stepProgressSignal, (step) => report.noteStep(step));
-  if (patched('day-reports-each-change')) report.keepTelling().catch(() => {});
+  if (input.quietMs !== undefined || patched('day-reports-each-change')) report.keepTelling().catch(() => {});
 
   const drive = (plan: DayPlan) => new PlanDriver(input, plan, gates, report).drive();
   const plan = await workOnDay(hostAt(input.pace), input.run, input, drive, input.course);
@@ -134,7 +138,7 @@ class PlanDriver {
     const options = {
       taskQueue: convertQueueOf(workflowInfo().taskQueue),
       activityId: this.activityIdOf(index),
-      ...(this.gates.turn && { priority: IN_TURN }),
+      priority: { priorityKey: this.gates.turn ? 1 : Math.min(LAST_PRIORITY, 1 + (this.input.daysAhead ?? 1)) },
     };
     this.converting.add(index);
     try {
@@ -151,7 +155,8 @@ class PlanDriver {
       this.toRecovery.isConverted = this.firstUnended() === state.plan.packs;
     }
     const stride = state.started - this.converting.size - this.reported.packs;
-    if (Date.now() - this.reported.at >= REPORT_EVERY_MS && stride >= REPORT_SHARE * state.plan.packs) this.report();
+    const isDue = Date.now() - this.reported.at >= REPORT_EVERY_MS && stride >= REPORT_SHARE * state.plan.packs;
+    if (isDue && this.toRecovery.quietFor() === 0) this.report();
   }
 
   private async commit(): Promise<void> {

@@ -18,6 +18,9 @@ import type { OpenDay } from './details.js';
 import { commitTurnSignal, type DayProgress, pauseSignal, resumeSignal } from './messages.js';
 import { childId } from './steps.js';
 
+/** Each report costs three workflow tasks, and most small days end sooner than this. The day in turn reports at once. */
+const QUIET_MS = 5000;
+
 interface Child {
   task: DayTask;
   scope: CancellationScope;
@@ -127,12 +130,13 @@ export class Days {
   private async follow(child: Child, isPaused: () => boolean): Promise<void> {
     const { task, scope, turn } = child;
     const { run, pace } = this;
+    const daysAhead = [...this.children.keys()].filter((day) => day < task.day).length;
     try {
       const result = await scope.run(async () => {
         const paused = isPaused();
         child.handle = await startChild(dayWorkflow, {
           workflowId: childId(`day-${task.day}-of-${run.runId}`),
-          args: [{ ...task, run, pace, turn, paused }],
+          args: [{ ...task, run, pace, turn, paused, daysAhead, quietMs: turn ? 0 : QUIET_MS }],
           memo: { source: run.job.source.url, dest: run.job.dest.url, day: task.day },
           staticSummary: task.list ? `Recover ${task.day}` : `Read objects of ${task.day} again`,
           cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,

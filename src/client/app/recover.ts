@@ -51,7 +51,8 @@ export async function runJob<Detached = never>(
   if (!isNew) await checkBeforeRun(asked, settings, waiting);
   const job = isNew ? await checkNewJob(asked, settings, waiting) : asked;
   if (detach) return detach(job);
-  const options = { queue: identityOf(job).queue, work: 'embedded', log: observer.log } as const;
+  const warmUp = { format: job.format, urls: [job.source.url, job.dest.url] };
+  const options = { queue: identityOf(job).queue, work: 'embedded', log: observer.log, warmUp } as const;
   return withSession(settings, options, (session) => recoverIn(session, job, waiting));
 }
 

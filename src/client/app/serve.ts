@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { DEFAULT_FORMAT } from '../../formats/registry.js';
 import { UsageError } from '../../model/errors.js';
 import { clusterSettings } from '../../worker/connection.js';
 import type { Settings } from '../config/flags.js';
@@ -64,7 +65,8 @@ export async function work(settings: Settings, observer: Observer): Promise<void
       'A worker serves a cluster: add --address HOST:PORT. Without one, each command is its own worker.',
     );
   const { log, signal } = whileWaiting(observer, 'Stopped.');
-  await withSession(settings, { queue: DEFAULT_TASK_QUEUE, work: 'always', log }, (session) => {
+  const warmUp = { format: DEFAULT_FORMAT.name, urls: ['s3://'] };
+  await withSession(settings, { queue: DEFAULT_TASK_QUEUE, work: 'always', log, warmUp }, (session) => {
     log(
       `Worker ready on ${cluster.address}, namespace ${cluster.namespace}, task queue ${session.taskQueue}, threads ${threadsOf(settings)}.`,
     );

@@ -8,6 +8,7 @@ import { hasUrlSas, URL_SAS_NOTICE } from '../../stores/azure/sas.js';
 import { clusterSettings } from '../../worker/connection.js';
 import { acquireServer, liveTags } from '../../worker/embedded/index.js';
 import type { ThreadPool } from '../../worker/pool.js';
+import type { WarmUp } from '../../worker/thread.js';
 import type { Settings } from '../config/flags.js';
 
 /** With more threads, commits to the single ledger limit one machine's speed, and each thread costs memory. */
@@ -41,6 +42,8 @@ export interface SessionOptions {
   log(line: string): void;
   /** Variables for this process's worker, beside those of the process. */
   env?: Record<string, string>;
+  /** Its threads load this while the server and the SDK start. */
+  warmUp?: WarmUp;
   /** Called before this process's worker takes its first task. */
   beforeWork?(client: Client): Promise<void>;
 }
@@ -68,6 +71,7 @@ export async function withSession<T>(
     let pool: ThreadPool | undefined;
     if (works) pool = new (await import('../../worker/pool.js')).ThreadPool(threadsOf(settings), options.env);
     cleanUps.push(async () => pool?.close());
+    const warming = options.warmUp && pool?.warmUp(options.warmUp);
     await Promise.race([starting, sleep(HEAD_START_MS)]);
     const { connect, startWorker } = await import('../../worker/worker.js');
     const { Client } = (await import('../../worker/sdk.js')).clientSdk;
@@ -82,7 +86,7 @@ export async function withSession<T>(
     cleanUps.push(() => connection.close());
     const taskQueue = cluster ? (settings.taskQueue ?? DEFAULT_TASK_QUEUE) : queue;
     const client = new Client({ connection, namespace });
-    if (cluster) await pool?.warmUp();
+    if (cluster) await warming;
     if (pool) await options.beforeWork?.(client);
     const worker = pool && (await startWorker({ connection, namespace, taskQueue, pool, log }));
     cleanUps.push(async () => worker?.stop());

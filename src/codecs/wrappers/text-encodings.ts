@@ -9,7 +9,7 @@ const STEP = 256 * 1024;
 const LONE_SURROGATE = /(\p{Surrogate})/u;
 const BASE64 = /^[\w+/-]*={0,2}$/;
 /** Matches a line of base64 that encodes `{`, `[{`, gzip or zstd at its start. No line of JSON matches. */
-const BASE64_LINE = /(?:^|\n)(?:\xef\xbb\xbf)?(?:e[wy]|W3s|H4sI|KLUv)[\w+/-]{4,}={0,2}\r?(?:\n|$)/;
+const BASE64_LINE = /(?:\xef\xbb\xbf)?(?:e[wy]|W3s|H4sI|KLUv)[\w+/-]{4,}={0,2}\r?(?:\n|$)/y;
 const RECORDS = /^\s*[{[].*[}\]]\s*$/s;
 
 /** Turns UTF-16 with a byte order mark into UTF-8, and lines of base64 into what they hold. */
@@ -19,11 +19,22 @@ export async function* decodeText(chunks: AsyncIterable<Uint8Array>, limits: Lim
     const head = (await input.peek(SAMPLE_BYTES)).toString('latin1');
     if (head.startsWith('\xff\xfe') || head.startsWith('\xfe\xff')) {
       yield* decodeText(fromUtf16(input, head[0] === '\xfe'), limits);
-    } else if (BASE64_LINE.test(head)) yield* bounded(fromBase64Lines(input, limits), limits.objectBytes);
+    } else if (hasBase64Line(head)) yield* bounded(fromBase64Lines(input, limits), limits.objectBytes);
     else yield* input.rest();
   } finally {
     await input.close();
   }
+}
+
+/** Trying each line's start is much faster than a search of the whole text. */
+function hasBase64Line(text: string): boolean {
+  let start = 0;
+  do {
+    BASE64_LINE.lastIndex = start;
+    if (BASE64_LINE.test(text)) return true;
+    start = text.indexOf('\n', start) + 1;
+  } while (start > 0);
+  return false;
 }
 
 /** Undefined for invalid base64. Node's own decoder would silently skip the invalid characters. */

@@ -4,7 +4,7 @@ import { type Partition, wasTaken } from '../../ledger/partition.js';
 import type { ReadSettings } from '../../ledger/read-settings.js';
 import { readingsAfter } from '../../ledger/readings.js';
 import { mayGainFrom, recipeOf } from '../../ledger/recipe.js';
-import { groupBy } from '../../model/collections.js';
+import { groupBy, memoised } from '../../model/collections.js';
 import { StalePlan } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
 import { type Job, wantedWindow } from '../../model/job.js';
@@ -42,9 +42,10 @@ export function sortArrivals(partition: Partition, packs: readonly PackResult[],
   const claimed = new Set<string>();
   for (const pack of packs) {
     const source = pack.source.url;
+    const settingsAt = memoised((settings?: number) => settingsInPack(job, pack, { settings }));
     for (const object of pack.objects) {
       const { key, etag } = object;
-      const settings = settingsInPack(job, pack, object);
+      const settings = settingsAt(object.settings);
       const own = known.get(urlOf({ source, key }));
       if (own && own.etag !== etag && own.etag !== object.knownEtag) {
         throw new StalePlan(`another run committed a different version of ${key}`);

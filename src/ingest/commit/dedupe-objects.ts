@@ -19,10 +19,10 @@ export interface Deduped extends Arrival {
 }
 
 export const keepAll = (arrival: Arrival): Deduped => ({
-  ...arrival,
   kept: [arrival.object.events],
   conflicts: new Map(),
   yieldedTo: [],
+  ...arrival,
 });
 
 export interface DedupeContext {
@@ -93,6 +93,6 @@ export async function dedupeObjects(
       keptFrom = row + 1;
     }
     if (end > keptFrom) kept.push([keptFrom, end]);
-    return { ...arrival, kept, conflicts, yieldedTo: [...yieldedTo].sort() };
+    return { kept, conflicts, yieldedTo: [...yieldedTo].sort(), ...arrival };
   });
 }

@@ -8,7 +8,7 @@ import { storedSettings } from '../../ledger/read-settings.js';
 import { readingsAfter } from '../../ledger/readings.js';
 import { recipeOf } from '../../ledger/recipe.js';
 import { type PartitionIndex, partitionKey, type State } from '../../ledger/state.js';
-import { mapAhead } from '../../model/collections.js';
+import { mapAhead, memoised } from '../../model/collections.js';
 import { DEFAULT_DEDUPE_DAYS } from '../../model/job.js';
 import type { PlanRef } from '../../model/plan.js';
 import { filesHolding } from '../../table/table-writer.js';
@@ -92,11 +92,14 @@ export async function prepareCommit(
   if ('orders' in written) return written;
   const { added, spent } = written;
 
+  const describe = memoised((settings: ReadSettings) => ({
+    settings: storedSettings(settings, run.job),
+    recipe: recipeOf(settings),
+  }));
   const gained = [...deduped, ...outside.map(keepAll)].map((each) => ({
-    ...recordOf(each, run.runId),
     firstCommittedAt: keptRank(each),
-    settings: storedSettings(each.settings, run.job),
-    recipe: recipeOf(each.settings),
+    ...recordOf(each, run.runId),
+    ...describe(each.settings),
     ...readingsAfter(each.settings, each.object.earlier),
   }));
   const altered = gained.filter(

@@ -199,7 +199,7 @@ async function convertObject(conversion: Conversion, object: PlannedObject, chun
       throw error instanceof StoreError ? new SourceFault(error) : error;
     }
   }
-  const origin = { source: source.url, runTime: runTimeOf(runId) };
+  const origin = { source: source.url, runTime: conversion.runTime };
   const earlier = object.earlier && earlierReadings(settings, pack.readings, object.earlier);
   const mending = object.mends && mendingOf(await context.open(job.dest), object.mends);
   const read = await readObject(

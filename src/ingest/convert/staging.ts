@@ -57,7 +57,7 @@ export class Staging {
   /** Rows in the buffer that no commit will want. */
   private unwanted: RowRange[] = [];
   private lastObject: RowRange = [0, 0];
-  private readonly head: (Sifted & { parquet: Uint8Array; rawBytes: number })[] = [];
+  private readonly head: (Sifted & { parquet?: Uint8Array; rawBytes: number })[] = [];
   private isInHead: boolean;
   private readonly begunAt = Date.now();
 
@@ -129,14 +129,12 @@ export class Staging {
     const batch = this.events.batch();
     const rawBytes = this.events.byteLength;
     const sifted = this.sift(batch);
+    const left = rangesOf(sifted.keep);
+    const parquet = left.length > 0 ? await this.encode('events', keepRows(batch, left)) : undefined;
     if (this.isInHead) {
-      this.head.push({ ...sifted, parquet: Buffer.from(await this.encode('events', batch)), rawBytes });
-      if (sum(this.head.map(({ parquet }) => parquet.length)) > HEAD_BYTES.most) await this.writeHead(0);
-    } else {
-      const { keep, ...group } = this.settle(sifted);
-      const parquet = keep.length > 0 ? await this.encode('events', keepRows(batch, keep)) : undefined;
-      await this.files.events.add({ ...group, parquet });
-    }
+      this.head.push({ ...sifted, parquet: parquet && Buffer.from(parquet), rawBytes });
+      if (sum(this.head.map(({ parquet }) => parquet?.length ?? 0)) > HEAD_BYTES.most) await this.writeHead(0);
+    } else await this.files.events.add({ ...this.settle(sifted), parquet });
     this.events.reset();
   }
 
@@ -150,11 +148,10 @@ export class Staging {
     return { range, keys, keep };
   }
 
-  /** Notes the rows that are dropped, and gives the others. */
+  /** Notes the rows that are dropped, and gives the keys of the others. */
   private settle({ range, keys, keep }: Sifted) {
     this.dropped.push(droppedOf(range[0], keys, keep));
-    const kept = rangesOf(keep);
-    return { range, keep: kept, keys: kept.map((rows) => keysOfRows(keys, ...rows)) };
+    return { range, keys: rangesOf(keep).map((rows) => keysOfRows(keys, ...rows)) };
   }
 
   private async writeHead(waitMs: number): Promise<void> {
@@ -165,8 +162,10 @@ export class Staging {
     // An archive without repeats is not read twice.
     const before = !tail && lookBack && this.recent.hasRepeats ? await lookBack() : new RecentIds(tail);
     for (const { parquet, ...sifted } of this.head.splice(0)) {
+      const isEncoded = sifted.keep.slice();
       before.dropSeen(sifted.keys, sifted.keep);
-      await this.files.events.add({ ...this.settle(sifted), parquet });
+      const keep = rangesOf(sifted.keep.filter((_, row) => isEncoded[row]));
+      await this.files.events.add({ ...this.settle(sifted), parquet, keep });
     }
   }
 

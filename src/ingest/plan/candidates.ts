@@ -35,10 +35,10 @@ export function candidatesAmong(objects: readonly ObjectInfo[], job: Settings): 
       for (const [object, place] of marginOf(series, side, job)) places.set(object, place);
   }
   return timed.flatMap(({ object, time }): Candidate | [] => {
-    if (!time) return { ...object, onTrial: (from > -Infinity || to < Infinity) && !arrivedDuringSyncs(object, job) };
+    if (!time) return { onTrial: (from > -Infinity || to < Infinity) && !arrivedDuringSyncs(object, job), ...object };
     const [first, last] = time.begun;
     // A name can be stamped later than the object's first event.
-    if (last >= from && time.earliest < to) return { ...object, onTrial: first < from || last >= to };
+    if (last >= from && time.earliest < to) return { onTrial: first < from || last >= to, ...object };
     const place = places.get(object);
     return place ? { ...object, onTrial: true, ...(place !== 'before' && { place }) } : [];
   });

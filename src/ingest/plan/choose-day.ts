@@ -126,8 +126,8 @@ async function chooseListed(
     const anew =
       record?.state === 'withdrawn' && !dedupeAlike(settings, await settingsOf(view.ledger, view.state, record));
     toRead.push({
-      ...candidate,
       source,
+      ...candidate,
       key,
       onTrial,
       knownEtag,
@@ -169,8 +169,8 @@ async function chooseUnlisted(
     const settings = await settingsOf(ledger, state, record);
     const foreign = !overlaps(job.window, firstTime, lastTime);
     toRead.push({
-      ...object,
       source,
+      ...object,
       onTrial: false,
       knownEtag,
       knownAt: record.committedAt,

@@ -58,7 +58,7 @@ export class Pages {
   private add(header: Omit<PageHeader, 'uncompressed_page_size' | 'compressed_page_size'>, body: Uint8Array): void {
     const stored = this.codec === 'SNAPPY' ? this.compress(body) : body;
     const writer = new ByteWriter(64);
-    writePageHeader(writer, { ...header, uncompressed_page_size: body.length, compressed_page_size: stored.length });
+    writePageHeader(writer, { uncompressed_page_size: body.length, compressed_page_size: stored.length, ...header });
     this.addStored(writer.getBytes(), writer.offset);
     this.addStored(stored, body.length);
   }

@@ -93,7 +93,7 @@ export class OrgObjects {
     const known: Known[] = [];
     for (const record of (await ledger.partition(state, org, day)).objects.values()) {
       if (source !== undefined && !liesWithin(`${record.source}/${record.key}`, source)) continue;
-      const object = { ...outlineOf(record), ...placeOf(record.source, record.key) };
+      const object = Object.assign(outlineOf(record), placeOf(record.source, record.key));
       if (record.state === 'outside')
         object.without = [wantedWindow(await jobOfRun(ledger, state, record.runId)), ...(record.without ?? [])];
       known.push(object);

@@ -42,6 +42,8 @@ export function serverEnvironment(): NodeJS.ProcessEnv {
   // GOMAXPROCS is kept low because Go's idle threads spin, on cores that the conversions need.
   return {
     GOMAXPROCS: String(Math.ceil(availableParallelism() / 4)),
+    // Its heap is small, so by default it would collect for a fifth of its time.
+    GOGC: '250',
     ...Object.fromEntries(inherited),
     TEMPORAL_VERSION_CHECK_DISABLED: '1',
   };
