@@ -2,7 +2,7 @@
 
 import { StalePlan } from '../model/errors.js';
 import type { Source, Store } from '../stores/store.js';
-import { loadWords, withChecksum } from '../table/key-files.js';
+import { loadWords, saveWords } from '../table/key-files.js';
 import { KEY_WORDS, keysOfRows } from '../table/keys.js';
 import type { PackResult } from './work-files.js';
 
@@ -25,7 +25,7 @@ export async function saveDropped(store: Store, path: string, parts: DroppedRows
   const inOrder = parts.filter(({ rows }) => rows.length > 0).sort((a, b) => Number(a.rows[0]) - Number(b.rows[0]));
   if (inOrder.length === 0) return undefined;
   const words = [...inOrder.map(({ rows }) => rows), ...inOrder.map(({ keys }) => keys)];
-  await store.put(path, withChecksum(words), { scratch: true });
+  await saveWords(store, path, words);
   return { path, rows: inOrder.reduce((count, { rows }) => count + rows.length, 0) };
 }
 

@@ -1,6 +1,7 @@
 // A file's fingerprints say that it holds none of some rows, in a sixth of the room of its keys. They are the second word
 // of each row's identity, in buckets by the top bits of the first. The buckets' starts come first, then the words.
 
+import { sum } from '../model/counts.js';
 import { KEY_WORDS, lacksIdentity } from './keys.js';
 
 const LEAST_BITS = 8;
@@ -14,16 +15,18 @@ const bucketBits = (rows: number) => Math.max(LEAST_BITS, log2(rows / ROWS_IN_BU
 
 export const fingerprintWords = (rows: number) => 2 ** bucketBits(rows) + 1 + rows;
 
-export function fingerprintsOf(keys: Int32Array): Int32Array {
-  const rows = keys.length / KEY_WORDS;
+export function fingerprintsOf(parts: readonly Int32Array[]): Int32Array {
+  const rows = sum(parts.map(({ length }) => length / KEY_WORDS));
   const [buckets, shift] = [2 ** bucketBits(rows), 32 - bucketBits(rows)];
   const words = new Int32Array(fingerprintWords(rows));
-  for (let at = 0; at < keys.length; at += KEY_WORDS)
-    if (!lacksIdentity(keys, at)) (words[(keys[at] as number) >>> shift] as number)++;
+  for (const keys of parts)
+    for (let at = 0; at < keys.length; at += KEY_WORDS)
+      if (!lacksIdentity(keys, at)) (words[(keys[at] as number) >>> shift] as number)++;
   // Each start is first its bucket's end, and moves back as the bucket is filled.
   for (let bucket = 0, end = buckets + 1; bucket <= buckets; bucket++) words[bucket] = end += words[bucket] as number;
-  for (let at = 0; at < keys.length; at += KEY_WORDS)
-    if (!lacksIdentity(keys, at)) words[--(words[(keys[at] as number) >>> shift] as number)] = keys[at + 1] as number;
+  for (const keys of parts)
+    for (let at = 0; at < keys.length; at += KEY_WORDS)
+      if (!lacksIdentity(keys, at)) words[--(words[(keys[at] as number) >>> shift] as number)] = keys[at + 1] as number;
   return words;
 }
 

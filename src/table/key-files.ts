@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib';
 import type { Format } from '../formats/format.js';
 import type { FileRecord } from '../ledger/entry.js';
 import { fingerprintsPath, keysPath } from '../ledger/paths.js';
+import { sum } from '../model/counts.js';
 import { unlessMissing } from '../model/errors.js';
 import type { ParquetFile } from '../parquet/file.js';
 import { readBatches } from '../parquet/read.js';
@@ -13,20 +14,35 @@ type KeyedFile = Pick<FileRecord, 'id' | 'rows' | 'size'>;
 
 /** The keys of a smaller file cost no more to fetch than its fingerprints would. */
 const LEAST_FINGERPRINTED_ROWS = 1000;
+const WORDS_AT_ONCE = 512 * 1024;
 
 export const storedParquet = (store: Source, path: string, size: number): ParquetFile => ({
   size,
   read: (offset, length) => store.read(path, { offset, length }),
 });
 
-/** The words, and then a CRC-32 of them. Such files are not flushed, so what a power cut did to one must show. */
-export function withChecksum(parts: readonly Int32Array[]): Uint8Array {
-  const words = joinKeys([...parts, Int32Array.of(0)]);
-  words[words.length - 1] = crc32(keysToBytes(words.subarray(0, -1)));
-  return keysToBytes(words);
+/** Stores the words, and then a CRC-32 of them. Such a file is not flushed, so what a power cut did to it must show. */
+export async function saveWords(store: Store, path: string, parts: readonly Int32Array[]): Promise<void> {
+  const checksum = parts.reduce((crc, part) => (part.length > 0 ? crc32(keysToBytes(part), crc) : crc), 0);
+  const all = [...parts, Int32Array.of(checksum)];
+  if (sum(parts.map(({ length }) => length)) <= WORDS_AT_ONCE)
+    return store.put(path, keysToBytes(joinKeys(all)), { scratch: true });
+  const writer = store.openWriter(path, { scratch: true });
+  try {
+    for (let [first, next, words] = [0, 0, 0]; next < all.length; ) {
+      words += (all[next++] as Int32Array).length;
+      if (words < WORDS_AT_ONCE && next < all.length) continue;
+      await writer.write(keysToBytes(joinKeys(all.slice(first, next))));
+      [first, words] = [next, 0];
+    }
+    await writer.close();
+  } catch (error) {
+    await writer.abort();
+    throw error;
+  }
 }
 
-/** Undefined unless the bytes are what `withChecksum` made. */
+/** Undefined unless the bytes are what `saveWords` stored. */
 export function checkedWords(bytes: Uint8Array | undefined): Int32Array | undefined {
   if (!bytes || bytes.length % 4 !== 0) return undefined;
   const words = keysFromBytes(bytes);
@@ -40,18 +56,17 @@ export async function loadWords(store: Source, path: string, count: number): Pro
 }
 
 /** Stores a key for each row of one file of `events/`, and their fingerprints. */
-export async function saveKeys(store: Store, file: Pick<FileRecord, 'id'>, parts: readonly Int32Array[]) {
-  const bytes = withChecksum(parts);
-  const keys = keysFromBytes(bytes).subarray(0, -1);
+export async function saveKeys(
+  store: Store,
+  file: Pick<FileRecord, 'id'>,
+  parts: readonly Int32Array[],
+): Promise<void> {
+  const rows = sum(parts.map(({ length }) => length / KEY_WORDS));
   await Promise.all([
-    store.put(keysPath(file), bytes, { scratch: true }),
-    keys.length >= KEY_WORDS * LEAST_FINGERPRINTED_ROWS && saveFingerprints(store, file, fingerprintsOf(keys)),
+    saveWords(store, keysPath(file), parts),
+    rows >= LEAST_FINGERPRINTED_ROWS && saveWords(store, fingerprintsPath(file), [fingerprintsOf(parts)]),
   ]);
-  return keys;
 }
-
-const saveFingerprints = (store: Store, file: Pick<FileRecord, 'id'>, fingerprints: Int32Array) =>
-  store.put(fingerprintsPath(file), withChecksum([fingerprints]), { scratch: true });
 
 /** The places of what `saveKeys` stored. */
 export const keyFilesOf = (file: KeyedFile) =>
@@ -65,7 +80,8 @@ export async function loadKeys(store: Store, format: Format, file: KeyedFile, pa
   for await (const batch of readBatches(storedParquet(store, path, file.size), format.columns)) {
     parts.push(keysOf(format, batch));
   }
-  return saveKeys(store, file, parts);
+  await saveKeys(store, file, parts);
+  return joinKeys(parts);
 }
 
 /** Where they are gone or damaged, or the file is of the first release, they are made from its keys. */
@@ -73,7 +89,7 @@ export async function loadFingerprints(store: Store, format: Format, file: FileR
   const isStored = file.rows >= LEAST_FINGERPRINTED_ROWS;
   const stored = isStored && (await loadWords(store, fingerprintsPath(file), fingerprintWords(file.rows)));
   if (stored) return stored;
-  const fingerprints = fingerprintsOf(await loadKeys(store, format, file, file.path));
-  if (isStored) await saveFingerprints(store, file, fingerprints);
+  const fingerprints = fingerprintsOf([await loadKeys(store, format, file, file.path)]);
+  if (isStored) await saveWords(store, fingerprintsPath(file), [fingerprints]);
   return fingerprints;
 }

@@ -91,6 +91,22 @@ test('a conversion waits for the tail of a pack that has begun, and not for one 
   }
 });
 
+test.each([
+  ['reads the object before it, where it has repeats of its own', ['c0'], 1, 0],
+  ['is rewritten where it has none', [], 0, 1],
+])('a pack that ends before the one before it begins %s', async (_what, repeats, lookBacks, rewrites) => {
+  const objects = [ids('a', 100), ids('b', 100), ['b0', ...ids('c', 100)], [...repeats, ...ids('d', 100)]];
+  const job = caseIn(root, Object.fromEntries(objects.map((names, hour) => [pismoKey(at(hour)), objectOf(names)])));
+  const { run, days } = await begin({ ...job, packMb: 0.5, fileMb: 1 });
+  const { planId, version, packs } = await step('listObjects', contextWith(), { run, ...days[0] });
+  const plan = { run, day: days[0].day, planId, version };
+  const [source, dest] = [watching(job.source), watching(job.dest)];
+  for (const index of [1, 0]) await step('convertObject', source.context, { plan, index });
+  await step('commitDay', dest.context, { plan, first: 0, end: packs, lost: [] });
+  expect([packs, source.count(/^stream/) - 4, dest.count(READ_BACK)]).toEqual([2, lookBacks, rewrites]);
+  expect((await eventIds(job.dest)).length).toBe(400);
+});
+
 const FAR_REPEATS = {
   [pismoKey(at(1))]: objectOf(ids('a', 100)),
   [pismoKey(at(2))]: objectOf(ids('b', 100)),

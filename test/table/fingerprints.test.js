@@ -1,7 +1,12 @@
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
+import { openStore } from '../../dist/stores/open.js';
 import { FingerprintSearch, fingerprintsOf, fingerprintWords } from '../../dist/table/fingerprints.js';
-import { joinKeys, KEY_WORDS, keysFromBytes, keysOfRows } from '../../dist/table/keys.js';
+import { loadWords, saveWords } from '../../dist/table/key-files.js';
+import { joinKeys, KEY_WORDS, keysFromBytes, keysOfRows, keysToBytes } from '../../dist/table/keys.js';
+import { scratchFolder } from '../support/cli.js';
+
+const root = scratchFolder();
 
 const randomKeys = (seed, rows) =>
   keysFromBytes(
@@ -11,7 +16,7 @@ const randomKeys = (seed, rows) =>
   );
 
 const mayMatch = (wanted, held) =>
-  new FingerprintSearch(wanted).mayMatch(fingerprintsOf(held), held.length / KEY_WORDS);
+  new FingerprintSearch(wanted).mayMatch(fingerprintsOf([held]), held.length / KEY_WORDS);
 
 test('a file that holds one of the rows is never passed over, and one that holds none is, whichever side is larger', () => {
   const size = fc.oneof(fc.integer({ min: 1, max: 40 }), fc.integer({ min: 1, max: 20_000 }));
@@ -39,4 +44,15 @@ test('rows without an identity match nothing', () => {
 
 test('the fingerprints of a large file take under 4.6 bytes a row', () => {
   for (const rows of [100_000, 2 ** 20 + 1]) expect((4 * fingerprintWords(rows)) / rows).toBeLessThan(4.6);
+});
+
+test.each([0, 10, 200_000])('%i keys are stored and read back whole, from parts of any size', async (rows) => {
+  const [store, keys] = [await openStore({ url: root }), randomKeys(3, rows + 1).subarray(KEY_WORDS)];
+  const cuts = [0, 0, 1, rows >> 2, rows >> 1, rows - 1, rows].map((row) => Math.max(0, Math.min(row, rows)));
+  await saveWords(
+    store,
+    'keys',
+    cuts.slice(1).map((end, index) => keysOfRows(keys, cuts[index], end)),
+  );
+  expect(Buffer.compare(keysToBytes(await loadWords(store, 'keys', keys.length)), keysToBytes(keys))).toBe(0);
 });

@@ -272,6 +272,23 @@ export const SCENARIOS = {
     same([status, written, duplicates, stage.called({ name: 'rewriteFiles' }).length], ['completed', 4, 2, 2]);
   },
 
+  async 'many-packs-start-slowly'(stage) {
+    const time = `${FIRST}T06:00:00`;
+    const objects = Array.from({ length: 19 }, (_, n) => [pismoKey(time, n), event(`e${n}`, time)]);
+    const source = { url: writeObjects(`${stage.job.dest.url}-source`, Object.fromEntries(objects)) };
+    const held = objects.map((_, index) => stage.hold({ name: 'convertObject', index }));
+    const handle = await stage.start({ job: { ...stage.job, source }, pace: { ...stage.pace, packsAtOnce: 64 } });
+    const scheduled = async () => (await stage.dayHandle(FIRST).describe()).raw.pendingActivities.length;
+    await held[15].reached();
+    assert.equal(await scheduled(), 16);
+    for (const [index, pack] of held.entries()) {
+      await pack.reached();
+      pack.release();
+      if (index === 0) await until(async () => (await scheduled()) === 17);
+    }
+    assert.equal((await handle.result()).written, 19);
+  },
+
   async 'failing-pack-and-day'(stage) {
     const mends = [
       stage.fail({ name: 'convertObject', day: FIRST, index: 1 }, new Error('The thread died')),

@@ -4,14 +4,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessMissing } from '../../model/errors.js';
 import type { Store } from '../../stores/store.js';
-import { checkedWords, withChecksum } from '../../table/key-files.js';
+import { checkedWords, saveWords } from '../../table/key-files.js';
 
 const POLL = { firstMs: 10, mostMs: 250, growth: 1.5 };
 
 export const announceTail = (store: Store, path: string) => store.put(path, new Uint8Array(0), { scratch: true });
 
-export const saveTail = (store: Store, path: string, ids: Int32Array) =>
-  store.put(path, withChecksum([ids]), { scratch: true });
+export const saveTail = (store: Store, path: string, ids: Int32Array) => saveWords(store, path, [ids]);
 
 /** Waits, up to `forMs`, only for a pack whose conversion has begun. */
 export async function loadTail(
