@@ -36,9 +36,14 @@ export async function cluster(runs, archive) {
   try {
     const [endpoint] = await once(proxy, 'message');
     Object.assign(process.env, s3.env);
-    const source = `s3://${await s3.createBucket()}/archive`;
+    const sourceBucket = await s3.createBucket();
+    const source = `s3://${sourceBucket}/archive`;
     await upload(archive.folder, { url: source, endpoint: s3.endpoint });
     const traffic = new Map();
+    const bytesOf = async (bucket) => {
+      proxy.send(bucket);
+      return (await once(proxy, 'message'))[0];
+    };
     const withWorkers = (count) => async () => {
       const bucket = await s3.createBucket();
       const [dest, server] = [`s3://${bucket}/table`, ['--address', temporal.address, '--task-queue', bucket]];
@@ -47,9 +52,9 @@ export async function cluster(runs, archive) {
         const endpoints = ['--source-endpoint', endpoint, '--dest-endpoint', endpoint];
         const flags = [...server, ...endpoints, '--pack-mb', '2', '--file-mb', '4'];
         const result = await measureRecovery(archive, { source, dest, flags });
-        proxy.send(bucket);
-        const [bytes] = await once(proxy, 'message');
-        traffic.set(count, bytes / (await sizeOfTable({ url: dest, endpoint: s3.endpoint })));
+        const table = await sizeOfTable({ url: dest, endpoint: s3.endpoint });
+        const ratios = [(await bytesOf(bucket)) / table, (await bytesOf(sourceBucket)) / archive.bytes];
+        traffic.set(count, [...(traffic.get(count) ?? []), ratios]);
         return result;
       } finally {
         await Promise.all(stops.map((stop) => stop()));
@@ -58,8 +63,11 @@ export async function cluster(runs, archive) {
     const title = `${(archive.bytes / 1e6).toFixed(0)} MB, with 1.5 MB a second for each worker; CPU and memory are the command's`;
     const [one, eight] = await compare(title, runs, { 'one worker': withWorkers(1), 'eight workers': withWorkers(8) });
     printRatio('Speed of eight over one', one.wall / eight.wall);
-    for (const [count, ratio] of traffic)
-      printRatio(`Bytes to and from the destination over the table's size, with ${count}`, ratio);
+    for (const [count, ofRuns] of traffic) {
+      const [dest, read] = [0, 1].map((index) => Math.max(...ofRuns.map((ratios) => ratios[index])));
+      printRatio(`Most bytes to and from the destination over the table's size, with ${count}`, dest);
+      printRatio(`Most bytes from the source over the archive's size, with ${count}`, read);
+    }
   } finally {
     proxy.disconnect();
     await Promise.all([s3.stop(), temporal.stop()]);

@@ -1,6 +1,7 @@
 // The slow proxy in a process of its own, so that it never waits for the benchmark's event loop.
 // Arguments: the server, the latency in milliseconds, and the bytes a second of each application's line.
-// It sends its endpoint, and then answers a bucket's name with the bytes of the bodies that went to and from it.
+// It sends its endpoint, and then answers a bucket's name with the bytes of the bodies that went to and from it
+// since it was last asked.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startProxy } from '../test/support/s3-proxy.js';
 
@@ -19,5 +20,8 @@ async function carry({ bucket, headers }, bytes) {
 
 const { endpoint } = await startProxy(server, { latencyMs: Number(latencyMs), carry: bytesASecond && carry });
 process.send(endpoint);
-process.on('message', (bucket) => process.send(traffic.get(bucket) ?? 0));
+process.on('message', (bucket) => {
+  process.send(traffic.get(bucket) ?? 0);
+  traffic.delete(bucket);
+});
 process.on('disconnect', () => process.exit());
