@@ -37,7 +37,9 @@ const OWN_FLAGS = {
   dedupeDays: count('neighbouring days to search for duplicates (default: 1)'),
   compression: choice(['snappy', 'zstd', 'none'], 'Parquet codec (default: snappy)'),
   fileMb: count('size at which a Parquet file is closed (default: 128)', 1),
-  packMb: count('pack objects into one activity up to this size; 0 gives each its own (default: 64)'),
+  packMb: count(
+    'pack objects into one activity up to this size; 0 gives each its own (default: 64, and up to 256 on a large day)',
+  ),
   threads: count('conversion threads (default: one for each core, up to 8)', 1),
 
   layers: list('run only these of bronze, silver and gold, with commas between'),
