@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { mkdtemp } from 'node:fs/promises';
+import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { DuckDBConnection, DuckDBResult, DuckDBResultReader } from '@duckdb/node-api';
@@ -22,6 +23,14 @@ export class EngineFailure extends Error {}
 /** DuckDB could not use a file that we put in its scratch folder. */
 export class BadScratchFile extends UsageError {}
 
+/** Its client would drop a byte-order mark at the start of every string, an id or a column's name too. */
+async function loadDuckDb(): Promise<DuckDB> {
+  const duckdb = await import('@duckdb/node-api');
+  const accessors = createRequire(import.meta.url)('@duckdb/node-api/lib/vectors/dataAccessors.js');
+  accessors.textDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
+  return duckdb;
+}
+
 /** DuckDB in memory, in UTC, with only the extensions that are built into it. The caller must close it. */
 export class Database {
   private readonly views: ViewMaker;
@@ -41,7 +50,7 @@ export class Database {
     bounds: TimeBounds = {},
     options: Record<string, string> = {},
   ): Promise<Database> {
-    const duckdb = await import('@duckdb/node-api');
+    const duckdb = await loadDuckDb();
     const scratch = await mkdtemp(join(tmpdir(), 'salvage-sql-'));
     // Spilled rows are users' data, so they are deleted even if the process exits in the middle of a query.
     const removeScratch = () => rmSync(scratch, { recursive: true, force: true });

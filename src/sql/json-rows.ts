@@ -37,6 +37,7 @@ function cellJson(cell: Cell): string {
   if (cell instanceof Decimal) return cell.digits;
   if (cell instanceof Map) return objectJson([...cell]);
   if (Array.isArray(cell)) return `[${cell.map(cellJson).join(',')}]`;
+  if (Object.is(cell, -0)) return '-0.0';
   // JSON has no NaN or infinity, and null would hide them.
   return JSON.stringify(typeof cell === 'number' && !Number.isFinite(cell) ? String(cell) : cell);
 }

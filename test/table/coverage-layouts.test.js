@@ -5,7 +5,7 @@ import { plan } from '../../dist/client/api.js';
 import { event } from '../support/archive.js';
 import { scratchFolder } from '../support/cli.js';
 import { recoverDirectly } from '../support/direct.js';
-import { at, coverageIn, objectsAt, outline, range } from '../support/hourly.js';
+import { at, coverageIn, keyAt, objectsAt, outline, range } from '../support/hourly.js';
 import { caseIn } from '../support/sources.js';
 
 const root = scratchFolder();
@@ -106,4 +106,12 @@ describe('with several sources', () => {
     await recoverDirectly({ source, dest, from: at(0), to: at(96) });
     expect(await coverageIn(dest, 0, 96)).toMatchObject({ spans: [], unchecked: [] });
   });
+});
+
+test('a gap that starts long before its keys says why', async () => {
+  const reachingBack = (hour) => [keyAt(hour), [event(`a${hour}`, at(hour - 20)), event(`z${hour}`, at(hour))]];
+  const { dest } = await recovered(Object.fromEntries(except(range(0, 48), 14, 15).map(reachingBack)));
+  const coverage = await coverageIn(dest);
+  expect(outline(coverage)).toEqual([['gap', -6, 15]]);
+  expect(coverage.spans[0].detail).toMatch(/keys from 2024-04-01 14:00 on.* 20 hours before its key/);
 });

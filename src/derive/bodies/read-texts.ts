@@ -11,8 +11,7 @@ export async function* readTexts(
   signal: AbortSignal,
   condition = 'true',
 ) {
-  // The driver drops a byte-order mark at the start of a string, so a dot is put in front and removed again.
-  const texts = columns.map((name) => `'.' || ${quoteName(name)}::VARCHAR`);
+  const texts = columns.map((name) => `${quoteName(name)}::VARCHAR`);
   const result = await database.stream(`SELECT ${texts} FROM ${EVENTS} WHERE ${condition}`);
   try {
     for await (const chunk of result) {
@@ -21,7 +20,7 @@ export async function* readTexts(
       function* rows(): Generator<Texts> {
         for (let row = 0, count = chunk.rowCount; row < count; row++) {
           signal.throwIfAborted();
-          yield vectors.map((vector) => vector.getItem(row)?.toString().slice(1) ?? null);
+          yield vectors.map((vector) => vector.getItem(row)?.toString() ?? null);
         }
       }
       yield rows();

@@ -1,8 +1,9 @@
 // The gaps of one organisation, from the ledger's records of its objects.
 
 import { someOf } from '../../model/collections.js';
+import { describeDuration } from '../../model/duration.js';
 import { clustersOf, hullOf, intersect, type Period, periodOf, subtract, union } from '../../model/periods.js';
-import { DAY } from '../../model/time.js';
+import { DAY, HOUR, shortTime } from '../../model/time.js';
 import { liesWithin } from './archives.js';
 import { announcedAndAbsent, skippedNumbers } from './clues.js';
 import { deliveriesByEvents, eventsShowHours, timesFilledBy } from './event-times.js';
@@ -94,7 +95,15 @@ async function gapsByRhythm({ times, unread, near, further }: Search, select = (
     gapsOfObjects(select(objects), { listed: intersect(listed, [keys]), within, named: namedByAny(times) });
   let found = judge(near);
   if (!found.isPlain && !near.isAll) found = judge(await further(DAYS_COMPARED));
-  return { ...found, gaps: found.gaps.map((gap) => ({ ...gap, from: gap.from - lead })) };
+  return { ...found, gaps: found.gaps.map((gap) => begunSooner(gap, lead)) };
+}
+
+/** The detail speaks of the objects' keys, so a start far before those needs its reason. */
+function begunSooner(gap: Gap, lead: number): Gap {
+  const reason =
+    ` That is of the keys from ${shortTime(gap.from)} on. An object's events usually start ` +
+    `${describeDuration(lead)} before its key, so events may be missing from that much earlier.`;
+  return { ...gap, from: gap.from - lead, detail: lead > HOUR ? gap.detail + reason : gap.detail };
 }
 
 /** By the keys; and by the events, where the keys name no time or only days. */
