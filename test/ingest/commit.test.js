@@ -3,6 +3,7 @@ import { readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'nod
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { verifyDestination } from '../../dist/audit/verify/verify.js';
+import { exportEvents } from '../../dist/client/api.js';
 import { formatOf } from '../../dist/formats/registry.js';
 import { packSizesOf } from '../../dist/ingest/plan/pack-sizes.js';
 import { ledgerOf } from '../../dist/ledger/ledger.js';
@@ -56,7 +57,7 @@ test('files are adopted as they are where repeats lie in the same object or the 
 });
 
 test('a pack of many row groups writes its first objects last, and every object keeps its order', async () => {
-  const large = (names) => objectOf(names, 100_000);
+  const large = (names) => names.map((id) => event(id, at('abc'.indexOf(id[0])), { noise: noise(id, 100_000) }));
   const job = caseIn(root, {
     [pismoKey(at(1))]: large(ids('a', 250)),
     [pismoKey(at(2))]: large(['a9', ...ids('b', 100), 'a200', 'b0']),
@@ -67,6 +68,10 @@ test('a pack of many row groups writes its first objects last, and every object 
   expect([summary.written, summary.duplicates, count(WRITTEN), count(READ_BACK)]).toEqual([450, 5, 2, 0]);
   const rows = await selectFrom(job.dest, 'events', "select event_id from t where event_id >= 'b'");
   expect(rows.map((row) => row.event_id)).toEqual([...ids('c', 100), ...ids('b', 100)]);
+  const out = `${job.dest}.jsonl`;
+  await exportEvents({ dest: job.dest, out });
+  const lines = readFileSync(out, 'utf8').trimEnd().split('\n');
+  expect(lines.join() === large([...ids('a', 250), ...ids('b', 100), ...ids('c', 100)]).join()).toBe(true);
   await expectSound(job.dest);
 });
 

@@ -13,10 +13,11 @@ const job = caseIn(root, {
 });
 beforeAll(() => recoverDirectly({ ...job, bodies: true }));
 
-const printed = async (...args) => (await salvage([...args, '--dest', job.dest, '--json'], { home: root })).stdout.trim();
+const printed = async (...args) =>
+  (await salvage([...args, '--dest', job.dest, '--json'], { home: root })).stdout.trim();
 
 test('a byte-order mark at the start of a value or of a key stays', async () => {
-  const sql = "select event_id, columns(c -> c like '%k' and c not like '%\\_%' escape '\\') from bodies order by 1";
+  const sql = "select event_id, columns('^.?k$') from bodies order by 1";
   expect(JSON.parse(await printed('query', sql))).toEqual([
     { event_id: 'x', k: 1, [`${MARK}k`]: null },
     { event_id: `${MARK}x`, k: null, [`${MARK}k`]: 2 },

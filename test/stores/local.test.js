@@ -21,6 +21,18 @@ describe('a folder', () => {
     await expect(store.removeFolder(`${key}/`)).rejects.toMatchObject(usage(/not a key inside/));
   });
 
+  test('does not publish a large file whose early flush failed', async () => {
+    const handle = await fs.open(root);
+    const datasync = jest.spyOn(Object.getPrototypeOf(handle), 'datasync');
+    await handle.close();
+    datasync.mockRejectedValueOnce(Object.assign(new Error('EIO: i/o error'), { code: 'EIO' }));
+    const writer = store.openWriter('large');
+    await writer.write(Buffer.alloc(64 * MB));
+    await expect(writer.close()).rejects.toThrow(/large/);
+    datasync.mockRestore();
+    expect(await keysOf(store)).toEqual([]);
+  });
+
   test('keeps an unfinished file in work/tmp/', async () => {
     const writer = store.openWriter('events/a');
     await writer.write(bytesOf('x'));

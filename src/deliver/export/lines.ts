@@ -3,6 +3,7 @@ import type { StoredRow } from '../../formats/format.js';
 import { plural } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
 import { bufferOf } from '../../model/spans.js';
+import { Spool } from '../../parquet/direct/spool.js';
 import { unbroken } from '../../table/row-json.js';
 import { rowReader, rowsOf } from '../selection/file-rows.js';
 import type { Messages } from '../selection/message.js';
@@ -20,6 +21,7 @@ export function* inPieces(rows: Iterable<StoredRow>, lineOf: (row: StoredRow) =>
   yield text;
 }
 
+/** A piece is valid until the one after the next is asked for, so one can be written while another is made. */
 export async function* jsonLines(
   messages: Messages,
   log?: (line: string) => void,
@@ -35,10 +37,11 @@ export async function* jsonLines(
     return line;
   };
   const { original, isOriginal, hasMasks } = messages;
+  const spools = [new Spool(), new Spool()];
   for await (const { columns, batch } of messages.batches()) {
     const rowAt = rowReader(columns, batch);
     if (isOriginal && original?.holes && !hasMasks)
-      yield recordLines(original, columns, batch, (row) => lineOf(rowAt(row)));
+      yield recordLines(original, columns, batch, (row) => lineOf(rowAt(row)), spools.reverse()[0] as Spool);
     else yield* inPieces(rowsOf(columns, batch), lineOf);
   }
   if (joined > 0)

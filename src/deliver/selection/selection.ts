@@ -6,12 +6,14 @@ import { rereaderOf } from '../../ingest/convert/reread.js';
 import { scopeOf } from '../../ledger/evidence.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { State } from '../../ledger/state.js';
+import { mapAhead } from '../../model/collections.js';
 import type { Batch, ColumnSpec } from '../../model/columns.js';
 import { UsageError } from '../../model/errors.js';
 import type { Scope } from '../../model/evidence.js';
 import type { Location } from '../../model/location.js';
 import type { Window } from '../../model/time.js';
 import { Database } from '../../sql/database.js';
+import { earliestGroupStart } from '../../sql/file-groups.js';
 import type { LocalFiles } from '../../sql/local-files.js';
 import { quoteText } from '../../sql/sql-text.js';
 import { tableView } from '../../sql/table-views.js';
@@ -174,7 +176,8 @@ export class Selection {
         ? view.specs.filter(({ name, type }) => name === format.identity[0] && type === 'text')
         : [];
     await database.readAll(`SET memory_limit = '${LOWER_MEMORY_LIMIT}'`);
-    const places = this.stream(placesSql([...groupBy, BY_TIME].join(), idColumn));
+    const starts = await mapAhead(view.files, earliestGroupStart);
+    const places = this.stream(placesSql([...groupBy, BY_TIME].join(), idColumn, starts));
     let given = 0;
     for await (const batch of sortedBatches(view, places, database.scratch, { ...options, signal, idColumn })) {
       given += batch.rows;

@@ -34,13 +34,16 @@ export const ADDED_COLUMNS: readonly ColumnSpec[] = [
 /** A row's place is the number of bytes that come before it in the result, and its end is the next row's place. */
 type Placed = [file: number, row: number, place: number, end: number, id: string | null];
 
-/** Gives a `Placed` for each row of the view `selected`. An id that is the value of `idColumn` is left out. */
-export const placesSql = (order: string, idColumn?: ColumnSpec) => `
+/**
+ * Gives a `Placed` for each row of the view `selected`. An id that is the value of `idColumn` is left out. A file's rows
+ * begin with the one that `starts` has for it, and those before it follow.
+ */
+export const placesSql = (order: string, idColumn: ColumnSpec | undefined, starts: readonly number[]) => `
   SELECT _file, _row::DOUBLE, _end - _weight, _end, _id FROM (
     SELECT _file, _row, _weight, (sum(_weight) OVER (ORDER BY ${order} ROWS UNBOUNDED PRECEDING))::DOUBLE AS _end,
       ${idColumn ? `if(${quoteName(idColumn.name)} IS NULL, _id, NULL)` : '_id'} AS _id
     FROM (SELECT *, greatest(_size, ${LEAST_ROW_BYTES}) AS _weight FROM selected))
-  ORDER BY 1, 2`;
+  ORDER BY 1, ${starts.some(Boolean) ? `_row < [${starts}][_file::BIGINT + 1],` : ''} 2`;
 
 export interface SortOptions {
   signal?: AbortSignal;
@@ -102,7 +105,7 @@ async function* groupsWith(view: FileView, places: AsyncIterable<Placed[]>) {
   for await (const chunk of places) {
     for (const placed of chunk) {
       const [file, row] = [view.files[placed[0]] as ViewFile, placed[1]];
-      if (group?.file !== file || row >= group.first + group.batch.rows) {
+      if (group?.file !== file || row < group.first || row >= group.first + group.batch.rows) {
         if (group) yield group;
         if (!reader || group?.file !== file) reader = await groupReader(file, view.specs);
         group = { ...(await reader(row)), file, rows: [] };

@@ -14,6 +14,13 @@ export class Spool {
     this.length = length;
   }
 
+  /** Room for the caller to fill, in place of the spool's content. It is valid until the next call. */
+  lend(length: number): Buffer {
+    if (length > this.bytes.length) this.bytes = Buffer.allocUnsafeSlow(Math.ceil(1.25 * length));
+    this.length = 0;
+    return this.bytes.subarray(0, length);
+  }
+
   /** Empties the spool. The result is a view, valid until the next `append`. */
   take(): Uint8Array {
     const taken = this.bytes.subarray(0, this.length);

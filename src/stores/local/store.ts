@@ -47,7 +47,11 @@ export class LocalStore extends LocalSource implements Store {
       return steps;
     };
     return {
-      write: (bytes) => step(() => temp.append(bytes)),
+      write: (bytes) =>
+        step(async () => {
+          await temp.append(bytes);
+          if (!scratch) temp.flushAhead();
+        }),
       close: () =>
         step(async () => {
           await temp.finish(!scratch);

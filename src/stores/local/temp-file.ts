@@ -3,6 +3,8 @@ import { type FileHandle, mkdir, open, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { hasCode } from './errors.js';
 
+const FLUSH_AHEAD_BYTES = 64 * 1024 * 1024;
+
 /** Runs `action`, making the folder of `path` first only if that turns out to be needed. */
 export async function withFolder<T>(path: string, action: () => Promise<T>): Promise<T> {
   try {
@@ -18,6 +20,8 @@ export async function withFolder<T>(path: string, action: () => Promise<T>): Pro
 export class TempFile {
   readonly path: string;
   private handle?: Promise<FileHandle>;
+  private unflushed = 0;
+  private flushing = Promise.resolve();
 
   constructor(root: string, beside?: string) {
     this.path = beside
@@ -27,13 +31,23 @@ export class TempFile {
 
   async append(bytes: Uint8Array): Promise<void> {
     const handle = await this.opened();
+    this.unflushed += bytes.length;
     for (let at = 0; at < bytes.length; ) {
       at += (await handle.write(bytes, at, Math.min(bytes.length - at, 2 ** 30))).bytesWritten;
     }
   }
 
+  /** Starts a flush once much is unflushed, so that the last one is short. `finish` reports its failure. */
+  flushAhead(): void {
+    if (this.unflushed < FLUSH_AHEAD_BYTES) return;
+    this.unflushed = 0;
+    this.flushing = this.flushing.then(async () => (await this.opened()).datasync());
+    this.flushing.catch(() => {});
+  }
+
   async finish(flush: boolean): Promise<void> {
     const handle = await this.opened();
+    await this.flushing;
     if (flush) await handle.sync();
     await handle.close();
   }
