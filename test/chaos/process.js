@@ -85,6 +85,8 @@ export class Process {
   /** Lets the stalled attempts go on, and waits for them. */
   async settle() {
     this.faultFor = () => undefined;
+    // An attempt that cannot remove its late copy is as good as dead, and the copy lasts until the next delivery.
+    this.refusedWrites = 0;
     for (const resume of this.#stalled.splice(0)) resume();
     this.#settling++;
     await Promise.allSettled([...this.#attempts, ...this.#requests]);
