@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import type { FileRecord, Table } from './entry.js';
 
 const padded = (number: number) => String(number).padStart(20, '0');
@@ -15,6 +16,11 @@ export const HEAD_PATH = 'work/head.json';
 export const TURN_PATH = 'work/turn';
 export const STRAYS_FOLDER = 'work/strays/';
 export const runFolder = (runId: string) => `work/runs/${runId}/`;
+/** The id is never used twice, so a straggling attempt cannot touch another's file. */
+export function newStagedFile(runId: string): Pick<FileRecord, 'id' | 'staged'> {
+  const id = `${runId}-${randomBytes(6).toString('hex')}`;
+  return { id, staged: `${runFolder(runId)}${id}.parquet` };
+}
 export const RETIRED_FOLDER = 'work/retired/';
 export const retiredPath = (file: Pick<FileRecord, 'id'>) => `${RETIRED_FOLDER}${file.id}.parquet`;
 /** Exists from before a restore's entry until the restore has ended. It is named for the rollback's entry. */

@@ -1,7 +1,7 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import type { Format } from '../formats/format.js';
 import type { FileRecord, Table } from '../ledger/entry.js';
-import { runFolder } from '../ledger/paths.js';
+import { newStagedFile } from '../ledger/paths.js';
 import type { Compression } from '../model/columns.js';
 import type { Spool } from '../parquet/direct/spool.js';
 import { Stitcher } from '../parquet/stitch.js';
@@ -24,8 +24,7 @@ export class FileWriter {
   readonly stitcher: Stitcher;
   /** For `events`, whoever adds rows to the stitcher adds their keys here. */
   readonly keys: Int32Array[] = [];
-  private readonly id: string;
-  private readonly staged: string;
+  private readonly place: Pick<StagedFile, 'id' | 'staged'>;
   private readonly writer: ObjectWriter;
   private readonly hash = createHash('sha256');
 
@@ -35,10 +34,8 @@ export class FileWriter {
     spool: Spool,
   ) {
     const { store, format, runId, compression } = settings;
-    // Never used twice, so a straggling attempt cannot touch another's file.
-    this.id = `${runId}-${randomBytes(6).toString('hex')}`;
-    this.staged = `${runFolder(runId)}${this.id}.parquet`;
-    this.writer = store.openWriter(this.staged);
+    this.place = newStagedFile(runId);
+    this.writer = store.openWriter(this.place.staged);
     const write = (bytes: Uint8Array) => {
       this.hash.update(bytes);
       return this.writer.write(bytes);
@@ -47,7 +44,8 @@ export class FileWriter {
   }
 
   async close(): Promise<StagedFile> {
-    const { id, table, staged, stitcher } = this;
+    const { table, stitcher } = this;
+    const { id, staged } = this.place;
     await stitcher.finish();
     await Promise.all([this.writer.close(), table === 'events' && saveKeys(this.settings.store, { id }, this.keys)]);
     return { id, table, staged, rows: stitcher.rows, size: stitcher.byteLength, sha256: this.hash.digest('hex') };

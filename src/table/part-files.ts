@@ -1,6 +1,6 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import type { PartFile } from '../ledger/derived.js';
-import { partPath, runFolder } from '../ledger/paths.js';
+import { newStagedFile, partPath } from '../ledger/paths.js';
 import type { Store } from '../stores/store.js';
 
 export interface PartPlace {
@@ -17,8 +17,7 @@ export async function stagePartFile(
   rows: number,
   chunks: AsyncIterable<Uint8Array>,
 ): Promise<PartFile> {
-  const id = `${runId}-${randomBytes(6).toString('hex')}`;
-  const staged = `${runFolder(runId)}${id}.parquet`;
+  const { id, staged } = newStagedFile(runId);
   const [writer, hash] = [store.openWriter(staged), createHash('sha256')];
   let size = 0;
   try {

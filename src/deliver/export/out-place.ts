@@ -50,7 +50,7 @@ export async function checkFree(target: OutPlace, keys: string[]): Promise<void>
   for (const key of keys) if (await target.store.stat(key)) refuseToReplace(target, key);
 }
 
-/** Nothing is visible under the key unless all of it was written. A chunk must stay as it is once it is given. */
+/** Nothing is visible under the key unless all of it was written. A chunk is in use while the next is made. */
 export async function writeWhole(
   { store }: OutPlace,
   key: string,

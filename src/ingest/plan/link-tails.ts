@@ -1,6 +1,6 @@
 import { sum } from '../../model/counts.js';
 import type { PlanRef } from '../../model/plan.js';
-import { DAY, dayOf, startOf, UNDATED } from '../../model/time.js';
+import { addDays, UNDATED } from '../../model/time.js';
 import { dayTailPath, LEAST_FILE_SHARE, type Pack, packTailPath, settingsInPack } from '../work-files.js';
 
 /** A larger object costs more to read again than the pack's file does to rewrite. */
@@ -26,7 +26,7 @@ export function linkTails(plan: Omit<PlanRef, 'version'>, packs: readonly Pack[]
       tails.previous = packTailPath(plan, index - 1);
       tails.objectBefore = objectToLookBackAt(before, pack);
     } else if (crossesDays && isLarge(pack)) {
-      tails.previous = dayTailPath(run.runId, pack.org, dayOf(startOf(day) - DAY));
+      tails.previous = dayTailPath(run.runId, pack.org, addDays(day, -1));
     }
     if (after && isLarge(after)) tails.own = packTailPath(plan, index);
     else if (!after && crossesDays && isLarge(before ?? pack)) tails.own = dayTailPath(run.runId, pack.org, day);

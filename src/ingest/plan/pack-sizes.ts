@@ -20,7 +20,7 @@ export interface PackSizes {
   leastFileBytes?: number;
 }
 
-/** For the objects that one source has to read in one partition. A size that the user chose stays. */
+/** For the objects that one source has to read in one partition. Only the default size grows. */
 export async function packSizesOf(
   job: Job,
   objects: readonly ObjectInfo[],
