@@ -46,6 +46,12 @@ export interface Delivered {
 
 export const allDelivered = (sinks: readonly SinkOutcome[] = []) => sinks.every(({ error }) => error === undefined);
 
+export function addCounts(outcome: SinkOutcome, { added, removed, withheld }: Omit<Delivered, 'more'>): void {
+  outcome.added += added;
+  outcome.removed += removed;
+  if (withheld) outcome.withheld = (outcome.withheld ?? 0) + withheld;
+}
+
 /** Takes steps until the sink lacks nothing. `explain` words a failure for the outcome, or throws it on. */
 export async function deliverInSteps(
   url: string,
@@ -55,10 +61,8 @@ export async function deliverInSteps(
   const outcome: SinkOutcome = { url, added: 0, removed: 0 };
   try {
     for (;;) {
-      const { added, removed, rows, passedOver, withheld, more } = await step();
-      outcome.added += added;
-      outcome.removed += removed;
-      if (withheld) outcome.withheld = (outcome.withheld ?? 0) + withheld;
+      const { rows, passedOver, more, ...counts } = await step();
+      addCounts(outcome, counts);
       if (!more) return { ...outcome, rows, ...(passedOver && { passedOver }) };
     }
   } catch (error) {

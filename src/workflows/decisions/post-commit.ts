@@ -2,7 +2,7 @@ import type { Begun } from '../../activities/index.js';
 import { compareText } from '../../model/collections.js';
 import type { ModuleOutcome, ModuleTask } from '../../model/module.js';
 import type { Progress, RunRef } from '../../model/run.js';
-import { allDelivered, type Delivered, deliverInSteps, type SinkOutcome } from '../../model/sink.js';
+import { addCounts, allDelivered, type Delivered, deliverInSteps, type SinkOutcome } from '../../model/sink.js';
 import type { Host } from './host.js';
 
 /** What the user has asked of a run while it works, and where the run says what it is doing. */
@@ -98,8 +98,8 @@ export class PostCommit {
       };
       const outcome = await deliverInSteps(url, step, explain);
       if (!isCutShort) state.delivered.push(url);
-      const { added = 0, removed = 0 } = earlier ?? {};
-      return { ...outcome, added: added + outcome.added, removed: removed + outcome.removed };
+      if (earlier) addCounts(outcome, earlier);
+      return outcome;
     };
     const outcomes = await Promise.all(urls.map(deliverTo));
     state.sinks = [...state.sinks.filter(({ url }) => !urls.includes(url)), ...outcomes].sort((a, b) =>

@@ -33,7 +33,7 @@ import {
   idsIn,
   versionsOf,
 } from './plain-reader.js';
-import { verdictsOf } from './verdicts.js';
+import { verdictsOf, verifySinks } from './verdicts.js';
 
 const root = scratchFolder();
 
@@ -220,6 +220,23 @@ describe.each(FORMATS)('%s', (format) => {
     expect([await ids(), await verdictsOf(settings)]).toEqual(['abcdefg', ['same']]);
     await vacuumDirectly(settings);
     expect(versionsOf(format, lake)).toHaveLength(1);
+  });
+
+  test('is not called damaged where a vacuum comes between two reads of a verify', async () => {
+    for (let turn = 0, reads = 1; turn < reads; turn++) {
+      const { lake, settings, arrive } = caseOf(format);
+      await recoverDirectly(settings);
+      reads = 0;
+      const context = contextAround(lake, async ({ operation, perform }) => {
+        if (operation === 'read' && reads++ === turn) {
+          arrive('e');
+          await recoverDirectly(settings);
+          await vacuumDirectly(settings);
+        }
+        return perform();
+      });
+      expect([turn, (await verifySinks(settings, context)).sinks[0].status]).not.toEqual([turn, 'differs']);
+    }
   });
 
   test('follows a destination that is put back from a backup', async () => {

@@ -16,7 +16,10 @@ import { hasSameValues } from './same-values.js';
 import { emptyVerdict, type Verdict } from './verdict.js';
 
 /** Compares the newest version of a Delta or Iceberg table, as its own log describes it, with the ledger. */
-export async function compareTableSink(
+export const compareTableSink = (inspection: Inspection, location: SinkLocation, dest: Location) =>
+  despiteVacuums(() => compareNewest(inspection, location, dest));
+
+async function compareNewest(
   { context, ledger, state, format }: Inspection,
   location: SinkLocation,
   dest: Location,
@@ -25,7 +28,7 @@ export async function compareTableSink(
   const sink = await openTableSink(quiet, ledger, state, location);
   const verdict = emptyVerdict();
   await sink.log.store.check({ mustExist: false });
-  const head = await despiteVacuums(() => sink.log.head());
+  const head = await sink.log.head();
   const { note } = head;
   checkHolds(head, location.url, state.destination?.id, dest.url);
   const content = contentOf(ledger, state, format, sink.table);
