@@ -6,6 +6,7 @@ import type { ReplayProgress } from '../model/replay.js';
 import type { Progress } from '../model/run.js';
 import { anySignal } from '../model/signals.js';
 import { withKnownSettings } from './app/remembered.js';
+import { withWriteHeaders } from './app/write-headers.js';
 import { readSettings, withModules } from './config/load-settings.js';
 import { checkMaskUse } from './config/sink-settings.js';
 import { ACCEPTED, ALWAYS, VERBS, type VerbName } from './config/verbs.js';
@@ -74,7 +75,8 @@ export async function prepare(verb: VerbName, options: Given) {
   const observer = observerOf(options, verb);
   for (const name of unusedBy(verb, given).filter((name) => FILTERS.includes(name)))
     observer.log(`${verb} takes no option "${name}", and ignores it.`);
-  const settings = await withKnownSettings(await readSettings(given, verb, observer.log), verb, observer);
+  const known = await withKnownSettings(await readSettings(given, verb, observer.log), verb, observer);
+  const settings = await withWriteHeaders(known, verb, observer.log);
   checkMaskUse(settings, verb, false, observer.log);
   return [await withModules(settings, verb), observer] as const;
 }

@@ -40,6 +40,13 @@ export class StoreError extends Error {
   }
 }
 
+/** One object cannot be read, as when its KMS key is disabled. That says nothing of the credentials, or of others. */
+export class LockedObject extends StoreError {
+  constructor(message: string, options?: ErrorOptions) {
+    super('denied', message, options);
+  }
+}
+
 export function isFault(error: unknown, ...faults: StoreFault[]): error is StoreError {
   return error instanceof StoreError && faults.includes(error.fault);
 }

@@ -16,6 +16,9 @@ const locationShape = {
   role: z.string().optional(),
   externalId: z.string().optional(),
   requesterPays: z.boolean().optional(),
+  sse: z.string().optional(),
+  kmsKey: z.string().optional(),
+  acl: z.string().optional(),
 };
 const locationSchema: z.ZodType<Location> = z.object(locationShape);
 export const maskSchema = z.object({ path: z.string(), mode: z.enum(MASK_MODES) });

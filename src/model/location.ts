@@ -1,5 +1,3 @@
-import { shellWord } from './printable.js';
-
 /** Where a store is and how to get its credentials. It goes into history and the ledger, so it holds no secret. */
 export interface Location {
   /** Canonical, with no closing slash: an absolute path, `s3://bucket/prefix` or an Azure URL. */
@@ -10,14 +8,10 @@ export interface Location {
   role?: string;
   externalId?: string;
   requesterPays?: boolean;
-}
-
-/** The flags that lead to a destination, for a command that is suggested where no command line can complete it. */
-export function destFlags({ url, endpoint, profile, region }: Location): string {
-  const flags = { dest: url, 'dest-endpoint': endpoint, 'dest-profile': profile, region };
-  return Object.entries(flags)
-    .flatMap(([flag, value]) => (value ? `--${flag} ${shellWord(value)}` : []))
-    .join(' ');
+  /** The headers that each write to S3 carries: server-side encryption, its KMS key and a canned ACL. */
+  sse?: string;
+  kmsKey?: string;
+  acl?: string;
 }
 
 /** The settings that an output brings itself, as JSON. They are stored with it, so they hold no secret. */

@@ -1,4 +1,5 @@
 import type { Context } from '../ledger/context.js';
+import { type DestAccess, destAccess } from '../model/dest-access.js';
 import type { FlagTable } from '../model/flag.js';
 import type { Location } from '../model/location.js';
 import type { SinkLocation } from '../model/sink.js';
@@ -12,11 +13,8 @@ import type { TableLog } from './tables/table-log.js';
 // definition imports its client library only in `open`. No message here may quote a URL, which can hold a secret.
 
 /** The settings that every sink may read beside its own. */
-export interface SinkSettings {
+export interface SinkSettings extends DestAccess {
   sinkEndpoint?: string;
-  destEndpoint?: string;
-  destProfile?: string;
-  region?: string;
 }
 
 /** How `--sink` names an output. */
@@ -105,5 +103,5 @@ export interface TableOutput<Settings = object> {
 export type Output = SinkOutput | TableOutput | StreamOutput;
 
 /** A sink's folder is reached as the destination is, unless `--sink-endpoint` says otherwise. */
-export const folderAt = (url: string, { sinkEndpoint, destEndpoint, destProfile, region }: SinkSettings): Location =>
-  locationAt(url, { endpoint: sinkEndpoint ?? destEndpoint, profile: destProfile, region });
+export const folderAt = (url: string, settings: SinkSettings): Location =>
+  locationAt(url, { ...destAccess(settings), endpoint: settings.sinkEndpoint ?? settings.destEndpoint });

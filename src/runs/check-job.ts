@@ -9,7 +9,7 @@ import { destinationFolderAround } from '../ledger/own-folders.js';
 import { OWN_FOLDERS } from '../ledger/paths.js';
 import { stateFor } from '../ledger/reset.js';
 import { plural } from '../model/counts.js';
-import { isFault, UsageError } from '../model/errors.js';
+import { isFault, LockedObject, UsageError } from '../model/errors.js';
 import type { Job } from '../model/job.js';
 import { isIgnoredKey } from '../model/key-time.js';
 import { DAY, overlaps, startOf } from '../model/time.js';
@@ -73,7 +73,7 @@ export async function checkReadable(source: Source, survey: Survey): Promise<voi
       return;
     } catch (error) {
       if (!isFault(error, 'denied')) return;
-      denial = error;
+      if (!(error instanceof LockedObject)) denial = error;
     }
     if (++probes === PROBED_OBJECTS) break;
   }

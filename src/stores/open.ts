@@ -24,8 +24,8 @@ const opened = new Map<string, Promise<Store>>();
 /** Makes no request. Equal locations share one store, and with it connections and credentials. */
 export async function openStore(location: Location): Promise<Store> {
   const url = canonicalUrl(location.url);
-  const { endpoint, region, profile, role, externalId, requesterPays = false } = location;
-  const identity = JSON.stringify([url, endpoint, region, profile, role, externalId, requesterPays]);
+  const { endpoint, region, profile, role, externalId, requesterPays = false, sse, kmsKey, acl } = location;
+  const identity = JSON.stringify([url, endpoint, region, profile, role, externalId, requesterPays, sse, kmsKey, acl]);
   let store = opened.get(identity);
   if (!store) {
     store = loadStoreOf(url).then((open) => open({ ...location, url }));

@@ -8,6 +8,8 @@ export interface ObjectInfo {
   modified: number;
   /** In cold storage: it lists, but cannot be read. */
   archived?: boolean;
+  /** The listing does not say whether it is, and `stat` does. */
+  mayBeArchived?: true;
 }
 
 export interface Folder {

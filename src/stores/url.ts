@@ -128,17 +128,16 @@ export async function contains(outer: Location, inner: Location): Promise<boolea
 async function placeOf(location: Location): Promise<string> {
   const url = canonicalUrl(location.url);
   if (schemeOf(url) === 'file') return join(await resolveLinks(url), sep);
-  if (!isAzure(url)) return `${serverOf(location)} ${url}/`;
+  if (!isAzure(url)) return `${await serverOf(location)} ${url}/`;
   const { endpoint, name, prefix } = containerOf({ ...location, url });
   return `${endpoint.replace(/\/\/(localhost|\[::1\])/, '//127.0.0.1')}/${name}/${prefix}`;
 }
 
-function serverOf(location: Location): string {
-  const endpoint = location.endpoint || process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL;
-  if (!endpoint) return 'aws';
+async function serverOf(location: Location): Promise<string> {
+  const { endpointOf, isAwsHost } = await import('./aws/endpoint.js');
+  const endpoint = await endpointOf('s3', location);
+  if (!endpoint || isAwsHost(canonicalEndpoint(endpoint))) return 'aws';
   const { hostname, port, pathname } = new URL(canonicalEndpoint(endpoint));
-  // Every endpoint of AWS leads to the same buckets.
-  if (hostname.endsWith('.amazonaws.com')) return 'aws';
   return `${['localhost', '[::1]'].includes(hostname) ? '127.0.0.1' : hostname}:${port}${pathname}`;
 }
 

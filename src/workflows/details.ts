@@ -1,7 +1,8 @@
 // What the Web UI shows of a run. Details are Markdown, and a memo is shown as it is.
 
 import { grouped, plural } from '../model/counts.js';
-import { destFlags, type Location } from '../model/location.js';
+import { destFlags } from '../model/dest-access.js';
+import type { Location } from '../model/location.js';
 import { asCode } from '../model/printable.js';
 import type { Progress, Summary } from '../model/run.js';
 import { isDay } from '../model/time.js';

@@ -2,8 +2,8 @@
 
 import { plural } from '../model/counts.js';
 import { spanLines } from '../model/coverage.js';
+import { destFlags } from '../model/dest-access.js';
 import { type HealInput, type HealProgress, type HealResult, healText } from '../model/heal.js';
-import { destFlags } from '../model/location.js';
 import { asCode } from '../model/printable.js';
 import { healLabels } from '../model/run-labels.js';
 

@@ -10,7 +10,7 @@ import {
   sleep,
 } from '@temporalio/workflow';
 import { grouped, plural } from '../model/counts.js';
-import { destFlags } from '../model/location.js';
+import { destFlags } from '../model/dest-access.js';
 import { asCode } from '../model/printable.js';
 import type { ReplayCounts, ReplayEnding, ReplayInput, ReplayProgress } from '../model/replay.js';
 import { RUN_INCOMPLETE } from '../model/workflow-io.js';

@@ -16,9 +16,10 @@ const MOST_LISTED = 5000;
 
 /** Checks the credentials, the role and a listing. On stores other than S3, the listing tests the credentials. */
 export async function checkAccess(list: Checklist, side: string, location: Location): Promise<void> {
-  const { url, role, profile, region = process.env.AWS_REGION || 'us-east-1' } = location;
+  const { url, role, profile } = location;
   if (schemeOf(url) === 's3') {
     const { credentialsFor } = await import('../../stores/aws/credentials.js');
+    const region = await (await import('../../stores/aws/settings.js')).regionOf(location);
     await list.run(`${side} credentials`, [], async () => {
       await credentialsFor({ ...location, role: undefined }, region, () => false)();
       return profile ? `Found in the profile ${profile}.` : 'Found by the default chain.';
@@ -91,7 +92,13 @@ export async function checkWriting(list: Checklist, side: string, location: Loca
   });
   let written = false;
   await run('write', ['delete'], async () => {
-    await (await store()).put(key, Uint8Array.of(1), { scratch: true });
+    await (await store()).put(key, Uint8Array.of(1), { scratch: true }).catch(async (cause) => {
+      if (!isFault(cause, 'denied') || schemeOf(location.url) !== 's3') throw cause;
+      const fix = await (await import('./write-policy.js')).explainDeniedWrite(location, key);
+      throw new UsageError(`Cannot write to ${location.url}: access denied (${messageOf(cause.cause)}). ${fix}`, {
+        cause,
+      });
+    });
     written = true;
     return 'Wrote a probe.';
   });

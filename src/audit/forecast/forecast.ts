@@ -16,6 +16,7 @@ import type { Amount, Failure } from '../../model/run.js';
 import { hourOf, iso } from '../../model/time.js';
 import { checkJob, checkSurveyedDays } from '../../runs/check-job.js';
 import type { ObjectInfo } from '../../stores/store.js';
+import { settleTiers } from '../../stores/tiers.js';
 import { schemeOf } from '../../stores/url.js';
 import { type Estimate, estimate } from './estimate.js';
 import { GapSearch } from './gaps.js';
@@ -91,6 +92,7 @@ export async function forecast(
     const chosen = await chooseDay(context, { ledger, state, job, day }, candidates);
     const planned = new Set<string>();
     for (const pack of chosen.packs) {
+      await settleTiers(await context.open(pack.source), pack.objects);
       for (const object of pack.objects) {
         planned.add(urlOf({ source: pack.source.url, key: object.key }));
         const marks = (['archived', 'onTrial'] as const).filter((mark) => object[mark]);

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
+import { neverProxy } from '../../network/proxy.js';
 import { LOOPBACK } from '../../worker/embedded/ports.js';
 
 /** A system on loopback that has these events. It lists its ids at `/ids`, and takes events at `/events`. */
@@ -15,5 +16,7 @@ export async function startDemoConsumer(had: Iterable<string>): Promise<{ url: s
   });
   await once(server.listen(0, LOOPBACK), 'listening');
   const stop = () => void server.close().closeAllConnections();
-  return { url: `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`, stop };
+  const url = `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`;
+  neverProxy(new URL(url));
+  return { url, stop };
 }

@@ -25,6 +25,8 @@ export async function settingsFor(
 
   if (verb === 'schedule' ? operands[0] === 'create' : VERBS[verb].flags.includes('source'))
     settings = await (await import('../app/remembered.js')).withKnownSettings(settings, verb, { log: note });
+  if (settings.dest !== undefined)
+    settings = await (await import('../app/write-headers.js')).withWriteHeaders(settings, verb, note);
   if (verb === 'replay' && relative.length > 0) await refuseSecondReplay(settings);
   return withModules(settings, verb);
 }

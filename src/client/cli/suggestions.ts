@@ -1,7 +1,8 @@
 // A message is often made where the command line is not known: in a worker, or for the ledger. So it suggests a command
 // by its short form in double quotes, such as "salvage verify --repair", and this file adds what it needs to be pasted.
 
-import { asFlags, destSettings, sourceSettings } from '../config/as-flags.js';
+import { destSettings } from '../../model/dest-access.js';
+import { asFlags, sourceSettings } from '../config/as-flags.js';
 import { type FlagName, FORMAT_FLAGS, type Settings } from '../config/flags.js';
 import { destOf, sourceOf } from '../config/job.js';
 import type { RelativeTime } from '../config/relative-times.js';

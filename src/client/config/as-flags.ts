@@ -31,10 +31,3 @@ export function sourceSettings({
   const access = { sourceEndpoint: endpoint, sourceProfile: profile, sourceRole: role, externalId, requesterPays };
   return { source: url, ...access, region };
 }
-
-export const destSettings = ({ url, endpoint, profile, region }: Location): Settings => ({
-  dest: url,
-  destEndpoint: endpoint,
-  destProfile: profile,
-  region,
-});

@@ -3,6 +3,7 @@
 import type { FormatDefinition } from '../../formats/definition.js';
 import { DEFAULT_FORMAT, FORMATS, type FormatFileKeys, type FormatFlags } from '../../formats/registry.js';
 import { oneOf } from '../../model/collections.js';
+import { ACLS, ENCRYPTIONS } from '../../model/dest-access.js';
 import { type FileKeyTable, type Flag, type FlagTable, flag, kebab, type SettingsOf } from '../../model/flag.js';
 import type { Module } from '../../model/module.js';
 import { SINK_FORMS, SINKS, type SinkFlags, STREAMS, TARGET_FORMS, type TargetFlags } from '../../outputs/registry.js';
@@ -93,6 +94,11 @@ const OWN_FLAGS = {
   requesterPays: toggle('accept the charges of a requester-pays source'),
   destEndpoint: text('url', 'S3 or Azure Blob endpoint of the destination'),
   destProfile: text('name', 'AWS profile for the destination'),
+  destRole: text('arn', 'role to assume for the destination, its sinks and exports'),
+  destExternalId: text('id', 'external id for --dest-role'),
+  destKmsKey: text('arn', "KMS key for all that is written to S3 (default: as the destination's last run)"),
+  destSse: choice(ENCRYPTIONS, 'server-side encryption to ask S3 for (default: aws:kms with a key)'),
+  destAcl: choice(ACLS, 'canned ACL for all that is written to S3'),
 
   address: text('host:port', 'a Temporal cluster, in place of the embedded server'),
   namespace: text('name', 'its namespace (default: default)'),
@@ -102,6 +108,7 @@ const OWN_FLAGS = {
   tlsKey: path('client key, PEM'),
   tlsCa: path("the server's certificate authority, PEM"),
   metricsAddress: text('host:port', "serve the worker's Prometheus metrics; a bare port is on loopback"),
+  dataConverter: path('a module that exports a Temporal data converter, such as one that encrypts payloads'),
   temporalProfile: text('name', "profile in Temporal's own config file"),
 
   primordialDate: moment('date', 'where the first sync starts (default: 60 days back)'),

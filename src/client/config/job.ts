@@ -1,4 +1,5 @@
 import { DEFAULT_FORMAT, definitionNamed, formatName, refuseForeignSettings } from '../../formats/registry.js';
+import { destAccess } from '../../model/dest-access.js';
 import { UsageError } from '../../model/errors.js';
 import { DEFAULT_DEDUPE_DAYS, DEFAULT_PACK_BYTES, type Job, ORG_PATTERN } from '../../model/job.js';
 import { layoutOf, NO_LAYOUT } from '../../model/layout.js';
@@ -15,12 +16,13 @@ import { outputsOf } from './sink-settings.js';
 
 const locationOf = (place: string, access: Omit<Location, 'url'>) => locationAt(canonicalUrl(place), access);
 
-export function destOf({ dest, destEndpoint, destProfile, region }: Settings): Location {
+export function destOf(settings: Settings): Location {
+  const { dest } = settings;
   if (dest === undefined)
     throw new UsageError(
       '--dest is missing. Give the folder or URL of the destination, or on the command line set SALVAGE_DEST.',
     );
-  return locationOf(dest, { endpoint: destEndpoint, profile: destProfile, region });
+  return locationOf(dest, destAccess(settings));
 }
 
 export function orgOf(settings: Settings): string | undefined {

@@ -1,5 +1,6 @@
 import type { FormatSetup } from '../../formats/definition.js';
 import { compareText, oneOf, sortedSet } from '../../model/collections.js';
+import { destCredentials } from '../../model/dest-access.js';
 import { UsageError } from '../../model/errors.js';
 import { firstGiven, kebab } from '../../model/flag.js';
 import type { Job } from '../../model/job.js';
@@ -62,7 +63,7 @@ export function outputsOf(
   settings: Settings,
   { rejectOutputs = [], metrics }: Pick<FormatSetup, 'rejectOutputs' | 'metrics'>,
 ): Pick<Job, 'sinks' | 'droppedSinks' | 'cloudwatch'> {
-  const { sink = [], dropSink = [], destProfile: profile, region, rate } = settings;
+  const { sink = [], dropSink = [], rate } = settings;
   const urls = sortedSet(sink.map(canonicalSinkUrl));
   refuseUnusedFlags(settings, urls);
   const locate = (url: string) => sinkAt(url).asSink.locate(url, settings);
@@ -83,7 +84,8 @@ export function outputsOf(
   const droppedSinks = sortedSet(dropSink.map(canonicalSinkUrl));
   const sinks = named.filter(({ url }) => !droppedSinks.includes(url)).sort((a, b) => compareText(a.url, b.url));
   const cloudwatch =
-    metrics && locationAt(`cloudwatch://${metrics.namespace}`, { endpoint: metrics.endpoint, profile, region });
+    metrics &&
+    locationAt(`cloudwatch://${metrics.namespace}`, { endpoint: metrics.endpoint, ...destCredentials(settings) });
   return {
     ...(sinks.length > 0 && { sinks }),
     ...(droppedSinks.length > 0 && { droppedSinks }),

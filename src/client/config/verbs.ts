@@ -16,7 +16,15 @@ export interface Verb {
 
 const namesIn = <Table extends object>(table: Table) => Object.keys(table) as (keyof Table)[];
 
-export const DEST_ACCESS = ['destEndpoint', 'destProfile', 'region'] as const;
+export const DEST_HEADERS = ['destKmsKey', 'destSse', 'destAcl'] as const;
+export const DEST_ACCESS = [
+  'destEndpoint',
+  'destProfile',
+  'destRole',
+  'destExternalId',
+  ...DEST_HEADERS,
+  'region',
+] as const;
 export const DEST = ['dest', ...DEST_ACCESS] as const;
 export const SOURCE_ACCESS = ['sourceEndpoint', 'sourceProfile', 'sourceRole', 'externalId', 'requesterPays'] as const;
 export const SOURCE = ['source', ...SOURCE_ACCESS] as const;
@@ -29,6 +37,7 @@ export const TEMPORAL = [
   'tlsKey',
   'tlsCa',
   'temporalProfile',
+  'dataConverter',
 ] as const;
 export const READING_LIMITS = ['maxRecordMb', 'maxNesting', 'maxObjectMb', 'maxCompressionLayers'] as const;
 export const LIMITS = [...READING_LIMITS, 'maxWindowDays'] as const;

@@ -1,11 +1,12 @@
-import http, { type IncomingMessage } from 'node:http';
-import https from 'node:https';
+import type { IncomingMessage } from 'node:http';
 import { isFault, StoreError, UsageError } from '../../model/errors.js';
 import { boundsOf, type Have } from '../../model/have.js';
 import { retry } from '../../model/retry.js';
 import { MINUTE, type Window } from '../../model/time.js';
+import { PROXY_LOGIN_FIX, TLS_FAULT, TLS_FIX } from '../../network/faults.js';
+import { get } from '../../network/get.js';
+import { throughProxy } from '../../network/proxy.js';
 import { secretsOf } from '../../outputs/streams/http/secrets.js';
-import { TLS_FAULT } from '../../outputs/streams/http/stream.js';
 import { Pages } from './pages.js';
 
 const SILENCE_MS = 5 * MINUTE;
@@ -29,6 +30,7 @@ function refuseStatus({ statusCode: status = 0, headers }: IncomingMessage, plac
   const answered = `--have ${place} answered ${status}.`;
   if (status === 408 || status === 429 || status >= 500)
     throw new StoreError('transient', `${answered} Check that the consumer is up.`);
+  if (status === 407) throw new UsageError(`A proxy answered 407 for --have ${place}. ${PROXY_LOGIN_FIX}`);
   if (status === 401 || status === 403)
     throw new UsageError(`${answered} Check the credentials; --have-header-env sends a header.`);
   if (status >= 300 && status < 400)
@@ -40,20 +42,16 @@ function refuseStatus({ statusCode: status = 0, headers }: IncomingMessage, plac
     );
 }
 
-async function get(url: URL, headers: Record<string, string>, place: string, signal: AbortSignal) {
+async function getPage(url: URL, headers: Record<string, string>, place: string, signal: AbortSignal) {
   const accept = 'application/json, application/x-ndjson, text/csv, text/plain';
   const options = {
     headers: { accept, 'user-agent': 'salvage', ...headers },
     signal,
-    agent: false,
     timeout: SILENCE_MS,
   };
-  const request = (url.protocol === 'https:' ? https : http).get(url, options);
-  request.on('timeout', () => request.destroy(Object.assign(new Error('No answer in time'), { code: 'ETIMEDOUT' })));
+  let response: IncomingMessage | undefined;
   try {
-    const response = await new Promise<IncomingMessage>((resolve, reject) =>
-      request.on('response', resolve).on('error', reject),
-    );
+    response = await get(url, options);
     refuseStatus(response, place);
     const chunks: Buffer[] = [];
     let size = 0;
@@ -68,16 +66,13 @@ async function get(url: URL, headers: Record<string, string>, place: string, sig
     signal.throwIfAborted();
     if (error instanceof UsageError || error instanceof StoreError) throw error;
     const { code = 'no answer' } = error as NodeJS.ErrnoException;
-    if (TLS_FAULT.test(code))
-      throw new UsageError(
-        `TLS to --have ${place} failed (${code}). Check the URL, or name its certificate authority in NODE_EXTRA_CA_CERTS.`,
-      );
+    if (TLS_FAULT.test(code)) throw new UsageError(`TLS to --have ${place} failed (${code}). ${TLS_FIX}`);
     throw new StoreError(
       'transient',
-      `The request to --have ${place} failed (${code}). Check that the consumer is up.`,
+      `The request to --have ${place}${throughProxy(url)} failed (${code}). Check that the consumer is up.`,
     );
   } finally {
-    request.destroy();
+    response?.destroy();
   }
 }
 
@@ -93,7 +88,7 @@ export async function* idsOverHttp(
   for (let next: URL | undefined = withWindow(first, window); next; ) {
     const url: URL = next;
     seen.add(url.href);
-    const answer = await retry(() => get(url, headers, have.url, signal), {
+    const answer = await retry(() => getPage(url, headers, have.url, signal), {
       signal,
       isRetryable: (error) => isFault(error, 'transient'),
     });

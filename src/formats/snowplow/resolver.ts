@@ -1,12 +1,14 @@
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import * as z from 'zod';
-import { UsageError } from '../../model/errors.js';
+import { isOurs, UsageError } from '../../model/errors.js';
 import { jsonIn, readDocument } from '../../model/json-document.js';
 import { decodeText } from '../../model/text-file.js';
 import { configPathText } from './config.js';
 
+const MOST_REDIRECTS = 5;
 const REQUEST_MS = 10_000;
 
 const connectionSchema = z.union(
@@ -83,20 +85,24 @@ const inFolder = (folder: string) => ({
 const overHttp = (uri: string, apikey?: string | null) => ({
   remote: true,
   async find(path: string) {
-    const response = await fetch(`${uri.replace(/\/+$/, '')}/schemas/${path}`, {
-      headers: apikey ? { apikey } : {},
+    const { get } = await import('../../network/get.js');
+    const signal = AbortSignal.timeout(REQUEST_MS);
+    const ask = async () => {
       // A redirect would carry the key to another host.
-      redirect: apikey ? 'manual' : 'follow',
-      signal: AbortSignal.timeout(REQUEST_MS),
-    }).catch((error: Error) => {
-      // fetch's own message can quote the URL and the header.
-      const code = (error.cause as NodeJS.ErrnoException | undefined)?.code ?? 'the request failed';
-      throw new Error(error.name === 'TimeoutError' ? `no answer in ${REQUEST_MS / 1000} seconds` : code);
+      const options = apikey ? { headers: { apikey } } : { redirects: MOST_REDIRECTS };
+      const response = await get(new URL(`${uri.replace(/\/+$/, '')}/schemas/${path}`), { ...options, signal });
+      return { status: response.statusCode ?? 0, body: await text(response) };
+    };
+    const { status, body } = await ask().catch((error: NodeJS.ErrnoException) => {
+      if (isOurs(error)) throw error;
+      // Node's own message can quote the URL and the header.
+      throw new Error(
+        signal.aborted ? `no answer in ${REQUEST_MS / 1000} seconds` : (error.code ?? 'the request failed'),
+      );
     });
-    const text = await response.text();
-    if (response.ok) return text;
-    if (response.status === 404) return undefined;
-    throw new Error(`HTTP ${response.status}`);
+    if (status >= 200 && status < 300) return body;
+    if (status === 404) return undefined;
+    throw new Error(`HTTP ${status}`);
   },
 });
 

@@ -5,6 +5,7 @@ import { groupBy, mapAhead } from '../../model/collections.js';
 import type { Job } from '../../model/job.js';
 import type { Location } from '../../model/location.js';
 import type { ObjectInfo } from '../../stores/store.js';
+import { settleTiers } from '../../stores/tiers.js';
 import { nameInKey, sourcesOverlap, urlOf } from './choose.js';
 
 /** From this many objects in one folder on, listing it takes fewer requests than asking for each. */
@@ -38,6 +39,10 @@ export async function findInSources(
       context.signal.throwIfAborted();
       for (const object of await request()) found.set(urlOf({ source, key: object.key }), object);
     });
+    await settleTiers(
+      store,
+      ofSource.flatMap((record) => found.get(urlOf(record)) ?? []),
+    );
   }
   return found;
 }

@@ -3,6 +3,7 @@ import { CloudWatchClient, PutMetricDataCommand } from '@aws-sdk/client-cloudwat
 import type { Location } from '../../model/location.js';
 import { retry } from '../../model/retry.js';
 import { failureOf } from '../../stores/aws/errors.js';
+import { handlerFor } from '../../stores/aws/handler.js';
 import { awsSettings } from '../../stores/aws/settings.js';
 
 const WAIT_MS = 3000;
@@ -36,7 +37,7 @@ async function put(location: Location, counters: Record<string, number>, signal:
     Value,
     Unit: 'Count' as const,
   }));
-  const client = new CloudWatchClient(await awsSettings(CloudWatchClient, location, () => false));
+  const client = new CloudWatchClient(await awsSettings('cloudwatch', location, handlerFor()));
   const command = new PutMetricDataCommand({ Namespace: location.url.slice('cloudwatch://'.length), MetricData });
   try {
     const isRetryable = (error: unknown) => SAFE_TO_RETRY.test(failureOf(error).code);

@@ -3,10 +3,10 @@
 import { isUtf8 } from 'node:buffer';
 import { isOurs } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
-import { type AwsFailure, failureOf, isRetryable, isUnanswered } from '../../stores/aws/errors.js';
+import { PROXY_LOGIN_FIX, TLS_FAULT, TLS_FIX } from '../../network/faults.js';
+import { type AwsFailure, failureOf, isRetryable, isThrottled, isUnanswered } from '../../stores/aws/errors.js';
 import { ACCEPTED, type Message, type Receipt, type Stream, type StreamOptions } from './stream.js';
 
-const THROTTLED = /Throttl|OverLimit|LimitExceeded/;
 const OF_THE_MESSAGE = /InvalidMessageContents|InvalidParameter|MissingParameter|TooLong/;
 const NOT_TEXT: Receipt = { kind: 'refused', status: 'NotText', answer: 'A message must be UTF-8 text.' };
 /** A batch holds 256 KiB with its attributes. One that is still too long is split. */
@@ -60,8 +60,10 @@ export interface MessagingService {
 
 function receiptOf(failure: AwsFailure, actions: string): Receipt {
   const { code, message: answer, status } = failure;
-  const isThrottle = THROTTLED.test(code);
-  if (isThrottle || isRetryable(failure))
+  if (TLS_FAULT.test(code)) return { kind: 'stop', why: `TLS to the target failed (${code}). ${TLS_FIX}` };
+  if (status === 407) return { kind: 'stop', why: `A proxy answered 407. ${PROXY_LOGIN_FIX}` };
+  const isThrottle = isThrottled(failure);
+  if (isRetryable(failure))
     return { kind: 'later', why: `The request failed (${code}).`, isThrottle, isUnanswered: isUnanswered(failure) };
   if (OF_THE_MESSAGE.test(code) || status === 413) return { kind: 'refused', status: code, answer };
   const why = `The target answered ${code}. Check its name, --region and the keys, which must allow ${actions}.`;

@@ -1,4 +1,5 @@
 import { oneOf } from '../../model/collections.js';
+import { destAccess, destSettings } from '../../model/dest-access.js';
 import { UsageError } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import { EVENTS, MODULE_NAME } from '../../model/module.js';
@@ -26,8 +27,8 @@ export const settingOf = (url: string, name: string): string | undefined =>
 export const tableNameOf = (url: string): string => settingOf(url, 'table') ?? EVENTS;
 
 /** Where the table lies. */
-export const tableFolderOf = ({ url, endpoint, region, profile }: Location): Location =>
-  locationAt(split(url).place, { endpoint, region, profile });
+export const tableFolderOf = (sink: Location): Location =>
+  locationAt(split(sink.url).place, destAccess(destSettings(sink)));
 
 function tableName(value: string): string {
   if (MODULE_NAME.test(value.toLowerCase())) return value.toLowerCase();

@@ -1,5 +1,6 @@
 import { messageOf } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
+import { NOT_CONNECTED, TLS_FAULT } from '../../network/faults.js';
 
 /** What is safe to keep of an SDK error. The original can hold a session token, so it is never passed on. */
 export interface AwsFailure {
@@ -26,7 +27,13 @@ const TRANSIENT_CODES = [
   'IncompleteBody',
   'BadDigest',
   'XAmzContentSHA256Mismatch',
+  'KMS.KMSInternalException',
+  'KMS.DependencyTimeoutException',
+  'KMS.KeyUnavailableException',
 ];
+
+/** Most of these come with status 400, also from the KMS behind another service. */
+export const isThrottled = ({ code }: AwsFailure) => /Throttl|LimitExceeded|ThroughputExceeded|OverLimit/.test(code);
 
 export function failureOf(error: unknown): AwsFailure {
   const { name, code, Region, $metadata, $response } = (error ?? {}) as SdkError;
@@ -50,10 +57,11 @@ export function isRetryable(failure: AwsFailure): boolean {
     (status >= 500 && status !== 501) ||
     [408, 409, 429].includes(status) ||
     TRANSIENT_CODES.includes(code) ||
+    isThrottled(failure) ||
     hasExpired(failure)
   );
 }
 
 /** The request may have reached the service, and no reply came. */
 export const isUnanswered = ({ code, status }: AwsFailure) =>
-  status === undefined && !/ECONNREFUSED|ENOTFOUND|EAI_AGAIN/.test(code);
+  status === undefined && !NOT_CONNECTED.test(code) && !TLS_FAULT.test(code);

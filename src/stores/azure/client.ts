@@ -1,6 +1,5 @@
-import http from 'node:http';
-import https from 'node:https';
-import type { Socket } from 'node:net';
+import type http from 'node:http';
+import type { AccessToken, TokenCredential } from '@azure/identity';
 import { ContainerClient, newPipeline, StorageSharedKeyCredential } from '@azure/storage-blob';
 import type { Container } from './account.js';
 import type { Identity } from './errors.js';
@@ -10,27 +9,23 @@ export interface SignedIn {
   identity: Identity;
 }
 
-/** The SDK has no timeout for a connection that falls silent. */
-export function agentWithIdleTimeout(endpoint: string, timeout: number): http.Agent {
-  const { Agent } = endpoint.startsWith('https:') ? https : http;
-  const agent = new Agent({ keepAlive: true, maxSockets: 512, noDelay: true, timeout });
-  const maker = agent as unknown as { createConnection(...args: unknown[]): Socket };
-  const create = maker.createConnection.bind(agent);
-  maker.createConnection = (...args) => {
-    const socket = create(...args);
-    return socket.on('timeout', () => socket.destroy());
-  };
-  return agent;
-}
+const SCOPE = 'https://storage.azure.com/.default';
 
 /** Undefined where this machine has no Entra ID identity to offer. */
-async function defaultCredential({ endpoint }: Container) {
+async function defaultCredential({ endpoint }: Container): Promise<TokenCredential | undefined> {
   // A token must not cross plain HTTP.
   if (!endpoint.startsWith('https:') || /^(1|true)$/i.test(process.env.AZURE_STORAGE_ANONYMOUS ?? '')) return undefined;
   const credential = new (await import('@azure/identity')).DefaultAzureCredential();
   try {
-    await credential.getToken('https://storage.azure.com/.default');
-    return credential;
+    // `az` takes seconds for each token, so the one that shows it to work is also the first that is used.
+    let first: AccessToken | undefined = await credential.getToken(SCOPE);
+    return {
+      async getToken(scopes, options) {
+        const token = first;
+        first = undefined;
+        return token ?? credential.getToken(scopes, options);
+      },
+    };
   } catch (error) {
     if ((error as Error).name === 'AggregateAuthenticationError') return undefined;
     throw error;
@@ -45,8 +40,8 @@ export async function signIn(container: Container, agent: http.Agent): Promise<S
   pipeline.factories.push({
     create: (next) => ({
       sendRequest(request) {
-        // HTTPS_PROXY brings an agent of its own.
-        request.agent ??= agent;
+        // The SDK has its own reading of the proxy variables, which would differ from that of every other request.
+        request.agent = agent;
         return next.sendRequest(request);
       },
     }),

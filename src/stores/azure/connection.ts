@@ -1,13 +1,15 @@
 import type { Agent } from 'node:http';
 import type { BlockBlobClient, ContainerClient } from '@azure/storage-blob';
+import { isOurs } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import type { BackOffOptions } from '../../model/retry.js';
 import { retry } from '../../model/retry.js';
+import { agentFor } from '../../network/agent.js';
 import { below } from '../keys.js';
 import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
 import { type Container, containerOf } from './account.js';
-import { agentWithIdleTimeout, type SignedIn, signIn } from './client.js';
+import { type SignedIn, signIn } from './client.js';
 import { explain, failureOf, isRetryable } from './errors.js';
 
 /** One container and prefix: its sockets, credentials and retries. */
@@ -23,7 +25,12 @@ export class Connection {
     this.container = () => containerOf({ url, endpoint: endpoint ? canonicalEndpoint(endpoint) : undefined });
     ({ prefix: this.prefix, endpoint: this.server } = this.container());
     this.url = url;
-    this.agent = agentWithIdleTimeout(this.server, stallMilliseconds());
+    this.agent = agentFor(new URL(this.server), {
+      keepAlive: true,
+      maxSockets: 512,
+      noDelay: true,
+      idleMs: stallMilliseconds(),
+    });
   }
 
   operation(verb: Operation['verb'], key: string): Operation {
@@ -44,6 +51,7 @@ export class Connection {
       return request(session.client);
     };
     const prepareRetry = (error: unknown) => {
+      if (isOurs(error)) return false;
       const failure = failureOf(error);
       // The next request looks for credentials again: an identity may have been out of reach, or a SAS renewed.
       const isRefused = failure.status === 401 || failure.status === 403 || session?.identity.kind === 'anonymous';
@@ -54,7 +62,7 @@ export class Connection {
       return await retry(attempt, { ...options, isRetryable: prepareRetry });
     } catch (error) {
       options.signal?.throwIfAborted();
-      throw explain(failureOf(error), operation, this.server, session?.identity);
+      throw isOurs(error) ? error : explain(failureOf(error), operation, this.server, session?.identity);
     }
   }
 

@@ -1,5 +1,6 @@
-import { messageOf, StoreError, UsageError } from '../../model/errors.js';
+import { LockedObject, messageOf, StoreError, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
+import { networkFix, PROXY_LOGIN_FIX } from '../../network/faults.js';
 import type { Operation } from '../remote/requests.js';
 
 export type Identity = { kind: 'key' | 'SAS'; from: string } | { kind: 'token' | 'anonymous' };
@@ -72,6 +73,11 @@ export function explain(failure: AzureFailure, { verb, place }: Operation, serve
     return fault('archived', 'it is in the archive tier. Rehydrate it (az storage blob set-tier), then run again.');
   }
   if (code === 'InvalidBlockList') return fault('transient', 'another write to it discarded the uploaded blocks.');
+  if (status === 407) return usage(`a proxy answered 407. ${PROXY_LOGIN_FIX}`);
+  const answer = `${server} answered ${status} ${code} (${message}).`;
+  const locked = () =>
+    new LockedObject(`${failed}: ${answer} Check this blob's encryption key, lease and policy, then run again.`);
+  if (verb === 'read' && code.startsWith('KeyVault') && !isRetryable(failure)) return locked();
   // To an anonymous caller, Azure reports a private container as not found.
   const isHidden = identity?.kind === 'anonymous' && /^(?:ResourceNotFound|PublicAccessNotPermitted)$/.test(code);
   if (status === 401 || status === 403 || isHidden) {
@@ -82,13 +88,10 @@ export function explain(failure: AzureFailure, { verb, place }: Operation, serve
   if (status === 412 && verb === 'read')
     return fault('changed', 'it changed after it was listed. The next run reads it again.');
   if (status === undefined || status < 300) {
-    return fault(
-      'transient',
-      `no complete reply from ${server} (${code}: ${message}). Check the endpoint and the network.`,
-    );
+    return fault('transient', `no complete reply from ${server} (${code}: ${message}). ${networkFix(code)}`);
   }
-  const answer = `${server} answered ${status} ${code} (${message}).`;
-  return isRetryable(failure)
-    ? fault('transient', answer)
-    : usage(`${answer} Check the endpoint and the account's settings.`);
+  if (isRetryable(failure)) return fault('transient', answer);
+  // A wrong endpoint or account fails the listing that comes first, so this is about the blob.
+  if ((verb === 'read' || verb === 'remove') && status >= 400) return locked();
+  return usage(`${answer} Check the endpoint and the account's settings.`);
 }

@@ -37,6 +37,10 @@ export class AzureSource extends RemoteSource {
     return head && !isPlaceholder(head, head.metadata) ? infoOf(key, head) : undefined;
   }
 
+  protected override signIn(options: BackOffOptions): Promise<unknown> {
+    return this.connection.send(this.connection.operation('list', ''), async () => {}, options);
+  }
+
   protected async probe(options: BackOffOptions): Promise<void> {
     await this.page('', '/', { maxPageSize: 1 }, options);
   }

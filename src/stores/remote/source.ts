@@ -1,6 +1,7 @@
 import { isFault, StoreError, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
 import type { BackOffOptions } from '../../model/retry.js';
+import { networkFix } from '../../network/faults.js';
 import { concatenate } from '../bytes.js';
 import { ITSELF } from '../keys.js';
 import type { ByteRange, Folder, ObjectInfo, Source } from '../store.js';
@@ -9,6 +10,8 @@ import { download, type Fetcher } from './download.js';
 /** A wrong endpoint should be reported at once. */
 const PROBE_RETRY_MS = 600;
 const CHECK_SECONDS = 8;
+/** A command such as `az` can take long to give a token. */
+const SIGN_IN_SECONDS = 60;
 
 /** The read methods that all stores over HTTP share. */
 export abstract class RemoteSource implements Source {
@@ -21,20 +24,32 @@ export abstract class RemoteSource implements Source {
   /** The cheapest listing that shows the store to work. */
   protected abstract probe(options: BackOffOptions): Promise<void>;
 
+  /** Gets what the first request needs. */
+  protected signIn?(options: BackOffOptions): Promise<unknown>;
+
   async check(): Promise<void> {
-    const signal = AbortSignal.timeout(CHECK_SECONDS * 1000);
+    const { signIn } = this;
+    if (signIn) await this.within(SIGN_IN_SECONDS, signIn, () => 'the sign-in did not end', 'Sign in again.');
+    await this.within(CHECK_SECONDS, this.probe, () => `${this.connection.server} did not answer`, networkFix(''));
+  }
+
+  private async within(
+    seconds: number,
+    step: (options: BackOffOptions) => Promise<unknown>,
+    what: () => string,
+    fix: string,
+  ) {
+    const signal = AbortSignal.timeout(seconds * 1000);
     try {
-      // The SDKs' search for credentials ignores the signal, so the probe is raced against it.
+      // The SDKs' search for credentials ignores the signal, so the step is raced against it.
       await Promise.race([
-        this.probe({ signal, forMs: PROBE_RETRY_MS }),
+        step.call(this, { signal, forMs: PROBE_RETRY_MS }),
         new Promise<never>((_, fail) => signal.addEventListener('abort', fail)),
       ]);
     } catch (error) {
       if (error instanceof StoreError) throw new UsageError(error.message, { cause: error });
       if (!signal.aborted) throw error;
-      throw new UsageError(
-        `Cannot list ${printable(this.url)}: ${this.connection.server} did not answer in ${CHECK_SECONDS} s. Check the endpoint and the network.`,
-      );
+      throw new UsageError(`Cannot list ${printable(this.url)}: ${what()} in ${seconds} s. ${fix}`);
     }
   }
 

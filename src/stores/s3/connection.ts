@@ -1,25 +1,25 @@
 import { createHash } from 'node:crypto';
-import http from 'node:http';
-import https from 'node:https';
-import { S3Client } from '@aws-sdk/client-s3';
+import { type PutObjectRequest, S3Client } from '@aws-sdk/client-s3';
 import { isFault, isOurs, UsageError } from '../../model/errors.js';
 import type { Location } from '../../model/location.js';
 import type { BackOffOptions } from '../../model/retry.js';
 import { retry } from '../../model/retry.js';
-import { credentialsFor } from '../aws/credentials.js';
 import { type AwsFailure, failureOf, hasExpired, isRetryable } from '../aws/errors.js';
+import { handlerFor } from '../aws/handler.js';
+import { awsSettings } from '../aws/settings.js';
 import { below } from '../keys.js';
 import { type Operation, stallMilliseconds } from '../remote/requests.js';
 import { canonicalEndpoint } from '../url.js';
 import { asksForMd5, explain, mayNeedNewKeys } from './errors.js';
 
-process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+type WriteHeaders = Pick<PutObjectRequest, 'ServerSideEncryption' | 'SSEKMSKeyId' | 'ACL'>;
 
 /** One bucket and prefix: its sockets, credentials, region and retries. */
 export class Connection {
   readonly bucket: { Bucket: string; RequestPayer?: 'requester' };
   readonly prefix: string;
-  readonly server: string;
+  /** For messages. An endpoint from the environment or a profile is known from the first request on. */
+  server: string;
   private readonly location: Location;
   private readonly requestHandler;
   private client?: Promise<S3Client>;
@@ -30,27 +30,27 @@ export class Connection {
   constructor(location: Location) {
     const endpoint = location.endpoint ? canonicalEndpoint(location.endpoint) : undefined;
     const [Bucket = '', ...folders] = location.url.slice('s3://'.length).split('/');
-    const ambient = process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL;
     this.location = { ...location, endpoint };
     this.bucket = { Bucket, RequestPayer: location.requesterPays ? 'requester' : undefined };
     this.prefix = folders.map((folder) => `${folder}/`).join('');
-    this.server = endpoint ?? (ambient ? canonicalEndpoint(ambient) : 'AWS');
+    this.server = endpoint ?? 'AWS';
     this.region = location.region;
     if (this.region !== undefined && !/^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/i.test(this.region)) {
       throw new UsageError(`The region of ${location.url} is not a region name, such as sa-east-1.`);
     }
-    const sockets = { keepAlive: true, maxSockets: 512, noDelay: true };
     const socketTimeout = stallMilliseconds();
-    this.requestHandler = {
-      httpAgent: new http.Agent(sockets),
-      httpsAgent: new https.Agent(sockets),
-      connectionTimeout: Math.min(socketTimeout, 10_000),
-      socketTimeout,
-    };
+    const connectionTimeout = Math.min(socketTimeout, 10_000);
+    this.requestHandler = handlerFor({ maxSockets: 512, noDelay: true, connectionTimeout, socketTimeout });
   }
 
   object(key: string) {
     return { ...this.bucket, Key: below(this.prefix, key) };
+  }
+
+  /** For a request that makes an object: a put, a copy or the start of an upload. */
+  newObject(key: string) {
+    const { sse: ServerSideEncryption, kmsKey: SSEKMSKeyId, acl: ACL } = this.location;
+    return { ...this.object(key), ...({ ServerSideEncryption, SSEKMSKeyId, ACL } as WriteHeaders) };
   }
 
   operation(verb: Operation['verb'], key: string): Operation {
@@ -69,19 +69,22 @@ export class Connection {
     options: BackOffOptions = {},
   ): Promise<T> {
     let client: Promise<S3Client> | undefined;
-    let triedNewKeys = false;
+    let [triedNewKeys, asked] = [false, ''];
     const attempt = async () => {
       this.client ??= this.connect();
       client = this.client;
+      asked = await (await client).config.region();
       const result = await request(await client);
       this.worked = true;
       return result;
     };
     const prepareRetry = (error: unknown) => {
+      // A client that could not be made is not kept, since its settings may be mended.
+      if (!asked) this.client = undefined;
       if (isOurs(error)) return isFault(error, 'transient');
       const failure = failureOf(error);
       const wantsNewKeys: boolean = !triedNewKeys && mayNeedNewKeys(failure);
-      const [moved, wantsMd5] = [this.followRedirect(failure), asksForMd5(failure)];
+      const [moved, wantsMd5] = [this.followRedirect(failure, asked), asksForMd5(failure)];
       triedNewKeys ||= wantsNewKeys;
       this.needsMd5 ||= wantsMd5;
       // Requests that fail together share one new client.
@@ -97,29 +100,24 @@ export class Connection {
   }
 
   /** The SDK can follow redirects too, but it forgets the region after each request. */
-  private followRedirect({ status, code, region }: AwsFailure): boolean {
-    const isRedirect = status === 301 || status === 307 || /AuthorizationHeaderMalformed|IllegalLocation/.test(code);
+  private followRedirect({ status, region }: AwsFailure, asked: string): boolean {
+    // For a bucket in an opt-in region S3 answers 400, and to a HEAD with no code.
+    const isRedirect = status === 301 || status === 307 || (status === 400 && region !== asked);
     if (!isRedirect || !region || !/^[a-z0-9-]+$/.test(region)) return false;
     this.region = region;
     return true;
   }
 
   private async connect(): Promise<S3Client> {
-    const { endpoint, profile } = this.location;
-    const region = this.region ?? (await new S3Client({ profile }).config.region().catch(() => 'us-east-1'));
+    const location = { ...this.location, region: this.region };
+    const settings = await awsSettings('s3', location, this.requestHandler, () => this.worked);
+    this.server = settings.endpoint ?? 'AWS';
     return new S3Client({
-      region,
-      endpoint,
-      profile,
-      forcePathStyle: this.server !== 'AWS',
-      credentials: credentialsFor(this.location, region, () => this.worked),
-      requestHandler: this.requestHandler,
-      maxAttempts: 1,
+      ...settings,
+      forcePathStyle: settings.endpoint !== undefined,
       expectContinueHeader: false,
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
-      // Otherwise the SDK prints its own warnings on the user's terminal.
-      logger: { debug() {}, info() {}, warn() {}, error() {} },
     });
   }
 }

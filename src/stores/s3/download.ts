@@ -9,7 +9,9 @@ export function fetcherOf(connection: Connection, key: string, signal?: AbortSig
   const operation = connection.operation('read', key);
   return {
     operation,
-    server: connection.server,
+    get server() {
+      return connection.server;
+    },
     explain: (error) => explain(failureOf(error), operation, connection.server),
     async get({ etag, span }) {
       const input = {

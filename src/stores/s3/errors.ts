@@ -1,5 +1,6 @@
-import { StoreError, UsageError } from '../../model/errors.js';
+import { LockedObject, StoreError, UsageError } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
+import { networkFix, PROXY_LOGIN_FIX } from '../../network/faults.js';
 import { type AwsFailure, hasExpired, isRetryable } from '../aws/errors.js';
 import type { Operation } from '../remote/requests.js';
 
@@ -13,6 +14,25 @@ export function mayNeedNewKeys({ code, status }: AwsFailure): boolean {
 /** S3 has no code for this: only its message names the header. */
 export const asksForMd5 = ({ status, code, message }: AwsFailure) =>
   status === 400 && /Content-?MD5/i.test(code + message);
+
+/** A copy of more than 5 GB, which S3 takes only in parts. */
+export const isTooLargeToCopy = ({ code, message }: AwsFailure) =>
+  code === 'EntityTooLarge' || (code === 'InvalidRequest' && /larger than the maximum/i.test(message));
+
+function accessFix(verb: Operation['verb']): string {
+  const also = verb === 'read' || verb === 'write' ? ', and the use of its KMS key if it has one' : '';
+  const allow = `Allow ${IAM_ACTIONS[verb]}${also}`;
+  return verb === 'write'
+    ? `${allow}. A bucket's policy may also demand --dest-kms-key, --dest-sse or --dest-acl: "salvage doctor" tries them.`
+    : `${allow}; a requester-pays bucket also needs that setting.`;
+}
+
+/** Why S3 will not give this object, whoever asks. */
+function lockOf({ code, message }: AwsFailure): string | undefined {
+  if (code.startsWith('KMS.')) return 'Its KMS key cannot be used. Enable or restore the key, then run again.';
+  if (!/server.side.encryption|SSE-C/i.test(message)) return undefined;
+  return "It is encrypted with a customer's key (SSE-C), which Salvage cannot send. Copy it to SSE-KMS, then run again.";
+}
 
 export function explain(failure: AwsFailure, { verb, place }: Operation, server: string): Error {
   const { code, message, status } = failure;
@@ -31,20 +51,24 @@ export function explain(failure: AwsFailure, { verb, place }: Operation, server:
   }
   if (code === 'RequestTimeTooSkewed') return fault('transient', "this machine's clock is wrong. Set it.");
   if (code === 'NoSuchUpload') return fault('transient', 'the server no longer knows the upload.');
+  if (status === 407) return usage(`a proxy answered 407. ${PROXY_LOGIN_FIX}`);
+  const answer = `${server} answered ${status} ${code} (${message}).`;
+  const lock = status !== undefined && !isRetryable(failure) && lockOf(failure);
+  if (lock && verb === 'read') return new LockedObject(`${failed}: ${answer} ${lock}`, options);
+  if (lock && verb === 'write')
+    return usage(`${answer} Check --dest-sse and --dest-kms-key: the key must be enabled, and in the bucket's region.`);
+  if (code === 'AccessControlListNotSupported') return usage('the bucket has ACLs turned off. Leave --dest-acl out.');
   if (status === 404 && verb !== 'list') return fault('missing', 'there is no such object.');
   if (status === 412) return fault('changed', 'it changed after it was listed. The next run reads it again.');
-  if (status === 403 || status === 401) {
-    const also = verb === 'read' || verb === 'write' ? ', and the use of its KMS key if it has one' : '';
-    const hint = `Allow ${IAM_ACTIONS[verb]}${also}; a requester-pays bucket also needs that setting.`;
-    return fault('denied', `access denied (${message.replace(/\.$/, '')}). ${hint}`);
-  }
+  if (status === 403 || status === 401)
+    return fault('denied', `access denied (${message.replace(/\.$/, '')}). ${accessFix(verb)}`);
   if (status === 507 || code === 'XMinioStorageFull') return fault('transient', "the server's disk is full.");
   if (status === undefined) {
-    return fault(
-      'transient',
-      `no complete reply from ${server} (${code}: ${message}). Check the endpoint and the network.`,
-    );
+    return fault('transient', `no complete reply from ${server} (${code}: ${message}). ${networkFix(code)}`);
   }
-  const answer = `${server} answered ${status} ${code} (${message}).`;
-  return isRetryable(failure) ? fault('transient', answer) : usage(`${answer} Check the endpoint and the region.`);
+  if (isRetryable(failure)) return fault('transient', answer);
+  // A wrong endpoint or region fails the listing that comes first, so this is about the object.
+  if (verb === 'read' && status >= 400)
+    return new LockedObject(`${failed}: ${answer} Check its encryption, and that "aws s3 cp" can read it.`, options);
+  return usage(`${answer} Check the endpoint and the region.`);
 }

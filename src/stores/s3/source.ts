@@ -62,10 +62,13 @@ export class S3Source extends RemoteSource {
       ...connection.bucket,
       Prefix: below(connection.prefix, folder),
       Delimiter,
-      StartAfter: after && below(connection.prefix, after),
       // XML cannot carry control characters.
       EncodingType: 'url',
-      OptionalObjectAttributes: ['RestoreStatus'],
+      // A directory bucket refuses both, and has no cold storage.
+      ...(!connection.bucket.Bucket.endsWith('--x-s3') && {
+        StartAfter: after && below(connection.prefix, after),
+        OptionalObjectAttributes: ['RestoreStatus'],
+      }),
     };
     const operation = connection.operation('list', folder);
     do {
@@ -81,15 +84,18 @@ export class S3Source extends RemoteSource {
         );
       yield {
         folders: (page.CommonPrefixes ?? []).map(({ Prefix }) => keyOf(Prefix)),
-        objects: (page.Contents ?? []).map((object) => infoOf(keyOf(object.Key), object, isArchived(object))),
+        objects: (page.Contents ?? []).map((object) => listed(keyOf(object.Key), object)),
       };
       input.ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
     } while (input.ContinuationToken);
   }
 }
 
-function isArchived({ StorageClass, RestoreStatus }: _Object): boolean {
-  return COLD_CLASSES.includes(StorageClass ?? '') && RestoreStatus?.IsRestoreInProgress !== false;
+function listed(key: string, object: _Object): ObjectInfo {
+  const { StorageClass = '', RestoreStatus } = object;
+  const info = infoOf(key, object, COLD_CLASSES.includes(StorageClass) && RestoreStatus?.IsRestoreInProgress !== false);
+  // Only a HEAD shows its archive tiers.
+  return StorageClass === 'INTELLIGENT_TIERING' ? Object.assign(info, { mayBeArchived: true as const }) : info;
 }
 
 function infoOf(key: string, object: Pick<_Object, 'Size' | 'ETag' | 'LastModified'>, archived: boolean): ObjectInfo {

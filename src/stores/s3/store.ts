@@ -1,11 +1,5 @@
 import { createHash } from 'node:crypto';
-import {
-  type _Error,
-  CopyObjectCommand,
-  DeleteObjectCommand,
-  DeleteObjectsCommand,
-  PutObjectCommand,
-} from '@aws-sdk/client-s3';
+import { type _Error, DeleteObjectCommand, DeleteObjectsCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { someOf } from '../../model/collections.js';
 import { StoreError, unlessMissing } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
@@ -14,6 +8,7 @@ import { failureOf } from '../aws/errors.js';
 import { checkRemovable } from '../keys.js';
 import { PART_BYTES, PartWriter } from '../remote/part-writer.js';
 import type { ObjectWriter, Store } from '../store.js';
+import { copyObject } from './copy.js';
 import { S3Source } from './source.js';
 import { S3Upload } from './upload.js';
 
@@ -41,17 +36,7 @@ export class S3Store extends S3Source implements Store {
 
   async move(from: string, to: string): Promise<boolean> {
     if (from === to) return (await this.stat(from)) !== undefined;
-    const { connection } = this;
-    const { Bucket, Key } = connection.object(from);
-    const CopySource = `${Bucket}/${Key.split('/').map(encodeURIComponent).join('/')}`;
-    const copied = await unlessMissing(
-      connection.send(connection.operation('write', to), async (client) => {
-        const reply = await client.send(new CopyObjectCommand({ ...connection.object(to), CopySource }));
-        // S3 sends status 200 before the copy is done. Only the body confirms that the original is safe to delete.
-        if (!reply.CopyObjectResult?.ETag) throw new Error('the copy was not confirmed');
-        return reply;
-      }),
-    );
+    const copied = await unlessMissing(copyObject(this.connection, from, to).then(() => true));
     if (copied) await this.removeOne(from);
     return copied !== undefined;
   }
@@ -80,7 +65,9 @@ export class S3Store extends S3Source implements Store {
     const { connection } = this;
     return connection.send(connection.operation('write', key), async (client) => {
       try {
-        await client.send(new PutObjectCommand({ ...connection.object(key), ...connection.body(bytes), IfNoneMatch }));
+        await client.send(
+          new PutObjectCommand({ ...connection.newObject(key), ...connection.body(bytes), IfNoneMatch }),
+        );
         return true;
       } catch (error) {
         if (IfNoneMatch && failureOf(error).status === 412) return false;

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { userInfo } from 'node:os';
 import pg from 'pg';
@@ -6,13 +5,20 @@ import copyStreams from 'pg-copy-streams';
 import pgpass from 'pgpass';
 import { messageOf, UsageError } from '../../../model/errors.js';
 import { MINUTE } from '../../../model/time.js';
+import { TLS_FAULT } from '../../../network/faults.js';
+import { type Encryption, encryptionsFor } from './tls.js';
 import type { PostgresTarget } from './url.js';
 import { LOGIN_FIX } from './url.js';
 
 const CONNECT_MS = 5000;
 const SILENCE_MS = 10 * MINUTE;
+/** The SQLSTATE with which pg_hba.conf refuses a session. */
+const NO_RULE = '28000';
+/** The client library has no code for this. */
+const NO_TLS = 'The server does not support SSL connections';
 /** The errors that a retry cannot fix, by the start of their SQLSTATE. */
 const FIXES: [prefix: string, fix: string][] = [
+  [NO_RULE, "Check the user, and that sslmode and the client certificate fit the server's pg_hba.conf."],
   ['28', `Check the user. ${LOGIN_FIX}`],
   ['3D', 'Create the database, or name another.'],
   ['42501', 'Grant the user that right, or name another table.'],
@@ -22,29 +28,46 @@ const FIXES: [prefix: string, fix: string][] = [
   ['54', 'Drop the index that is in the way, or name another table.'],
 ];
 
-function tlsOf({ sslmode, sslrootcert }: PostgresTarget): pg.ClientConfig['ssl'] {
-  if (sslmode === 'disable') return false;
-  // As in libpq, "require" checks the certificate only where an authority is named.
-  if (!sslrootcert) return sslmode === undefined ? undefined : { rejectUnauthorized: sslmode === 'verify-full' };
-  try {
-    return { ca: readFileSync(sslrootcert) };
-  } catch (cause) {
-    throw new UsageError(`Cannot read the Postgres sink's sslrootcert: ${messageOf(cause)}.`, { cause });
-  }
-}
+/** The server does not take a session of this kind, with or without TLS, and may take the other. */
+const isTurnedAway = (error: unknown) => {
+  const { code = '', message } = error as NodeJS.ErrnoException;
+  return code === NO_RULE || TLS_FAULT.test(code) || message === NO_TLS;
+};
 
 /** One session. A failure or a cancellation destroys the socket, which is the only way that it rolls back. */
 export class Connection {
-  private readonly socket = new Socket();
-  private readonly client: pg.Client;
+  private socket = new Socket();
+  private client = new pg.Client({ ssl: false });
   private readonly cut = () => void this.socket.destroy();
 
   constructor(
-    target: PostgresTarget,
+    private readonly target: PostgresTarget,
     private readonly signal: AbortSignal,
   ) {
-    const { host, port, database, user = process.env.PGUSER || userInfo().username } = target;
+    signal.addEventListener('abort', this.cut);
+  }
+
+  async open(): Promise<void> {
+    let reason: unknown;
+    for (const ssl of encryptionsFor(this.target)) {
+      this.signal.throwIfAborted();
+      try {
+        return await this.connect(ssl);
+      } catch (error) {
+        this.cut();
+        if (!isTurnedAway(error)) throw error;
+        // Where TLS was there and failed, that is the cause, and not the refusal of a plain session after it.
+        if (!reason || messageOf(reason) === NO_TLS || (ssl && messageOf(error) !== NO_TLS)) reason = error;
+      }
+    }
+    throw reason;
+  }
+
+  private async connect(ssl: Encryption): Promise<void> {
+    const { host, port, database, user = process.env.PGUSER || userInfo().username } = this.target;
     const login = { host, port, database, user };
+    const socket = new Socket();
+    this.socket = socket.setTimeout(SILENCE_MS, () => socket.destroy());
     this.client = new pg.Client({
       ...login,
       async password() {
@@ -53,20 +76,14 @@ export class Connection {
         if (password) return password;
         throw new UsageError(`Postgres at ${host}:${port} wants a password for ${user}. ${LOGIN_FIX}`);
       },
-      ssl: tlsOf(target),
-      stream: () => this.socket,
+      ssl,
+      stream: () => socket,
       application_name: 'salvage',
       keepAlive: true,
       connectionTimeoutMillis: CONNECT_MS,
     });
     // A connection that breaks also fails the query under way, or the next.
     this.client.on('error', () => {});
-    this.socket.setTimeout(SILENCE_MS, this.cut);
-    signal.addEventListener('abort', this.cut);
-  }
-
-  async open(): Promise<void> {
-    this.signal.throwIfAborted();
     await this.client.connect();
   }
 
@@ -115,7 +132,13 @@ export class Connection {
 export function explained(error: unknown, url: string): unknown {
   if (error instanceof Error && ['UsageError', 'StoreError', 'AbortError'].includes(error.name)) return error;
   if (!(error instanceof pg.DatabaseError)) {
-    const cause = messageOf(error) || (error as NodeJS.ErrnoException).code;
+    const { code = '' } = error as NodeJS.ErrnoException;
+    const cause = messageOf(error) || code;
+    if (cause === NO_TLS) return new UsageError(`${url} offers no TLS, which its sslmode demands. Turn it on there.`);
+    if (TLS_FAULT.test(code)) {
+      const fix = "Check the host's name, and name its certificate authority in sslrootcert or PGSSLROOTCERT.";
+      return new UsageError(`TLS to ${url} failed: ${cause}. ${fix}`);
+    }
     return new Error(`The connection to ${url} failed: ${cause}. Check the address, and that Postgres is running.`);
   }
   const { code = '', message } = error;

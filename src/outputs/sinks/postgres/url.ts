@@ -3,7 +3,7 @@ import { UsageError } from '../../../model/errors.js';
 
 const FORM = 'Write it as postgres://user@host:5432/database?table=schema.name.';
 export const LOGIN_FIX = 'Set PGPASSWORD, or use a .pgpass file, where the worker runs.';
-const SSL_MODES = ['disable', 'require', 'verify-full'];
+export const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'];
 /** Postgres cuts a longer name short without failing. */
 export const fitsAsName = (name: string) => name !== '' && Buffer.byteLength(name) <= 63 && !name.includes('\0');
 
@@ -16,6 +16,8 @@ export interface PostgresTarget {
   table?: string;
   sslmode?: string;
   sslrootcert?: string;
+  sslcert?: string;
+  sslkey?: string;
 }
 
 export function parsePostgresUrl(text: string): PostgresTarget {
@@ -35,8 +37,9 @@ export function parsePostgresUrl(text: string): PostgresTarget {
   ];
   if (!host) throw refuse('names no host');
   if (!database) throw refuse('names no database');
-  const { table: path, user, sslmode, sslrootcert, ...others } = Object.fromEntries(url.searchParams);
-  if (Object.keys(others).length > 0) throw refuse('takes no settings but table, user, sslmode and sslrootcert');
+  const { table: path, user, sslmode, sslrootcert, sslcert, sslkey, ...others } = Object.fromEntries(url.searchParams);
+  if (Object.keys(others).length > 0)
+    throw refuse('takes no settings but table, user, sslmode, sslrootcert, sslcert and sslkey');
   if (sslmode !== undefined && !SSL_MODES.includes(sslmode))
     throw refuse(`needs an sslmode of ${SSL_MODES.join(', ')}`);
   const names = path?.split('.') ?? [];
@@ -44,13 +47,16 @@ export function parsePostgresUrl(text: string): PostgresTarget {
     throw refuse('needs a table of one or two names, each of 1 to 63 bytes');
   return {
     ...{ host, port: Number(url.port || 5432), user: decoded(url.username) || user, database },
-    ...{ schema: names.at(-2), table: names.at(-1), sslmode, sslrootcert: sslrootcert && resolve(sslrootcert) },
+    ...{ schema: names.at(-2), table: names.at(-1), sslmode },
+    sslrootcert: sslrootcert === 'system' ? sslrootcert : sslrootcert && resolve(sslrootcert),
+    ...(sslcert && { sslcert: resolve(sslcert) }),
+    ...(sslkey && { sslkey: resolve(sslkey) }),
   };
 }
 
 export function canonicalPostgresUrl(text: string): string {
-  const { host, port, user, database, schema, table, sslmode, sslrootcert } = parsePostgresUrl(text);
-  const settings = Object.entries({ table: schema ? `${schema}.${table}` : table, sslmode, sslrootcert });
+  const { host, port, user, database, schema, table, ...tls } = parsePostgresUrl(text);
+  const settings = Object.entries({ table: schema ? `${schema}.${table}` : table, ...tls });
   const query = settings.flatMap(([name, value]) => (value ? `${name}=${encodeURIComponent(value)}` : [])).join('&');
   const server = `${host.includes(':') ? `[${host}]` : encodeURIComponent(host)}:${port}`;
   return `postgres://${user ? `${encodeURIComponent(user)}@` : ''}${server}/${encodeURIComponent(database)}${query && `?${query}`}`;

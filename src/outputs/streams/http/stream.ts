@@ -1,5 +1,8 @@
-import http, { type IncomingMessage } from 'node:http';
-import https from 'node:https';
+import type { IncomingMessage } from 'node:http';
+import { UsageError } from '../../../model/errors.js';
+import { agentFor, clientOf } from '../../../network/agent.js';
+import { NOT_CONNECTED, PROXY_LOGIN_FIX, TLS_FAULT, TLS_FIX } from '../../../network/faults.js';
+import { throughProxy } from '../../../network/proxy.js';
 import {
   ACCEPTED,
   ANSWER_LENGTH,
@@ -19,9 +22,6 @@ import { signatureHeaders } from './signature.js';
 const READ_BYTES = 16 * 1024;
 const BATCH_BYTES = 4 * 2 ** 20;
 const NOT_JSON: Receipt = { kind: 'refused', status: 'NotJson', answer: 'A batch holds only JSON.' };
-/** The request reached nobody. */
-const NOT_CONNECTED = /ECONNREFUSED|ENOTFOUND|EAI_AGAIN/;
-export const TLS_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_|EPROTO|ERR_SSL|ERR_TLS/;
 
 /** Seconds, or an HTTP date, which is measured against the server's own clock where it tells the time. */
 export function retryAfterMs({ 'retry-after': after = '', date = '' }: IncomingMessage['headers']): number | undefined {
@@ -39,21 +39,23 @@ function receiptOf({ statusCode: status = 0, headers }: IncomingMessage, answer:
     const isUnanswered = status === 502 || status === 504;
     return { kind: 'later', why, afterMs: retryAfterMs(headers), isThrottle: status === 429, isUnanswered };
   }
-  if ([401, 403, 407].includes(status))
+  if (status === 407) return { kind: 'stop', why: `A proxy answered 407. ${PROXY_LOGIN_FIX}` };
+  if (status === 401 || status === 403)
     return { kind: 'stop', why: `${why} Check the credentials; --header-env sends a header.`, answer };
   if (status < 400) return { kind: 'stop', why: `${why} Redirects are not followed: give the final URL as --target.` };
   return { kind: 'refused', status, answer, ...((status === 409 || status === 425) && { mayBeBusy: true }) };
 }
 
-function receiptOfFailure({ code = 'no answer' }: NodeJS.ErrnoException): Receipt {
+function receiptOfFailure(error: NodeJS.ErrnoException, url: URL): Receipt {
+  if (error instanceof UsageError) return { kind: 'stop', why: error.message };
+  const { code = 'no answer' } = error as NodeJS.ErrnoException;
   if (!TLS_FAULT.test(code))
     return {
       kind: 'later',
-      why: `The request to the target failed (${code}).`,
+      why: `The request to the target${throughProxy(url)} failed (${code}).`,
       isUnanswered: !NOT_CONNECTED.test(code),
     };
-  const fix = 'Check the URL, or name its certificate authority in NODE_EXTRA_CA_CERTS.';
-  return { kind: 'stop', why: `TLS to the target failed (${code}). ${fix}` };
+  return { kind: 'stop', why: `TLS to the target failed (${code}). ${TLS_FIX}` };
 }
 
 /** The start of the response's body. Only the status decides the receipt, so an endless or broken body does no harm. */
@@ -71,8 +73,8 @@ async function startOf(response: IncomingMessage): Promise<string> {
 export function httpStream(spec: StreamSpec, { signal, batch }: StreamOptions): Stream {
   const { url, headers, signingKeys, scrub } = secretsOf(spec, process.env);
   const { acceptStatus = [], batchFormat = 'array', dedupesBy } = optionsSchema.parse(spec.options ?? {});
-  const { Agent, request } = url.protocol === 'https:' ? https : http;
-  const agent = new Agent({ keepAlive: true, maxFreeSockets: Infinity });
+  const { request } = clientOf(url);
+  const agent = agentFor(url, { keepAlive: true, maxFreeSockets: Infinity });
   const post = async ({ key, body, headers: ofPayload }: Payload, accepted: readonly number[]): Promise<Receipt> => {
     const own = { 'user-agent': 'salvage', 'idempotency-key': key, ...signatureHeaders(signingKeys, key, body) };
     const sending = request(url, { method: 'POST', agent, headers: { ...ofPayload, ...own, ...headers } });
@@ -87,7 +89,7 @@ export function httpStream(spec: StreamSpec, { signal, batch }: StreamOptions): 
       return accepted.includes(response.statusCode ?? 0) ? ACCEPTED : receiptOf(response, answer);
     } catch (error) {
       signal.throwIfAborted();
-      return receiptOfFailure(error as NodeJS.ErrnoException);
+      return receiptOfFailure(error as NodeJS.ErrnoException, url);
     } finally {
       clearTimeout(timer);
       signal.removeEventListener('abort', cut);

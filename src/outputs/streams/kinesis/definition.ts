@@ -1,3 +1,4 @@
+import { destCredentials } from '../../../model/dest-access.js';
 import { UsageError } from '../../../model/errors.js';
 import type { SettingsOf } from '../../../model/flag.js';
 import { flag } from '../../../model/flag.js';
@@ -6,18 +7,22 @@ import type { StreamOutput } from '../../output.js';
 import { awsTarget } from '../aws-target.js';
 import { remarksOnSending } from '../remarks.js';
 
-const scheme = /^kinesis:/i;
+const scheme = /^(?:arn:aws[a-z-]*:)?kinesis:/i;
+const ARN = /^(?:kinesis:\/\/)?(arn:aws[a-z-]*:kinesis:([a-z0-9-]+):\d{12}:stream\/[\w.-]{1,128})$/;
 const form = 'kinesis://STREAM';
 const flags = { kinesisEndpoint: flag.text('url', 'endpoint of Kinesis') };
 
 function canonical(text: string): string {
-  const name = /^kinesis:\/\/([\w.-]{1,128})\/*$/i.exec(text)?.[1];
+  const name = ARN.exec(text)?.[1] ?? /^kinesis:\/\/([\w.-]{1,128})\/*$/i.exec(text)?.[1];
   if (name) return `kinesis://${name}`;
   throw new UsageError(
-    `A Kinesis URL is ${form}, where the name has up to 128 letters, digits, "_", "." and "-". ` +
+    `A Kinesis URL is ${form}, where the name has up to 128 letters, digits, "_", "." and "-", or the stream's ARN. ` +
       'Give its region with --region, and another server with --kinesis-endpoint.',
   );
 }
+
+/** The region in an ARN wins over `--region`. */
+const regionIn = (url: string) => ARN.exec(url)?.[2];
 
 export const kinesis = {
   kind: 'stream',
@@ -27,14 +32,18 @@ export const kinesis = {
     form,
     flags,
     scheme,
-    refuses: 'above its limit of 1 MiB',
+    refuses: 'above its size limit',
     canonical,
-    locate: (url, { kinesisEndpoint, sinkEndpoint, destProfile, region }) =>
-      locationAt(url, { endpoint: kinesisEndpoint ?? sinkEndpoint, profile: destProfile, region }),
+    locate: (url, settings) =>
+      locationAt(url, {
+        ...destCredentials(settings),
+        endpoint: settings.kinesisEndpoint ?? settings.sinkEndpoint,
+        region: regionIn(url) ?? settings.region,
+      }),
   },
   asTarget: {
     form,
-    parse: (text, access) => (scheme.test(text) ? awsTarget(canonical(text), access) : undefined),
+    parse: (text, access) => (scheme.test(text) ? awsTarget(canonical(text), access, regionIn(text)) : undefined),
     remarksOn: (_, use) => [
       ...remarksOnSending(use, { most: 500 }),
       ...(use.hasProperties

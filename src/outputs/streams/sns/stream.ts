@@ -7,8 +7,8 @@ import type { Stream, StreamOptions, StreamSpec } from '../stream.js';
 
 export async function snsStream(spec: StreamSpec, options: StreamOptions): Promise<Stream> {
   const { url } = spec;
-  const settings = await awsSettings(SNSClient, spec, () => false);
-  const client = new SNSClient({ ...settings, requestHandler: requestHandler(options) });
+  const settings = await awsSettings('sns', spec, requestHandler(options));
+  const client = new SNSClient(settings);
   const call = { abortSignal: options.signal };
   const lookUp = async () => {
     for await (const { Topics = [] } of paginateListTopics({ client }, {}, call)) {

@@ -6,10 +6,9 @@ import type { Stream, StreamOptions, StreamSpec } from '../stream.js';
 
 export async function sqsStream(spec: StreamSpec, options: StreamOptions): Promise<Stream> {
   const { url } = spec;
-  const settings = await awsSettings(SQSClient, spec, () => false);
+  const settings = await awsSettings('sqs', spec, requestHandler(options));
   const client = new SQSClient({
     ...settings,
-    requestHandler: requestHandler(options),
     useQueueUrlAsEndpoint: !spec.endpoint,
   });
   const call = { abortSignal: options.signal };

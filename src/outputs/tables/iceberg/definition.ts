@@ -1,3 +1,4 @@
+import { destCredentials } from '../../../model/dest-access.js';
 import { UsageError } from '../../../model/errors.js';
 import { flag, type SettingsOf } from '../../../model/flag.js';
 import type { Location } from '../../../model/location.js';
@@ -23,9 +24,9 @@ export const iceberg = {
     ...address,
     flags,
     locate(url, settings) {
-      const { glueEndpoint, sinkEndpoint, destProfile: profile, region } = settings;
+      const endpoint = settings.glueEndpoint ?? settings.sinkEndpoint;
       const name = settingOf(url, 'glue');
-      const glue = name && locationAt(`glue://${name}`, { endpoint: glueEndpoint ?? sinkEndpoint, profile, region });
+      const glue = name && locationAt(`glue://${name}`, { endpoint, ...destCredentials(settings) });
       return { ...address.locate(url, settings), ...(glue && { options: { glue } }) };
     },
   },

@@ -118,8 +118,8 @@ export class GlueEntry {
 
   private async withClient<T>(work: (client: GlueClient) => Promise<T>): Promise<T> {
     const { signal } = this;
-    const settings = await awsSettings(GlueClient, this.location, () => false);
-    const client = new GlueClient({ ...settings, requestHandler: requestHandler({ signal }) });
+    const settings = await awsSettings('glue', this.location, requestHandler({ signal }));
+    const client = new GlueClient(settings);
     try {
       return await retry(() => work(client), { signal, isRetryable: mayPass });
     } catch (error) {
