@@ -8,6 +8,7 @@ const [workflowsPath, output] = process.argv.slice(2);
 const { code } = await bundleWorkflowCode({
   workflowsPath,
   payloadConverterPath: join(dirname(workflowsPath), 'payloads.js'),
+  workflowInterceptorModules: [join(dirname(workflowsPath), 'owner-only.js')],
   logger: new DefaultLogger('WARN'),
   webpackConfigHook: (config) => ({
     ...config,

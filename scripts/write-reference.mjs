@@ -76,7 +76,7 @@ function schemaOf({ kind, choices, least = 0, help, negated }) {
 }
 
 export function configSchema() {
-  const settings = Object.entries(FLAGS).filter(([name]) => name !== 'config');
+  const settings = Object.entries(FLAGS).filter(([name]) => !['config', 'dataConverter'].includes(name));
   const properties = Object.fromEntries(
     settings.flatMap(([name, flag]) => [kebab(name), name].map((key) => [key, schemaOf(flag)])),
   );

@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Stage } from '../ledger/context.js';
 import { messageOf } from '../model/errors.js';
+import { isUnsigned, NOT_THE_OWNERS } from '../model/owner.js';
 import { MINUTE } from '../model/time.js';
 import { ProgressSignals } from './progress.js';
 import type { StepInput, StepName, StepOutput } from './steps.js';
@@ -83,6 +84,7 @@ export function createActivities({ runner, log }: ActivityDependencies): Activit
   const activity =
     <Name extends StepName>(name: Name) =>
     async (input: StepInput<Name>): Promise<StepOutput<Name>> => {
+      if (!input || isUnsigned(input)) throw ApplicationFailure.nonRetryable(NOT_THE_OWNERS, 'UsageError');
       const context = Context.current();
       const { attempt } = context.info;
       let stage: Stage = { stage: 'start' };

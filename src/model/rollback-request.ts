@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { UsageError } from './errors.js';
 import { isBronze, moduleSchema } from './module.js';
+import { isUnsigned } from './owner.js';
 import { dayOf, parseMoment, parseWindow } from './time.js';
 
 /** The payload of the `rollback` signal. Its fields are the command's flags. */
@@ -47,7 +48,29 @@ export interface RollbackOutcome {
   error?: string;
 }
 
-export function parseRollback(payload: unknown): { request: RollbackRequest; selector: Selector } {
+export interface ParsedRollback {
+  request: RollbackRequest;
+  selector: Selector;
+  /** Any user of the machine may have sent it, so it must end in the same rows. */
+  isUnsigned?: true;
+}
+
+export const refusalOfUnsigned = (cause: string) =>
+  new UsageError(
+    `Any user of this machine can signal the embedded server, so it takes only a plain rollback that way, and ${cause}. ` +
+      'Run "salvage rollback" as the user who started it.',
+  );
+
+export function parseRollback(payload: unknown): ParsedRollback {
+  if (isUnsigned(payload)) {
+    const parsed = parseRollback(payload.unsigned);
+    const { rerun, force, files, modules, newReading } = parsed.request;
+    const beyond = Object.entries({ rerun: rerun === false, force, files, modules, newReading }).find(
+      ([, isSet]) => isSet,
+    );
+    if (beyond) throw refusalOfUnsigned(`this one sets "${beyond[0]}"`);
+    return { ...parsed, isUnsigned: true };
+  }
   const parsed = rollbackRequestSchema.safeParse(payload);
   if (!parsed.success) {
     const faults = parsed.error.issues.map(({ path, message }) => [...path, message].join(': ')).join('; ');

@@ -9,10 +9,14 @@ export interface Pace {
   packsAtOnce: number;
   /** How long a dead worker's activity waits to be given to another. */
   heartbeatSeconds: number;
+  /** The server has no login, so signals need a ticket: see owner.ts. Absent in the histories of the first release. */
+  ownerOnly?: true;
 }
 
 export const EMBEDDED_PACE: Pace = { daysAtOnce: 6, packsAtOnce: 16, heartbeatSeconds: 8 };
 export const CLUSTER_PACE: Pace = { daysAtOnce: 16, packsAtOnce: 64, heartbeatSeconds: 20 };
+/** Temporal Cloud bills each heartbeat. */
+export const CLOUD_PACE: Pace = { ...CLUSTER_PACE, heartbeatSeconds: 60 };
 
 export interface RecoveryInput {
   runId: string;

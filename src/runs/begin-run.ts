@@ -22,7 +22,7 @@ import { type Job, listsSource, withMarginAfter } from '../model/job.js';
 import type { DayTask } from '../model/plan.js';
 import { type RunKind, runTimeOf } from '../model/run.js';
 import { DAY, MINUTE, startOf } from '../model/time.js';
-import { followsModule } from '../outputs/registry.js';
+import { followsModule, isStream } from '../outputs/registry.js';
 import { checkJob, checkReadable, checkSurveyedDays } from './check-job.js';
 import { byReferenceIfLarge } from './job-reference.js';
 
@@ -43,6 +43,8 @@ export interface Begun {
   derives?: boolean;
   /** The URLs of the sinks to deliver to after the days. */
   sinks?: string[];
+  /** One of them is a stream, which cannot take an event back. */
+  hasStreams?: true;
   /** Those to deliver to after the modules. */
   moduleSinks?: string[];
 }
@@ -90,6 +92,7 @@ export async function beginRun(context: Context, { runId, ...asked }: RunStart):
     days,
     derives,
     sinks,
+    ...(sinks.some(isStream) && { hasStreams: true }),
     ...(moduleSinks.length > 0 && { moduleSinks }),
     ...(handed !== asked.job && { job: handed }),
   };

@@ -2,8 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { ClientConfigProfile } from '@temporalio/envconfig';
-import type { TLSConfig } from '@temporalio/worker';
+import type { ProxyConfig, TLSConfig } from '@temporalio/worker';
 import { messageOf, UsageError } from '../model/errors.js';
+import { loginOf, portOf, proxyFor, type Target } from '../network/proxy.js';
 
 export interface ClusterFlags {
   address?: string | undefined;
@@ -14,6 +15,7 @@ export interface ClusterFlags {
   tlsKey?: string | undefined;
   tlsCa?: string | undefined;
   temporalProfile?: string | undefined;
+  dataConverter?: string | undefined;
 }
 
 /** Fit for `NativeConnection.connect` and `Connection.connect`. It holds secrets: never log it. */
@@ -23,6 +25,7 @@ export interface ClusterSettings {
   tls: TLSConfig | boolean;
   apiKey?: string;
   metadata?: Record<string, string>;
+  proxy?: ProxyConfig;
 }
 
 /**
@@ -42,14 +45,34 @@ export async function clusterSettings(flags: ClusterFlags = {}): Promise<Cluster
   if (address === undefined) return refuseClusterFlags(flags);
 
   const { apiKey, grpcMeta } = profile;
+  const server = checkAddress(address.trim());
   return {
-    address: checkAddress(address.trim()),
+    address: server,
+    ...proxySettings(server),
     namespace: flags.namespace ?? profile.namespace ?? 'default',
     tls: await tlsSettings(flags, profile),
     ...(apiKey && { apiKey }),
     ...(grpcMeta && { metadata: grpcMeta }),
   };
 }
+
+/** gRPC goes by HTTPS_PROXY, with or without TLS. */
+export const asTarget = (address: string): Target => new URL(`https://${address}`);
+
+function proxySettings(address: string): Pick<ClusterSettings, 'proxy'> {
+  const { url, title } = proxyFor(asTarget(address)) ?? {};
+  if (!url) return {};
+  if (url.protocol === 'https:')
+    throw new UsageError(`Temporal cannot use TLS to ${title}. Name it with http://, or add ${address} to NO_PROXY.`);
+  const basicAuth = url.username || url.password ? loginOf(url) : undefined;
+  return { proxy: { type: 'http-connect', targetHost: `${url.hostname}:${portOf(url)}`, basicAuth } };
+}
+
+/** It bills heartbeats and queries. Over a private link, only the certificate's name shows it. */
+export const isTemporalCloud = ({ address, tls }: ClusterSettings) =>
+  [asTarget(address).hostname, typeof tls === 'object' ? tls.serverNameOverride : ''].some((host) =>
+    /\.(?:tmprl\.cloud|api\.temporal\.io)$/.test(host ?? ''),
+  );
 
 function defaultProfileFile(): string {
   const folders: Partial<Record<NodeJS.Platform, string>> = {
@@ -83,7 +106,15 @@ async function loadProfile(
 }
 
 /** Falling back to the embedded server would run the job in a place that the user did not mean. */
-function refuseClusterFlags({ namespace, tls, tlsCert, tlsKey, tlsCa, temporalProfile }: ClusterFlags): undefined {
+function refuseClusterFlags({
+  namespace,
+  tls,
+  tlsCert,
+  tlsKey,
+  tlsCa,
+  temporalProfile,
+  dataConverter,
+}: ClusterFlags): undefined {
   const given = Object.entries({
     '--namespace': namespace !== 'default' && namespace,
     '--tls': tls,
@@ -91,6 +122,7 @@ function refuseClusterFlags({ namespace, tls, tlsCert, tlsKey, tlsCa, temporalPr
     '--tls-key': tlsKey,
     '--tls-ca': tlsCa,
     '--temporal-profile': temporalProfile,
+    '--data-converter': dataConverter,
   }).find(([, value]) => value);
   if (given) throw new UsageError(`${given[0]} is for a cluster, but no server is named. Add --address HOST:PORT.`);
   return undefined;
@@ -99,7 +131,8 @@ function refuseClusterFlags({ namespace, tls, tlsCert, tlsKey, tlsCa, temporalPr
 function checkAddress(address: string): string {
   const match = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::(\d+))?$/i.exec(address);
   const port = Number(match?.[1] ?? 7233);
-  if (match && port > 0 && port < 65_536) return match[1] ? address : `${address}:${port}`;
+  if (match && URL.canParse(`https://${address}`) && port > 0 && port < 65_536)
+    return match[1] ? address : `${address}:${port}`;
   const shown = JSON.stringify(address.replace(/[^/]*@/, ''));
   throw new UsageError(
     `The Temporal address ${shown} is not HOST:PORT. Give one like localhost:7233; add --tls for TLS.`,

@@ -1,10 +1,12 @@
 import { fileURLToPath } from 'node:url';
+import type { DataConverter } from '@temporalio/common';
 import type { MetricsExporterConfig, NativeConnection, RuntimeOptions } from '@temporalio/worker';
 import { createActivities } from '../activities/index.js';
 import { messageOf, UsageError } from '../model/errors.js';
 import { packageFile } from '../model/package-file.js';
 import { convertQueueOf } from '../model/workflow-io.js';
-import type { ClusterSettings } from './connection.js';
+import { throughProxy } from '../network/proxy.js';
+import { asTarget, type ClusterSettings } from './connection.js';
 import { metricsExporter, record } from './metrics.js';
 import type { ThreadPool } from './pool.js';
 import { workerSdk } from './sdk.js';
@@ -46,8 +48,11 @@ export async function connect(
   try {
     return await workerSdk.NativeConnection.connect(server);
   } catch (cause) {
+    const [way, more] = server.proxy
+      ? [throughProxy(asTarget(server.address)), " Check the proxy's login, or add the host to NO_PROXY."]
+      : ['', ''];
     throw new UsageError(
-      `Cannot reach Temporal at ${server.address}: ${messageOf(cause)}. Check --address and the TLS flags.`,
+      `Cannot reach Temporal at ${server.address}${way}: ${messageOf(cause)}. Check --address and the TLS flags.${more}`,
       { cause, code: 'temporalUnreachable' },
     );
   }
@@ -59,6 +64,10 @@ export interface WorkerSettings {
   taskQueue: string;
   pool: ThreadPool;
   log(line: string): void;
+  /** Every client and worker of the task queue needs the same. */
+  dataConverter?: DataConverter;
+  /** The longest time between two heartbeats of a step, and so before it hears that it is cancelled. Default 2,000. */
+  heartbeatMs?: number;
 }
 
 export interface RunningWorker {
@@ -68,21 +77,41 @@ export interface RunningWorker {
   stop(): Promise<void>;
 }
 
+/** A payload or failure converter runs inside the workflows, so they are bundled again with it. */
+async function workflowsFor({ payloadConverterPath, failureConverterPath }: DataConverter = {}) {
+  if (!payloadConverterPath && !failureConverterPath) return { codePath: WORKFLOW_BUNDLE };
+  const own = (name: string) => fileURLToPath(packageFile(`dist/workflows/${name}.js`));
+  return workerSdk.bundleWorkflowCode({
+    workflowsPath: own('index'),
+    payloadConverterPath: payloadConverterPath ?? own('payloads'),
+    failureConverterPath,
+    logger: Runtime.instance().logger,
+  });
+}
+
 export async function startWorker({
   connection,
   namespace,
   taskQueue,
   pool,
   log,
+  dataConverter,
+  heartbeatMs = 2000,
 }: WorkerSettings): Promise<RunningWorker> {
   pool.record = record;
   const { convertObject, ...ledgerActivities } = createActivities({ runner: pool, log });
-  const common = { connection, namespace, maxHeartbeatThrottleInterval: 2000, shutdownGraceTime: 0 };
+  const common = {
+    connection,
+    namespace,
+    dataConverter,
+    maxHeartbeatThrottleInterval: heartbeatMs,
+    shutdownGraceTime: 0,
+  };
   const workers = await Promise.all([
     Worker.create({
       ...common,
       taskQueue,
-      workflowBundle: { codePath: WORKFLOW_BUNDLE },
+      workflowBundle: await workflowsFor(dataConverter),
       activities: ledgerActivities,
       maxConcurrentActivityTaskExecutions: LEDGER_SLOTS,
       maxConcurrentActivityTaskPolls: 2,

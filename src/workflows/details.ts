@@ -26,17 +26,14 @@ const DOING: Partial<Record<Progress['phase'], string>> = {
 export function progressLines(
   { phase, paused, days, planned, converted }: Progress,
   open: readonly OpenDay[],
-  trouble?: string,
+  trouble: string | undefined,
+  howToResume: string,
 ) {
   const unlisted = days.total - days.planned;
   const counts =
     `${grouped(converted.objects)} of ${plural(planned.objects, 'object')} converted` +
     `${unlisted > 0 ? `, with ${plural(unlisted, 'day')} not counted yet` : ''}; ${days.done} of ${plural(days.total, 'day')} done.`;
-  const head = [
-    paused && '**Paused.** Send the `resume` signal to go on.',
-    DOING[phase],
-    phase !== 'starting' && counts,
-  ];
+  const head = [paused && `**Paused.** ${howToResume}`, DOING[phase], phase !== 'starting' && counts];
   return [
     head.filter(Boolean).join(' '),
     ...(trouble === undefined ? [] : [`Retrying: ${asCode(trouble)}`]),

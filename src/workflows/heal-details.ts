@@ -6,6 +6,7 @@ import { destFlags } from '../model/dest-access.js';
 import { type HealInput, type HealProgress, type HealResult, healText } from '../model/heal.js';
 import { asCode } from '../model/printable.js';
 import { healLabels } from '../model/run-labels.js';
+import { howToResume } from './owner-only.js';
 
 const STAGES: [phases: HealProgress['phase'][], title: string][] = [
   [['recovering'], 'Recover the archive'],
@@ -15,15 +16,15 @@ const STAGES: [phases: HealProgress['phase'][], title: string][] = [
   [['reporting'], 'Record the result'],
 ];
 
-function progressLines({ job }: HealInput, { phase, paused, missing, waiting, runId }: HealProgress): string[] {
+function progressLines({ job, pace }: HealInput, { phase, paused, missing, waiting, runId }: HealProgress): string[] {
   const now = STAGES.findIndex(([phases]) => phases.includes(phase));
   const stages = STAGES.map(([phases, title], index) => {
     const found = phases.includes('comparing') && missing !== undefined ? `: ${plural(missing, 'event')} missing` : '';
     return `${index + 1}. ${index === now ? `**${title}${found}** (now)` : `${title}${found}${index < now ? ' (done)' : ''}`}`;
   });
-  const approve = `Send the \`approve\` signal, or run ${asCode(`salvage approve ${destFlags(job.dest)} --run ${runId}`)}.`;
+  const approve = `${pace.ownerOnly ? 'Run' : 'Send the `approve` signal, or run'} ${asCode(`salvage approve ${destFlags(job.dest)} --run ${runId}`)}.`;
   return [
-    ...(paused ? ['**Paused.** Send the `resume` signal to go on.'] : []),
+    ...(paused ? [`**Paused.** ${howToResume(pace)}`] : []),
     ...(waiting === undefined
       ? []
       : [`**Waiting for an approval to send ${plural(missing ?? 0, 'event')}.** ${approve}`, asCode(waiting)]),

@@ -33,6 +33,7 @@ import { healLabels, startLabelsOf } from '../model/run-labels.js';
 import { type RecoveryResult, RUN_INCOMPLETE } from '../model/workflow-io.js';
 import { healDetails } from './heal-details.js';
 import { pauseSignal, resumeSignal } from './messages.js';
+import { markAsSending } from './owner-only.js';
 import { recoveryWorkflow } from './recovery.js';
 import { replayWorkflow } from './replay.js';
 import { applicationFailureIn, asOwnFailure, causeOf, historyIsLong, steps } from './steps.js';
@@ -48,6 +49,7 @@ const longer = (ms: number) => Math.min(LOOK_AGAIN_MS.longest, Math.round(1.5 * 
 
 /** The whole incident: recover, ask the consumer, send it what it lacks, ask again, and record the result. */
 export async function healWorkflow(input: HealInput): Promise<HealResult> {
+  markAsSending();
   return new Heal(input).run();
 }
 

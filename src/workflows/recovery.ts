@@ -30,6 +30,7 @@ import {
   rollbackSignal,
   stepProgressSignal,
 } from './messages.js';
+import { howToResume, markAsSending } from './owner-only.js';
 import { asOwnFailure, historyIsLong, hostAt } from './steps.js';
 
 /** What the workflow hands to itself when it continues as new. */
@@ -66,6 +67,7 @@ class Recovery {
     this.rollbacks = new Rollbacks(this.host, input.outcomes, input.dropped, input.previewed ?? false);
     this.job = input.begun?.job ?? input.job;
     this.paused = input.paused ?? false;
+    if (input.begun?.hasStreams) markAsSending();
     setHandler(progressQuery, () => this.progress());
     setHandler(rollbackSignal, (payload) => void this.pending.push(payload ?? null), {
       description:
@@ -90,6 +92,7 @@ class Recovery {
       input.begun ??
       (await CancellationScope.nonCancellable(() => begin(host, { runId, kind, job, workflowId, taskQueue })));
     this.job = begun.job ?? job;
+    if (begun.hasStreams) markAsSending();
     const run = new Run(host, input, begun, rollbacks, {
       isPaused: () => this.paused,
       isRollbackWaiting: () => this.pending.length > 0,
@@ -227,7 +230,9 @@ class Recovery {
 
   private details(): string {
     const progress = this.progress();
-    const state = this.result ? [this.result] : progressLines(progress, this.days?.open() ?? [], this.trouble);
+    const state = this.result
+      ? [this.result]
+      : progressLines(progress, this.days?.open() ?? [], this.trouble, howToResume(this.input.pace));
     return [
       ...state,
       ...progress.notices.map(asCode),

@@ -15,6 +15,7 @@ import { asCode } from '../model/printable.js';
 import type { ReplayCounts, ReplayEnding, ReplayInput, ReplayProgress } from '../model/replay.js';
 import { RUN_INCOMPLETE } from '../model/workflow-io.js';
 import { pauseSignal, resumeSignal } from './messages.js';
+import { howToResume, markAsSending } from './owner-only.js';
 import { historyIsLong, steps } from './steps.js';
 
 const replayProgressQuery = defineQuery<ReplayProgress>('progress');
@@ -22,6 +23,7 @@ const replayProgressQuery = defineQuery<ReplayProgress>('progress');
 /** Sends a frozen selection, a few seconds at a time. A replay that stops stays open in the destination. */
 export async function replayWorkflow(input: ReplayInput): Promise<ReplayCounts & { status: ReplayEnding | 'stopped' }> {
   const { replay, pace, carried } = input;
+  markAsSending();
   const progress: ReplayProgress = carried ?? { selected: 0, sent: 0, refused: 0, paused: false };
   /** By a signal. An order to pause in the destination is heard by the steps. */
   let [isPaused, isResumed] = [progress.paused, false];
@@ -29,7 +31,7 @@ export async function replayWorkflow(input: ReplayInput): Promise<ReplayCounts &
     const { selected, sent, refused, paused, waiting } = Object.assign(progress, change);
     const counts = `Sent ${grouped(sent)} of ${plural(selected, 'event')}; ${grouped(refused)} refused.`;
     setCurrentDetails(
-      `${paused ? '**Paused.** ' : ''}${counts}${waiting ? ` Waiting: ${asCode(waiting)}` : ''}\n\nFrom ${asCode(replay.dest.url)}`,
+      `${paused ? `**Paused.** ${howToResume(pace)} ` : ''}${counts}${waiting ? ` Waiting: ${asCode(waiting)}` : ''}\n\nFrom ${asCode(replay.dest.url)}`,
     );
   };
   const setPaused = (paused: boolean) => {

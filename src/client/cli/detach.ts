@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { closeSync, mkdirSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -12,7 +12,7 @@ import { EXIT, newRunId } from '../../model/run.js';
 import { withoutSas } from '../../stores/azure/sas.js';
 import { openStore } from '../../stores/open.js';
 import { clusterSettings } from '../../worker/connection.js';
-import { salvageHome } from '../../worker/embedded/index.js';
+import { privateFolder } from '../../worker/embedded/private-home.js';
 import { startOnCluster } from '../app/recover.js';
 import type { Settings } from '../config/flags.js';
 import { note } from './output.js';
@@ -47,10 +47,8 @@ export function tellParent(runId: string): void {
 
 /** The embedded server has no separate workers, so the same command is started again in a background process. */
 async function runInBackground(job: Job): Promise<DetachedRun> {
-  const folder = join(salvageHome(), 'logs');
-  mkdirSync(folder, { recursive: true });
-  const log = join(folder, `${newRunId()}.log`);
-  const file = openSync(log, 'a');
+  const log = join(privateFolder('logs'), `${newRunId()}.log`);
+  const file = openSync(log, 'a', 0o600);
   const child = spawn(
     process.execPath,
     [fileURLToPath(packageFile('dist/client/main.js')), ...process.argv.slice(2).map(withoutSas)],

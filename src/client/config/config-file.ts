@@ -20,6 +20,9 @@ export function readConfig(path: string): Settings {
   const placeOf = (name: string) => `${path}: "${kebab(name)}"`;
   for (const [key, value] of Object.entries(parseFile(path))) {
     if (key === '$schema') continue;
+    // A salvage.yaml in the working folder is read unasked, and another user may have put it there.
+    if (folded(key) === folded('dataConverter'))
+      throw new UsageError(`${path}: "${key}" would run code. Give it as a flag, or in SALVAGE_DATA_CONVERTER.`);
     const [fileKey, reader] = Object.entries(FILE_KEYS).find(([name]) => folded(name) === folded(key)) ?? [];
     if (fileKey && reader) {
       if (fileKey in given) throw new UsageError(`${placeOf(fileKey)} is set twice. Remove one.`);

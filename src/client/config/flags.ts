@@ -108,7 +108,7 @@ const OWN_FLAGS = {
   tlsKey: path('client key, PEM'),
   tlsCa: path("the server's certificate authority, PEM"),
   metricsAddress: text('host:port', "serve the worker's Prometheus metrics; a bare port is on loopback"),
-  dataConverter: path('a module that exports a Temporal data converter, such as one that encrypts payloads'),
+  dataConverter: path('a module that exports its data converter (default: $SALVAGE_DATA_CONVERTER)'),
   temporalProfile: text('name', "profile in Temporal's own config file"),
 
   primordialDate: moment('date', 'where the first sync starts (default: 60 days back)'),

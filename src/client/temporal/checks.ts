@@ -1,9 +1,13 @@
 import { execFile } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import type { NativeConnection } from '@temporalio/worker';
 import type { Checklist } from '../../audit/doctor/checklist.js';
 import { messageOf, UsageError } from '../../model/errors.js';
 import { convertQueueOf } from '../../model/workflow-io.js';
-import { type ClusterSettings, clusterSettings } from '../../worker/connection.js';
+import { throughProxy } from '../../network/proxy.js';
+import { asTarget, type ClusterSettings, clusterSettings } from '../../worker/connection.js';
+import { dataConverterOf } from '../../worker/data-converter.js';
 import { findCached, findProgram } from '../../worker/embedded/conda.js';
 import { temporalProgram } from '../../worker/embedded/program.js';
 import type { Settings } from '../config/flags.js';
@@ -16,6 +20,7 @@ export async function diagnoseTemporal(list: Checklist, settings: Settings): Pro
   let cluster: ClusterSettings | undefined;
   await list.run('temporal settings', [], async () => {
     cluster = await clusterSettings(settings);
+    if (cluster) await dataConverterOf(settings);
     return cluster ? `The cluster at ${cluster.address}.` : 'The embedded server.';
   });
   if (cluster) await checkCluster(list, cluster, settings.taskQueue ?? DEFAULT_TASK_QUEUE);
@@ -39,19 +44,22 @@ async function checkProgram(): Promise<string> {
   return `${path}: ${stdout.trim()}`;
 }
 
-async function checkCluster(list: Checklist, { namespace, ...server }: ClusterSettings, queue: string): Promise<void> {
-  const { Connection } = (await import('../../worker/sdk.js')).clientSdk;
-  const connection = Connection.lazy({ ...server, connectTimeout: TIMEOUT_MS });
-  const service = connection.workflowService;
-  const ask = <T>(request: () => Promise<T>) => connection.withDeadline(Date.now() + TIMEOUT_MS, request);
+async function checkCluster(list: Checklist, cluster: ClusterSettings, queue: string): Promise<void> {
+  const { address, namespace } = cluster;
+  const { connect } = await import('../../worker/worker.js');
+  let connection: NativeConnection | undefined;
+  const ask = <T>(request: (service: NativeConnection['workflowService']) => Promise<T>) => {
+    const open = connection as NativeConnection;
+    return open.withDeadline(Date.now() + TIMEOUT_MS, () => request(open.workflowService));
+  };
   await list.run('temporal cluster', [], async () => {
-    await connection
-      .ensureConnected()
-      .catch(failWith(`Cannot reach ${server.address}`, 'Check --address, the TLS flags and the API key.'));
-    return 'Reached.';
+    connection = await Promise.race([connect(cluster), sleep(TIMEOUT_MS, undefined, { ref: false })]);
+    const way = throughProxy(asTarget(address));
+    if (connection) return `Reached${way}.`;
+    throw new UsageError(`Cannot reach ${address}${way} in ${TIMEOUT_MS / 1000} s. Check --address and the TLS flags.`);
   });
   await list.run('temporal namespace', ['temporal cluster'], async () => {
-    await ask(() => service.describeNamespace({ namespace })).catch(
+    await ask((service) => service.describeNamespace({ namespace })).catch(
       failWith(
         `Cannot use the namespace ${namespace}`,
         'Check --namespace, or run "temporal operator namespace create".',
@@ -64,11 +72,13 @@ async function checkCluster(list: Checklist, { namespace, ...server }: ClusterSe
       [queue, QUEUE_TYPES.workflow],
       [convertQueueOf(queue), QUEUE_TYPES.activity],
     ] as const) {
-      const { pollers } = await ask(() => service.describeTaskQueue({ namespace, taskQueue: { name }, taskQueueType }));
+      const { pollers } = await ask((service) =>
+        service.describeTaskQueue({ namespace, taskQueue: { name }, taskQueueType }),
+      );
       if (pollers.length > 0) continue;
       throw new UsageError(`No worker polls ${name}. Start "salvage worker" for this cluster and task queue.`);
     }
     return `${queue} and ${convertQueueOf(queue)} were polled lately.`;
   });
-  await connection.close();
+  await connection?.close();
 }

@@ -3,10 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
 import { UsageError } from '../../model/errors.js';
 import { retry } from '../../model/retry.js';
-import { CLUSTER_PACE, EMBEDDED_PACE, type Pace } from '../../model/workflow-io.js';
+import { CLOUD_PACE, CLUSTER_PACE, EMBEDDED_PACE, type Pace } from '../../model/workflow-io.js';
 import { hasUrlSas, URL_SAS_NOTICE } from '../../stores/azure/sas.js';
-import { clusterSettings } from '../../worker/connection.js';
+import { clusterSettings, isTemporalCloud } from '../../worker/connection.js';
+import { dataConverterOf } from '../../worker/data-converter.js';
 import { acquireServer, liveTags } from '../../worker/embedded/index.js';
+import { signingCodec, ticketing } from '../../worker/embedded/signatures.js';
+import { trustedPayloads } from '../../worker/embedded/unsigned.js';
 import type { ThreadPool } from '../../worker/pool.js';
 import type { WarmUp } from '../../worker/thread.js';
 import type { Settings } from '../config/flags.js';
@@ -17,6 +20,12 @@ const MOST_DEFAULT_THREADS = 8;
 const HEAD_START_MS = 40;
 /** The embedded server can die just after its start, as when another took its Web UI's port. Its lease restarts it. */
 const RESTART_MS = 30_000;
+/** How often a step's heartbeat is sent and a run's progress is asked for. Temporal Cloud bills both. */
+const TEMPO = {
+  embedded: { pace: { ...EMBEDDED_PACE, ownerOnly: true }, queryMs: 1000 },
+  cluster: { pace: CLUSTER_PACE, queryMs: 1000 },
+  cloud: { pace: CLOUD_PACE, queryMs: 15_000, heartbeatMs: 30_000 },
+} as const;
 export const DEFAULT_TASK_QUEUE = 'salvage';
 
 /** A connection to Temporal: to a cluster, or to the embedded server with a worker in this process. */
@@ -27,6 +36,8 @@ export interface Session {
   uiUrl?: string;
   taskQueue: string;
   pace: Pace;
+  /** Between two questions for a workflow's progress. */
+  queryMs: number;
   /** Rejects if this process's worker dies. */
   broken: Promise<never>;
 }
@@ -61,6 +72,9 @@ export async function withSession<T>(
   const { queue, work, log } = options;
   const cluster = await clusterSettings(settings);
   const works = work === 'always' || (work === 'embedded' && !cluster);
+  const tempo: Pick<Session, 'pace' | 'queryMs'> & { heartbeatMs?: number } =
+    TEMPO[cluster ? (isTemporalCloud(cluster) ? 'cloud' : 'cluster') : 'embedded'];
+  let dataConverter = cluster && (await dataConverterOf(settings));
   if (cluster && hasUrlSas()) log(URL_SAS_NOTICE);
   const cleanUps: (() => Promise<unknown>)[] = [];
   try {
@@ -85,10 +99,29 @@ export async function withSession<T>(
     });
     cleanUps.push(() => connection.close());
     const taskQueue = cluster ? (settings.taskQueue ?? DEFAULT_TASK_QUEUE) : queue;
-    const client = new Client({ connection, namespace });
+    if (server) {
+      const trusted = await trustedPayloads(server.folder, new Client({ connection }), log);
+      dataConverter = { payloadCodecs: [signingCodec(server.signingKey, taskQueue, trusted)] };
+    }
+    const client = new Client({
+      connection,
+      namespace,
+      dataConverter,
+      interceptors: { workflow: server ? [ticketing] : [] },
+    });
     if (cluster) await warming;
     if (pool) await options.beforeWork?.(client);
-    const worker = pool && (await startWorker({ connection, namespace, taskQueue, pool, log }));
+    const worker =
+      pool &&
+      (await startWorker({
+        connection,
+        namespace,
+        taskQueue,
+        pool,
+        log,
+        dataConverter,
+        heartbeatMs: tempo.heartbeatMs,
+      }));
     cleanUps.push(async () => worker?.stop());
     const broken = new Promise<never>((_, reject) => worker?.ended.catch(reject));
     broken.catch(() => {});
@@ -98,7 +131,8 @@ export async function withSession<T>(
       address: target.address,
       uiUrl: server?.uiUrl,
       taskQueue,
-      pace: cluster ? CLUSTER_PACE : EMBEDDED_PACE,
+      pace: tempo.pace,
+      queryMs: tempo.queryMs,
       broken,
     });
   } finally {

@@ -2,12 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowHandle } from '@temporalio/client';
 import type { UsageCode } from '../../model/errors.js';
 import { messageOf, UsageError } from '../../model/errors.js';
+import { isUnsigned } from '../../model/owner.js';
 import type { Progress, RunKind } from '../../model/run.js';
 import { type RecoveryResult, RUN_INCOMPLETE } from '../../model/workflow-io.js';
 import type { Observer } from './observer.js';
 import type { Session } from './session.js';
 
-const PROGRESS_EVERY_MS = 1000;
+const RETRY_MS = 1000;
 const QUERY_TIMEOUT_MS = 5000;
 
 /** The run was cancelled or terminated. */
@@ -31,7 +32,10 @@ export async function openWorkflow({ client }: Session, workflowId: string) {
 
 /** Undefined where no worker answers in time. */
 export function queryProgress<Shown = Progress>(handle: WorkflowHandle): Promise<Shown | undefined> {
-  const asking = handle.query<Shown>('progress').catch(() => undefined);
+  const asking = handle.query<Shown>('progress').then(
+    (shown) => (isUnsigned(shown) ? undefined : shown),
+    () => undefined,
+  );
   return Promise.race([asking, sleep(QUERY_TIMEOUT_MS, undefined, { ref: false })]);
 }
 
@@ -50,7 +54,7 @@ export async function follow<Result = RecoveryResult, Shown = Progress>(
 ): Promise<Result> {
   const over = new AbortController();
   const watch = async () => {
-    while (observer.progress && (await sleep(PROGRESS_EVERY_MS, true, { signal: over.signal }).catch(() => false))) {
+    while (observer.progress && (await sleep(session.queryMs, true, { signal: over.signal }).catch(() => false))) {
       const progress = await queryProgress<Shown>(handle);
       if (!over.signal.aborted) observer.progress(progress);
     }
@@ -65,13 +69,18 @@ export async function follow<Result = RecoveryResult, Shown = Progress>(
         if (isNamed(error, 'WorkflowFailedError')) throw explain(error);
         if (isUnknownWorkflow(error) || over.signal.aborted) throw error;
         observer.log(`Temporal does not answer; trying again: ${messageOf(error)}`);
-        await sleep(PROGRESS_EVERY_MS);
+        await sleep(RETRY_MS);
       }
     }
   };
   void watch();
   try {
-    return await Promise.race([result(), session.broken, aborted(observer.signal)]);
+    const ended = await Promise.race([result(), session.broken, aborted(observer.signal)]);
+    if (isUnsigned(ended))
+      throw new Error(
+        `The result of ${handle.workflowId} comes from another user's process. Run the same command again.`,
+      );
+    return ended;
   } finally {
     over.abort();
   }

@@ -5,14 +5,15 @@ import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { objectRef, objectsInFiles, type Partition, wasTaken } from '../../ledger/partition.js';
+import { sinkUrls } from '../../ledger/sinks.js';
 import { type PartitionIndex, partitionKey, runIn, type State } from '../../ledger/state.js';
 import { groupBy, prefetch, someOf, sortedSet } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
 import { UsageError } from '../../model/errors.js';
 import type { Fence } from '../../model/plan.js';
-import type { RollbackRequest, Selector } from '../../model/rollback-request.js';
-import { moduleNamed } from '../../model/rollback-request.js';
+import { moduleNamed, type ParsedRollback, refusalOfUnsigned, type Selector } from '../../model/rollback-request.js';
 import { addDays, dayOf, overlaps, startOf, UNDATED } from '../../model/time.js';
+import { isStream } from '../../outputs/registry.js';
 
 /** A rollback holds this much of every object at once, so it leaves out the counts, hashes and settings. */
 function outlineOf({ id, source, key, etag, state, date, written, committedAt, firstTime, lastTime }: ObjectRecord) {
@@ -59,8 +60,11 @@ export async function selectObjects(
   context: Pick<Context, 'open' | 'signal'>,
   ledger: Ledger,
   state: State,
-  { selector, request }: { selector: Selector; request: RollbackRequest },
+  { selector, request, isUnsigned }: ParsedRollback,
 ): Promise<Selected[]> {
+  const mustEndTheSame = isUnsigned && !request.dryRun;
+  if (mustEndTheSame && sinkUrls(state).some(isStream))
+    throw refusalOfUnsigned('its run could send events to a stream');
   if (moduleNamed(request)) return [];
   const selected = new Map<string, Map<string, Selected>>();
   /** Adds the objects that match, a partition at a time, and returns those that are new to the selection. */
@@ -123,6 +127,8 @@ export async function selectObjects(
   while (holders.length > 0) holders = (await addDependants(holders)).filter(isGone);
   const all = [...selected.values()].flatMap((ofPartition) => [...ofPartition.values()]);
   if (!request.force) refuseGone(all);
+  if (mustEndTheSame && all.some(({ changed }) => changed))
+    throw refusalOfUnsigned('the source has changed some of these objects, so other rows would come back');
   return all;
 }
 

@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { PROXY_VARIABLE } from '../../network/proxy.js';
 import { LOOPBACK } from './ports.js';
 
 export const DATABASE = 'temporal.db';
@@ -36,9 +37,11 @@ export function serverArguments({ port, uiPort, httpPort }: Ports): string[] {
   ];
 }
 
-/** The server needs no credentials, and Temporal's own variables would reconfigure it. */
+/** The server needs no credentials and no proxy, and Temporal's own variables would reconfigure it. */
 export function serverEnvironment(): NodeJS.ProcessEnv {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(TEMPORAL|AWS|AZURE)_/.test(name));
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(TEMPORAL|AWS|AZURE)_/.test(name) && !PROXY_VARIABLE.test(name),
+  );
   // GOMAXPROCS is kept low because Go's idle threads spin, on cores that the conversions need.
   return {
     GOMAXPROCS: String(Math.ceil(availableParallelism() / 4)),

@@ -8,6 +8,7 @@ import { salvageHome } from './folders.js';
 import { launch } from './launch.js';
 import { recordUse, stopOrphans } from './orphans.js';
 import { LOOPBACK, responds } from './ports.js';
+import { privateFolder, signingKeyIn } from './private-home.js';
 import { endProcess, isAlive } from './processes.js';
 import { readRecord, type ServerRecord } from './record.js';
 
@@ -16,6 +17,9 @@ export { salvageHome };
 export interface EmbeddedServer {
   address: string;
   uiUrl: string;
+  folder: string;
+  /** It changes if the home is deleted. */
+  signingKey(): Buffer;
   /** Gives up the lease. Releasing the last lease stops the server and waits for it to exit. Safe to call twice. */
   release(): Promise<void>;
 }
@@ -32,7 +36,8 @@ const RESPONSE_TIMEOUT_MS = 3000;
 /** Open polls can hold a graceful stop up for seconds, and the database is safe against a kill. */
 const STOP_GRACE_MS = 200;
 
-const serverFolder = () => join(salvageHome(), 'server');
+const SERVER = 'server';
+const serverFolder = () => join(salvageHome(), SERVER);
 
 /**
  * Takes a lease on the Temporal server of this SALVAGE_HOME. It starts the server unless one is running, and restarts
@@ -46,6 +51,8 @@ export async function acquireServer(options: AcquireOptions): Promise<EmbeddedSe
   return {
     address: `${LOOPBACK}:${server.port}`,
     uiUrl: `http://${LOOPBACK}:${server.uiPort}`,
+    folder: serverFolder(),
+    signingKey: () => lease.signingKey,
     release: () => (released ??= lease.release()),
   };
 }
@@ -71,6 +78,7 @@ function explainUnusableHome(cause: NodeJS.ErrnoException): never {
 }
 
 class Lease {
+  signingKey: Buffer = Buffer.alloc(0);
   private claim: string | undefined;
   private useClaim: string | undefined;
   private watching: Promise<void> | undefined;
@@ -84,8 +92,10 @@ class Lease {
   /**
    * Makes sure that a server runs and that this lease's file exists. `lost` is the server that this process last used.
    */
-  take(lost?: ServerRecord): Promise<ServerRecord> {
+  async take(lost?: ServerRecord): Promise<ServerRecord> {
+    privateFolder(SERVER);
     return withLock(join(this.folder, 'lock'), async () => {
+      this.signingKey = signingKeyIn(this.folder);
       const server = await this.findOrLaunch(lost);
       if (!this.claim || !existsSync(this.claim)) this.claim = addClaim(join(this.folder, 'leases'), this.options.tag);
       if (this.useClaim) dropClaim(this.useClaim);

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { closeSync, existsSync, openSync, readFileSync, renameSync } from 'node:fs';
+import { chmodSync, closeSync, existsSync, openSync, readFileSync, renameSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -38,7 +38,10 @@ export async function launch(
     };
     const hadDatabase = existsSync(join(folder, DATABASE));
     const outcome = await spawnServer(loader ? [loader, program] : [program], folder, ports);
-    if ('id' in outcome) return outcome;
+    if ('id' in outcome) {
+      for (const file of databaseFiles(folder)) chmodSync(file, 0o600);
+      return outcome;
+    }
     const isTransient = outcome.killed || PORT_TAKEN.test(outcome.output);
     if (hadDatabase && DATABASE_DAMAGED.test(outcome.output)) {
       const kept = setDatabaseAside(folder);
@@ -63,7 +66,7 @@ async function spawnServer(
 ): Promise<ServerRecord | { output: string; killed: boolean }> {
   const logPath = join(folder, 'server.log');
   if (existsSync(logPath)) renameSync(logPath, join(folder, 'server.previous.log'));
-  const logFile = openSync(logPath, 'a');
+  const logFile = openSync(logPath, 'a', 0o600);
   // Its own process group keeps Ctrl-C away from it, so workers can still report as they stop.
   const child = spawn(program, [...leading, ...serverArguments(ports)], {
     cwd: folder,
@@ -104,13 +107,13 @@ async function spawnServer(
   return { output: readFileSync(logPath, 'utf8') + failure, killed };
 }
 
+const databaseFiles = (folder: string) =>
+  ['-wal', '-shm', '-journal', ''].map((suffix) => join(folder, DATABASE + suffix)).filter((path) => existsSync(path));
+
 function setDatabaseAside(folder: string): string {
   const kept = join(folder, `damaged-${Date.now()}.db`);
   // The main file is moved last, so that a new database is never opened with the old one's journal.
-  for (const suffix of ['-wal', '-shm', '-journal', '']) {
-    const path = join(folder, DATABASE + suffix);
-    if (existsSync(path)) renameSync(path, kept + suffix);
-  }
+  for (const path of databaseFiles(folder)) renameSync(path, kept + path.slice(join(folder, DATABASE).length));
   return kept;
 }
 

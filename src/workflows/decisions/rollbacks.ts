@@ -1,6 +1,7 @@
 import type { Activities } from '../../activities/index.js';
 import { sortedSet } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
+import { isUnsigned } from '../../model/owner.js';
 import type { Fence } from '../../model/plan.js';
 import type { RollbackOutcome } from '../../model/rollback-request.js';
 import { describeDays } from '../../model/time.js';
@@ -38,7 +39,7 @@ export class Rollbacks {
 
   /** The id that the sender gave, if any. */
   static idOf(payload: unknown): string | undefined {
-    const given = (payload as { id?: unknown } | null)?.id;
+    const given = ((isUnsigned(payload) ? payload.unsigned : payload) as { id?: unknown } | null)?.id;
     return typeof given === 'string' ? given.slice(0, 100) : undefined;
   }
 
