@@ -24,24 +24,62 @@ services:
       <<: *checked
       test: [CMD, pg_isready, --host=127.0.0.1, --username=temporal]
 
-  temporal:
-    image: temporalio/auto-setup:1.29.6
-    restart: unless-stopped
+  # Makes Temporal's two databases, or brings them up to date, and ends.
+  schema:
+    image: &admin-tools temporalio/admin-tools:1.30.1
     depends_on:
       postgres: { condition: service_healthy }
     environment:
+      SQL_PLUGIN: postgres12
+      SQL_HOST: postgres
+      SQL_PORT: "5432"
+      SQL_USER: temporal
+      SQL_PASSWORD: ${SALVAGE_POSTGRES_PASSWORD:-temporal}
+    entrypoint: [sh, -ec]
+    command:
+      - |
+        migrate() {
+          temporal-sql-tool --database "$$1" create-database
+          temporal-sql-tool --database "$$1" setup-schema --version 0.0
+          temporal-sql-tool --database "$$1" update-schema --schema-dir "/etc/temporal/schema/postgresql/v12/$$2/versioned"
+        }
+        migrate temporal temporal
+        migrate temporal_visibility visibility
+
+  temporal:
+    image: temporalio/server:1.30.1
+    restart: unless-stopped
+    depends_on:
+      schema: { condition: service_completed_successfully }
+    environment:
+      BIND_ON_IP: 0.0.0.0
       DB: postgres12
       DB_PORT: "5432"
+      DYNAMIC_CONFIG_FILE_PATH: /etc/temporal/dynamic.yaml
       POSTGRES_SEEDS: postgres
       POSTGRES_USER: temporal
       POSTGRES_PWD: ${SALVAGE_POSTGRES_PASSWORD:-temporal}
-      DEFAULT_NAMESPACE_RETENTION: 720h
+    configs:
+      - { source: dynamic, target: /etc/temporal/dynamic.yaml }
     ports:
       - 127.0.0.1:7233:7233
     healthcheck:
       <<: *checked
-      # The namespace is made after the server is up, and workers need it.
-      test: [CMD, temporal, operator, namespace, describe, --namespace=default, "--address=temporal:7233"]
+      test: [CMD, nc, -z, 127.0.0.1, "7233"]
+
+  # Makes the namespace unless it is there, and ends. The server takes requests a little after its port opens.
+  namespace:
+    image: *admin-tools
+    depends_on:
+      temporal: { condition: service_healthy }
+    environment:
+      TEMPORAL_ADDRESS: temporal:7233
+    entrypoint: [sh, -ec]
+    command:
+      - |
+        until temporal operator cluster health; do sleep 1; done
+        temporal operator namespace describe --namespace default ||
+          temporal operator namespace create --namespace default --retention 720h
 
   ui:
     image: temporalio/ui:2.49.1
@@ -75,7 +113,7 @@ services:
     init: true
     restart: unless-stopped
     depends_on:
-      temporal: { condition: service_healthy }
+      namespace: { condition: service_completed_successfully }
       s3: { condition: service_healthy }
     environment:
       <<: *s3-keys
@@ -85,6 +123,11 @@ services:
       <<: *checked
       # A worker has no port of its own. It is healthy while it runs and can reach Temporal.
       test: [CMD, bash, -c, ": </dev/tcp/temporal/7233"]
+
+configs:
+  # The server does not start without this file.
+  dynamic:
+    content: "{}"
 
 volumes:
   postgres:

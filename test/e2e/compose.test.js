@@ -16,14 +16,17 @@ describeWith('docker-compose')('docker-compose.yml', () => {
   test('pins every image, those of the Dockerfile too', () => {
     const bases = readFileSync(new URL('Dockerfile', root), 'utf8').match(/(?<=^FROM )\S+/gm);
     const images = [...Object.values(services).flatMap(({ image }) => image ?? []), ...bases];
-    expect(images).toEqual(Array(6).fill(expect.stringMatching(PINNED)));
+    expect(images).toEqual(Array(8).fill(expect.stringMatching(PINNED)));
+    expect(images.join()).not.toMatch(/auto-setup|node:20/);
   });
 
-  test('checks the health of every service, and waits for it', () => {
-    expect(Object.keys(services).sort()).toEqual(['postgres', 's3', 'temporal', 'ui', 'worker']);
-    for (const { healthcheck, depends_on = {} } of Object.values(services)) {
-      expect(healthcheck.test[0]).toBe('CMD');
-      for (const { condition } of Object.values(depends_on)) expect(condition).toBe('service_healthy');
+  test('checks the health of every service, and waits for it or for the end of a job', () => {
+    const jobs = ['namespace', 'schema'];
+    expect(Object.keys(services).sort()).toEqual([...jobs, 'postgres', 's3', 'temporal', 'ui', 'worker'].sort());
+    for (const [name, { healthcheck, depends_on = {} }] of Object.entries(services)) {
+      expect(healthcheck?.test[0]).toBe(jobs.includes(name) ? undefined : 'CMD');
+      for (const [other, { condition }] of Object.entries(depends_on))
+        expect(condition).toBe(jobs.includes(other) ? 'service_completed_successfully' : 'service_healthy');
     }
   });
 

@@ -10,8 +10,10 @@ import { tableNameOf } from '../../outputs/tables/address.js';
 import { ddlLines, ENGINES, type TableShape } from '../../sql/ddl.js';
 import { SQL_TYPES } from '../../sql/views.js';
 import { openStore } from '../../stores/open.js';
+import { schemeOf, uriOf } from '../../stores/url.js';
 import { shownColumnsOf } from '../../table/schema.js';
 import type { Settings } from '../config/flags.js';
+import { destOf } from '../config/job.js';
 import { ledgerAt } from './find-run.js';
 
 /** For each table, the lines of SQL that define it in the engine. */
@@ -23,12 +25,9 @@ export async function ddl(
   if (!engine) throw new UsageError(`Name one of ${ENGINES.join(', ')}, as in "salvage ddl athena".`);
   const ledger = await ledgerAt(settings);
   const state = await readExisting(ledger);
-  const tables = await tablesOf(state, ledger.store.url);
-  // DuckDB refuses a view over a folder without files.
-  const folders = tables.map((table) => ({
-    table: table.name,
-    lines: engine === 'duckdb' && table.isEmpty ? [`-- ${table.name} has no files yet.`] : ddlLines(engine, table),
-  }));
+  const dest = destOf(settings);
+  const tables = await tablesOf(state, schemeOf(dest.url) === 'file' ? dest.url : uriOf(dest));
+  const folders = tables.map((table) => ({ table: table.name, lines: ddlLines(engine, table) }));
   const names = new Set(tables.map(({ name }) => name));
   const published = [];
   for (const url of sinkUrls(state)) {
@@ -44,7 +43,7 @@ export async function ddl(
   return [...folders, ...published];
 }
 
-async function tablesOf(state: State, url: string): Promise<(TableShape & { isEmpty: boolean })[]> {
+async function tablesOf(state: State, url: string): Promise<TableShape[]> {
   const format = await formatOf(state.destination);
   const totals = Object.values(state.partitions).map((index) => index.totals);
   const rows = {

@@ -10,7 +10,7 @@ export function digestOf({ metadata, data }: Payload, key: Buffer | string = '',
   const head = JSON.stringify([scope, Buffer.from(metadata?.encoding ?? []).toString('hex')]);
   return createHmac('sha256', key)
     .update(head)
-    .update(data ?? '')
+    .update(Buffer.from(data ?? []))
     .digest();
 }
 
