@@ -30,18 +30,15 @@ services:
     depends_on:
       postgres: { condition: service_healthy }
     environment:
-      SQL_PLUGIN: postgres12
-      SQL_HOST: postgres
-      SQL_PORT: "5432"
-      SQL_USER: temporal
       SQL_PASSWORD: ${SALVAGE_POSTGRES_PASSWORD:-temporal}
     entrypoint: [sh, -ec]
     command:
       - |
         migrate() {
-          temporal-sql-tool --database "$$1" create-database
-          temporal-sql-tool --database "$$1" setup-schema --version 0.0
-          temporal-sql-tool --database "$$1" update-schema --schema-dir "/etc/temporal/schema/postgresql/v12/$$2/versioned"
+          tool="temporal-sql-tool --plugin postgres12 --ep postgres -p 5432 -u temporal --db $$1"
+          $$tool create
+          $$tool setup-schema -v 0.0
+          $$tool update-schema -d "/etc/temporal/schema/postgresql/v12/$$2/versioned"
         }
         migrate temporal temporal
         migrate temporal_visibility visibility

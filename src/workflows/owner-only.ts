@@ -18,8 +18,10 @@ export function markAsSending(): void {
 export const howToResume = ({ ownerOnly }: Pace) =>
   ownerOnly && sendsEvents ? 'Run `salvage resume` to go on.' : 'Send the `resume` signal to go on.';
 
+const refusal = () => ApplicationFailure.nonRetryable(NOT_THE_OWNERS, 'UsageError');
+
 function ownersOnly<T>(value: T): T {
-  if (isUnsigned(value)) throw ApplicationFailure.nonRetryable(NOT_THE_OWNERS, 'UsageError');
+  if (isUnsigned(value)) throw refusal();
   return value;
 }
 
@@ -36,9 +38,9 @@ export function interceptors(): WorkflowInterceptors {
     inbound: [
       {
         execute(input, next) {
-          // With no input there is nothing that the owner signed.
-          const { pace } = ownersOnly(input.args[0] ?? asUnsigned(null)) as { pace?: Pace };
-          ownerOnly = pace?.ownerOnly === true;
+          const [given] = input.args;
+          if (!given || isUnsigned(given)) return Promise.reject(refusal());
+          ownerOnly = (given as { pace?: Pace }).pace?.ownerOnly === true;
           return next(input);
         },
         handleSignal(input, next) {

@@ -129,6 +129,19 @@ describe('the Azure store', () => {
     ]);
   });
 
+  test.each([
+    [409, 'BlobUsesCustomerSpecifiedEncryption'],
+    [403, 'KeyVaultEncryptionKeyNotFound'],
+  ])('takes %i %s for the fault of that blob', async (status, code) => {
+    const store = await open();
+    await store.put('a', Buffer.from('a'));
+    decide = () => ({ status, code, headers: { 'x-ms-error-code': code } });
+    await expect(store.read('a')).rejects.toMatchObject({
+      fault: 'denied',
+      message: expect.stringMatching(/this blob's encryption key/),
+    });
+  });
+
   test('never joins two versions', async () => {
     await blob('a').upload(noise(MB), MB);
     decide = async ({ headers }) =>

@@ -42,8 +42,8 @@ function withOneThread([verb, ...rest]) {
  * stderr. `home` is its SALVAGE_HOME, and `main` another build's entry point. With `allThreads` it has as many as a
  * user's would.
  */
-export function startSalvage(args, { home, env, cwd, main = MAIN, allThreads }) {
-  const child = spawn(process.execPath, [main, ...((!allThreads && withOneThread(args)) || args)], {
+export function startSalvage(args, { home, env, cwd, main = MAIN, node = process.execPath, allThreads }) {
+  const child = spawn(node, [main, ...((!allThreads && withOneThread(args)) || args)], {
     cwd,
     env: environment(home, env),
     stdio: ['ignore', 'pipe', 'pipe'],

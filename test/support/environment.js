@@ -10,6 +10,9 @@ const BUILT_INS = [
   ...['Uint8Array', 'Uint16Array', 'Uint32Array', 'Int32Array', 'Float64Array', 'BigInt64Array', 'BigUint64Array'],
 ];
 
+// The tests' servers are on loopback, and the caller's proxy must not be asked for them.
+for (const name of Object.keys(process.env)) if (/^https?_proxy$/i.test(name)) delete process.env[name];
+
 export default class extends TestEnvironment {
   async setup() {
     await super.setup();

@@ -32,8 +32,9 @@ async function programFolder() {
 /**
  * A real Postgres on loopback, with a password, which `env` holds. `url(table?)` is a sink's URL and `query` gives
  * rows. `crash` ends it with no checkpoint, as a power cut would, and `start` brings it back on the same port.
+ * `tls` has its `cert` and `key`, the clients' `ca`, and further `rules` for pg_hba.conf.
  */
-export async function startPostgres() {
+export async function startPostgres({ tls } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'salvage-postgres-'));
   if (ACCOUNT.uid) chownSync(folder, ACCOUNT.uid, ACCOUNT.gid);
   const bin = await programFolder();
@@ -55,6 +56,18 @@ export async function startPostgres() {
     '--no-sync',
   ];
   execFileSync(join(bin, 'initdb'), init, { ...options, stdio: 'pipe' });
+
+  if (tls) {
+    const rules = ['host postgres all 127.0.0.1/32 scram-sha-256', ...tls.rules];
+    const files = { 'server.crt': tls.cert, 'server.key': tls.key, 'ca.crt': tls.ca, 'pg_hba.conf': rules.join('\n') };
+    for (const [name, content] of Object.entries({
+      ...files,
+      'postgresql.auto.conf': "ssl=on\nssl_ca_file='ca.crt'",
+    })) {
+      writeFileSync(join(data, name), content, { mode: 0o600 });
+      if (ACCOUNT.uid) chownSync(join(data, name), ACCOUNT.uid, ACCOUNT.gid);
+    }
+  }
 
   const connect = async () => {
     const client = new pg.Client({
@@ -91,6 +104,7 @@ export async function startPostgres() {
   await start();
   return {
     port,
+    psql: join(bin, 'psql'),
     env: { PGPASSWORD: PASSWORD },
     url: (table) =>
       `postgres://${USER}@127.0.0.1:${port}/postgres${table ? `?table=${encodeURIComponent(table)}` : ''}`,

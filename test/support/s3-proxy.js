@@ -34,6 +34,7 @@ export const FAULTS = [
  *   { fault: 'cut-body' | 'stall-body', after }   bytes let through first (default: half)
  *   { fault: 'delete-errors', code }              default InternalError; no key is deleted
  *   { status, code, message, headers }            any other error
+ *   { status, body }                              any other reply
  *   { rewrite(text) }                             edits the body of the real reply
  *
  * `carry(request, bytes)` is awaited for each piece of a body, in both directions.
@@ -113,9 +114,9 @@ export async function startProxy(endpoint, { latencyMs = 0, decide = () => undef
   };
 }
 
-function sendError(response, { status, code, message = 'Injected fault', headers }) {
+function sendError(response, { status, code, message = 'Injected fault', headers, body }) {
   response.writeHead(status, { 'content-type': 'application/xml', ...headers });
-  response.end(`<Error><Code>${code}</Code><Message>${message}</Message></Error>`);
+  response.end(body ?? `<Error><Code>${code}</Code><Message>${message}</Message></Error>`);
 }
 
 /** Whether a read is of the sample that a first run takes before it starts. */
@@ -141,6 +142,7 @@ function operationOf({ method, bucket, key, query, headers }) {
   if (query.has('uploadId')) {
     return { PUT: 'UploadPart', POST: 'CompleteMultipartUpload', DELETE: 'AbortMultipartUpload' }[method];
   }
+  if (query.has('policy')) return 'GetBucketPolicy';
   if (!key) return { GET: 'ListObjects', POST: 'DeleteObjects', PUT: 'CreateBucket', HEAD: 'HeadBucket' }[method];
   if (headers['x-amz-copy-source']) return 'CopyObject';
   return { GET: 'GetObject', HEAD: 'HeadObject', PUT: 'PutObject', DELETE: 'DeleteObject' }[method];

@@ -28,7 +28,7 @@ export async function freePort() {
  * A real MinIO on loopback. `env` holds its keys and keeps clients away from the user's own AWS set-up;
  * `createBucket(name?)` resolves to the name; `client` is a plain SDK client.
  */
-export async function startS3() {
+export async function startS3(settings = {}) {
   const program = await toolPath('minio');
   const folder = await mkdtemp(join(tmpdir(), 'salvage-s3-'));
   const address = `127.0.0.1:${await freePort()}`;
@@ -42,6 +42,7 @@ export async function startS3() {
       MINIO_UPDATE: 'off',
       // Without this, MinIO sets aside a gigabyte of buffers.
       MINIO_CI_CD: 'on',
+      ...settings,
     },
     stdio: ['ignore', 'ignore', 'pipe'],
   });

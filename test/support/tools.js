@@ -32,6 +32,7 @@ const TOOLS = {
   deltalake: pythonWith('deltalake, polars, pyarrow.dataset', ['python=3.12', 'deltalake>=1.5', 'polars', 'pyarrow']),
   pyiceberg: pythonWith('pyiceberg, polars, pyarrow', ['python=3.13', 'pyiceberg=0.11.1', 'polars', 'pyarrow']),
   moto_server: { check: ['--help'], packages: ['moto'] },
+  node24: { program: 'node', commands: ['node'], check: ['--version'], prints: 'v24.', packages: ['nodejs=24'] },
   postgres: { check: ['--version'], packages: ['postgresql'] },
   'docker-compose': { check: ['config', '--help'], prints: '--format', packages: ['docker-compose'] },
   chromium: { variable: 'CHROMIUM_BIN', commands: ['chromium', 'chromium-browser', 'google-chrome'] },

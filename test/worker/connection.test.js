@@ -2,7 +2,9 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { NativeConnection } from '@temporalio/worker';
-import { clusterSettings } from '../../dist/worker/connection.js';
+import { readConfig } from '../../dist/client/config/config-file.js';
+import { clusterSettings, isTemporalCloud } from '../../dist/worker/connection.js';
+import { dataConverterOf } from '../../dist/worker/data-converter.js';
 import { startTemporal } from '../support/temporal-server.js';
 import { testWith } from '../support/tools.js';
 
@@ -47,6 +49,23 @@ test('flags win over variables, and variables over the profile', async () => {
   expect(await clusterSettings({})).toEqual({ address: 'env:2', namespace: 'ns', tls: true, apiKey: 'e' });
   const flags = { address: '[::1]:3', namespace: 'flag' };
   expect(await clusterSettings(flags)).toMatchObject(flags);
+});
+
+test.each([
+  [{ address: 'bank.a1b2c.tmprl.cloud:7233' }, true],
+  [{ address: 'eu-west-1.aws.api.temporal.io:7233' }, true],
+  [{ address: '10.0.0.1:7233', tls: { serverNameOverride: 'bank.a1b2c.tmprl.cloud' } }, true],
+  [{ address: 'tmprl.cloud.bank.test:7233', tls: true }, false],
+])('%j is Temporal Cloud: %s', (cluster, isCloud) => {
+  expect(isTemporalCloud(cluster)).toBe(isCloud);
+});
+
+test('a data converter must convert something, is for a cluster, and is not taken from a config file', async () => {
+  const dataConverter = file('codec.mjs', 'export default { payloadCodec: {} };');
+  await expect(dataConverterOf({ dataConverter })).rejects.toThrow(/converts nothing/);
+  await expect(dataConverterOf({ dataConverter: join(folder, 'absent.mjs') })).rejects.toThrow(/Cannot load/);
+  await expect(clusterSettings({ dataConverter })).rejects.toThrow(/--data-converter is for a cluster/);
+  expect(() => readConfig(file('salvage.yaml', 'data-converter: codec.mjs'))).toThrow(/would run code/);
 });
 
 test('TLS flags add to the variables', async () => {

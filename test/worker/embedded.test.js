@@ -11,6 +11,7 @@ import { endProcess, identify, isAlive, pidOf } from '../../dist/worker/embedded
 import { readRecord, writeRecord } from '../../dist/worker/embedded/record.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage } from '../support/cli.js';
+import { startForwardProxy } from '../support/forward-proxy.js';
 import { describeWith, toolPath } from '../support/tools.js';
 
 const HOLDER = fileURLToPath(new URL('holder.js', import.meta.url));
@@ -216,9 +217,10 @@ describeWith('temporal')('the embedded server', () => {
   });
 
   test('names every way out when there is no program and the download fails', async () => {
-    const offline = encodeURIComponent('globalThis.fetch = () => Promise.reject(new Error("no route"))');
-    const bare = { SALVAGE_TEMPORAL_BIN: '', MAMBA_EXE: '', CONDA_EXE: '', PATH: scratch };
-    const { error } = await hold('', { ...bare, NODE_OPTIONS: `--import=data:text/javascript,${offline}` });
-    expect(error).toMatch(/^UsageError: .*no route.*PATH.*SALVAGE_TEMPORAL_BIN.*micromamba.*--address/);
+    const proxy = await startForwardProxy();
+    const bare = { SALVAGE_TEMPORAL_BIN: '', MAMBA_EXE: '', CONDA_EXE: '', PATH: scratch, NO_PROXY: '', no_proxy: '' };
+    const { error } = await hold('', { ...bare, ...proxy.env }).finally(proxy.stop);
+    expect(error).toMatch(/^UsageError: .*answered 403.*PATH.*SALVAGE_TEMPORAL_BIN.*micromamba.*--address/);
+    expect(proxy.asked).toEqual(['github.com:443']);
   });
 });
