@@ -15,7 +15,7 @@ export interface HealInput {
   /** A heal that leaves more to do fails the workflow, as an incomplete run does. */
   failIfIncomplete?: boolean;
   /** Set where the workflow continues as new. */
-  carried?: { isPaused: boolean; isApproved: boolean };
+  carried?: { isPaused: boolean; isApproved: boolean; heal?: HealRef };
 }
 
 export interface HealRef {

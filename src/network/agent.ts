@@ -3,10 +3,9 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import { HttpProxyAgent } from 'http-proxy-agent';
 import { type ProxyServer, proxyFor } from './proxy.js';
+import { Relay, Tunnel } from './proxy-agents.js';
 import { secureContext } from './trust.js';
-import { Tunnel } from './tunnel.js';
 
 /** How Node hands a request to an agent. Its types leave this out. */
 type Dispatcher = http.Agent & { addRequest(request: http.ClientRequest, options: http.RequestOptions): void };
@@ -35,8 +34,7 @@ export function agentFor({ protocol }: Pick<URL, 'protocol'>, { idleMs, ...socke
   const proxies = new Map<string, http.Agent>();
   const agentOf = (proxy: ProxyServer) => {
     const options = { ...sockets, ...(proxy.url.protocol === 'https:' && { secureContext: secureContext() }) };
-    if (!proxies.has(proxy.url.href))
-      proxies.set(proxy.url.href, isSecure ? new Tunnel(proxy, options) : new HttpProxyAgent(proxy.url, options));
+    if (!proxies.has(proxy.url.href)) proxies.set(proxy.url.href, new (isSecure ? Tunnel : Relay)(proxy, options));
     return proxies.get(proxy.url.href) as Dispatcher;
   };
   agent.addRequest = (request, given) => {

@@ -6,7 +6,8 @@ export const NOT_CONNECTED = /ECONNREFUSED|ENOTFOUND|EAI_AGAIN/;
 export const TLS_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_|EPROTO|ERR_SSL|ERR_TLS/;
 
 export const TLS_FIX = 'Check the URL, or name its certificate authority in AWS_CA_BUNDLE or NODE_EXTRA_CA_CERTS.';
-export const PROXY_LOGIN_FIX = "Put the user and password in the proxy's URL, as http://user:password@host:port.";
+export const PROXY_LOGIN_FIX =
+  "Check the user and password in the proxy's URL, which is http://user:password@host:port.";
 
 /** For a request that got no reply. */
 export const networkFix = (code: string) =>

@@ -15,15 +15,15 @@ export interface ProxyServer {
 
 export const PROXY_VARIABLE = /^(?:https?|all|grpc)_proxy$/i;
 
-/** Those of this process's own servers, as `host:port`. */
-const ownServers = 'SALVAGE_NO_PROXY';
+/** Holds this process's own servers, as `host:port`. Threads inherit it. */
+const OWN_SERVERS = 'SALVAGE_NO_PROXY';
 
 function variable(name: string): { name: string; value: string } {
   const found = [name.toLowerCase(), name].find((each) => process.env[each]?.trim()) ?? name;
   return { name: found, value: process.env[found]?.trim() ?? '' };
 }
 
-export const withoutBrackets = (host: string) => host.replace(/^\[(.*)]$/, '$1');
+const withoutBrackets = (host: string) => host.replace(/^\[(.*)]$/, '$1');
 export const portOf = ({ protocol, port }: Target) => port || (protocol === 'https:' ? '443' : '80');
 
 function isInRange(address: string, range: string): boolean {
@@ -39,7 +39,7 @@ function isInRange(address: string, range: string): boolean {
 /** An entry is `*`, a domain with all that is below it, an address or a range, and may end in a port. */
 function isExempt(target: Target): boolean {
   const host = withoutBrackets(target.hostname).toLowerCase().replace(/\.$/, '');
-  const entries = `${variable('NO_PROXY').value},${process.env[ownServers] ?? ''}`.toLowerCase().match(/[^\s,;]+/g);
+  const entries = `${variable('NO_PROXY').value},${process.env[OWN_SERVERS] ?? ''}`.toLowerCase().match(/[^\s,;]+/g);
   return (entries ?? []).some((entry) => {
     const [, place = entry, port = portOf(target)] = /^(\[.*]|[^:]*):(\d+)$/.exec(entry) ?? [];
     if (port !== portOf(target)) return false;
@@ -51,7 +51,7 @@ function isExempt(target: Target): boolean {
 
 /** Keeps the requests of this process, and of threads that start later, from going to `server` through a proxy. */
 export function neverProxy(server: URL): void {
-  process.env[ownServers] = `${process.env[ownServers] ?? ''},${server.host}`;
+  process.env[OWN_SERVERS] = `${process.env[OWN_SERVERS] ?? ''},${server.host}`;
 }
 
 /** Undefined where the connection is direct. */

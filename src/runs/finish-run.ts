@@ -18,6 +18,7 @@ import type { Outcomes } from '../model/outcomes.js';
 import type { RunRef, Summary } from '../model/run.js';
 import type { SinkOutcome } from '../model/sink.js';
 import { DAY, describeDays, describeWindow, iso } from '../model/time.js';
+import { headerNotices } from './header-notices.js';
 import { withLooseEnds } from './loose-ends.js';
 import { Withdrawals } from './overtaken.js';
 import { gaugesOf, standingOf, withCoverage } from './run-coverage.js';
@@ -54,6 +55,7 @@ export async function finishRun(
     ours = isOpen(record)
       ? await withLooseEnds(ledger, state, record, { ...outcome, notices: [...notices] }, withdrawals)
       : undefined;
+    ours?.notices.push(...headerNotices(state, record));
     if (ours?.sinks) ours.sinks = withBehindSince(ours.sinks, state, record);
     // An object whose loss was accepted does not count as listed, yet its window is not empty.
     if (whyEmpty && !ours?.acceptedLosses) ours?.notices.push(whyEmpty);

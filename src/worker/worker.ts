@@ -39,6 +39,17 @@ function installRuntime(metrics?: MetricsExporterConfig): void {
   }
 }
 
+/** The SDK's core gives a Rust value as text, with a backtrace where RUST_BACKTRACE is set. */
+function reasonIn(error: unknown): string {
+  const text = messageOf(error)
+    .replace(/\s*Stack backtrace:.*/s, '')
+    .replace(/\s+/g, ' ');
+  return (
+    /message: "([^"]+)"/.exec(text)?.[1] ??
+    text.replace(/^tonic::.*?Error\(Transport, (?:ConnectError\()?(.*?)\){0,2}$/, '$1').slice(0, 300)
+  );
+}
+
 /** A process has one runtime, so only its first connection can name an address for metrics. */
 export async function connect(
   { namespace: _, ...server }: ClusterSettings,
@@ -52,7 +63,7 @@ export async function connect(
       ? [throughProxy(asTarget(server.address)), " Check the proxy's login, or add the host to NO_PROXY."]
       : ['', ''];
     throw new UsageError(
-      `Cannot reach Temporal at ${server.address}${way}: ${messageOf(cause)}. Check --address and the TLS flags.${more}`,
+      `Cannot reach Temporal at ${server.address}${way}: ${reasonIn(cause)}. Check --address and the TLS flags.${more}`,
       { cause, code: 'temporalUnreachable' },
     );
   }

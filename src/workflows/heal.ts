@@ -98,9 +98,11 @@ class Heal {
     } catch (error) {
       const { heal } = this;
       if (isCancellation(error)) {
-        if (heal)
+        // A heal that waits for an approval is open also while its workflow syncs again.
+        const open = heal ?? this.input.carried?.heal;
+        if (open)
           await CancellationScope.nonCancellable(() =>
-            this.steps('Record the result').endHeal({ heal, status: 'cancelled' }),
+            this.steps('Record the result').endHeal({ heal: open, status: 'cancelled' }),
           );
         throw error;
       }
@@ -111,7 +113,7 @@ class Heal {
     if (result) return this.end(result);
     return continueAsNew<typeof healWorkflow>({
       ...this.input,
-      carried: { isPaused: this.progress.paused, isApproved: this.isApproved },
+      carried: { isPaused: this.progress.paused, isApproved: this.isApproved, heal: this.heal },
     });
   }
 

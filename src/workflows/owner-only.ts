@@ -18,7 +18,10 @@ export function markAsSending(): void {
 export const howToResume = ({ ownerOnly }: Pace) =>
   ownerOnly && sendsEvents ? 'Run `salvage resume` to go on.' : 'Send the `resume` signal to go on.';
 
-const refusal = () => ApplicationFailure.nonRetryable(NOT_THE_OWNERS, 'UsageError');
+const NO_INPUT =
+  'The workflow has no input that this worker can read. Give it the same --data-converter as the command.';
+
+const refusal = (message = NOT_THE_OWNERS) => ApplicationFailure.nonRetryable(message, 'UsageError');
 
 function ownersOnly<T>(value: T): T {
   if (isUnsigned(value)) throw refusal();
@@ -31,7 +34,9 @@ export function interceptors(): WorkflowInterceptors {
   const redeem = (name: string, ticket: unknown) => {
     const { signal, workflowId, id, at } = Object(ticket) as Ticket;
     const info = workflowInfo();
-    const isFresh = at >= info.runStartTime.getTime() - CLOCK_SLACK_MS && !used.has(id);
+    // A day that missed its turn would wait for ever, and no signal to a day loses a row.
+    const isInTime = info.workflowType === 'dayWorkflow' || at >= info.runStartTime.getTime() - CLOCK_SLACK_MS;
+    const isFresh = isInTime && !used.has(id);
     return signal === name && workflowId === info.workflowId && isFresh && Boolean(used.add(id));
   };
   return {
@@ -39,7 +44,8 @@ export function interceptors(): WorkflowInterceptors {
       {
         execute(input, next) {
           const [given] = input.args;
-          if (!given || isUnsigned(given)) return Promise.reject(refusal());
+          if (!given) return Promise.reject(refusal(NO_INPUT));
+          if (isUnsigned(given)) return Promise.reject(refusal());
           ownerOnly = (given as { pace?: Pace }).pace?.ownerOnly === true;
           return next(input);
         },

@@ -116,7 +116,8 @@ describeWith('minio', 'temporal')('inside a bank', () => {
     const converter = join(root, 'converter.mjs');
     writeFileSync(
       converter,
-      `const flip = async (all) => all.map((each) => ({ ...each, data: Buffer.from(each.data ?? []).map((byte) => ~byte) }));
+      `const not = (bytes) => Buffer.from(bytes ?? []).map((byte) => ~byte);
+      const flip = async (all) => all.map((each) => ({ ...each, data: not(each.data), metadata: { encoding: not(each.metadata.encoding) } }));
       export default { payloadCodecs: [{ encode: flip, decode: flip }] };`,
     );
     const { certFile, keyFile } = authority.issue('worker', '');
@@ -129,7 +130,10 @@ describeWith('minio', 'temporal')('inside a bank', () => {
       (await salvage(['doctor', '--address', front.address, ...flags, '--json'], options)).json.checks.find(
         ({ name }) => name === 'temporal cluster',
       );
-    expect(await reach(oneWay, '--tls')).toMatchObject({ status: 'failed' });
+    expect(await reach(oneWay, '--tls')).toMatchObject({
+      status: 'failed',
+      detail: expect.stringMatching(/^(?!.*tonic).*UnknownIssuer.{0,200}$/),
+    });
     expect(await reach(mutual, ...trust)).toMatchObject({ status: 'failed' });
 
     const worker = startSalvage(['worker', '--address', mutual.address, ...trust, ...identity], options);
@@ -147,5 +151,7 @@ describeWith('minio', 'temporal')('inside a bank', () => {
       const { history } = await workflowService.getWorkflowExecutionHistory({ namespace: 'default', execution });
       expect(Buffer.from(history.constructor.encode(history).finish()).includes(dest)).toBe(false);
     }
+    const forgetful = await salvage(['retry', '--dest', dest, '--address', temporal.address], { home });
+    expect(forgetful).toMatchObject({ code: 2, stderr: expect.stringContaining('--data-converter') });
   });
 });

@@ -112,6 +112,7 @@ describe('a request', () => {
   test('names a proxy that is down, and a bundle that is none', async () => {
     proxy.stop();
     await expect(read(front.url)).rejects.toThrow(/the proxy at 127.0.0.1:\d+ \(HTTPS_PROXY\) cannot be reached/);
+    await expect(read(consumer.url)).rejects.toThrow(/\(HTTP_PROXY\) cannot be reached/);
     process.env.AWS_CA_BUNDLE = join(root, 'bundle');
     await expect(read(front.url)).rejects.toThrow(/Cannot read AWS_CA_BUNDLE/);
     writeFileSync(process.env.AWS_CA_BUNDLE, 'text');

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Checklist } from '../../dist/audit/doctor/checklist.js';
 import { checkWriting } from '../../dist/audit/doctor/store-checks.js';
 import { plan } from '../../dist/client/api.js';
+import { withWriteHeaders } from '../../dist/client/app/write-headers.js';
 import { destOf, jobOf } from '../../dist/client/config/job.js';
 import { folderOf } from '../../dist/outputs/registry.js';
 import { openStore } from '../../dist/stores/open.js';
@@ -13,6 +14,7 @@ import { scratchFolder } from '../support/cli.js';
 import { recoverDirectly, rollbackDirectly } from '../support/direct.js';
 import { startProxy } from '../support/s3-proxy.js';
 import { startS3 } from '../support/s3-server.js';
+import { smallArchive } from '../support/small-table.js';
 import { withCleanVariables } from '../support/variables.js';
 import { bytesOf, digestOf, keysOf, MB, noise, usage } from './helpers.js';
 
@@ -126,6 +128,15 @@ describe('a source', () => {
     expect([await recoverDirectly(settings), left < 0]).toMatchObject([{ status: 'completed', written: 4 }, true]);
   });
 
+  test('that does not give an object is not rolled back by an unsigned signal', async () => {
+    await recoverDirectly(settings);
+    decide = ({ operation, key }) =>
+      operation === 'GetObject' && key === KEYS[1] && { status: 400, code: 'KMS.DisabledException' };
+    await expect(rollbackDirectly(settings, { unsigned: { from: '2024-04-01' } })).rejects.toThrow(
+      /not all rows would come back/,
+    );
+  });
+
   test("shows Intelligent-Tiering's archive tiers to plan, and to a rollback", async () => {
     await recoverDirectly(settings);
     decide = ({ operation, key }) => {
@@ -143,7 +154,28 @@ describe('a source', () => {
   });
 });
 
-test('a disabled key of the destination is a wrong setting', async () => {
+test("a command takes the last run's headers, each unless it names its own, and does not go on without knowing them", async () => {
+  const bare = { dest: `s3://${bucket}/table`, destEndpoint: proxy.endpoint };
+  const source = smallArchive(root);
+  await recoverDirectly({ ...source, ...bare, ...HEADERS });
+  const taken = (own) => withWriteHeaders({ ...bare, ...own }, 'compact', () => {});
+  expect(await taken()).toEqual({ ...bare, ...HEADERS });
+  expect(await taken({ destSse: 'aes256' })).toEqual({ ...bare, destSse: 'aes256', destAcl: HEADERS.destAcl });
+  expect(await taken({ destAcl: 'private' })).toEqual({ ...bare, destKmsKey: KMS_KEY, destAcl: 'private' });
+  expect((await recoverDirectly({ ...source, ...bare })).notices.join()).toMatch(
+    /wrote with the bucket's defaults, and run .* with --dest-kms-key/,
+  );
+  const local = smallArchive(root);
+  await recoverDirectly({ ...local, ...HEADERS, sink: [`s3://${bucket}/lines`], sinkEndpoint: proxy.endpoint });
+  expect(await taken({ dest: local.dest, out: 's3://other' })).toMatchObject(HEADERS);
+  decide = () => 'slow-down';
+  await expect(taken()).rejects.toMatchObject(usage(/SlowDown/));
+});
+
+test('a disabled or unknown key of the destination is a wrong setting', async () => {
+  await expect((await openStore(at({ destKmsKey: 'typo' }))).put('a', bytesOf('a'))).rejects.toMatchObject(
+    usage(/--dest-kms-key/),
+  );
   decide = () => ({ status: 400, code: 'KMS.DisabledException' });
   await expect((await openStore(at(HEADERS))).put('a', bytesOf('a'))).rejects.toMatchObject(usage(/--dest-kms-key/));
 });

@@ -80,6 +80,21 @@ export const HEAL_SCENARIOS = {
     consumer.stop();
   },
 
+  async 'guard-is-cancelled-while-it-syncs-again'(stage) {
+    const waiting = stage.hold({ name: 'checkApproval' });
+    const settings = { maxHeal: 3, primordialDate: DAYS[0], snapshotTime: '2024-04-04' };
+    const { consumer, handle } = await healing(stage, settings, { settleMs: 1000, everyMs: 10_000 });
+    await waiting.reached();
+    const syncing = stage.hold({ name: 'beginRun' });
+    waiting.release();
+    await syncing.reached();
+    await handle.cancel();
+    syncing.release();
+    await handle.result().catch(() => {});
+    assert.equal(stage.called({ name: 'endHeal' }).length, 1);
+    consumer.stop();
+  },
+
   async 'guard-syncs-while-it-waits'(stage) {
     const settings = { maxHeal: 3, primordialDate: DAYS[0], snapshotTime: '2024-04-04' };
     const { consumer, handle } = await healing(stage, settings, { settleMs: 1000, everyMs: 1000 });

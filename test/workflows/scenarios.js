@@ -211,6 +211,23 @@ export const SCENARIOS = {
     );
   },
 
+  async 'signals-need-tickets'(stage) {
+    stage.pace = { ...stage.pace, ownerOnly: true };
+    const { handle, release } = await startHeld(stage, { name: 'convertObject', day: FIRST });
+    await pauseDay(stage, handle, FIRST);
+    const ticket = { signal: 'rollback', workflowId: handle.workflowId, id: 'once', at: Date.now() };
+    const request = { from: THIRD, rerun: false, dryRun: true };
+    for (const args of [[request], [request, { ...ticket, workflowId: 'other' }], [request, ticket], [request, ticket]])
+      await handle.signal('rollback', ...args);
+    await handle.signal('resume');
+    release();
+    const { rollbacks } = await completes(stage, handle);
+    same(
+      rollbacks.map(({ status }) => status),
+      ['refused', 'refused', 'dryRun', 'refused'],
+    );
+  },
+
   async cancel(stage) {
     const { handle } = await startHeld(stage, { name: 'commitDay', day: SECOND });
     await handle.cancel();

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
-import { UsageError } from '../../model/errors.js';
+import { messageOf, UsageError } from '../../model/errors.js';
 import { retry } from '../../model/retry.js';
 import { CLOUD_PACE, CLUSTER_PACE, EMBEDDED_PACE, type Pace } from '../../model/workflow-io.js';
 import { hasUrlSas, URL_SAS_NOTICE } from '../../stores/azure/sas.js';
@@ -58,6 +58,8 @@ export interface SessionOptions {
   /** Called before this process's worker takes its first task. */
   beforeWork?(client: Client): Promise<void>;
 }
+
+export const isUndecodable = (error: unknown) => error instanceof Error && error.name === 'ValueError';
 
 export const threadsOf = ({ threads }: Settings) => threads ?? Math.min(availableParallelism(), MOST_DEFAULT_THREADS);
 
@@ -135,6 +137,12 @@ export async function withSession<T>(
       queryMs: tempo.queryMs,
       broken,
     });
+  } catch (cause) {
+    if (!cluster || !isUndecodable(cause)) throw cause;
+    throw new UsageError(
+      `Cannot read what the cluster holds (${messageOf(cause)}). Give the workers' --data-converter. "salvage status" shows how the run stands.`,
+      { cause },
+    );
   } finally {
     for (const cleanUp of cleanUps.reverse()) await awaitWithTimeout(cleanUp());
   }

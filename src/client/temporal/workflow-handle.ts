@@ -6,7 +6,7 @@ import { isUnsigned } from '../../model/owner.js';
 import type { Progress, RunKind } from '../../model/run.js';
 import { type RecoveryResult, RUN_INCOMPLETE } from '../../model/workflow-io.js';
 import type { Observer } from './observer.js';
-import type { Session } from './session.js';
+import { isUndecodable, type Session } from './session.js';
 
 const RETRY_MS = 1000;
 const QUERY_TIMEOUT_MS = 5000;
@@ -67,7 +67,7 @@ export async function follow<Result = RecoveryResult, Shown = Progress>(
         const { type, details } = Object((error as Error).cause) as { type?: string; details?: Result[] };
         if (type === RUN_INCOMPLETE && details?.[0]) return details[0];
         if (isNamed(error, 'WorkflowFailedError')) throw explain(error);
-        if (isUnknownWorkflow(error) || over.signal.aborted) throw error;
+        if (isUndecodable(error) || isUnknownWorkflow(error) || over.signal.aborted) throw error;
         observer.log(`Temporal does not answer; trying again: ${messageOf(error)}`);
         await sleep(RETRY_MS);
       }

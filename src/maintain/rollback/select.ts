@@ -7,9 +7,9 @@ import type { Ledger } from '../../ledger/ledger.js';
 import { objectRef, objectsInFiles, type Partition, wasTaken } from '../../ledger/partition.js';
 import { sinkUrls } from '../../ledger/sinks.js';
 import { type PartitionIndex, partitionKey, runIn, type State } from '../../ledger/state.js';
-import { groupBy, prefetch, someOf, sortedSet } from '../../model/collections.js';
+import { eachAhead, groupBy, prefetch, someOf, sortedSet } from '../../model/collections.js';
 import { plural } from '../../model/counts.js';
-import { UsageError } from '../../model/errors.js';
+import { isFault, UsageError } from '../../model/errors.js';
 import type { Fence } from '../../model/plan.js';
 import { moduleNamed, type ParsedRollback, refusalOfUnsigned, type Selector } from '../../model/rollback-request.js';
 import { addDays, dayOf, overlaps, startOf, UNDATED } from '../../model/time.js';
@@ -127,8 +127,7 @@ export async function selectObjects(
   while (holders.length > 0) holders = (await addDependants(holders)).filter(isGone);
   const all = [...selected.values()].flatMap((ofPartition) => [...ofPartition.values()]);
   if (!request.force) refuseGone(all);
-  if (mustEndTheSame && all.some(({ changed }) => changed))
-    throw refusalOfUnsigned('the source has changed some of these objects, so other rows would come back');
+  if (mustEndTheSame) await checkSameRowsComeBack(context, state, all);
   return all;
 }
 
@@ -143,6 +142,22 @@ async function checkSources(context: Pick<Context, 'open' | 'signal'>, state: St
     each.gone = !now || now.archived === true;
     each.changed = now !== undefined && now.etag !== each.object.etag;
   }
+}
+
+async function checkSameRowsComeBack(context: Pick<Context, 'open' | 'signal'>, state: State, selected: Selected[]) {
+  if (selected.some(({ changed }) => changed))
+    throw refusalOfUnsigned('the source has changed some of these objects, so other rows would come back');
+  const readOneByte = async ({ object }: Selected) => {
+    context.signal.throwIfAborted();
+    await (await context.open(locationOf(object.source, state))).read(object.key, { offset: 0, length: 1 });
+  };
+  await eachAhead(
+    selected.filter(({ gone }) => !gone),
+    readOneByte,
+  ).catch((error) => {
+    if (!isFault(error, 'denied', 'archived', 'missing')) throw error;
+    throw refusalOfUnsigned(`not all rows would come back (${error.message})`);
+  });
 }
 
 function refuseGone(selected: Selected[]): void {

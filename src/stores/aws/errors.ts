@@ -1,6 +1,6 @@
 import { messageOf } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
-import { NOT_CONNECTED, TLS_FAULT } from '../../network/faults.js';
+import { NOT_CONNECTED } from '../../network/faults.js';
 
 /** What is safe to keep of an SDK error. The original can hold a session token, so it is never passed on. */
 export interface AwsFailure {
@@ -33,7 +33,8 @@ const TRANSIENT_CODES = [
 ];
 
 /** Most of these come with status 400, also from the KMS behind another service. */
-export const isThrottled = ({ code }: AwsFailure) => /Throttl|LimitExceeded|ThroughputExceeded|OverLimit/.test(code);
+export const isThrottled = ({ code }: AwsFailure) =>
+  /Throttl|^(?:Request)?LimitExceeded|ThroughputExceeded|OverLimit/.test(code);
 
 export function failureOf(error: unknown): AwsFailure {
   const { name, code, Region, $metadata, $response } = (error ?? {}) as SdkError;
@@ -63,5 +64,4 @@ export function isRetryable(failure: AwsFailure): boolean {
 }
 
 /** The request may have reached the service, and no reply came. */
-export const isUnanswered = ({ code, status }: AwsFailure) =>
-  status === undefined && !NOT_CONNECTED.test(code) && !TLS_FAULT.test(code);
+export const isUnanswered = ({ code, status }: AwsFailure) => status === undefined && !NOT_CONNECTED.test(code);

@@ -2,10 +2,19 @@ import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS, NODE_REGION_CONFIG_OPTIONS
 import type { NodeHttpHandler } from '@smithy/node-http-handler';
 import type { Location } from '../../model/location.js';
 import { canonicalEndpoint } from '../url.js';
-import { credentialsFor } from './credentials.js';
+import { credentialsFor, type Provider } from './credentials.js';
 import { endpointOf } from './endpoint.js';
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+
+interface AwsSettings extends Pick<Location, 'endpoint' | 'profile'> {
+  region: string;
+  ignoreConfiguredEndpointUrls: boolean;
+  credentials: Provider;
+  requestHandler: NodeHttpHandler;
+  maxAttempts: number;
+  logger: Pick<Console, 'debug' | 'info' | 'warn' | 'error'>;
+}
 
 export async function regionOf({ region, profile }: Location): Promise<string> {
   const configured = loadConfig(NODE_REGION_CONFIG_OPTIONS, { ...NODE_REGION_CONFIG_FILE_OPTIONS, profile });
@@ -21,7 +30,7 @@ export async function awsSettings(
   location: Location,
   requestHandler: NodeHttpHandler,
   worked = () => false,
-) {
+): Promise<AwsSettings> {
   const [region, endpoint] = await Promise.all([regionOf(location), endpointOf(service, location)]);
   return {
     region,

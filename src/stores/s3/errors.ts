@@ -29,7 +29,7 @@ function accessFix(verb: Operation['verb']): string {
 
 /** Why S3 will not give this object, whoever asks. */
 function lockOf({ code, message }: AwsFailure): string | undefined {
-  if (code.startsWith('KMS.')) return 'Its KMS key cannot be used. Enable or restore the key, then run again.';
+  if (/^kms[.:]/i.test(code)) return 'Its KMS key cannot be used. Enable or restore the key, then run again.';
   if (!/server.side.encryption|SSE-C/i.test(message)) return undefined;
   return "It is encrypted with a customer's key (SSE-C), which Salvage cannot send. Copy it to SSE-KMS, then run again.";
 }
@@ -56,7 +56,9 @@ export function explain(failure: AwsFailure, { verb, place }: Operation, server:
   const lock = status !== undefined && !isRetryable(failure) && lockOf(failure);
   if (lock && verb === 'read') return new LockedObject(`${failed}: ${answer} ${lock}`, options);
   if (lock && verb === 'write')
-    return usage(`${answer} Check --dest-sse and --dest-kms-key: the key must be enabled, and in the bucket's region.`);
+    return usage(
+      `${answer} Check --dest-sse and --dest-kms-key: the key must exist, be enabled, and lie in the bucket's region.`,
+    );
   if (code === 'AccessControlListNotSupported') return usage('the bucket has ACLs turned off. Leave --dest-acl out.');
   if (status === 404 && verb !== 'list') return fault('missing', 'there is no such object.');
   if (status === 412) return fault('changed', 'it changed after it was listed. The next run reads it again.');

@@ -34,7 +34,7 @@ function hiveType(type: FieldType): string {
 function mayPass(error: unknown): boolean {
   if (isOurs(error)) return false;
   const failure = failureOf(error);
-  return isRetryable(failure) || RACED.includes(failure.code) || /Throttl|OperationTimeout/.test(failure.code);
+  return isRetryable(failure) || RACED.includes(failure.code) || failure.code.startsWith('OperationTimeout');
 }
 
 /** An Iceberg table's entry in AWS Glue. */
