@@ -93,8 +93,11 @@ test('nested types and odd names are carried into the other dialects', () => {
     { name: 'a`b', type: 'STRUCT("x, ""y" DECIMAL(18,2), z MAP(VARCHAR, TIMESTAMP WITH TIME ZONE)[])[]' },
   ];
   const table = { name: 't', location: "s3://b/it's", columns, dated: false };
-  expect(ddlLines('athena', table).slice(1, 4)).toEqual([
-    '  `a``b` array<struct<`x, "y`:decimal(18,2),`z`:array<map<string,timestamp>>>>',
+  expect(ddlLines('spark', table)[1]).toBe(
+    '  `a``b` array<struct<`x, "y`:decimal(18,2),`z`:array<map<string,timestamp>>>>,',
+  );
+  expect(ddlLines('athena', table).slice(2, 5)).toEqual([
+    '  `a``b` array<struct<`z`:array<map<string,timestamp>>>>',
     ') PARTITIONED BY (`org_id` string)',
     "STORED AS PARQUET LOCATION 's3://b/it\\'s/';",
   ]);

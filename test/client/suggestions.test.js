@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { withWholeCommands } from '../../dist/client/cli/suggestions.js';
 import { summaryLines } from '../../dist/client/cli/summary-lines.js';
 import { VERBS } from '../../dist/client/config/verbs.js';
-import { destFlags } from '../../dist/model/location.js';
+import { destFlags } from '../../dist/model/dest-access.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import { parsed, pasted } from '../support/command-line.js';

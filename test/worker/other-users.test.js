@@ -1,10 +1,11 @@
 // What a user of the same machine can do with the embedded server, which has no login.
 
 import { execFile } from 'node:child_process';
-import { chmodSync, chownSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Client, Connection } from '@temporalio/client';
+import { defaultPayloadConverter } from '@temporalio/common';
 import { jobOf, syncJobOf } from '../../dist/client/config/job.js';
 import { identityOf } from '../../dist/client/temporal/identity.js';
 import { newRunId } from '../../dist/model/run.js';
@@ -110,6 +111,36 @@ describeWith('temporal')('another user', () => {
         'EACCES\n',
       );
     expect([home, join(home, 'server/temporal.db')].map((path) => statSync(path).mode & 0o077)).toEqual([0, 0]);
+  });
+
+  test('has no step run for a workflow of their own', async () => {
+    const { source, dest } = smallArchive(root);
+    const { client } = await serve();
+    const [{ workflowService: service }, namespace] = [client, 'default'];
+    const handle = await client.workflow.start('theirs', { workflowId: 'theirs', taskQueue: 'theirs' });
+    const { taskToken } = await service.pollWorkflowTaskQueue({ namespace, taskQueue: { name: 'theirs' } });
+    const input = {
+      runId: newRunId(),
+      kind: 'recover',
+      job: await jobOf({ source, dest }),
+      workflowId: 'w',
+      taskQueue: 'q',
+    };
+    const scheduleActivityTaskCommandAttributes = {
+      ...{ activityId: '1', activityType: { name: 'beginRun' }, taskQueue: { name: 'salvage' } },
+      ...{ input: { payloads: [defaultPayloadConverter.toPayload(input)] }, startToCloseTimeout: { seconds: 60 } },
+    };
+    await service.respondWorkflowTaskCompleted({
+      namespace,
+      taskToken,
+      commands: [{ commandType: 1, scheduleActivityTaskCommandAttributes }],
+    });
+    const ending = (each) => each.activityTaskFailedEventAttributes ?? each.activityTaskCompletedEventAttributes;
+    const { failure } = await until(async () => (await handle.fetchHistory()).events.map(ending).find(Boolean));
+    expect([failure.message, existsSync(dest)]).toEqual([
+      expect.stringContaining('not sent by a salvage command'),
+      false,
+    ]);
   });
 
   asRoot('cannot supply the home', async () => {
