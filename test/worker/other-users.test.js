@@ -118,7 +118,9 @@ describeWith('temporal')('another user', () => {
     const { client } = await serve();
     const [{ workflowService: service }, namespace] = [client, 'default'];
     const handle = await client.workflow.start('theirs', { workflowId: 'theirs', taskQueue: 'theirs' });
-    const { taskToken } = await service.pollWorkflowTaskQueue({ namespace, taskQueue: { name: 'theirs' } });
+    const { taskToken } = await client.withDeadline(Date.now() + 60_000, () =>
+      service.pollWorkflowTaskQueue({ namespace, taskQueue: { name: 'theirs' } }),
+    );
     const input = {
       runId: newRunId(),
       kind: 'recover',
