@@ -9,6 +9,9 @@ export const ENCRYPTIONS = ['aes256', 'aws:kms', 'aws:kms:dsse'] as const;
 /** Those that make nothing public. */
 export const ACLS = ['private', 'bucket-owner-read', 'bucket-owner-full-control'] as const;
 
+/** The form of a key's name, an encryption and an ACL. */
+export const HEADER_VALUE = /^[\w:/.-]+$/;
+
 export interface DestAccess {
   destEndpoint?: string;
   destProfile?: string;
@@ -36,7 +39,7 @@ export function destAccess(settings: DestAccess): Omit<Location, 'url'> {
   const sse = settings.destSse ?? (kmsKey && 'aws:kms');
   if (kmsKey && sse === 'aes256')
     throw new UsageError('--dest-sse AES256 uses no KMS key. Leave it or --dest-kms-key out.');
-  if (kmsKey && !/^[\w:/.-]+$/.test(kmsKey))
+  if (kmsKey && !HEADER_VALUE.test(kmsKey))
     throw new UsageError("--dest-kms-key takes a key's ARN, its id or alias/NAME, and never the key itself.");
   return { endpoint, ...destCredentials(settings), sse: sse === 'aes256' ? 'AES256' : sse, kmsKey, acl };
 }

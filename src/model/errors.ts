@@ -59,6 +59,9 @@ export const isDiskFull = (error: unknown) =>
 export const isOurs = (error: unknown): error is UsageError | StoreError =>
   error instanceof UsageError || error instanceof StoreError;
 
+/** For a library's error, whose class is not loaded. */
+export const isNamed = (error: unknown, name: string) => error instanceof Error && error.name === name;
+
 /** Resolves to undefined where the key does not exist. */
 export async function unlessMissing<T>(request: Promise<T>): Promise<T | undefined> {
   try {

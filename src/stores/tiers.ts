@@ -4,7 +4,7 @@ import type { ObjectInfo, Source } from './store.js';
 
 const AT_ONCE = 32;
 
-/** Sets `archived` where the listing left it open. That takes a request for each; it is no read, and moves no object to another tier. */
+/** Sets `archived` where the listing left it open. That takes a HEAD for each, which changes no tier. */
 export async function settleTiers(source: Source, objects: readonly ObjectInfo[]): Promise<void> {
   const settle = async (object: ObjectInfo) => {
     // One that may not be read is not known to be archived.

@@ -23,13 +23,11 @@ async function headersToTry(location: Location): Promise<Headers[]> {
 export async function explainDeniedWrite(location: Location, key: string): Promise<string> {
   for (const headers of await headersToTry(location)) {
     const store = await openStore({ ...location, ...headers });
-    if (
-      !(await store.put(key, Uint8Array.of(1)).then(
-        () => true,
-        () => false,
-      ))
-    )
+    try {
+      await store.put(key, Uint8Array.of(1));
+    } catch {
       continue;
+    }
     await store.remove([key]);
     const flags = flagsOf(headerSettings(headers));
     return `The bucket's policy denies this write, and took one with other headers. Give ${flags}.`;

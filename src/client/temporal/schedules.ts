@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ScheduleHandle, ScheduleSpec } from '@temporalio/client';
 import { someOf } from '../../model/collections.js';
-import { UsageError } from '../../model/errors.js';
+import { isNamed, UsageError } from '../../model/errors.js';
 import { shortHash } from '../../model/hash.js';
 import type { HealSpec } from '../../model/heal-spec.js';
 import type { Job } from '../../model/job.js';
@@ -9,7 +9,6 @@ import { detailsOf, healLabels } from '../../model/run-labels.js';
 import { MINUTE } from '../../model/time.js';
 import { checkJobSize } from '../../runs/job-reference.js';
 import type { Session } from './session.js';
-import { isNamed } from './workflow-handle.js';
 
 /** gRPC's status code. */
 const INVALID_ARGUMENT = 3;

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
-import { messageOf, UsageError } from '../../model/errors.js';
+import { isNamed, messageOf, UsageError } from '../../model/errors.js';
 import { retry } from '../../model/retry.js';
 import { CLOUD_PACE, CLUSTER_PACE, EMBEDDED_PACE, type Pace } from '../../model/workflow-io.js';
 import { hasUrlSas, URL_SAS_NOTICE } from '../../stores/azure/sas.js';
@@ -59,7 +59,7 @@ export interface SessionOptions {
   beforeWork?(client: Client): Promise<void>;
 }
 
-export const isUndecodable = (error: unknown) => error instanceof Error && error.name === 'ValueError';
+export const isUndecodable = (error: unknown) => isNamed(error, 'ValueError');
 
 export const threadsOf = ({ threads }: Settings) => threads ?? Math.min(availableParallelism(), MOST_DEFAULT_THREADS);
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowHandle } from '@temporalio/client';
 import type { UsageCode } from '../../model/errors.js';
-import { messageOf, UsageError } from '../../model/errors.js';
+import { isNamed, messageOf, UsageError } from '../../model/errors.js';
 import { isUnsigned } from '../../model/owner.js';
 import type { Progress, RunKind } from '../../model/run.js';
 import { type RecoveryResult, RUN_INCOMPLETE } from '../../model/workflow-io.js';
@@ -14,7 +14,6 @@ const QUERY_TIMEOUT_MS = 5000;
 /** The run was cancelled or terminated. */
 export class RunStopped extends Error {}
 
-export const isNamed = (error: unknown, name: string) => error instanceof Error && error.name === name;
 export const isUnknownWorkflow = (error: unknown) => isNamed(error, 'WorkflowNotFoundError');
 export const isAlreadyStarted = (error: unknown) => isNamed(error, 'WorkflowExecutionAlreadyStartedError');
 

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { isFault, StoreError, UsageError } from '../../model/errors.js';
+import { isFault, isOurs, StoreError, UsageError } from '../../model/errors.js';
 import { boundsOf, type Have } from '../../model/have.js';
 import { retry } from '../../model/retry.js';
 import { MINUTE, type Window } from '../../model/time.js';
@@ -64,7 +64,7 @@ async function getPage(url: URL, headers: Record<string, string>, place: string,
     return { body: Buffer.concat(chunks), headers: response.headers };
   } catch (error) {
     signal.throwIfAborted();
-    if (error instanceof UsageError || error instanceof StoreError) throw error;
+    if (isOurs(error)) throw error;
     const { code = 'no answer' } = error as NodeJS.ErrnoException;
     if (TLS_FAULT.test(code)) throw new UsageError(`TLS to --have ${place} failed (${code}). ${TLS_FIX}`);
     throw new StoreError(

@@ -3,8 +3,9 @@
 import { isUtf8 } from 'node:buffer';
 import { isOurs } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
-import { PROXY_LOGIN_FIX, TLS_FAULT, TLS_FIX } from '../../network/faults.js';
+import { TLS_FAULT } from '../../network/faults.js';
 import { type AwsFailure, failureOf, isRetryable, isThrottled, isUnanswered } from '../../stores/aws/errors.js';
+import { PROXY_WANTS_LOGIN, tlsFailed } from './network-receipts.js';
 import { ACCEPTED, type Message, type Receipt, type Stream, type StreamOptions } from './stream.js';
 
 const OF_THE_MESSAGE = /InvalidMessageContents|InvalidParameter|MissingParameter|TooLong/;
@@ -60,8 +61,8 @@ export interface MessagingService {
 
 function receiptOf(failure: AwsFailure, actions: string): Receipt {
   const { code, message: answer, status } = failure;
-  if (TLS_FAULT.test(code)) return { kind: 'stop', why: `TLS to the target failed (${code}). ${TLS_FIX}` };
-  if (status === 407) return { kind: 'stop', why: `A proxy answered 407. ${PROXY_LOGIN_FIX}` };
+  if (TLS_FAULT.test(code)) return tlsFailed(code);
+  if (status === 407) return PROXY_WANTS_LOGIN;
   const isThrottle = isThrottled(failure);
   if (isRetryable(failure))
     return { kind: 'later', why: `The request failed (${code}).`, isThrottle, isUnanswered: isUnanswered(failure) };

@@ -1,5 +1,6 @@
 import { GetBucketPolicyCommand } from '@aws-sdk/client-s3';
 import { isMap } from '../../model/collections.js';
+import { HEADER_VALUE } from '../../model/dest-access.js';
 import type { Location } from '../../model/location.js';
 import { Connection } from './connection.js';
 
@@ -22,13 +23,8 @@ export function valuesNamedIn(policy: unknown): Record<keyof Headers, string[]> 
         continue;
       for (const [key, values] of entriesOf(tests)) {
         const header = HEADER_OF_KEY[key.toLowerCase()];
-        if (header)
-          named[header].push(
-            ...[values]
-              .flat()
-              .map(String)
-              .filter((value) => /^[\w:/.-]+$/.test(value)),
-          );
+        const texts = [values].flat().map(String);
+        if (header) named[header].push(...texts.filter((text) => HEADER_VALUE.test(text)));
       }
     }
   }

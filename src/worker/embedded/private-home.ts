@@ -33,9 +33,10 @@ export function privateFolder(name: string): string {
   return folder;
 }
 
-export function writePrivately(path: string, content: string | Buffer): void {
+/** A reader sees all of it or none. Without `flush` it need not outlive a power cut. */
+export function writePrivately(path: string, content: string | Buffer, { flush = true } = {}): void {
   const partial = `${path}.${process.pid}`;
-  writeFileSync(partial, content, { mode: 0o600, flush: true });
+  writeFileSync(partial, content, { mode: 0o600, flush });
   renameSync(partial, path);
 }
 

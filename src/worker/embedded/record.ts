@@ -1,5 +1,6 @@
-import { readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { writePrivately } from './private-home.js';
 import type { ProcessId } from './processes.js';
 
 /** The contents of `server.json`: the latest server of this home, which may have died since. */
@@ -23,7 +24,5 @@ export function readRecord(folder: string): ServerRecord | undefined {
 }
 
 export function writeRecord(folder: string, record: ServerRecord): void {
-  const path = join(folder, 'server.json');
-  writeFileSync(`${path}.partial`, JSON.stringify(record));
-  renameSync(`${path}.partial`, path);
+  writePrivately(join(folder, 'server.json'), JSON.stringify(record), { flush: false });
 }

@@ -1,8 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { UsageError } from '../../../model/errors.js';
 import { agentFor, clientOf } from '../../../network/agent.js';
-import { NOT_CONNECTED, PROXY_LOGIN_FIX, TLS_FAULT, TLS_FIX } from '../../../network/faults.js';
+import { NOT_CONNECTED, TLS_FAULT } from '../../../network/faults.js';
 import { throughProxy } from '../../../network/proxy.js';
+import { PROXY_WANTS_LOGIN, tlsFailed } from '../network-receipts.js';
 import {
   ACCEPTED,
   ANSWER_LENGTH,
@@ -39,7 +40,7 @@ function receiptOf({ statusCode: status = 0, headers }: IncomingMessage, answer:
     const isUnanswered = status === 502 || status === 504;
     return { kind: 'later', why, afterMs: retryAfterMs(headers), isThrottle: status === 429, isUnanswered };
   }
-  if (status === 407) return { kind: 'stop', why: `A proxy answered 407. ${PROXY_LOGIN_FIX}` };
+  if (status === 407) return PROXY_WANTS_LOGIN;
   if (status === 401 || status === 403)
     return { kind: 'stop', why: `${why} Check the credentials; --header-env sends a header.`, answer };
   if (status < 400) return { kind: 'stop', why: `${why} Redirects are not followed: give the final URL as --target.` };
@@ -55,7 +56,7 @@ function receiptOfFailure(error: NodeJS.ErrnoException, url: URL): Receipt {
       why: `The request to the target${throughProxy(url)} failed (${code}).`,
       isUnanswered: !NOT_CONNECTED.test(code),
     };
-  return { kind: 'stop', why: `TLS to the target failed (${code}). ${TLS_FIX}` };
+  return tlsFailed(code);
 }
 
 /** The start of the response's body. Only the status decides the receipt, so an endless or broken body does no harm. */
