@@ -7,6 +7,7 @@ import { openStore } from '../../dist/stores/open.js';
 import { event, pismoKey, writeObjects } from '../support/archive.js';
 import { until } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
+import { recoverDirectly } from '../support/direct.js';
 import { selectFrom } from '../support/table.js';
 import { HEAL_SCENARIOS } from './heal-scenarios.js';
 import { DAYS, LONG_HISTORY } from './rig.js';
@@ -315,6 +316,33 @@ export const SCENARIOS = {
     const handle = await stage.start({ job: { ...stage.job, source, fileBytes: 1000 } });
     const { status, written, duplicates } = await handle.result();
     same([status, written, duplicates, stage.called({ name: 'rewriteFiles' }).length], ['completed', 4, 2, 2]);
+  },
+
+  async 'one-re-read-leads-to-the-next'(stage) {
+    // Each word is an id and a content. A word in brackets is taken out after the first run.
+    const objects = Object.entries({
+      [`${FIRST}T05`]: '(a2)',
+      [`${FIRST}T11`]: '(b0) c2',
+      [`${SECOND}T01`]: '(d2) e1',
+      [`${SECOND}T03`]: 'f0 e0 d1',
+      [`${SECOND}T05`]: 'c1 b2 g0',
+      [`${SECOND}T12`]: 'g1 a1 f2',
+      [`${THIRD}T06`]: '(b2)',
+    });
+    const source = { url: `${stage.job.dest.url}-source` };
+    const write = (hour, words) => {
+      const events = (words.match(/\w\d/g) ?? []).map(([id, v]) => event(id, `${FIRST}T00:00:00`, { v }));
+      writeObjects(source.url, { [pismoKey(`${hour}:00:00`)]: [event(hour, `${hour}:00:00`), ...events] });
+    };
+    for (const [hour, words] of objects) write(hour, words);
+    await recoverDirectly({ source: source.url, dest: stage.job.dest.url });
+    for (const [hour, words] of objects) if (words.includes('(')) write(hour, words.replace(/\(..\)/, ''));
+    const pace = { ...stage.pace, daysAtOnce: 1 };
+    const { status } = await (await stage.start({ job: { ...stage.job, source }, pace })).result();
+    same([status, stage.called({ name: 'listObjects', day: SECOND }).length], ['completed', 5]);
+    const kept =
+      "select string_agg(event_id || (data->>'v'), ' ' order by event_id) as words from t where data like '%\"v\"%'";
+    same(await stage.select(kept), [{ words: 'a1 b2 c2 d1 e1 f0 g0' }]);
   },
 
   async 'many-packs-start-slowly'(stage) {

@@ -6,8 +6,12 @@ import type { DayResult } from './day-plan.js';
 import type { Host } from './host.js';
 import { endsTheRun } from './host.js';
 
-/** A day is visited again when a commit marks objects of it for a re-read. The limit ends a loop of such marks. */
-const MOST_VISITS = 4;
+/**
+ * A day is visited again when a commit marks objects of it for a re-read, and among conflicts one re-read can lead to
+ * the next. The limit ends a loop of such marks.
+ */
+const MOST_VISITS = 32;
+const MOST_VISITS_BEFORE = 4;
 
 /** It is carried across continue-as-new. */
 export interface DayQueueState {
@@ -79,8 +83,13 @@ export class DayQueue {
     state.converted = addAmount(state.converted, converted);
     for (const next of revisit) {
       const visited = state.visited[next];
-      if (!visited || (visited.visits < MOST_VISITS && visited.failed === 0)) this.enqueue({ day: next, list: false });
+      if (!visited || (visited.failed === 0 && this.allowsVisitAfter(visited.visits)))
+        this.enqueue({ day: next, list: false });
     }
+  }
+
+  private allowsVisitAfter(visits: number): boolean {
+    return visits < MOST_VISITS_BEFORE || (visits < MOST_VISITS && this.host.hasChange('more-visits-of-a-day'));
   }
 
   recordFailure(task: DayTask, error: unknown): void {
