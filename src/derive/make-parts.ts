@@ -11,6 +11,7 @@ import { Database, UnreadableFile } from '../sql/database.js';
 import { LocalFiles } from '../sql/local-files.js';
 import { errorKindIn, ModuleQuery, withoutValues } from '../sql/module-query.js';
 import { moduleView, type Scope, tableView } from '../sql/table-views.js';
+import { AlteredFile } from '../table/committed-file.js';
 import { stagePartFile } from '../table/part-files.js';
 import { openBodiesDatabase } from './bodies/database.js';
 import { type BodyFindings, describeFindings, profileBodies, profiledDay } from './bodies/infer-columns.js';
@@ -53,6 +54,7 @@ export async function makeParts(
     const unreadable = error instanceof UnreadableFile || isFault(error, 'missing');
     // A later entry may have moved an input while it was read. The next call sees that entry.
     if (unreadable && (await ledger.read()).version > pipeline.state.version) return maker.made;
+    if (error instanceof AlteredFile) return { ...maker.made, error: error.message };
     if (!(unreadable || error instanceof UsageError || database.engineFailure(error))) throw error;
     const cause = module.bodies && !unreadable ? withoutKeys(messageOf(error)) : withoutValues(messageOf(error));
     return { ...maker.made, error: (maker.date ? `On ${maker.date}: ` : '') + cause };

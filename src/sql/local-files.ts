@@ -4,15 +4,17 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { PartFile } from '../ledger/derived.js';
 import { isFault } from '../model/errors.js';
+import { onDisk } from '../parquet/file.js';
 import { fileError } from '../stores/local/errors.js';
 import type { Source } from '../stores/store.js';
 import { schemeOf } from '../stores/url.js';
-import { pathsOf } from '../table/committed-file.js';
+import { notAsCommitted, pathsOf } from '../table/committed-file.js';
+import { hashOfFile } from '../table/file-hash.js';
 import { UnreadableFile } from './database.js';
 import { holdFile } from './hold-file.js';
 import type { ViewFile } from './views.js';
 
-type LocalFile = Pick<ViewFile, 'path' | 'origin'>;
+type LocalFile = Required<Pick<ViewFile, 'path' | 'origin'>>;
 
 const notFound = (store: Source, file: PartFile) =>
   new UnreadableFile(`${store.url}/${file.path} is in the ledger but not in the destination. Run "salvage verify".`);
@@ -25,7 +27,8 @@ export async function currentPathOf(store: Source, file: PartFile): Promise<stri
 
 /**
  * Gives DuckDB local paths for a destination's files. They last until `close`, wherever a writer moves the files in
- * the meantime: local files are held, and remote ones are copied.
+ * the meantime: local files are held, and remote ones are copied. Each is checked against its hash, since Parquet
+ * reads a changed byte as another value.
  */
 export class LocalFiles {
   private folder: string | undefined;
@@ -38,7 +41,7 @@ export class LocalFiles {
   ) {}
 
   get(file: PartFile): Promise<LocalFile> {
-    const local = this.files.get(file.id) ?? this.find(file);
+    const local = this.files.get(file.id) ?? this.checked(file);
     this.files.set(file.id, local);
     return local;
   }
@@ -49,6 +52,13 @@ export class LocalFiles {
     this.files.clear();
     for (const descriptor of this.descriptors.splice(0)) closeSync(descriptor);
     this.removeFolder();
+  }
+
+  private async checked(file: PartFile): Promise<LocalFile> {
+    const local = await this.find(file);
+    this.signal?.throwIfAborted();
+    if ((await hashOfFile(await onDisk(local.path))) !== file.sha256) throw notAsCommitted(local.origin);
+    return local;
   }
 
   private async find(file: PartFile): Promise<LocalFile> {

@@ -3,6 +3,7 @@ import { retiredPath } from '../ledger/paths.js';
 import { messageOf, StoreError, UsageError, unlessMissing } from '../model/errors.js';
 import type { ParquetFile } from '../parquet/file.js';
 import type { Source } from '../stores/store.js';
+import { hashOf } from './file-hash.js';
 
 /**
  * Where a committed file can lie. The order follows a writer's moves, so a file that moves during the search is found.
@@ -16,13 +17,39 @@ export function followed(store: Source, file: PartFile): ParquetFile {
       const bytes = await unlessMissing(store.read(place, { offset, length }));
       if (bytes) return bytes;
     }
-    throw new StoreError('missing', `${store.url}/${file.path} vanished while it was checked. Verify again.`);
+    throw vanished(store, file);
   };
   return { size: file.size, read };
 }
 
+/** A delivery comes back to a file step after step, so the versions that last had their hashes are not read again. */
+const soundVersions: string[] = [];
+const MOST_SOUND_VERSIONS = 16;
+
+/** As `followed`, once the file is known to have its hash. */
+export async function checkedFile(store: Source, file: PartFile): Promise<ParquetFile> {
+  for (const place of pathsOf(file)) {
+    const found = await store.stat(place);
+    if (!found) continue;
+    const version = `${store.url}/${place} ${found.etag} ${file.sha256}`;
+    if (soundVersions.includes(version)) return followed(store, file);
+    const hash = await hashOf(store, place);
+    if (hash === undefined) continue;
+    if (hash !== file.sha256) throw notAsCommitted(`${store.url}/${place}`);
+    if (soundVersions.push(version) > MOST_SOUND_VERSIONS) soundVersions.shift();
+    return followed(store, file);
+  }
+  throw vanished(store, file);
+}
+
+const vanished = (store: Source, file: PartFile) =>
+  new StoreError('missing', `${store.url}/${file.path} vanished while it was checked. Verify again.`);
+
+/** Its message has no part of an event, unless it has a cause. */
+export class AlteredFile extends UsageError {}
+
 export const notAsCommitted = (place: string, cause?: unknown) =>
-  new UsageError(
+  new AlteredFile(
     `${place} is not the file that was committed${cause ? ` (${messageOf(cause)})` : ''}. Run "salvage verify --repair".`,
     { cause },
   );

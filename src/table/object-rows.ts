@@ -7,7 +7,7 @@ import { sha256 } from '../model/hash.js';
 import { columnIndexes, openFile } from '../parquet/footer.js';
 import { decodeGroup } from '../parquet/read.js';
 import type { Source } from '../stores/store.js';
-import { followed } from './committed-file.js';
+import { checkedFile } from './committed-file.js';
 
 /** Rows `start` up to `end` of a batch, all from one version of one source object. */
 export interface ObjectRows {
@@ -35,7 +35,7 @@ export interface RowReader extends Pick<Context, 'signal' | 'report'> {
   columns: readonly ColumnSpec[];
 }
 
-/** The rows of some committed objects. Only the row groups that hold them are read. */
+/** The rows of some committed objects. Only the row groups that hold them are decoded. */
 export async function* rowsOf(
   reader: RowReader,
   partition: Partition,
@@ -48,7 +48,7 @@ export async function* rowsOf(
   for (const file of partition.files.values()) {
     const spans = file.table === table ? spansOf(file).filter(({ objectId }) => wanted.has(objectId)) : [];
     if (spans.length === 0) continue;
-    const opened = await openFile(followed(store, file));
+    const opened = await openFile(await checkedFile(store, file));
     const indexes = columnIndexes(opened.metadata, columns);
     let last = 0;
     for (const group of opened.metadata.row_groups) {

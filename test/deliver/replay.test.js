@@ -231,6 +231,7 @@ describe('AWS targets', () => {
 
 test.each([
   ['cut short', (bytes) => bytes.subarray(0, -1)],
+  ['altered in one byte', (bytes) => bytes.fill('9', bytes.length - 2, bytes.length - 1)],
   ['made longer', (bytes) => Buffer.concat([bytes, bytes])],
   ['without its first line', (bytes) => bytes.subarray(bytes.indexOf('\n') + 1)],
 ])('nothing is sent from frozen events that were %s', async (_, damaged) => {

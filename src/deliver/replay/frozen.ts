@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { crc32 } from 'node:zlib';
 import { type Coverage, MOST_STORED_SPANS, worstOf } from '../../model/coverage.js';
 import { UsageError, unlessMissing } from '../../model/errors.js';
 import { newRunId } from '../../model/run.js';
@@ -37,13 +38,16 @@ export async function freeze(
 ): Promise<ReplayRecord> {
   const runId = newRunId();
   const chunks: number[] = [];
+  const checksums: number[] = [];
   let selected = 0;
   const chunk = new ChunkWriter();
   const writing: Promise<void>[] = [];
   const flush = async () => {
     const first = selected - chunk.events;
     chunks.push(first);
-    const written = store.put(chunkPath(name, runId, first), chunk.take());
+    const bytes = chunk.take();
+    checksums.push(crc32(bytes));
+    const written = store.put(chunkPath(name, runId, first), bytes);
     // A failure is thrown when its turn comes; until then it must not count as unhandled.
     written.catch(() => {});
     if (writing.push(written) > WRITES_AHEAD) await writing.shift();
@@ -69,6 +73,7 @@ export async function freeze(
     runId,
     selected,
     chunks,
+    checksums,
     coverage: coverage && worstOf(coverage, MOST_STORED_SPANS),
     about: about?.(),
   });
@@ -85,7 +90,7 @@ export async function* frozenEvents(
   from: number,
   to: number,
 ): AsyncGenerator<FrozenEvent[], undefined> {
-  const { name, runId, chunks, selected, format } = record;
+  const { name, runId, chunks, checksums, selected, format } = record;
   for (const [index, first] of chunks.entries()) {
     const end = chunks[index + 1] ?? selected;
     const [start, stop] = [Math.max(first, from), Math.min(end, to)];
@@ -97,10 +102,11 @@ export async function* frozenEvents(
           `End the replay with "salvage cancel --run ${runId}", and start it with --again.`,
       );
     const bytes = await unlessMissing(store.read(path));
+    if (!bytes || (checksums && crc32(bytes) !== checksums[index])) throw damaged();
     let events: FrozenEvent[] = [];
     // A parser's message would quote the event.
     try {
-      if (bytes) events = (format === 1 ? readLines : readChunk)(bufferOf(bytes), first);
+      events = (format === 1 ? readLines : readChunk)(bufferOf(bytes), first);
     } catch {}
     if (events.length !== end - first) throw damaged();
     yield events.slice(start - first, stop - first);

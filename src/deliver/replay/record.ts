@@ -74,6 +74,8 @@ const FILES = {
     runId: z.string(),
     selected: count,
     chunks: z.array(count),
+    /** The CRC-32 of each of those files. The first release did not record them. */
+    checksums: z.array(count).optional(),
     coverage: coverageSchema.optional(),
     about: aboutSchema.optional(),
   }),

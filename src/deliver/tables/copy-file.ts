@@ -7,6 +7,7 @@ import type { ParquetFile } from '../../parquet/file.js';
 import { encodeMetadata, MAGIC, type OpenedFile, openFile } from '../../parquet/footer.js';
 import { copyGroup, startOfChunk } from '../../parquet/row-group.js';
 import { notAsCommitted } from '../../table/committed-file.js';
+import { hashOfFile } from '../../table/file-hash.js';
 import { labelled } from './parquet-schema.js';
 
 export interface StoredGroup {
@@ -112,10 +113,4 @@ function chunkFor(index: number, source: StoredGroup, edited: StoredGroup | unde
   const nameOf = (chunk: ColumnChunk | undefined) => chunk?.meta_data?.path_in_schema[0];
   const found = edited?.group.columns.findIndex((chunk) => nameOf(chunk) === nameOf(source.group.columns[index])) ?? -1;
   return edited && found >= 0 ? { ...edited, index: found } : { ...source, index };
-}
-
-export async function hashOfFile(file: ParquetFile): Promise<string> {
-  const [hash, step] = [createHash('sha256'), 8 << 20];
-  for (let at = 0; at < file.size; at += step) hash.update(await file.read(at, Math.min(step, file.size - at)));
-  return hash.digest('hex');
 }

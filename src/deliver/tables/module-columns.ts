@@ -13,11 +13,10 @@ import { LocalFiles } from '../../sql/local-files.js';
 import { errorKindIn } from '../../sql/module-query.js';
 import { quoteName, quoteText } from '../../sql/sql-text.js';
 import { parseSqlType } from '../../sql/sql-types.js';
-import { followed, notAsCommitted } from '../../table/committed-file.js';
+import { followed } from '../../table/committed-file.js';
 import type { Mask } from '../mask/masker.js';
 import type { Columns } from './columns.js';
 import type { Content, LedgerFile } from './content.js';
-import { hashOfFile } from './copy-file.js';
 import { eventMasker } from './event-masks.js';
 import { bodyMasks, columnMasks, maskCellText, maskRest, REST } from './module-masks.js';
 import { inField, maskedValue, needsCast, typeText } from './module-select.js';
@@ -121,8 +120,6 @@ export class ModuleColumns implements Columns {
       try {
         context.report({ stage: 'deliver', object: file.path });
         const held = await local.get(file);
-        if ((await hashOfFile(await onDisk(held.path))) !== file.sha256)
-          throw notAsCommitted(`${ledger.store.url}/${file.path}`);
         this.database ??= await this.openDatabase();
         const { columns, dated } = this.content;
         await this.database.addView({
