@@ -83,3 +83,7 @@ export const uncheckedLines = ({ unchecked }: Pick<Coverage, 'unchecked'>): stri
 /** For a run, whose summary counts the rejects and names the failures already. */
 export const coverageNotices = (coverage: Coverage): string[] =>
   spanLines({ ...coverage, spans: coverage.spans.filter(hidesEvents) });
+
+export const describeConflicts = (conflicts: number): string =>
+  `The archive has ${plural(conflicts, 'conflict')} near the window: another content under the same id. ` +
+  'Only the kept copy counts, and only if its own time is in the window; the others are in rejects.';

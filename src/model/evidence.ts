@@ -2,6 +2,7 @@
 
 import * as z from 'zod';
 import { grouped, plural } from './counts.js';
+import { describeConflicts } from './coverage.js';
 import { MASK_MODES } from './message-options.js';
 
 const count = z.number().int().nonnegative();
@@ -116,9 +117,7 @@ export const caveatsOf = ({ events, copies, ambiguous, conflicts, strangers, lis
     strangers &&
       `The consumer lists ${plural(strangers, 'id')} that the table does not have for these days. ` +
         'Unless they are of other times or sources, the archive lacks them, and may lack events that nobody has.',
-    conflicts &&
-      `The archive has ${plural(conflicts, 'conflict')} near the window: another content under the same id. ` +
-        'Only the kept copy is sent, and ids do not show which the consumer has.',
+    conflicts && `${describeConflicts(conflicts)} Ids do not show which content the consumer has.`,
     ambiguous &&
       `The table has events that differ under ${plural(ambiguous, 'shared id')}, and ids do not show which of them the consumer has.`,
     copies &&

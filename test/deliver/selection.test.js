@@ -72,6 +72,37 @@ describe('a selection', () => {
   });
 });
 
+describe('the warnings of a selection', () => {
+  const settings = { source: join(root, 'repeats'), dest: join(root, 'repeats-dest') };
+  const [first, second, third] = [1, 2, 3].map((day) => `2024-04-0${day}T10:00:00`);
+  beforeAll(() => {
+    writeObjects(settings.source, {
+      [pismoKey(first)]: [event('daily', first), event('pay', first, { amount: 10 })],
+      [pismoKey(first, 'a', 'other')]: [event('pay', first)],
+      [pismoKey(second)]: [event('daily', first), event('pay', second, { amount: 99 }), event('plain', second)],
+      [pismoKey(third)]: [event('daily', first)],
+    });
+    return recoverDirectly(settings);
+  });
+
+  async function warningsOf(more) {
+    const lines = [];
+    await withSelection({ dest: settings.dest, ...more }, { log: (line) => lines.push(line) }, async () => {});
+    return lines.filter((line) => /conflict|further row/.test(line));
+  }
+
+  test('name a conflict whose kept copy lies outside the window', async () => {
+    expect(await warningsOf({ from: '2024-04-02T10:00', to: '2024-04-02T11:00' })).toEqual([
+      expect.stringMatching(/^Warning: The archive has 1 conflict near the window/),
+    ]);
+  });
+
+  test('name the second row of an event, but not the same id in another organisation', async () => {
+    expect(await warningsOf()).toContainEqual(expect.stringContaining('includes 1 further row of an id'));
+    expect(await warningsOf({ where: "event_id = 'pay'" })).not.toContainEqual(expect.stringContaining('further row'));
+  });
+});
+
 describe('a list of ids', () => {
   const ids = [A, OLD, ALIEN];
   const lines = (line, end = '\n') => ids.map(line).join(end) + end;

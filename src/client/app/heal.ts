@@ -106,7 +106,9 @@ export async function previewHeal(settings: Settings, observer: Observer): Promi
     { ...criteria, have: criteria.have && { ...criteria.have, secrets } },
     observer.signal,
     async (selection, coverage) => {
-      const before = await comparisonOf(selection, warnOf(coverage, observer));
+      // The caveats below name the conflicts.
+      warnOf({ ...coverage, conflicts: undefined }, observer);
+      const before = await comparisonOf(selection, coverage);
       await refuseStaleFile(ledger.store, { spec, scope: selection.scope }, before);
       const preview = await previewOf(selection, {
         ...spec,

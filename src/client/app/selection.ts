@@ -1,8 +1,10 @@
 import { type OutPlace, openOutPlace } from '../../deliver/export/out-place.js';
 import type { IdList } from '../../deliver/selection/have-list.js';
 import type { Selection } from '../../deliver/selection/selection.js';
+import { countRepeatedIds } from '../../deliver/selection/shared-ids.js';
 import { withSelectionIn } from '../../deliver/selection/with-selection.js';
 import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
+import { plural } from '../../model/counts.js';
 import type { Coverage } from '../../model/coverage.js';
 import { parseWindow } from '../../model/time.js';
 import { coverageOf } from '../../table/coverage/coverage.js';
@@ -35,11 +37,20 @@ export async function withSelection<T>(
   const [have, source] = [haveOf(settings), sourceOverride(settings)];
   const run = settings.run === undefined ? undefined : (await findRun(settings)).runId;
   const criteria = { ...questionOf(settings), where: settings.where, have, run, ids, source };
-  return withSelectionIn(await ledgerAt(settings), criteria, signal, (selection, coverage) => {
+  return withSelectionIn(await ledgerAt(settings), criteria, signal, async (selection, coverage) => {
     if (selection.list) log(describeList(selection.list));
-    return use(selection, warns ? warnOf(coverage, { log }) : coverage);
+    if (warns) {
+      warnOf(coverage, { log });
+      const repeats = await countRepeatedIds(selection);
+      if (repeats > 0) log(describeRepeats(repeats));
+    }
+    return use(selection, coverage);
   });
 }
+
+const describeRepeats = (repeats: number) =>
+  `Warning: the selection includes ${plural(repeats, 'further row')} of an id that is in it already, ` +
+  'from beyond --dedupe-days or from a run with --no-dedupe.';
 
 const CHOICES = {
   flag: 'as --id-column says',

@@ -19,6 +19,15 @@ export async function sharedIdsOf({ database, format }: Selection): Promise<{ co
   return { copies: Number(result.value(0, 0)), ambiguous: Number(result.value(1, 0)) };
 }
 
+/** How many of the selected rows have the organisation and the id of another. */
+export async function countRepeatedIds({ database, format }: Selection): Promise<number> {
+  if (format.identity.length === 0) return 0;
+  // Hashes take less time and memory than the ids, and mostly none comes twice.
+  const hashes = await database.readAll('SELECT count(*) - count(DISTINCT hash(org_id, _id)) FROM selected');
+  if (!hashes.value(0, 0)) return 0;
+  return Number((await database.readAll('SELECT count(*) - count(DISTINCT (org_id, _id)) FROM selected')).value(0, 0));
+}
+
 /** Gives a test that takes the first of each set of equal events. */
 export async function firstCopies({ database }: Selection): Promise<(event: SelectedEvent) => boolean> {
   const rows = await database.readAll('SELECT _id FROM selected GROUP BY _id HAVING count(*) > 1');
