@@ -73,6 +73,8 @@ export const SQL_TYPES: Record<ColumnType, string> = {
 const EVENT_TIME = '_event_time';
 const PATH_COLUMN = '_salvage_path';
 
+const hexOf = (text: string) => Buffer.from(text).toString('hex');
+
 /** Makes the views of one connection. `scratch` is a folder that lasts as long as the connection. */
 export class ViewMaker {
   /** Maps each link that DuckDB was given to the file's name. */
@@ -109,7 +111,10 @@ export class ViewMaker {
     const { columns, dated, files, withPositions } = view;
     const fromPath = (part: number) => `split_part(${PATH_COLUMN}, '=', ${part})`;
     const values = columns.map((column) => ({ ...column, sql: quoteName(column.name) }));
-    values.push({ name: 'org_id', type: 'VARCHAR', sql: `decode(unhex(replace(${fromPath(-1)}, '/', '')))` });
+    // DuckDB decodes the path anew for each row, but a constant only once.
+    const [org = '', another] = new Set(files.map(({ org }) => org));
+    const hex = another === undefined ? `'${hexOf(org)}'` : `replace(${fromPath(-1)}, '/', '')`;
+    values.push({ name: 'org_id', type: 'VARCHAR', sql: `decode(unhex(${hex}))` });
     if (dated) values.push({ name: 'date', type: 'DATE', sql: `${fromPath(-2)}::DATE` });
     if (withPositions) {
       values.push({ name: '_file', type: 'INTEGER', sql: `${fromPath(-3)}::INTEGER` });
@@ -140,8 +145,7 @@ export class ViewMaker {
   private link(prefix: string, { path, origin, org, date }: ViewFile): string {
     if (date !== undefined && !/^\d{4}-\d\d-\d\d$/.test(date))
       throw new Error(`The date of ${origin ?? path} is not YYYY-MM-DD: ${date}`);
-    const hex = Buffer.from(org).toString('hex');
-    const link = `${this.scratch}/${prefix}=${date ?? ''}=${hex.replace(/.{200}(?=.)/g, '$&/')}`;
+    const link = `${this.scratch}/${prefix}=${date ?? ''}=${hexOf(org).replace(/.{200}(?=.)/g, '$&/')}`;
     if (dirname(link) !== this.scratch) mkdirSync(dirname(link), { recursive: true });
     symlinkSync(resolve(path), link);
     this.paths.set(link, origin ?? resolve(path));

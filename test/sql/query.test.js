@@ -84,6 +84,8 @@ describe('views', () => {
     expect(await query(`SELECT org_id FROM events WHERE org_id <> 'other'`, views)).toEqual(
       orgs.map((org_id) => ({ org_id })),
     );
+    for (const only of files)
+      expect(await query('SELECT org_id FROM events', events(only))).toEqual([{ org_id: only.org }]);
   });
 
   test('many organisations share one scan, since each scan costs memory', async () => {

@@ -183,7 +183,7 @@ export class BodyProfile {
     // With some slack, so that not every new key costs a sort.
     if (this.columns.size > 1.1 * MOST_COLUMNS) this.trim();
     if (this.cutoff !== undefined && compareText(key, this.cutoff) >= 0) return undefined;
-    this.columns.set(key, { ...unseen(), paths: 0, keyBytes: 0 });
+    this.columns.set(key, { paths: 0, keyBytes: 0, ...unseen() });
     return this.columns.get(key);
   }
 
