@@ -8,7 +8,8 @@ const LEAST_BITS = 8;
 const ROWS_IN_BUCKET = 16;
 /** Looking one row up costs about as much as passing this many fingerprints through the filter. */
 const LOOKUP_COST = 6;
-const FILTER_BITS_PER_ROW = 32;
+/** Copying this many words of the filter in order costs about as much as fetching one at random. */
+const FETCH_COST = 128;
 
 const log2 = (count: number) => 32 - Math.clz32(Math.max(1, Math.ceil(count)) - 1);
 const bucketBits = (rows: number) => Math.max(LEAST_BITS, log2(rows / ROWS_IN_BUCKET));
@@ -56,43 +57,61 @@ export class FingerprintSearch {
   }
 }
 
-/** A filter of bits in front of a hash table. Each stretch of buckets has its own part of the filter, which stays cached. */
+/** Three bits of one word of the filter, by the top of the fingerprint. Its low bits choose that word. */
+const marksOf = (word: number) => (1 << (word >>> 17)) | (1 << (word >>> 22)) | (1 << (word >>> 27));
+
+/**
+ * A Bloom filter in front of a hash table, whose every use misses the processor's cache. Each stretch of buckets has its
+ * own part of the filter, which fits in that cache.
+ */
 class NewRows {
+  /** A part has 2 to the power of this many words. */
   private readonly partBits: number;
   private readonly filter: Int32Array;
+  private readonly copyOfPart: Int32Array;
   /** Each holds a row's place in `keys`, plus one. */
   private readonly slots: Int32Array;
   private readonly slotShift: number;
 
   constructor(private readonly keys: Int32Array) {
     const rows = keys.length / KEY_WORDS;
-    this.partBits = Math.min(22, Math.max(5, log2(FILTER_BITS_PER_ROW * rows) - LEAST_BITS));
-    this.filter = new Int32Array(2 ** (LEAST_BITS + this.partBits - 5));
+    this.partBits = Math.min(17, Math.max(0, log2(rows) - LEAST_BITS));
+    this.filter = new Int32Array(2 ** (LEAST_BITS + this.partBits));
+    this.copyOfPart = new Int32Array(2 ** this.partBits);
     this.slots = new Int32Array(2 ** log2(2 * rows + 2));
     this.slotShift = 32 - log2(this.slots.length);
-    const partMask = 2 ** this.partBits - 1;
+    const partMask = (1 << this.partBits) - 1;
     for (let at = 0; at < keys.length; at += KEY_WORDS) {
       if (lacksIdentity(keys, at)) continue;
       const [first, word] = [keys[at] as number, keys[at + 1] as number];
-      const bit = ((first >>> (32 - LEAST_BITS)) << this.partBits) | (word & partMask);
-      (this.filter[bit >>> 5] as number) |= 1 << bit;
+      (this.filter[((first >>> (32 - LEAST_BITS)) << this.partBits) | (word & partMask)] as number) |= marksOf(word);
       this.slots[this.slotOf(first, 0, word)] = at + 1;
     }
   }
 
   meets(words: Int32Array, bits: number): boolean {
-    const { filter, partBits } = this;
-    const partMask = 2 ** partBits - 1;
-    for (let bucket = 0, buckets = 1 << bits; bucket < buckets; bucket++) {
-      const part = (bucket >>> (bits - LEAST_BITS)) << partBits;
-      for (let next = words[bucket] as number, end = words[bucket + 1] as number; next < end; next++) {
+    const partMask = (1 << this.partBits) - 1;
+    const finerBits = bits - LEAST_BITS;
+    for (let part = 0; part < 1 << LEAST_BITS; part++) {
+      let bucket = part << finerBits;
+      const [start, end] = [words[bucket] as number, words[(part + 1) << finerBits] as number];
+      const marks = this.partFor(part, end - start);
+      for (let next = start; next < end; next++) {
         const word = words[next] as number;
-        const bit = part | (word & partMask);
-        if (((filter[bit >>> 5] as number) & (1 << bit)) === 0) continue;
+        if ((marksOf(word) & ~(marks[word & partMask] as number)) !== 0) continue;
+        while ((words[bucket + 1] as number) <= next) bucket++;
         if (this.slots[this.slotOf(bucket << (32 - bits), 32 - bits, word)] !== 0) return true;
       }
     }
     return false;
+  }
+
+  /** For many lookups it is a copy, since making one brings it into the cache. */
+  private partFor(part: number, lookups: number): Int32Array {
+    const marks = this.filter.subarray(part << this.partBits, (part + 1) << this.partBits);
+    if (FETCH_COST * lookups < marks.length) return marks;
+    this.copyOfPart.set(marks);
+    return this.copyOfPart;
   }
 
   /** The slot of a row whose first word is `first` but for its `unknown` lowest bits, or else a free one. */

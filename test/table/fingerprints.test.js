@@ -31,6 +31,16 @@ test('a file that holds one of the rows is never passed over, and one that holds
   );
 });
 
+test.each([10, 3000, 200_000])('one search of many rows finds each that a file of %i has, file after file', (rows) => {
+  const [wanted, held] = [randomKeys(1, 200_000), randomKeys(2, rows)];
+  const search = new FingerprintSearch(wanted);
+  for (let row = 0; row < 30; row++) {
+    const file = held.slice();
+    file.set(keysOfRows(wanted, row, row + 1), KEY_WORDS * (row % rows));
+    expect([held, file].map((keys) => search.mayMatch(fingerprintsOf([keys]), rows))).toEqual([false, true]);
+  }
+});
+
 test.each([-1, 0, 2 ** 31 - 1, -(2 ** 31)])('an identity whose first words are %i is found', (word) => {
   const key = Int32Array.of(word, word, 1, 1, 0, 0);
   const among = (seed) => joinKeys([randomKeys(seed, 5000), key]);
