@@ -8,6 +8,7 @@ import { BENCH_FOLDER, pismoArchive } from './archive.mjs';
 import { againstAvsc } from './avro.mjs';
 import { bodiesMemory } from './bodies.mjs';
 import { cluster } from './cluster.mjs';
+import { dedupeCost } from './dedupe.mjs';
 import { formats } from './formats.mjs';
 import { gapFigures } from './gaps.mjs';
 import { idleSync } from './idle-sync.mjs';
@@ -57,6 +58,7 @@ const CASES = {
     printRatio('Time of --help over node', help.wall / node.wall);
     printRatio('Time of one object over node', recovery.wall / node.wall);
   },
+  dedupe: () => dedupeCost(runs),
   formats: () => formats(runs, gigabytes),
   avro: () => againstAvsc(runs, gigabytes),
   snowplow: () => badRows(runs),
