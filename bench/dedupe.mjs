@@ -2,6 +2,7 @@ import { randomFillSync } from 'node:crypto';
 import { Deduper } from '../dist/ingest/commit/deduper.js';
 import { FingerprintSearch, fingerprintsOf } from '../dist/table/fingerprints.js';
 import { KEY_WORDS } from '../dist/table/keys.js';
+import { median } from './measure.mjs';
 
 const [NEW_ROWS, COMMITTED_ROWS] = [2_000_000, 50_000_000];
 /** A small file, one of 75 MB with events of 1 KB, and the most rows that a file has. */
@@ -26,12 +27,7 @@ export function dedupeCost(runs) {
       const [matched, pass] = timed(() => files.filter((file) => search.mayMatch(file, rows)).length);
       return [own / 1000, (1e6 * pass) / COMMITTED_ROWS, (100 * matched) / files.length];
     });
-    const [own, each, matched] = [0, 1, 2].map((at) =>
-      results
-        .map((result) => result[at])
-        .sort((a, b) => a - b)
-        [runs >> 1].toFixed(1),
-    );
+    const [own, each, matched] = [0, 1, 2].map((at) => median(results.map((result) => result[at])).toFixed(1));
     console.log(
       `  Files of ${rows} rows: ${own} s, and ${each} ns a committed row; ${matched}% of the files match by chance`,
     );

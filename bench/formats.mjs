@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { writeObjects } from '../test/support/archive.js';
 import { eventsOfMessage } from '../test/support/ses-events.js';
 import { cached, pismoArchive } from './archive.mjs';
-import { clearOutput, measure, OUTPUT } from './measure.mjs';
+import { clearOutput, measure, median, OUTPUT } from './measure.mjs';
 
 const RECOVER = fileURLToPath(new URL('recover-directly.mjs', import.meta.url));
 
@@ -52,7 +52,7 @@ export async function formats(runs, gigabytes) {
     }
   }
   console.log(`\nFormats (median of ${runs})`);
-  const medians = Object.entries(speeds).map(([name, list]) => [name, list.sort((a, b) => a - b)[runs >> 1]]);
+  const medians = Object.entries(speeds).map(([name, list]) => [name, median(list)]);
   for (const [name, speed] of medians) {
     const ratio = (medians[0][1] / speed).toFixed(2);
     console.log(

@@ -10,7 +10,7 @@ import { openStore } from '../dist/stores/open.js';
 import { event, pismoKey, writeObjects } from '../test/support/archive.js';
 import { recoverDirectly } from '../test/support/direct.js';
 import { BENCH_FOLDER, pismoArchive } from './archive.mjs';
-import { MAIN, measure, measureRecovery, OUTPUT, printRatio } from './measure.mjs';
+import { MAIN, measure, measureRecovery, median, OUTPUT, printRatio } from './measure.mjs';
 
 const BESIDE = join(BENCH_FOLDER, 'beside');
 const READS = 5;
@@ -25,7 +25,7 @@ async function coldRead() {
       if (org !== 'beside') await ledger.partition(state, org, day);
     seconds.push((performance.now() - started) / 1000);
   }
-  return seconds.sort((a, b) => a - b)[READS >> 1];
+  return median(seconds);
 }
 
 export async function largeRollback(days, objectsPerDay) {

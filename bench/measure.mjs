@@ -86,15 +86,16 @@ export async function measureRecovery(
   return { ...result, summary };
 }
 
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
 /** Runs the contenders in turn, `runs` times over, and prints and returns each one's medians. */
 export async function compare(title, runs, contenders) {
   const results = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
   for (let run = 0; run < runs; run++)
     for (const [name, contend] of Object.entries(contenders)) results[name].push(await contend());
   console.log(`\n${title} (median of ${runs})`);
-  const median = (list, field) => list.map((each) => each[field]).sort((a, b) => a - b)[list.length >> 1];
   return Object.entries(results).map(([name, list]) => {
-    const [wall, cpu, memory] = ['wall', 'cpu', 'memory'].map((field) => median(list, field));
+    const [wall, cpu, memory] = ['wall', 'cpu', 'memory'].map((field) => median(list.map((each) => each[field])));
     const walls = list.map((each) => each.wall);
     const range = `${Math.min(...walls).toFixed(2)} to ${Math.max(...walls).toFixed(2)}`;
     console.log(

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { mostRepeated } from '../dist/deliver/replay/record.js';
 import { event, pismoKey, writeObjects } from '../test/support/archive.js';
 import { randomFrom } from './archive.mjs';
-import { HOME, MAIN, measure, printRatio } from './measure.mjs';
+import { HOME, MAIN, measure, median, printRatio } from './measure.mjs';
 import { tableOf } from './tables.mjs';
 
 const ACCOUNTS = 10_000;
@@ -57,8 +57,9 @@ export async function replays(runs) {
   async function row(title, events, way) {
     const all = [];
     for (let run = 0; run < runs; run++) all.push(await replay(events, way));
-    const median = (field) => all.map((each) => each[field]).sort((a, b) => a - b)[all.length >> 1];
-    const [sending, whole, memory] = ['sending', 'whole', 'memory'].map(median);
+    const [sending, whole, memory] = ['sending', 'whole', 'memory'].map((field) =>
+      median(all.map((each) => each[field])),
+    );
     const rates = `${sending.toFixed(0).padStart(7)} a second while sending, ${whole.toFixed(0).padStart(7)} for the whole command`;
     console.log(
       `  ${title.padEnd(28)} ${String(events).padStart(8)} events ${rates} ${(memory / 1e6).toFixed(0).padStart(6)} MB`,

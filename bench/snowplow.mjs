@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { writeObjects } from '../test/support/archive.js';
 import { linesOf, PAGE_VIEW_CONFIG, pageView } from '../test/support/bad-rows.js';
 import { cached } from './archive.mjs';
-import { clearOutput, measure, OUTPUT } from './measure.mjs';
+import { clearOutput, measure, median, OUTPUT } from './measure.mjs';
 
 const RECOVER = fileURLToPath(new URL('recover-directly.mjs', import.meta.url));
 const [ROWS, ROWS_PER_OBJECT] = [100_000, 4000];
@@ -24,5 +24,5 @@ export async function badRows(runs) {
     if (written !== ROWS) throw new Error(`Recovered ${written} of ${ROWS} bad rows.`);
     speeds.push(ROWS / cpuSeconds);
   }
-  console.log(`\nSnowplow (median of ${runs})\n  ${speeds.sort((a, b) => a - b)[runs >> 1].toFixed(0)} rows per CPU s`);
+  console.log(`\nSnowplow (median of ${runs})\n  ${median(speeds).toFixed(0)} rows per CPU s`);
 }
