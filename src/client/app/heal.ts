@@ -27,7 +27,7 @@ import { healIn, healWorkflowId } from '../temporal/heal.js';
 import { type Observer, whileWaiting } from '../temporal/observer.js';
 import { type Session, withSession } from '../temporal/session.js';
 import { RunStopped } from '../temporal/workflow-handle.js';
-import { warnOf } from './coverage.js';
+import { warnOfGaps } from './coverage.js';
 import { ledgerAt } from './find-run.js';
 import { checkNewJob, runJob } from './recover.js';
 import { pagePlaceOf, type ReportPage, reportPage } from './report-page.js';
@@ -106,8 +106,7 @@ export async function previewHeal(settings: Settings, observer: Observer): Promi
     { ...criteria, have: criteria.have && { ...criteria.have, secrets } },
     observer.signal,
     async (selection, coverage) => {
-      // The caveats below name the conflicts.
-      warnOf({ ...coverage, conflicts: undefined }, observer);
+      warnOfGaps(coverage, observer);
       const before = await comparisonOf(selection, coverage);
       await refuseStaleFile(ledger.store, { spec, scope: selection.scope }, before);
       const preview = await previewOf(selection, {
