@@ -4,12 +4,10 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { PartFile } from '../ledger/derived.js';
 import { isFault } from '../model/errors.js';
-import { onDisk } from '../parquet/file.js';
 import { fileError } from '../stores/local/errors.js';
 import type { Source } from '../stores/store.js';
 import { schemeOf } from '../stores/url.js';
-import { notAsCommitted, pathsOf } from '../table/committed-file.js';
-import { hashOfFile } from '../table/file-hash.js';
+import { checkedBytes, liesAt, pathsOf } from '../table/committed-file.js';
 import { UnreadableFile } from './database.js';
 import { holdFile } from './hold-file.js';
 import type { ViewFile } from './views.js';
@@ -41,7 +39,7 @@ export class LocalFiles {
   ) {}
 
   get(file: PartFile): Promise<LocalFile> {
-    const local = this.files.get(file.id) ?? this.checked(file);
+    const local = this.files.get(file.id) ?? this.find(file);
     this.files.set(file.id, local);
     return local;
   }
@@ -54,20 +52,13 @@ export class LocalFiles {
     this.removeFolder();
   }
 
-  private async checked(file: PartFile): Promise<LocalFile> {
-    const local = await this.find(file);
-    this.signal?.throwIfAborted();
-    if ((await hashOfFile(await onDisk(local.path))) !== file.sha256) throw notAsCommitted(local.origin);
-    return local;
-  }
-
   private async find(file: PartFile): Promise<LocalFile> {
     for (const key of pathsOf(file)) {
       const origin = `${this.store.url}/${key}`;
       if (!(await this.store.stat(key))) continue;
       try {
-        const isLocal = schemeOf(this.store.url) === 'file';
-        return { origin, path: await (isLocal ? this.hold(file, origin) : this.download(file, key)) };
+        if (schemeOf(this.store.url) !== 'file') return { origin, path: await this.download(file, key) };
+        if (await liesAt(this.store, file, key, this.signal)) return { origin, path: await this.hold(file, origin) };
       } catch (error) {
         // If it has moved since the lookup, it is in one of the later places.
         if (!isFault(error, 'missing') && !isFault(error, 'changed')) throw error;
@@ -88,7 +79,7 @@ export class LocalFiles {
 
   private async download(file: PartFile, key: string): Promise<string> {
     const path = this.sparePath(file);
-    await pipeline(this.store.stream(key, { signal: this.signal }), createWriteStream(path));
+    await pipeline(checkedBytes(this.store, file, key, this.signal), createWriteStream(path));
     return path;
   }
 

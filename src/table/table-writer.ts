@@ -5,8 +5,7 @@ import type { RowRange } from '../model/columns.js';
 import { StoreError } from '../model/errors.js';
 import { Spool } from '../parquet/direct/spool.js';
 import type { ParquetFile } from '../parquet/file.js';
-import { notAsCommitted } from './committed-file.js';
-import { hashOf } from './file-hash.js';
+import { liesAt } from './committed-file.js';
 import { type FileSettings, FileWriter } from './file-writer.js';
 import { loadKeys, storedParquet } from './key-files.js';
 import { keysOfRows } from './keys.js';
@@ -87,9 +86,7 @@ export class TableWriter {
     const spans = spansOf(file).filter(({ objectId }) => wanted(objectId));
     if (spans.length === 0) return;
     // The new file gets a hash of its own, which would hide damage that was not caught here.
-    const hash = await hashOf(store, path);
-    if (hash === undefined) throw new StoreError('missing', `${store.url}/${path} is gone. ${REPAIR}`);
-    if (hash !== file.sha256) throw notAsCommitted(`${store.url}/${path}`);
+    if (!(await liesAt(store, file, path))) throw new StoreError('missing', `${store.url}/${path} is gone. ${REPAIR}`);
     const keys = file.table === 'events' ? await loadKeys(store, format, file, path) : undefined;
     await this.add({ table: file.table, date: file.date, file: storedParquet(store, path, file.size), spans, keys });
   }

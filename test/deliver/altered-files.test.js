@@ -2,6 +2,10 @@
 
 import { existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ledgerOf } from '../../dist/ledger/ledger.js';
+import { LocalFiles } from '../../dist/sql/local-files.js';
+import { tableView } from '../../dist/sql/table-views.js';
+import { openStore } from '../../dist/stores/open.js';
 import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage as run, scratchFolder } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
@@ -22,11 +26,11 @@ async function recovered(more) {
   return { folder, settings };
 }
 
-function alter({ dest }, table, from = '"amount":100', to = '"amount":900') {
+function alter({ dest }, table) {
   const path = join(dest, table, filesBelow(join(dest, table))[0]);
   const text = readFileSync(path, 'latin1');
-  expect(text).toContain(from);
-  writeFileSync(path, text.replaceAll(from, to), 'latin1');
+  expect(text).toContain('"amount":100');
+  writeFileSync(path, text.replaceAll('"amount":100', '"amount":900'), 'latin1');
 }
 
 describe('a table with an altered amount', () => {
@@ -58,6 +62,28 @@ describe('a table with an altered amount', () => {
     const { stdout } = await salvage(['query', '--dest', settings.dest, 'select data from events']);
     expect(stdout).toContain('{"amount":100}');
   });
+});
+
+test('a remote file is read once, and refused where it is altered', async () => {
+  const { settings } = await recovered();
+  const store = await openStore({ url: settings.dest });
+  const read = [];
+  const remote = {
+    url: 's3://bucket/table',
+    stat: (key) => store.stat(key),
+    stream(key) {
+      read.push(key);
+      return store.stream(key);
+    },
+  };
+  const view = async () => {
+    const [ledger, local] = [ledgerOf(store), new LocalFiles(remote)];
+    await tableView(ledger, await ledger.read(), local, 'events').finally(() => local.close());
+  };
+  await view();
+  expect(read).toHaveLength(1);
+  alter(settings, 'events');
+  await expect(view()).rejects.toThrow(`s3://bucket/table/${read[0]} is not the file that was committed`);
 });
 
 test('a sink gets nothing from a file that was altered after another sink had it', async () => {
