@@ -1,13 +1,14 @@
-import { appendFileSync, cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspectDestination } from '../../dist/audit/verify/verify.js';
 import { acceptLoss, exportEvents, query, rollback, status, verify } from '../../dist/client/api.js';
 import { openLedger } from '../../dist/ledger/context.js';
 import { idOfTablePath, RETIRED_FOLDER, retiredPath } from '../../dist/ledger/paths.js';
-import { chooseRebuildable, putInOrder } from '../../dist/maintain/rebuild-files.js';
+import { putInOrder } from '../../dist/maintain/rebuild-files.js';
+import { chooseRebuildable } from '../../dist/maintain/rebuildable.js';
 import { StoreError } from '../../dist/model/errors.js';
 import { MODULES } from '../chaos/modules.js';
-import { filesBelow, writeObjects } from '../support/archive.js';
+import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import {
   compactDirectly,
@@ -25,6 +26,11 @@ const root = scratchFolder();
 const repair = ({ dest }) =>
   salvage(['verify', '--repair', '--deep', '--json', '--dest', dest], { home: join(root, 'home') });
 const pathsIn = (dest, folder) => filesBelow(join(dest, folder)).map((path) => `${folder}/${path}`);
+
+function suggestedRollback(notice) {
+  const [, flags] = /"salvage rollback (.*?)"/.exec(notice);
+  return Object.fromEntries([...flags.matchAll(/--(org|from|to|day) (\S+)/g)].map(([, name, value]) => [name, value]));
+}
 
 test('missing and altered files are rebuilt, strays go aside, and an earlier rollback can still be undone', async () => {
   const settings = { ...MODULES, ...smallArchive(root), dedupeDays: 3 };
@@ -76,12 +82,53 @@ test('sound rows stay where their object has changed or cannot be read, until th
   const { code, json } = await repair(settings);
   expect([code, json.repaired.rebuilt, filesBelow(join(settings.dest, 'events'))]).toEqual([1, [], files]);
   expect(json.notices[0]).toMatch(/has changed since it was read/);
-  const request = { from: '2024-04-01', day: '2024-04-01' };
+  const request = suggestedRollback(json.notices[0]);
   expect((await rollback({ dest: settings.dest, ...request, dryRun: true })).warnings).toEqual([
     expect.stringContaining(`another version of ${KEYS[0]}`),
   ]);
   await rollbackDirectly(settings, request);
   expect(await findingsIn(settings.dest)).toEqual([]);
+});
+
+describe('a repair beside a conflict that came late', () => {
+  const TIME = '2024-04-02T10:00:00';
+  const dataIn = ({ dest }) => query("select data from events where event_id = 'pay'", { dest });
+
+  async function damagedAfter(lateKey) {
+    const folder = mkdtempSync(join(root, 'conflict-'));
+    const settings = { source: join(folder, 'source'), dest: join(folder, 'dest') };
+    for (const [key, amount] of [
+      [pismoKey(TIME, 'b'), 100],
+      [lateKey, 999],
+    ]) {
+      writeObjects(settings.source, { [key]: [event('pay', TIME, { amount }), event(key, TIME)] });
+      await recoverDirectly(settings);
+    }
+    await compactDirectly(settings);
+    for (const path of pathsIn(settings.dest, 'events')) appendFileSync(join(settings.dest, path), 'x');
+    return settings;
+  }
+
+  test('keeps the event where the conflict has the later key', async () => {
+    const settings = await damagedAfter(pismoKey(TIME, 'c'));
+    expect([(await repair(settings)).code, await dataIn(settings)]).toEqual([0, [{ data: '{"amount":100}' }]]);
+  });
+
+  test('is refused where the conflict would win, and names the rollback that lets it', async () => {
+    const settings = await damagedAfter(pismoKey(TIME, 'a'));
+    const { code, json } = await repair(settings);
+    expect([code, json.repaired.rebuilt]).toEqual([1, []]);
+    expect(json.notices[0]).toMatch(/a conflict in \S+-a could replace the event from \S+-b\. Put the file back/);
+    await rollbackDirectly(settings, suggestedRollback(json.notices[0]));
+    expect([await findingsIn(settings.dest), await dataIn(settings)]).toEqual([[], [{ data: '{"amount":999}' }]]);
+  });
+
+  test('keeps the event in two passes where the conflict is of the day before', async () => {
+    const settings = await damagedAfter(pismoKey('2024-04-01T10:00:00'));
+    const { code, json } = await repair(settings);
+    expect([code, json.notices[0]]).toEqual([1, expect.stringMatching(/together with a later day.*--repair.* again/)]);
+    expect([(await repair(settings)).code, await dataIn(settings)]).toEqual([0, [{ data: '{"amount":100}' }]]);
+  });
 });
 
 test('a file that a rollback retires while it is being moved back does not stay in the table', async () => {
