@@ -41,7 +41,7 @@ export async function comparisonOf(selection: Selection, coverage: Coverage): Pr
   // A file, or a query that takes no window, may well have the ids of other times.
   const isOfWindow = list.isLive && (list.query === undefined || /\$\d/.test(list.query));
   const counts = {
-    ...(await sharedIdsOf(selection)),
+    ...(await sharedIdsOf(selection, isOfWindow ? selection.scope.window : {})),
     conflicts: coverage.conflicts,
     strangers: isOfWindow ? await countOf('have WHERE NOT known') : 0,
     listedTwice: await countOf('(FROM have WHERE times > 1) AS twice SEMI JOIN scoped ON twice.key = id_key(_id)'),

@@ -26,7 +26,7 @@ export interface Coverage {
   omitted?: number;
   /** The rejects of the objects that may hold events of the window. */
   rejected: number;
-  /** The copies in those objects that differ from the one that the table kept. Absent where there is none. */
+  /** The copies that differ from the one that the table kept, where either may be of the window. Absent where 0. */
   conflicts?: number;
   /** The rows of those objects that have no time, and so are in no window. 0 where no window was asked about. */
   untimed: number;
@@ -86,4 +86,4 @@ export const coverageNotices = (coverage: Coverage): string[] =>
 
 export const describeConflicts = (conflicts: number): string =>
   `The archive has ${plural(conflicts, 'conflict')} near the window: another content under the same id. ` +
-  'Only the kept copy counts, and only if its own time is in the window; the others are in rejects.';
+  'Only the kept copy counts, and only if its own time is in the window; the others are in rejects, with the reason conflict.';

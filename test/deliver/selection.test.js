@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { differenceOf } from '../../dist/audit/diff.js';
+import { comparisonOf, differenceOf } from '../../dist/audit/diff.js';
 import { withSelection } from '../../dist/client/app/selection.js';
 import { Messages } from '../../dist/deliver/selection/message.js';
 import { event, filesBelow, ORG, pismoKey, writeObjects } from '../support/archive.js';
@@ -97,10 +97,34 @@ describe('the warnings of a selection', () => {
     ]);
   });
 
+  test('name a conflict that lies outside the window of its kept copy, and no other', async () => {
+    expect(await warningsOf({ from: '2024-04-01T10:00', to: '2024-04-01T11:00' })).toContainEqual(
+      expect.stringMatching(/^Warning: The archive has 1 conflict near the window/),
+    );
+    expect(await warningsOf({ from: '2024-04-02T12:00', to: '2024-04-02T13:00' })).toEqual([]);
+  });
+
   test('name the second row of an event, but not the same id in another organisation', async () => {
     expect(await warningsOf()).toContainEqual(expect.stringContaining('includes 1 further row of an id'));
     expect(await warningsOf({ where: "event_id = 'pay'" })).not.toContainEqual(expect.stringContaining('further row'));
   });
+});
+
+test('a listed id is ambiguous where an event of another day has it too, but not one of another organisation', async () => {
+  const settings = { source: join(root, 'reused'), dest: join(root, 'reused-dest') };
+  const [first, later] = ['2024-04-01T10:00:00', '2024-04-05T10:00:00'];
+  writeObjects(settings.source, {
+    [pismoKey(first)]: [event('pay', first, { amount: 100 }), event('alone', first)],
+    [pismoKey(first, 'a', 'other')]: [event('fee', first)],
+    [pismoKey(later)]: [event('pay', later, { amount: 999 }), event('fee', later)],
+  });
+  await recoverDirectly(settings);
+  const have = join(root, 'reused.txt');
+  writeFileSync(have, 'pay\nfee\n');
+  const compare = (more) => withSelection({ dest: settings.dest, have, ...more }, { log() {} }, comparisonOf);
+  expect(await compare({ from: '2024-04-05' })).toMatchObject({ events: 2, missing: 0, ambiguous: 1 });
+  expect(await compare({ where: "data like '%999%'" })).toMatchObject({ events: 1, missing: 0, ambiguous: 1 });
+  expect(await compare({ where: "event_id = 'alone'" })).not.toHaveProperty('ambiguous');
 });
 
 describe('a list of ids', () => {

@@ -1,4 +1,6 @@
+import type { Window } from '../../model/time.js';
 import { quoteName } from '../../sql/sql-text.js';
+import { timeFilter } from '../../sql/views.js';
 import { contentColumnsOf } from './event-key.js';
 import type { SelectedEvent } from './message.js';
 import type { Selection } from './selection.js';
@@ -6,16 +8,27 @@ import type { Selection } from './selection.js';
 /** Rows have one id where they are of two organisations, or further apart than the dedupe looks. */
 const sharedIn = (view: string) => `SELECT id_key(_id) AS key FROM ${view} GROUP BY key HAVING count(*) > 1`;
 
-/** Of the window's rows: how many repeat another, and how many ids stand for events that differ. It needs an id list. */
-export async function sharedIdsOf({ database, format }: Selection): Promise<{ copies: number; ambiguous: number }> {
-  await database.readAll(`CREATE OR REPLACE TABLE shared AS ${sharedIn('scoped')}`);
+/**
+ * Of the window's rows: how many repeat another, and how many ids stand for events that differ. The other event need not
+ * be selected: it is enough that the id list, which is of the times in `listed`, could mean it.
+ */
+export async function sharedIdsOf(
+  { database, format }: Selection,
+  listed: Window,
+): Promise<{ copies: number; ambiguous: number }> {
+  const digest = `hash(${contentColumnsOf(format)
+    .map(({ name }) => quoteName(name))
+    .join()})`;
+  await database.readAll(`
+    CREATE OR REPLACE VIEW listable AS FROM identified WHERE ${timeFilter(listed)} AND org_id IN (SELECT DISTINCT org_id FROM scoped);
+    CREATE OR REPLACE TABLE shared AS ${sharedIn('listable')}`);
   if (!(await database.readAll('SELECT count(*) FROM shared')).value(0, 0)) return { copies: 0, ambiguous: 0 };
-  const content = contentColumnsOf(format).map(({ name }) => quoteName(name));
+  const contentsIn = (view: string) => `(
+    SELECT key, count(*) AS rows, count(DISTINCT digest) AS contents
+    FROM (SELECT id_key(_id) AS key, ${digest} AS digest FROM ${view}) SEMI JOIN shared USING (key) GROUP BY key)`;
   const result = await database.readAll(`
-    SELECT sum(copies), count(*) FILTER (contents > 1) FROM (
-      SELECT count(*) - count(DISTINCT digest) AS copies, count(DISTINCT digest) AS contents
-      FROM (SELECT id_key(_id) AS key, hash(${content.join()}) AS digest FROM scoped) SEMI JOIN shared USING (key)
-      GROUP BY key)`);
+    SELECT coalesce(sum(own.rows - own.contents), 0), count(*) FILTER (others.contents > 1)
+    FROM ${contentsIn('scoped')} AS own JOIN ${contentsIn('listable')} AS others USING (key)`);
   return { copies: Number(result.value(0, 0)), ambiguous: Number(result.value(1, 0)) };
 }
 

@@ -89,7 +89,7 @@ class OrgCoverage {
     const isOpen = window.from === -Infinity && window.to === Infinity;
     const asked = isOpen ? times.flatMap(({ asked }) => asked) : [window];
     const anywhere = times.flatMap(({ listed }) => listed.map(periodOf));
-    const { problems, rejected, conflicts, untimed } = problemsOfObjects(objects, reach, {
+    const { problems, rejected, untimed } = problemsOfObjects(objects, reach, {
       window,
       asked,
       anywhere,
@@ -109,7 +109,7 @@ class OrgCoverage {
       org,
       spans: intersect(all, [window]).map((each) => spanOf(each, org, objects)),
       rejected,
-      conflicts,
+      conflicts: await this.objects.conflictsNear(window),
       untimed: isOpen ? 0 : untimed,
       unchecked,
     };

@@ -32,7 +32,7 @@ export interface ObjectScope {
   unread: readonly Period[];
 }
 
-/** Also counts the rejects, the conflicts and the rows with no time, of the objects that may hold events of the window. */
+/** Also counts the rejects and the rows with no time, of the objects that may hold events of the window. */
 export function problemsOfObjects(objects: readonly Known[], reach: Reach, scope: ObjectScope) {
   const place = (object: Known, periods: Period[]): Placed[] =>
     intersect(periods, object.state === 'outside' ? scope.asked : [scope.window]).map((each) => ({ ...each, object }));
@@ -73,10 +73,6 @@ export function problemsOfObjects(objects: readonly Known[], reach: Reach, scope
     ({ state, untimed }) => state === 'committed' && untimed !== undefined,
     (object) => (object.begun ? doubtOf(object) : [scope.window]),
   );
-  const inConflict = where(
-    ({ state, conflicts }) => state === 'committed' && conflicts > 0,
-    (object) => [eventsOf(object)],
-  );
   const uncounted = damaged.filter(({ object }) => isUncounted(object));
   const vague = damaged.filter(({ object }) => isVague(object));
   const counted = damaged.filter(({ object }) => !isUncounted(object) && !isVague(object));
@@ -99,7 +95,6 @@ export function problemsOfObjects(objects: readonly Known[], reach: Reach, scope
       ...problems(counted, 'damaged', describeRejects),
     ],
     untimed: sum(objectsIn(untimed).map(({ untimed = 0 }) => untimed)),
-    conflicts: sum(objectsIn(inConflict).map(({ conflicts }) => conflicts)),
     rejected: sum(objectsIn(damaged).map(({ rejected }) => rejected)),
   };
 }

@@ -2,6 +2,7 @@
 
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { dayOfRef, idOfRef } from '../../ledger/partition.js';
 import { jobOfRun } from '../../ledger/run-jobs.js';
 import type { PartitionIndex, State } from '../../ledger/state.js';
 import { mapAhead } from '../../model/collections.js';
@@ -16,7 +17,7 @@ export type Known = ReturnType<typeof outlineOf> & KeyPlace;
 
 function outlineOf(record: ObjectRecord) {
   const { source, key, size, state, reread, loss, firstTime, lastTime, records, rejected, damage, without } = record;
-  const { announces, sequence, untimed, conflicts } = record;
+  const { announces, sequence, untimed } = record;
   return {
     source,
     key,
@@ -33,11 +34,13 @@ function outlineOf(record: ObjectRecord) {
     announces,
     sequence,
     untimed,
-    conflicts,
   };
 }
 
-export const eventsOf = ({ firstTime, lastTime }: Known): Period => ({ from: firstTime, to: lastTime + 1 });
+export const eventsOf = ({ firstTime, lastTime }: Pick<Known, 'firstTime' | 'lastTime'>): Period => ({
+  from: firstTime,
+  to: lastTime + 1,
+});
 
 export interface Loaded {
   objects: Known[];
@@ -81,6 +84,31 @@ export class OrgObjects {
     };
   }
 
+  /** The conflicts of the objects that may hold an event of the period, or dropped a copy for one that may. */
+  async conflictsNear(period: Period): Promise<number> {
+    const holding = this.indexes.filter(({ totals }) =>
+      overlaps(period, totals.firstTime ?? Infinity, totals.lastTime ?? -Infinity),
+    );
+    const days = new Set(holding.map(({ day }) => day));
+    const objectsOn = async (day: string, org: string) => (await this.ledger.partition(this.state, org, day)).objects;
+    const isInPeriod = (object?: ObjectRecord) => object !== undefined && meet(period, eventsOf(object));
+    let conflicts = 0;
+    for (const { org, day, totals } of this.indexes) {
+      if (totals.conflicts === 0 || ![day, ...totals.yieldsTo].some((each) => days.has(each))) continue;
+      const holdsKeptCopy = async (ref: string) =>
+        days.has(dayOfRef(ref)) && isInPeriod((await objectsOn(dayOfRef(ref), org)).get(idOfRef(ref)));
+      for (const object of (await objectsOn(day, org)).values()) {
+        if (object.state !== 'committed' || object.conflicts === 0 || !this.isOfSource(object)) continue;
+        if (isInPeriod(object) || (await mapAhead(object.yieldedTo, holdsKeptCopy, 1)).includes(true))
+          conflicts += object.conflicts;
+      }
+    }
+    return conflicts;
+  }
+
+  private readonly isOfSource = ({ source, key }: ObjectRecord) =>
+    this.source === undefined || liesWithin(`${source}/${key}`, this.source);
+
   private objectsOf(index: PartitionIndex): Promise<Known[]> {
     const loading = this.loaded.get(index) ?? this.load(index);
     this.loaded.set(index, loading);
@@ -88,11 +116,11 @@ export class OrgObjects {
   }
 
   private async load({ org, day }: PartitionIndex): Promise<Known[]> {
-    const { ledger, state, source } = this;
+    const { ledger, state } = this;
     const placeOf = keyPlacer(state.jobs);
     const known: Known[] = [];
     for (const record of (await ledger.partition(state, org, day)).objects.values()) {
-      if (source !== undefined && !liesWithin(`${record.source}/${record.key}`, source)) continue;
+      if (!this.isOfSource(record)) continue;
       const object = Object.assign(outlineOf(record), placeOf(record.source, record.key));
       if (record.state === 'outside')
         object.without = [wantedWindow(await jobOfRun(ledger, state, record.runId)), ...(record.without ?? [])];
