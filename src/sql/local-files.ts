@@ -7,15 +7,14 @@ import { isFault } from '../model/errors.js';
 import { fileError } from '../stores/local/errors.js';
 import type { Source } from '../stores/store.js';
 import { schemeOf } from '../stores/url.js';
-import { checkedBytes, liesAt, pathsOf } from '../table/committed-file.js';
+import { checkAt, checkedBytes, describeMissing, pathsOf } from '../table/committed-file.js';
 import { UnreadableFile } from './database.js';
 import { holdFile } from './hold-file.js';
 import type { ViewFile } from './views.js';
 
 type LocalFile = Required<Pick<ViewFile, 'path' | 'origin'>>;
 
-const notFound = (store: Source, file: PartFile) =>
-  new UnreadableFile(`${store.url}/${file.path} is in the ledger but not in the destination. Run "salvage verify".`);
+const notFound = (store: Source, file: PartFile) => new UnreadableFile(describeMissing(store, file.path));
 
 /** A file is in one of three places: its entry may be unpublished, or a later one may have retired it. */
 export async function currentPathOf(store: Source, file: PartFile): Promise<string> {
@@ -58,7 +57,8 @@ export class LocalFiles {
       if (!(await this.store.stat(key))) continue;
       try {
         if (schemeOf(this.store.url) !== 'file') return { origin, path: await this.download(file, key) };
-        if (await liesAt(this.store, file, key, this.signal)) return { origin, path: await this.hold(file, origin) };
+        await checkAt(this.store, file, key, this.signal);
+        return { origin, path: await this.hold(file, origin) };
       } catch (error) {
         // If it has moved since the lookup, it is in one of the later places.
         if (!isFault(error, 'missing') && !isFault(error, 'changed')) throw error;

@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { PartFile } from '../ledger/derived.js';
-import { retiredPath } from '../ledger/paths.js';
-import { isFault, messageOf, StoreError, UsageError, unlessMissing } from '../model/errors.js';
+import { RETIRED_FOLDER, retiredPath } from '../ledger/paths.js';
+import { messageOf, StoreError, UsageError, unlessMissing } from '../model/errors.js';
 import type { ParquetFile } from '../parquet/file.js';
 import type { Source } from '../stores/store.js';
+
+type Hashed = Pick<PartFile, 'sha256'>;
 
 /**
  * Where a committed file can lie. The order follows a writer's moves, so a file that moves during the search is found.
@@ -25,7 +27,7 @@ export function followed(store: Source, file: PartFile): ParquetFile {
 /** The bytes at `place`. After the last, it throws unless they have the file's hash. */
 export async function* checkedBytes(
   store: Source,
-  file: PartFile,
+  file: Hashed,
   place: string,
   signal?: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
@@ -37,15 +39,10 @@ export async function* checkedBytes(
   if (hash.digest('hex') !== file.sha256) throw notAsCommitted(`${store.url}/${place}`);
 }
 
-/** Whether the file lies at `place`. Throws where other bytes do. */
-export async function liesAt(store: Source, file: PartFile, place: string, signal?: AbortSignal): Promise<boolean> {
-  try {
-    for await (const chunk of checkedBytes(store, file, place, signal)) store.recycle?.(chunk);
-    return true;
-  } catch (error) {
-    if (isFault(error, 'missing')) return false;
-    throw error;
-  }
+/** Throws unless the file lies at `place`, unchanged. */
+export async function checkAt(store: Source, file: Hashed, place: string, signal?: AbortSignal): Promise<true> {
+  for await (const chunk of checkedBytes(store, file, place, signal)) store.recycle?.(chunk);
+  return true;
 }
 
 /** A delivery comes back to a file step after step, so the versions that last had their hashes are not read again. */
@@ -59,21 +56,26 @@ export async function checkedFile(store: Source, file: PartFile): Promise<Parque
     if (!found) continue;
     const version = `${store.url}/${place} ${found.etag} ${file.sha256}`;
     if (soundVersions.includes(version)) return followed(store, file);
-    if (!(await liesAt(store, file, place))) continue;
+    if (!(await unlessMissing(checkAt(store, file, place)))) continue;
     if (soundVersions.push(version) > MOST_SOUND_VERSIONS) soundVersions.shift();
     return followed(store, file);
   }
   throw vanished(store, file);
 }
 
-const vanished = (store: Source, file: PartFile) =>
-  new StoreError('missing', `${store.url}/${file.path} vanished while it was checked. Verify again.`);
+const REPAIR = 'Run "salvage verify --repair".';
+const RETIRED = 'It has left the table, so no repair rebuilds it. Put it back from a backup.';
+
+export const describeMissing = (store: Source, path: string) =>
+  `${store.url}/${path} is in the ledger but not in the destination. ${REPAIR}`;
+
+const vanished = (store: Source, file: PartFile) => new StoreError('missing', describeMissing(store, file.path));
 
 /** Its message has no part of an event, unless it has a cause. */
 export class AlteredFile extends UsageError {}
 
 export const notAsCommitted = (place: string, cause?: unknown) =>
   new AlteredFile(
-    `${place} is not the file that was committed${cause ? ` (${messageOf(cause)})` : ''}. Run "salvage verify --repair".`,
+    `${place} is not the file that was committed${cause ? ` (${messageOf(cause)})` : ''}. ${place.includes(`/${RETIRED_FOLDER}`) ? RETIRED : REPAIR}`,
     { cause },
   );

@@ -8,10 +8,11 @@ import type { ParquetFile } from '../parquet/file.js';
 import { readBatches } from '../parquet/read.js';
 import type { Source, Store } from '../stores/store.js';
 import { writeChunks } from '../stores/write-object.js';
+import { checkAt } from './committed-file.js';
 import { fingerprintsOf, fingerprintWords } from './fingerprints.js';
 import { joinKeys, KEY_WORDS, keysFromBytes, keysOf, keysToBytes } from './keys.js';
 
-type KeyedFile = Pick<FileRecord, 'id' | 'rows' | 'size'>;
+type KeyedFile = Pick<FileRecord, 'id' | 'rows' | 'size' | 'sha256'>;
 
 /** The keys of a smaller file cost no more to fetch than its fingerprints would. */
 const LEAST_FINGERPRINTED_ROWS = 1000;
@@ -74,6 +75,8 @@ export const keyFilesOf = (file: KeyedFile) =>
 export async function loadKeys(store: Store, format: Format, file: KeyedFile, path: string): Promise<Int32Array> {
   const stored = await loadWords(store, keysPath(file), KEY_WORDS * file.rows);
   if (stored) return stored;
+  // A key from an altered row would drop the wrong event, even after the file was mended.
+  await checkAt(store, file, path);
   const parts: Int32Array[] = [];
   for await (const batch of readBatches(storedParquet(store, path, file.size), format.columns)) {
     parts.push(keysOf(format, batch));

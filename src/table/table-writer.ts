@@ -2,10 +2,10 @@ import type { FileRecord, Table } from '../ledger/entry.js';
 import { type Span, spansOf } from '../ledger/partition.js';
 import { tablePath } from '../ledger/paths.js';
 import type { RowRange } from '../model/columns.js';
-import { StoreError } from '../model/errors.js';
+import { StoreError, unlessMissing } from '../model/errors.js';
 import { Spool } from '../parquet/direct/spool.js';
 import type { ParquetFile } from '../parquet/file.js';
-import { liesAt } from './committed-file.js';
+import { checkAt, describeMissing } from './committed-file.js';
 import { type FileSettings, FileWriter } from './file-writer.js';
 import { loadKeys, storedParquet } from './key-files.js';
 import { keysOfRows } from './keys.js';
@@ -29,8 +29,6 @@ export interface WriterSettings extends FileSettings {
 interface OpenFile extends Pick<FileRecord, 'date' | 'spans'> {
   writer: FileWriter;
 }
-
-const REPAIR = 'Run "salvage verify --repair".';
 
 /** Objects without a date in their keys can be bound for any number of dates, and each open file costs memory. */
 const MOST_OPEN_FILES = 16;
@@ -86,7 +84,8 @@ export class TableWriter {
     const spans = spansOf(file).filter(({ objectId }) => wanted(objectId));
     if (spans.length === 0) return;
     // The new file gets a hash of its own, which would hide damage that was not caught here.
-    if (!(await liesAt(store, file, path))) throw new StoreError('missing', `${store.url}/${path} is gone. ${REPAIR}`);
+    if (!(await unlessMissing(checkAt(store, file, path))))
+      throw new StoreError('missing', describeMissing(store, path));
     const keys = file.table === 'events' ? await loadKeys(store, format, file, path) : undefined;
     await this.add({ table: file.table, date: file.date, file: storedParquet(store, path, file.size), spans, keys });
   }

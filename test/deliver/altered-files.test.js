@@ -1,6 +1,6 @@
 // Parquet has no checksum here, so a changed byte of a value reads as another value.
 
-import { existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ledgerOf } from '../../dist/ledger/ledger.js';
 import { LocalFiles } from '../../dist/sql/local-files.js';
@@ -9,7 +9,7 @@ import { openStore } from '../../dist/stores/open.js';
 import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage as run, scratchFolder } from '../support/cli.js';
 import { startConsumer } from '../support/consumer.js';
-import { recoverDirectly } from '../support/direct.js';
+import { recoverDirectly, rollbackDirectly } from '../support/direct.js';
 
 const root = scratchFolder();
 const salvage = (args) => run(args, { home: join(root, 'home') });
@@ -22,8 +22,8 @@ async function recovered(more) {
     [pismoKey(TIME)]: [event('a', TIME, { amount: 100 }), '{"amount":100,'],
   });
   const settings = { source, dest: join(folder, 'dest'), compression: 'none' };
-  await recoverDirectly({ ...settings, ...more?.(folder) });
-  return { folder, settings };
+  const { runId } = await recoverDirectly({ ...settings, ...more?.(folder) });
+  return { folder, settings, runId };
 }
 
 function alter({ dest }, table) {
@@ -84,6 +84,38 @@ test('a remote file is read once, and refused where it is altered', async () => 
   expect(read).toHaveLength(1);
   alter(settings, 'events');
   await expect(view()).rejects.toThrow(`s3://bucket/table/${read[0]} is not the file that was committed`);
+});
+
+test('dedupe keys are not built again from an altered file', async () => {
+  const { settings } = await recovered();
+  alter(settings, 'events');
+  rmSync(join(settings.dest, 'work/keys'), { recursive: true });
+  writeObjects(settings.source, { [pismoKey(TIME, 'b')]: [event('a', TIME, { amount: 100 })] });
+  const flags = ['--source', settings.source, '--dest', settings.dest, '--json'];
+  expect(await salvage(['recover', ...flags])).toMatchObject({ code: 2, stderr: expect.stringMatching(REFUSAL) });
+  await salvage(['verify', '--dest', settings.dest, '--repair']);
+  expect((await salvage(['recover', ...flags])).json).toMatchObject({ status: 'completed' });
+  const { stdout } = await salvage(['verify', '--dest', settings.dest, '--deep', '--json']);
+  expect(JSON.parse(stdout).findings).toEqual([]);
+  expect((await salvage(['trace', '--dest', settings.dest, 'a'])).stdout).not.toContain('conflict');
+});
+
+test.each([
+  ['cut short', (path) => truncateSync(path, 100), REFUSAL],
+  ['deleted', rmSync, /part-\S+ is in the ledger but not in the destination\. Run "salvage verify .*--repair/],
+])('trace names a file that was %s, and the fix', async (_, damage, message) => {
+  const { dest } = (await recovered()).settings;
+  damage(join(dest, 'events', filesBelow(join(dest, 'events'))[0]));
+  expect((await salvage(['trace', '--dest', dest, 'a'])).stderr).toMatch(message);
+});
+
+test('no repair is suggested for an altered file of an earlier state', async () => {
+  const { settings, runId } = await recovered();
+  await rollbackDirectly(settings, { from: '2024-04-01' });
+  for (const path of filesBelow(join(settings.dest, 'work/retired')))
+    truncateSync(join(settings.dest, 'work/retired', path), 100);
+  const { stderr } = await salvage(['query', '--dest', settings.dest, '--at', runId, 'from events']);
+  expect(stderr).toContain('no repair rebuilds it. Put it back from a backup.');
 });
 
 test('a sink gets nothing from a file that was altered after another sink had it', async () => {

@@ -6,8 +6,18 @@ import type { Column, ColumnSpec } from '../../model/columns.js';
 import { sha256 } from '../../model/hash.js';
 import { readBatches } from '../../parquet/read.js';
 import type { Source } from '../../stores/store.js';
-import { followed } from '../../table/committed-file.js';
+import { checkedFile, followed } from '../../table/committed-file.js';
 import type { Matcher } from './matcher.js';
+
+async function* batchesOf(store: Source, file: FileRecord, specs: readonly ColumnSpec[]) {
+  try {
+    yield* readBatches(followed(store, file), specs);
+  } catch (error) {
+    // Where damage is the cause, this names the file and the fix.
+    await checkedFile(store, file);
+    throw error;
+  }
+}
 
 /** Calls `visit` with each row of a table's file and the id of its object. Only the columns in `specs` are fetched. */
 export async function scanFile(
@@ -18,7 +28,7 @@ export async function scanFile(
 ): Promise<void> {
   const spans = spansOf(file);
   let [position, span] = [0, 0];
-  for await (const { rows, columns } of readBatches(followed(store, file), specs)) {
+  for await (const { rows, columns } of batchesOf(store, file, specs)) {
     const columnAt = (index: number) => columns[index] as Column;
     for (let row = 0; row < rows; row++, position++) {
       while (position >= (spans[span]?.end ?? Infinity)) span++;

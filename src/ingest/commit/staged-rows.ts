@@ -4,6 +4,7 @@ import { clipped, type Span } from '../../ledger/partition.js';
 import { firstFrom, mapAhead } from '../../model/collections.js';
 import { isFault, StalePlan } from '../../model/errors.js';
 import type { Store } from '../../stores/store.js';
+import { AlteredFile } from '../../table/committed-file.js';
 import type { StagedFile } from '../../table/file-writer.js';
 import { loadKeys } from '../../table/key-files.js';
 import { KEY_WORDS, keysOfRows } from '../../table/keys.js';
@@ -23,7 +24,7 @@ export const goneOrDamaged = ({ staged }: StagedFile) => new StalePlan(`the stag
 
 export const stagedKeys = (store: Store, format: Format, file: StagedFile) =>
   loadKeys(store, format, file, file.staged).catch((error) => {
-    throw isFault(error, 'missing') ? goneOrDamaged(file) : error;
+    throw isFault(error, 'missing') || error instanceof AlteredFile ? goneOrDamaged(file) : error;
   });
 
 /** Where a converted pack's rows lie: in its files, or among those that its conversion dropped. */

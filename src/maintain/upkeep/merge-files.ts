@@ -4,13 +4,13 @@ import { clipped, type Span, spansOf } from '../../ledger/partition.js';
 import { prefetch } from '../../model/collections.js';
 import { type Batch, bytesOf } from '../../model/columns.js';
 import { sum } from '../../model/counts.js';
-import { UsageError } from '../../model/errors.js';
 import { sha256 } from '../../model/hash.js';
 import { encodeBatch } from '../../parquet/encode.js';
 import { inMemory } from '../../parquet/file.js';
 import { columnIndexes, openFile } from '../../parquet/footer.js';
 import { joinBatches } from '../../parquet/join-batches.js';
 import { decodeGroup } from '../../parquet/read.js';
+import { notAsCommitted } from '../../table/committed-file.js';
 import { loadKeys } from '../../table/key-files.js';
 import { joinKeys, keysOfRows } from '../../table/keys.js';
 import { columnsOf } from '../../table/schema.js';
@@ -80,11 +80,7 @@ export async function mergeFiles(
 /** The merged file gets a hash of its own, which would hide damage that was not caught here. */
 async function load({ store, format }: WriterSettings, record: FileRecord) {
   const bytes = await store.read(record.path);
-  if (sha256(bytes) !== record.sha256) {
-    throw new UsageError(
-      `${store.url}/${record.path} is not the file that was committed, so it is not merged. Run "salvage verify".`,
-    );
-  }
+  if (sha256(bytes) !== record.sha256) throw notAsCommitted(`${store.url}/${record.path}`);
   const keys = record.table === 'events' ? await loadKeys(store, format, record, record.path) : undefined;
   return { file: inMemory(bytes), spans: spansOf(record), keys };
 }
