@@ -10,6 +10,7 @@ import { isFault } from '../model/errors.js';
 import { hullOf } from '../model/periods.js';
 import { shellWord } from '../model/printable.js';
 import { iso, UNDATED } from '../model/time.js';
+import { eventsOf } from '../table/coverage/objects.js';
 import { hashOf } from '../table/file-hash.js';
 import type { Damage } from './rebuild-files.js';
 import { byPartition } from './rollback/batches.js';
@@ -81,7 +82,7 @@ function swapRefusal(needed: readonly Placed[], later: readonly Placed[]): strin
 /** A command that selects every one of the objects. */
 function rollbackOf(needed: readonly Placed[]): string {
   const { org, day } = needed[0] as Placed;
-  const { from, to } = hullOf(needed.map(({ object }) => ({ from: object.firstTime, to: object.lastTime + 1 })));
+  const { from, to } = hullOf(needed.map(({ object }) => eventsOf(object)));
   return `"salvage rollback --org ${shellWord(org)} --from ${iso(from)} --to ${iso(to)}${day === UNDATED ? '' : ` --day ${day}`}"`;
 }
 

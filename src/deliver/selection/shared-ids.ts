@@ -16,16 +16,15 @@ export async function sharedIdsOf(
   { database, format }: Selection,
   listed: Window,
 ): Promise<{ copies: number; ambiguous: number }> {
-  const digest = `hash(${contentColumnsOf(format)
-    .map(({ name }) => quoteName(name))
-    .join()})`;
   await database.readAll(`
-    CREATE OR REPLACE VIEW listable AS FROM identified WHERE ${timeFilter(listed)} AND org_id IN (SELECT DISTINCT org_id FROM scoped);
+    CREATE OR REPLACE VIEW listable AS FROM identified
+      WHERE ${timeFilter(listed)} AND org_id IN (SELECT DISTINCT org_id FROM scoped);
     CREATE OR REPLACE TABLE shared AS ${sharedIn('listable')}`);
   if (!(await database.readAll('SELECT count(*) FROM shared')).value(0, 0)) return { copies: 0, ambiguous: 0 };
+  const content = contentColumnsOf(format).map(({ name }) => quoteName(name));
   const contentsIn = (view: string) => `(
     SELECT key, count(*) AS rows, count(DISTINCT digest) AS contents
-    FROM (SELECT id_key(_id) AS key, ${digest} AS digest FROM ${view}) SEMI JOIN shared USING (key) GROUP BY key)`;
+    FROM (SELECT id_key(_id) AS key, hash(${content.join()}) AS digest FROM ${view}) SEMI JOIN shared USING (key) GROUP BY key)`;
   const result = await database.readAll(`
     SELECT coalesce(sum(own.rows - own.contents), 0), count(*) FILTER (others.contents > 1)
     FROM ${contentsIn('scoped')} AS own JOIN ${contentsIn('listable')} AS others USING (key)`);

@@ -42,6 +42,9 @@ export const eventsOf = ({ firstTime, lastTime }: Pick<Known, 'firstTime' | 'las
   to: lastTime + 1,
 });
 
+const hasTakenIn = (period: Period, { totals: { firstTime, lastTime } }: PartitionIndex) =>
+  overlaps(period, firstTime ?? Infinity, lastTime ?? -Infinity);
+
 export interface Loaded {
   objects: Known[];
   /** The ledger has no other object with a key in this period. */
@@ -71,10 +74,12 @@ export class OrgObjects {
     const upTo = dated.filter(({ day }) => startOf(day) < period.to).length;
     const [first, end] = [Math.max(0, before - days), Math.min(dated.length, upTo + days)];
     const near = new Set(dated.slice(first, end));
-    const mayHold = ({ day, totals: { firstTime, lastTime, outside } }: PartitionIndex) =>
-      day === UNDATED ||
-      overlaps(period, firstTime ?? Infinity, lastTime ?? -Infinity) ||
-      (outside !== undefined && meet(period, { from: outside.firstTime, to: outside.lastTime + 1 }));
+    const mayHold = (index: PartitionIndex) => {
+      const { outside } = index.totals;
+      return (
+        index.day === UNDATED || hasTakenIn(period, index) || (outside !== undefined && meet(period, eventsOf(outside)))
+      );
+    };
     const wanted = this.indexes.filter((index) => near.has(index) || mayHold(index));
     const [previous, next] = [dated[first - 1], dated[end]];
     return {
@@ -86,10 +91,7 @@ export class OrgObjects {
 
   /** The conflicts of the objects that may hold an event of the period, or dropped a copy for one that may. */
   async conflictsNear(period: Period): Promise<number> {
-    const holding = this.indexes.filter(({ totals }) =>
-      overlaps(period, totals.firstTime ?? Infinity, totals.lastTime ?? -Infinity),
-    );
-    const days = new Set(holding.map(({ day }) => day));
+    const days = new Set(this.indexes.filter((index) => hasTakenIn(period, index)).map(({ day }) => day));
     const objectsOn = async (day: string, org: string) => (await this.ledger.partition(this.state, org, day)).objects;
     const isInPeriod = (object?: ObjectRecord) => object !== undefined && meet(period, eventsOf(object));
     let conflicts = 0;
