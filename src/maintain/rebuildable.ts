@@ -1,100 +1,153 @@
+// Which damaged files a repair can rebuild without losing or changing an event.
+
+import { partitionsOfOrg } from '../ingest/commit/neighbours.js';
 import { urlOf } from '../ingest/plan/choose.js';
 import { locationOf } from '../ingest/plan/find-in-sources.js';
 import type { Context } from '../ledger/context.js';
-import type { ObjectRecord } from '../ledger/entry.js';
+import type { FileRecord, ObjectRecord } from '../ledger/entry.js';
 import type { Ledger } from '../ledger/ledger.js';
-import { objectRef, objectsInFiles } from '../ledger/partition.js';
+import { dayOfRef, idOfRef, objectRef, objectsInFiles } from '../ledger/partition.js';
 import type { State } from '../ledger/state.js';
-import { compareText, mapAhead, someOf } from '../model/collections.js';
+import { compareText, groupBy, mapAhead, someOf, splitWhere } from '../model/collections.js';
 import { isFault } from '../model/errors.js';
+import { DEFAULT_DEDUPE_DAYS } from '../model/job.js';
 import { hullOf } from '../model/periods.js';
 import { shellWord } from '../model/printable.js';
-import { iso, UNDATED } from '../model/time.js';
+import { DAY, iso, startOf, UNDATED } from '../model/time.js';
 import { eventsOf } from '../table/coverage/objects.js';
 import { hashOf } from '../table/file-hash.js';
+import { storedKeys } from '../table/key-files.js';
 import type { Damage } from './rebuild-files.js';
-import { byPartition } from './rollback/batches.js';
 
-/**
- * The ids of the broken files that a rollback can rebuild, and why it cannot rebuild the others. A partition is taken
- * whole or not at all, since an object can have rows in several of its files.
- */
+type Placed = { day: string; object: ObjectRecord };
+
+/** Damaged files that are rebuilt together or not at all, and the objects with rows in them. */
+interface Unit {
+  org: string;
+  /** In order. */
+  days: string[];
+  files: FileRecord[];
+  objects: Placed[];
+}
+
+const refOf = ({ day, object }: Placed) => objectRef(day, object.id);
+
+/** The ids of the broken files that a rollback can rebuild, and why it cannot rebuild the others. */
 export async function chooseRebuildable(context: Context, ledger: Ledger, { broken }: Damage) {
   const state = await ledger.read();
   const [ids, refusals] = [broken.filter(({ partition }) => !partition).map(({ id }) => id), [] as string[]];
-  const ofPartitions = byPartition(
-    broken.flatMap(({ partition, ...file }) => (partition ? { ...partition, ...file } : [])),
-  );
-  const chosen: Placed[] = [];
-  // The latest day first, so that each knows which objects are read after its own.
-  for (const files of [...ofPartitions].sort(([a], [b]) => compareText(b.day, a.day))) {
-    const [{ org, day }] = files;
-    const partition = await ledger.partition(state, org, day);
-    const held = objectsInFiles(
-      partition,
-      files.map(({ id }) => id),
-    );
-    const objects = [...held].flatMap((id) => partition.objects.get(id) ?? []);
-    const needed = objects.map((object) => ({ org, day, object }));
-    const faults = (await mapAhead(objects, (object) => whyNotRebuildable(context, state, object))).flat();
-    const refusal = faults.length > 0 ? sourceRefusal(faults, needed) : swapRefusal(needed, chosen);
-    if (refusal) refusals.unshift(`${someOf(files.map(({ path }) => path))} cannot be rebuilt${refusal}`);
-    else {
-      ids.push(...files.map(({ id }) => id));
-      for (const each of needed) chosen.push(each);
+  const ofEvents = broken.flatMap(({ partition, id }) => (partition ? { ...partition, id } : []));
+  for (const [org, files] of groupBy(ofEvents, ({ org }) => org)) {
+    const chosen = new Set<string>();
+    // The latest first, so that each knows which objects are read after its own.
+    for (const unit of (await unitsOf(ledger, state, org, files)).reverse()) {
+      const refusal = (await sourceRefusal(context, state, unit)) ?? (await swapRefusal(ledger, state, unit, chosen));
+      if (refusal) refusals.unshift(`${someOf(unit.files.map(({ path }) => path))} cannot be rebuilt${refusal}`);
+      else {
+        ids.push(...unit.files.map(({ id }) => id));
+        for (const each of unit.objects) chosen.add(refOf(each));
+      }
     }
   }
   return { ids, refusals };
 }
 
-type Placed = { org: string; day: string; object: ObjectRecord };
+/**
+ * A partition is taken whole, since an object can have rows in several of its files. Nothing can be deduped against a
+ * damaged file that has lost its keys, so then the partitions within the dedupe's reach go together.
+ */
+async function unitsOf(
+  ledger: Ledger,
+  state: State,
+  org: string,
+  broken: { day: string; id: string }[],
+): Promise<Unit[]> {
+  const units: Unit[] = [];
+  for (const [day, ofDay] of [...groupBy(broken, ({ day }) => day)].sort(([a], [b]) => compareText(a, b))) {
+    const [partition, ids] = [await ledger.partition(state, org, day), ofDay.map(({ id }) => id)];
+    const held = [...objectsInFiles(partition, ids)].flatMap((id) => partition.objects.get(id) ?? []);
+    const files = ids.flatMap((id) => partition.files.get(id) ?? []);
+    units.push({ org, days: [day], files, objects: held.map((object) => ({ day, object })) });
+  }
+  const hasKeys = async (file: FileRecord) =>
+    file.table !== 'events' || (await storedKeys(ledger.store, file)) !== undefined;
+  if (
+    !(
+      await mapAhead(
+        units.flatMap(({ files }) => files),
+        hasKeys,
+        2,
+      )
+    ).includes(false)
+  )
+    return units;
+  const reach = Math.max(...partitionsOfOrg(state, org).map(({ dedupeDays }) => dedupeDays ?? DEFAULT_DEDUPE_DAYS));
+  const hasUndated = broken.some(({ day }) => day === UNDATED);
+  const start = ({ days: [day] }: Unit) => startOf(day as string);
+  return splitWhere(units, (a, b) => !hasUndated && start(b) - start(a) > reach * DAY).map((near) => ({
+    org,
+    days: near.flatMap(({ days }) => days),
+    files: near.flatMap(({ files }) => files),
+    objects: near.flatMap(({ objects }) => objects),
+  }));
+}
 
-const sourceRefusal = (faults: string[], needed: readonly Placed[]) =>
-  `: ${someOf(faults, 3)}. Mend the source and repair again. Or take the source as it is now, and give up any event that ` +
-  `it has lost: ${rollbackOf(needed)}.`;
+/** The rows may be the last copy of their events, and a repair cannot be undone. So every byte is read first. */
+async function sourceRefusal(context: Context, state: State, unit: Unit): Promise<string | undefined> {
+  const faultOf = async ({ object }: Placed): Promise<{ text: string; isGone: boolean }[]> => {
+    context.signal.throwIfAborted();
+    try {
+      const hash = await hashOf(await context.open(locationOf(object.source, state)), object.key);
+      if (hash === object.sha256) return [];
+      const text = hash ? `${urlOf(object)} has changed since it was read` : `the source lacks ${urlOf(object)}`;
+      return [{ text, isGone: !hash }];
+    } catch (error) {
+      if (!isFault(error, 'denied', 'archived', 'changed')) throw error;
+      return [{ text: `${urlOf(object)} cannot be read (${error.message})`, isGone: error.fault === 'archived' }];
+    }
+  };
+  const faults = (await mapAhead(unit.objects, faultOf)).flat();
+  if (faults.length === 0) return undefined;
+  const [causes, needsForce] = [faults.map(({ text }) => text), faults.some(({ isGone }) => isGone)];
+  return (
+    `: ${someOf(causes, 3)}. Mend the source and repair again. Or take the source as it is now, and give up any event ` +
+    `that it has lost: ${rollbackOf(unit, needsForce)}.`
+  );
+}
 
 /**
  * Objects that are read together are deduped by day and key. So a conflict that came late under an earlier key would
- * take the place of the event that the table had.
+ * take the place of the event that the table had, as would any whose kept copy is out of the table.
  */
-function swapRefusal(needed: readonly Placed[], later: readonly Placed[]): string | undefined {
-  const losers = needed.filter(({ object }) => object.conflicts > 0);
-  if (losers.length === 0) return undefined;
-  const { org, day } = losers[0] as Placed;
-  const swapsWith = (holders: readonly Placed[]) => {
-    const ofOrg = holders.filter((each) => each.org === org);
-    const byRef = new Map(ofOrg.map((each) => [objectRef(each.day, each.object.id), each]));
-    return losers.flatMap(({ object }) =>
-      object.yieldedTo
-        .flatMap((ref) => byRef.get(ref) ?? [])
-        .filter((holder) => holder.day !== day || compareText(holder.object.key, object.key) >= 0)
-        .map((holder) => `a conflict in ${urlOf(object)} could replace the event from ${urlOf(holder.object)}`),
-    );
-  };
-  const [within, across] = [swapsWith(needed), swapsWith(later)];
-  if (within.length > 0)
-    return `: ${someOf(within, 3)}. Put the file back from a backup. Or let the copy under the earlier key win: ${rollbackOf(needed)}.`;
-  return across.length > 0
-    ? ` together with a later day: ${someOf(across, 3)}. Run "salvage verify --repair" again.`
-    : undefined;
+async function swapRefusal(
+  ledger: Ledger,
+  state: State,
+  unit: Unit,
+  later: ReadonlySet<string>,
+): Promise<string | undefined> {
+  const own = new Set(unit.objects.map(refOf));
+  const [withdrawn, within, across] = [[] as string[], [] as string[], [] as string[]];
+  for (const { day, object } of unit.objects.filter(({ object }) => object.conflicts > 0))
+    for (const ref of object.yieldedTo) {
+      const holder = (await ledger.partition(state, unit.org, dayOfRef(ref))).objects.get(idOfRef(ref));
+      if (!holder) continue;
+      const swap = `a conflict in ${urlOf(object)} could replace the event from ${urlOf(holder)}`;
+      if (holder.state === 'withdrawn') withdrawn.push(`${swap}, which is out of the table`);
+      else if (later.has(ref)) across.push(swap);
+      else if (own.has(ref) && (compareText(dayOfRef(ref), day) || compareText(holder.key, object.key)) >= 0)
+        within.push(swap);
+    }
+  const orSwap = `Or let the conflict win: ${rollbackOf(unit)}.`;
+  if (within.length > 0) return `: ${someOf(within, 3)}. Put the files back from a backup. ${orSwap}`;
+  if (withdrawn.length > 0) return `: ${someOf(withdrawn, 3)}. Recover that object's time, and repair again. ${orSwap}`;
+  if (across.length > 0)
+    return ` together with a later day: ${someOf(across, 3)}. Run "salvage verify --repair" again.`;
+  return undefined;
 }
 
 /** A command that selects every one of the objects. */
-function rollbackOf(needed: readonly Placed[]): string {
-  const { org, day } = needed[0] as Placed;
-  const { from, to } = hullOf(needed.map(({ object }) => eventsOf(object)));
-  return `"salvage rollback --org ${shellWord(org)} --from ${iso(from)} --to ${iso(to)}${day === UNDATED ? '' : ` --day ${day}`}"`;
-}
-
-/** The rows may be the last copy of its events, and a repair cannot be undone. So every byte is read first. */
-async function whyNotRebuildable(context: Context, state: State, object: ObjectRecord): Promise<string[]> {
-  context.signal.throwIfAborted();
-  try {
-    const hash = await hashOf(await context.open(locationOf(object.source, state)), object.key);
-    if (hash === object.sha256) return [];
-    return [hash ? `${urlOf(object)} has changed since it was read` : `the source lacks ${urlOf(object)}`];
-  } catch (error) {
-    if (!isFault(error, 'denied', 'archived', 'changed')) throw error;
-    return [`${urlOf(object)} cannot be read (${error.message})`];
-  }
+function rollbackOf({ org, days, objects }: Unit, needsForce = false): string {
+  const { from, to } = hullOf(objects.map(({ object }) => eventsOf(object)));
+  const day = days.length === 1 && days[0] !== UNDATED ? ` --day ${days[0]}` : '';
+  return `"salvage rollback --org ${shellWord(org)} --from ${iso(from)} --to ${iso(to)}${day}${needsForce ? ' --force' : ''}"`;
 }

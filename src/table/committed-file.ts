@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { PartFile } from '../ledger/derived.js';
 import { RETIRED_FOLDER, retiredPath } from '../ledger/paths.js';
-import { messageOf, StoreError, UsageError, unlessMissing } from '../model/errors.js';
+import { isFault, messageOf, StoreError, UsageError, unlessMissing } from '../model/errors.js';
 import type { ParquetFile } from '../parquet/file.js';
 import type { Source } from '../stores/store.js';
 
@@ -19,7 +19,7 @@ export function followed(store: Source, file: PartFile): ParquetFile {
       const bytes = await unlessMissing(store.read(place, { offset, length }));
       if (bytes) return bytes;
     }
-    throw vanished(store, file);
+    throw vanished(store, file.path);
   };
   return { size: file.size, read };
 }
@@ -41,8 +41,12 @@ export async function* checkedBytes(
 
 /** Throws unless the file lies at `place`, unchanged. */
 export async function checkAt(store: Source, file: Hashed, place: string, signal?: AbortSignal): Promise<true> {
-  for await (const chunk of checkedBytes(store, file, place, signal)) store.recycle?.(chunk);
-  return true;
+  try {
+    for await (const chunk of checkedBytes(store, file, place, signal)) store.recycle?.(chunk);
+    return true;
+  } catch (error) {
+    throw isFault(error, 'missing') ? vanished(store, place) : error;
+  }
 }
 
 /** A delivery comes back to a file step after step, so the versions that last had their hashes are not read again. */
@@ -60,22 +64,24 @@ export async function checkedFile(store: Source, file: PartFile): Promise<Parque
     if (soundVersions.push(version) > MOST_SOUND_VERSIONS) soundVersions.shift();
     return followed(store, file);
   }
-  throw vanished(store, file);
+  throw vanished(store, file.path);
 }
 
-const REPAIR = 'Run "salvage verify --repair".';
-const RETIRED = 'It has left the table, so no repair rebuilds it. Put it back from a backup.';
+const fixFor = (place: string) =>
+  place.includes(RETIRED_FOLDER)
+    ? 'It has left the table, so no repair rebuilds it. Put it back from a backup.'
+    : 'Run "salvage verify --repair".';
 
 export const describeMissing = (store: Source, path: string) =>
-  `${store.url}/${path} is in the ledger but not in the destination. ${REPAIR}`;
+  `${store.url}/${path} is in the ledger but not in the destination. ${fixFor(path)}`;
 
-const vanished = (store: Source, file: PartFile) => new StoreError('missing', describeMissing(store, file.path));
+const vanished = (store: Source, path: string) => new StoreError('missing', describeMissing(store, path));
 
 /** Its message has no part of an event, unless it has a cause. */
 export class AlteredFile extends UsageError {}
 
 export const notAsCommitted = (place: string, cause?: unknown) =>
   new AlteredFile(
-    `${place} is not the file that was committed${cause ? ` (${messageOf(cause)})` : ''}. ${place.includes(`/${RETIRED_FOLDER}`) ? RETIRED : REPAIR}`,
+    `${place} is not the file that was committed${cause ? ` (${messageOf(cause)})` : ''}. ${fixFor(place)}`,
     { cause },
   );

@@ -71,9 +71,12 @@ export async function saveKeys(
 export const keyFilesOf = (file: KeyedFile) =>
   file.rows < LEAST_FINGERPRINTED_ROWS ? [keysPath(file)] : [keysPath(file), fingerprintsPath(file)];
 
+/** Undefined where the key file is gone or damaged. */
+export const storedKeys = (store: Source, file: KeyedFile) => loadWords(store, keysPath(file), KEY_WORDS * file.rows);
+
 /** Where the key file is gone or damaged, it is built again from the rows at `path`. */
 export async function loadKeys(store: Store, format: Format, file: KeyedFile, path: string): Promise<Int32Array> {
-  const stored = await loadWords(store, keysPath(file), KEY_WORDS * file.rows);
+  const stored = await storedKeys(store, file);
   if (stored) return stored;
   // A key from an altered row would drop the wrong event, even after the file was mended.
   await checkAt(store, file, path);

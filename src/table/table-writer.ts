@@ -2,10 +2,9 @@ import type { FileRecord, Table } from '../ledger/entry.js';
 import { type Span, spansOf } from '../ledger/partition.js';
 import { tablePath } from '../ledger/paths.js';
 import type { RowRange } from '../model/columns.js';
-import { StoreError, unlessMissing } from '../model/errors.js';
 import { Spool } from '../parquet/direct/spool.js';
 import type { ParquetFile } from '../parquet/file.js';
-import { checkAt, describeMissing } from './committed-file.js';
+import { checkAt } from './committed-file.js';
 import { type FileSettings, FileWriter } from './file-writer.js';
 import { loadKeys, storedParquet } from './key-files.js';
 import { keysOfRows } from './keys.js';
@@ -84,8 +83,7 @@ export class TableWriter {
     const spans = spansOf(file).filter(({ objectId }) => wanted(objectId));
     if (spans.length === 0) return;
     // The new file gets a hash of its own, which would hide damage that was not caught here.
-    if (!(await unlessMissing(checkAt(store, file, path))))
-      throw new StoreError('missing', describeMissing(store, path));
+    await checkAt(store, file, path);
     const keys = file.table === 'events' ? await loadKeys(store, format, file, path) : undefined;
     await this.add({ table: file.table, date: file.date, file: storedParquet(store, path, file.size), spans, keys });
   }

@@ -8,6 +8,7 @@ import { putInOrder } from '../../dist/maintain/rebuild-files.js';
 import { chooseRebuildable } from '../../dist/maintain/rebuildable.js';
 import { StoreError } from '../../dist/model/errors.js';
 import { MODULES } from '../chaos/modules.js';
+import { randomFrom } from '../chaos/random.js';
 import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import {
@@ -29,7 +30,8 @@ const pathsIn = (dest, folder) => filesBelow(join(dest, folder)).map((path) => `
 
 function suggestedRollback(notice) {
   const [, flags] = /"salvage rollback (.*?)"/.exec(notice);
-  return Object.fromEntries([...flags.matchAll(/--(org|from|to|day) (\S+)/g)].map(([, name, value]) => [name, value]));
+  const given = flags.matchAll(/--(org|from|to|day|force)(?: (\S+))?/g);
+  return Object.fromEntries([...given].map(([, name, value = true]) => [name, value]));
 }
 
 test('missing and altered files are rebuilt, strays go aside, and an earlier rollback can still be undone', async () => {
@@ -61,6 +63,8 @@ test('a file whose objects the source has lost is left, and the others are rebui
   const { code, json } = await repair(settings);
   expect([code, json.repaired.rebuilt, existsSync(join(settings.dest, first))]).toEqual([1, [last], true]);
   expect(json.notices[0]).toMatch(/cannot be rebuilt: the source lacks/);
+  await rollbackDirectly(settings, suggestedRollback(json.notices[0]));
+  expect((await findingsIn(settings.dest)).map(({ kind }) => kind)).toEqual(['withdrawn']);
 });
 
 test('sound rows stay where their object has changed or cannot be read, until the user rolls the day back', async () => {
@@ -92,43 +96,93 @@ test('sound rows stay where their object has changed or cannot be read, until th
 
 describe('a repair beside a conflict that came late', () => {
   const TIME = '2024-04-02T10:00:00';
+  const KEPT = pismoKey(TIME, 'b');
+  const DAY_BEFORE = pismoKey('2024-04-01T10:00:00');
   const dataIn = ({ dest }) => query("select data from events where event_id = 'pay'", { dest });
+  const damage = ({ dest }, paths = pathsIn(dest, 'events')) => {
+    for (const path of paths) appendFileSync(join(dest, path), 'x');
+  };
+  const loseKeys = ({ dest }) => rmSync(join(dest, 'work/keys'), { recursive: true });
 
-  async function damagedAfter(lateKey) {
+  /** Each object comes in a run of its own, with another amount. The first has 100. */
+  async function tableOf(keys) {
     const folder = mkdtempSync(join(root, 'conflict-'));
-    const settings = { source: join(folder, 'source'), dest: join(folder, 'dest') };
-    for (const [key, amount] of [
-      [pismoKey(TIME, 'b'), 100],
-      [lateKey, 999],
-    ]) {
-      writeObjects(settings.source, { [key]: [event('pay', TIME, { amount }), event(key, TIME)] });
+    const settings = { source: join(folder, 'source'), dest: join(folder, 'dest'), org: 'acme' };
+    for (const [index, key] of keys.entries()) {
+      writeObjects(settings.source, { [key]: [event('pay', TIME, { amount: 100 + index }), event(key, TIME)] });
       await recoverDirectly(settings);
     }
     await compactDirectly(settings);
-    for (const path of pathsIn(settings.dest, 'events')) appendFileSync(join(settings.dest, path), 'x');
     return settings;
   }
 
-  test('keeps the event where the conflict has the later key', async () => {
-    const settings = await damagedAfter(pismoKey(TIME, 'c'));
-    expect([(await repair(settings)).code, await dataIn(settings)]).toEqual([0, [{ data: '{"amount":100}' }]]);
-  });
+  async function choose({ dest }) {
+    const { damage } = await inspectDestination(contextWith(), { url: dest }, {});
+    return chooseRebuildable(contextWith(), await openLedger(contextWith(), { url: dest }), damage);
+  }
 
   test('is refused where the conflict would win, and names the rollback that lets it', async () => {
-    const settings = await damagedAfter(pismoKey(TIME, 'a'));
+    const settings = await tableOf([KEPT, pismoKey(TIME, 'a')]);
+    damage(settings);
     const { code, json } = await repair(settings);
     expect([code, json.repaired.rebuilt]).toEqual([1, []]);
-    expect(json.notices[0]).toMatch(/a conflict in \S+-a could replace the event from \S+-b\. Put the file back/);
+    expect(json.notices[0]).toMatch(/a conflict in \S+-a could replace the event from \S+-b\. Put the files back/);
     await rollbackDirectly(settings, suggestedRollback(json.notices[0]));
-    expect([await findingsIn(settings.dest), await dataIn(settings)]).toEqual([[], [{ data: '{"amount":999}' }]]);
+    expect([await findingsIn(settings.dest), await dataIn(settings)]).toEqual([[], [{ data: '{"amount":101}' }]]);
   });
 
-  test('keeps the event in two passes where the conflict is of the day before', async () => {
-    const settings = await damagedAfter(pismoKey('2024-04-01T10:00:00'));
-    const { code, json } = await repair(settings);
-    expect([code, json.notices[0]]).toEqual([1, expect.stringMatching(/together with a later day.*--repair.* again/)]);
-    expect([(await repair(settings)).code, await dataIn(settings)]).toEqual([0, [{ data: '{"amount":100}' }]]);
+  test('goes ahead where the conflict has the later key', async () => {
+    const settings = await tableOf([KEPT, pismoKey(TIME, 'c')]);
+    damage(settings);
+    expect(await choose(settings)).toEqual({ ids: [expect.any(String)], refusals: [] });
   });
+
+  test('takes two passes where the conflict is of the day before', async () => {
+    const settings = await tableOf([KEPT, DAY_BEFORE]);
+    damage(settings);
+    const first = await choose(settings);
+    expect(first.refusals).toEqual([expect.stringMatching(/together with a later day.*--repair" again/)]);
+    await rollbackDirectly(settings, { files: first.ids });
+    expect(await choose(settings)).toEqual({ ids: [expect.any(String)], refusals: [] });
+  });
+
+  test('takes neither day where the keys are gone too', async () => {
+    const settings = await tableOf([KEPT, DAY_BEFORE]);
+    damage(settings);
+    loseKeys(settings);
+    expect(await choose(settings)).toEqual({ ids: [], refusals: [expect.stringContaining('Put the files back')] });
+  });
+
+  test('waits for a kept copy that an unfinished repair has taken out', async () => {
+    const settings = await tableOf([KEPT, DAY_BEFORE]);
+    damage(settings);
+    await rollbackDirectly(settings, { files: (await choose(settings)).ids, rerun: false });
+    expect(await choose(settings)).toEqual({ ids: [], refusals: [expect.stringContaining('is out of the table')] });
+  });
+
+  test.each(Array.from({ length: 8 }, (_, seed) => seed))(
+    'changes no event, or says so, with seed %i',
+    async (seed) => {
+      const { below, pick } = randomFrom(seed);
+      const places = [
+        (tag) => pismoKey(TIME, tag),
+        (tag) => pismoKey('2024-04-01T10:00:00', tag),
+        (tag) => `loose/${tag}`,
+      ];
+      const settings = await tableOf([0, 1, 2].map((index) => pick(places)(pick([...'abc']) + index)));
+      damage(
+        settings,
+        [...pathsIn(settings.dest, 'events'), ...pathsIn(settings.dest, 'rejects')].filter(() => below(4)),
+      );
+      if (below(2)) loseKeys(settings);
+      let chosen = await choose(settings);
+      for (; chosen.ids.length > 0; chosen = await choose(settings))
+        expect(await rollbackDirectly(settings, { files: chosen.ids })).toMatchObject({ status: 'completed' });
+      if (chosen.refusals.length === 0) expect(await dataIn(settings)).toEqual([{ data: '{"amount":100}' }]);
+      else await rollbackDirectly(settings, suggestedRollback(chosen.refusals.join()));
+      expect((await choose(settings)).refusals).toEqual([]);
+    },
+  );
 });
 
 test('a file that a rollback retires while it is being moved back does not stay in the table', async () => {
