@@ -5,7 +5,7 @@ import { EVENT_ORDER, type Selection } from '../deliver/selection/selection.js';
 import { sharedIdsOf } from '../deliver/selection/shared-ids.js';
 import type { Coverage } from '../model/coverage.js';
 import { csvCell } from '../model/csv.js';
-import type { Comparison } from '../model/evidence.js';
+import { type Comparison, isOfWindow } from '../model/evidence.js';
 import { printable } from '../model/printable.js';
 
 export interface Difference {
@@ -38,12 +38,10 @@ export async function comparisonOf(selection: Selection, coverage: Coverage): Pr
   const countOf = counterOf(selection);
   const events = await countOf('scoped');
   const list = selection.list as IdList;
-  // A file, or a query that takes no window, may well have the ids of other times.
-  const isOfWindow = list.isLive && (list.query === undefined || /\$\d/.test(list.query));
   const counts = {
-    ...(await sharedIdsOf(selection, isOfWindow ? selection.scope.window : {})),
+    ...(await sharedIdsOf(selection, list)),
     conflicts: coverage.conflicts,
-    strangers: isOfWindow ? await countOf('have WHERE NOT known') : 0,
+    strangers: isOfWindow(list) ? await countOf('have WHERE NOT known') : 0,
     listedTwice: await countOf('(FROM have WHERE times > 1) AS twice SEMI JOIN scoped ON twice.key = id_key(_id)'),
   };
   return {

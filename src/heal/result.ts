@@ -2,7 +2,7 @@ import { ordersFor } from '../deliver/replay/orders.js';
 import { doubtsOf, recordedReplay } from '../deliver/replay/record.js';
 import { refusalsFolder, refusedPath } from '../deliver/replay/refusals.js';
 import { plural } from '../model/counts.js';
-import { caveatsOf, doubtLines, showsWhole } from '../model/evidence.js';
+import { caveatsOf, doubtLines, isOfWindow, showsWhole } from '../model/evidence.js';
 import type { HealResult } from '../model/heal.js';
 import { iso } from '../model/time.js';
 import type { Store } from '../stores/store.js';
@@ -35,6 +35,11 @@ export async function healResult(store: Store, record: HealRecord): Promise<Heal
     refusals && `What was refused, and why: ${refusals}`,
     ...doubtLines(doubts),
     ...(last ? caveatsOf(last) : []),
+    last &&
+      !isOfWindow(last.list) &&
+      (scope.window.from ?? scope.window.to) !== undefined &&
+      'Not checked: whether a listed id stands for an event of another day with the same id. The list is not of this ' +
+        'window alone, and a heal reads no other day. A diff of the same window checks that.',
     record.doubt && `The second answer looks wrong, so the count of what is missing now may be too. ${record.doubt}`,
     unlisted > 0 &&
       !record.doubt &&

@@ -105,9 +105,16 @@ export type Evidence = z.infer<typeof evidenceSchema>;
 
 export const describeActor = ({ user, host }: Actor) => `${user}@${host}`;
 
+/** A file, or a query that takes no window, may well have the ids of other times. */
+export const isOfWindow = ({ isLive, query }: Pick<ListRecord, 'isLive' | 'query'>) =>
+  isLive && (query === undefined || /\$\d/.test(query));
+
 /** The consumer listed every event of the window, and the table is known to have them all. */
 export const showsWhole = ({ events, missing, untimedMissing, isCovered, ambiguous, conflicts }: Comparison) =>
   events > 0 && missing === 0 && untimedMissing === 0 && isCovered && !ambiguous && !conflicts;
+
+export const describeAmbiguous = (ids: number) =>
+  `The table has events that differ under ${plural(ids, 'shared id')}, and ids do not show which of them the consumer has.`;
 
 /** What a count of missing ids does not tell. */
 export const caveatsOf = ({ events, copies, ambiguous, conflicts, strangers, listedTwice }: Comparison): string[] =>
@@ -118,8 +125,7 @@ export const caveatsOf = ({ events, copies, ambiguous, conflicts, strangers, lis
       `The consumer lists ${plural(strangers, 'id')} that the table does not have for these days. ` +
         'Unless they are of other times or sources, the archive lacks them, and may lack events that nobody has.',
     conflicts && `${describeConflicts(conflicts)} Ids do not show which content the consumer has.`,
-    ambiguous &&
-      `The table has events that differ under ${plural(ambiguous, 'shared id')}, and ids do not show which of them the consumer has.`,
+    ambiguous && describeAmbiguous(ambiguous),
     copies &&
       `The counts include ${plural(copies, 'second row')} of an event, beyond --dedupe-days. A heal sends each such event once.`,
     listedTwice && `The consumer lists ${plural(listedTwice, 'id')} more than once, so it may have those events twice.`,

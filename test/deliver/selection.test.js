@@ -125,6 +125,13 @@ test('a listed id is ambiguous where an event of another day has it too, but not
   expect(await compare({ from: '2024-04-05' })).toMatchObject({ events: 2, missing: 0, ambiguous: 1 });
   expect(await compare({ where: "data like '%999%'" })).toMatchObject({ events: 1, missing: 0, ambiguous: 1 });
   expect(await compare({ where: "event_id = 'alone'" })).not.toHaveProperty('ambiguous');
+  const lines = [];
+  await withSelection(
+    { dest: settings.dest, have, from: '2024-04-05' },
+    { log: (line) => lines.push(line) },
+    async () => {},
+  );
+  expect(lines).toContainEqual(expect.stringMatching(/^Warning: .* differ under 1 shared id/));
 });
 
 describe('a list of ids', () => {

@@ -90,7 +90,10 @@ test('a file confirms nothing until it has changed, and does not send the same e
   writeFileSync(`${have}.copy`, 'a\nb\n');
   await expect(heal({ ...settings, have: `${have}.copy` })).rejects.toThrow(/has not changed since heal/);
   writeFileSync(have, 'a\nb\nc\nd\n');
-  expect(await heal(settings)).toMatchObject({ code: 0, confirmed: true });
+  expect(await heal(settings)).toMatchObject({ code: 0, confirmed: true, notices: [] });
+  expect((await heal({ ...settings, from: '2024-04-02' })).notices).toContainEqual(
+    expect.stringMatching(/^Not checked: whether a listed id stands for an event of another day/),
+  );
   expect(consumer.posts()).toEqual(['c', 'd']);
 });
 

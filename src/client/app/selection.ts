@@ -1,11 +1,12 @@
 import { type OutPlace, openOutPlace } from '../../deliver/export/out-place.js';
 import type { IdList } from '../../deliver/selection/have-list.js';
 import type { Selection } from '../../deliver/selection/selection.js';
-import { countRepeatedIds } from '../../deliver/selection/shared-ids.js';
+import { countRepeatedIds, sharedIdsOf } from '../../deliver/selection/shared-ids.js';
 import { withSelectionIn } from '../../deliver/selection/with-selection.js';
 import { readExisting, refuseUnknownOrg } from '../../ledger/destination.js';
 import { plural } from '../../model/counts.js';
 import type { Coverage } from '../../model/coverage.js';
+import { describeAmbiguous } from '../../model/evidence.js';
 import { parseWindow } from '../../model/time.js';
 import { coverageOf } from '../../table/coverage/coverage.js';
 import type { Settings } from '../config/flags.js';
@@ -43,6 +44,8 @@ export async function withSelection<T>(
       warnOf(coverage, { log });
       const repeats = await countRepeatedIds(selection);
       if (repeats > 0) log(describeRepeats(repeats));
+      const ambiguous = selection.list && (await sharedIdsOf(selection, selection.list)).ambiguous;
+      if (ambiguous) log(`Warning: ${describeAmbiguous(ambiguous)}`);
     }
     return use(selection, coverage);
   });

@@ -1,7 +1,8 @@
-import type { Window } from '../../model/time.js';
+import { isOfWindow } from '../../model/evidence.js';
 import { quoteName } from '../../sql/sql-text.js';
 import { timeFilter } from '../../sql/views.js';
 import { contentColumnsOf } from './event-key.js';
+import type { IdList } from './have-list.js';
 import type { SelectedEvent } from './message.js';
 import type { Selection } from './selection.js';
 
@@ -10,15 +11,15 @@ const sharedIn = (view: string) => `SELECT id_key(_id) AS key FROM ${view} GROUP
 
 /**
  * Of the window's rows: how many repeat another, and how many ids stand for events that differ. The other event need not
- * be selected: it is enough that the id list, which is of the times in `listed`, could mean it.
+ * be selected: it is enough that the list's id could mean it.
  */
 export async function sharedIdsOf(
-  { database, format }: Selection,
-  listed: Window,
+  { database, format, scope }: Selection,
+  list: IdList,
 ): Promise<{ copies: number; ambiguous: number }> {
   await database.readAll(`
     CREATE OR REPLACE VIEW listable AS FROM identified
-      WHERE ${timeFilter(listed)} AND org_id IN (SELECT DISTINCT org_id FROM scoped);
+      WHERE ${timeFilter(isOfWindow(list) ? scope.window : {})} AND org_id IN (SELECT DISTINCT org_id FROM scoped);
     CREATE OR REPLACE TABLE shared AS ${sharedIn('listable')}`);
   if (!(await database.readAll('SELECT count(*) FROM shared')).value(0, 0)) return { copies: 0, ambiguous: 0 };
   const content = contentColumnsOf(format).map(({ name }) => quoteName(name));
