@@ -2,6 +2,7 @@ import type { Format } from '../../formats/format.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { dayOfRef, objectRef } from '../../ledger/partition.js';
 import type { State } from '../../ledger/state.js';
+import { compareText } from '../../model/collections.js';
 import type { RowRange } from '../../model/columns.js';
 import { joinKeys, KEY_WORDS, keysOfRows } from '../../table/keys.js';
 import type { PackResult } from '../work-files.js';
@@ -72,7 +73,15 @@ export async function dedupeObjects(
     if (replaced.has(ref) || (hasRereads && deduper.matchesOf(keys).length === 0)) continue;
     const test = hasRereads && object ? await scope.testFor(object, dayOfRef(ref)) : undefined;
     const isDedupedAgainst = test && ((row: number) => test(ranks[owners[row] as number]));
-    if (deduper.compareCommitted(keys, holders.length, isDedupedAgainst) > 0) holders.push({ ref, sourceKey });
+    // Days come in order, but a day's files in the order of their commits, which a rollback or a compaction changes.
+    const precedes = (index: number) => {
+      const other = holders[index];
+      return (
+        other !== undefined && dayOfRef(other.ref) === dayOfRef(ref) && compareText(sourceKey, other.sourceKey) < 0
+      );
+    };
+    if (deduper.compareCommitted(keys, holders.length, isDedupedAgainst, precedes) > 0)
+      holders.push({ ref, sourceKey });
   }
 
   return incoming.map((arrival, owner) => {

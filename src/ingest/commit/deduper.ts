@@ -58,18 +58,27 @@ export class Deduper {
     return rows;
   }
 
-  /** Makes the new rows that match a committed object's rows its duplicates, and returns how many match. */
-  compareCommitted(committed: Int32Array, holder: number, isDedupedAgainst = (_row: number) => true): number {
+  /**
+   * Makes the new rows that match a committed object's rows its duplicates, and returns how many match. A row that has
+   * met another holder stays with that, unless this one `precedes` it.
+   */
+  compareCommitted(
+    committed: Int32Array,
+    holder: number,
+    isDedupedAgainst = (_row: number) => true,
+    precedes = (_holder: number) => false,
+  ): number {
     let met = 0;
     for (let at = 0; at < committed.length; at += KEY_WORDS) {
       for (let first = this.matchOf(committed, at); first !== NONE; first = this.nextMatch(first)) {
         if (!isDedupedAgainst(first)) continue;
         met++;
-        if (this.duplicateOfCommitted[first]) continue;
+        if (this.duplicateOfCommitted[first] && !precedes(this.holders[first] as number)) continue;
         const content: [number, number] = [committed[at + 4] as number, committed[at + 5] as number];
         this.holders[first] = holder;
         this.duplicateOfCommitted[first] = this.hasContent(first, ...content) ? 1 : 2;
         if (this.duplicateOfCommitted[first] === 2) this.otherContent.set(first, content);
+        else this.otherContent.delete(first);
       }
     }
     return met;
