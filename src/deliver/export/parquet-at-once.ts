@@ -68,7 +68,7 @@ export async function ifRowsFit<T>(
       WITH minutes AS (
         SELECT epoch_ms(_event_time) // 60000 * 60000 AS start, sum(_size) AS bytes,
           sum(if(_size > ${LARGE_ROW_BYTES}, _size, 0)) AS large
-        FROM selected GROUP BY start)
+        FROM selected GROUP BY 1)
       SELECT min(start)::DOUBLE, sum(large)::DOUBLE
       FROM (
         SELECT *, (sum(bytes) OVER (ORDER BY start NULLS LAST) - bytes)

@@ -7,7 +7,7 @@ import type { SelectedEvent } from './message.js';
 import type { Selection } from './selection.js';
 
 /** Rows have one id where they are of two organisations, or further apart than the dedupe looks. */
-const sharedIn = (view: string) => `SELECT id_key(_id) AS key FROM ${view} GROUP BY key HAVING count(*) > 1`;
+const sharedIn = (view: string) => `SELECT id_key(_id) AS key FROM ${view} GROUP BY 1 HAVING count(*) > 1`;
 
 /**
  * Of the window's rows: how many repeat another, and how many ids stand for events that differ. The other event need not
@@ -24,8 +24,8 @@ export async function sharedIdsOf(
   if (!(await database.readAll('SELECT count(*) FROM shared')).value(0, 0)) return { copies: 0, ambiguous: 0 };
   const content = contentColumnsOf(format).map(({ name }) => quoteName(name));
   const contentsIn = (view: string) => `(
-    SELECT key, count(*) AS rows, count(DISTINCT digest) AS contents
-    FROM (SELECT id_key(_id) AS key, hash(${content.join()}) AS digest FROM ${view}) SEMI JOIN shared USING (key) GROUP BY key)`;
+    SELECT id_key(_id) AS key, count(*) AS rows, count(DISTINCT hash(${content.join()})) AS contents
+    FROM ${view} SEMI JOIN shared ON shared.key = id_key(_id) GROUP BY 1)`;
   const result = await database.readAll(`
     SELECT coalesce(sum(own.rows - own.contents), 0), count(*) FILTER (others.contents > 1)
     FROM ${contentsIn('scoped')} AS own JOIN ${contentsIn('listable')} AS others USING (key)`);
