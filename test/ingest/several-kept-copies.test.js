@@ -23,3 +23,17 @@ test.each(['ab', 'ba'])(
     ]);
   },
 );
+
+test('rows of one key in two sources give the same outcome in either order', async () => {
+  const folder = mkdtempSync(join(root, 'case-'));
+  const sourceOf = (tag, key) =>
+    writeObjects(join(folder, tag), { [pismoKey(TIME, key)]: [event('pay', TIME, { amount: AMOUNTS[tag] })] });
+  const sources = { a: sourceOf('a', 'a'), b: sourceOf('b', 'a'), c: sourceOf('c', 'c') };
+  const rejectsAfter = async (order) => {
+    const dest = join(folder, `dest-${order}`);
+    for (const tag of `${order}c`) await recoverDirectly({ source: sources[tag], dest, dedupe: tag === 'c' });
+    expect(await query('select count(*)::int as rows from events', { dest })).toEqual([{ rows: 2 }]);
+    return query('select _source_key from rejects', { dest });
+  };
+  expect(await rejectsAfter('ab')).toEqual(await rejectsAfter('ba'));
+});

@@ -76,9 +76,8 @@ export async function dedupeObjects(
     // Days come in order, but a day's files in the order of their commits, which a rollback or a compaction changes.
     const precedes = (index: number) => {
       const other = holders[index];
-      return (
-        other !== undefined && dayOfRef(other.ref) === dayOfRef(ref) && compareText(sourceKey, other.sourceKey) < 0
-      );
+      if (!other || dayOfRef(other.ref) !== dayOfRef(ref)) return false;
+      return (compareText(sourceKey, other.sourceKey) || compareText(ref, other.ref)) < 0;
     };
     if (deduper.compareCommitted(keys, holders.length, isDedupedAgainst, precedes) > 0)
       holders.push({ ref, sourceKey });
