@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { PartFile } from '../ledger/derived.js';
 import { RETIRED_FOLDER, retiredPath } from '../ledger/paths.js';
-import { isFault, messageOf, StoreError, UsageError, unlessMissing } from '../model/errors.js';
+import { isFault, isOurs, StoreError, UsageError, unlessMissing } from '../model/errors.js';
 import type { ParquetFile } from '../parquet/file.js';
 import type { Source } from '../stores/store.js';
 
@@ -36,7 +36,7 @@ export async function* checkedBytes(
     hash.update(chunk);
     yield chunk;
   }
-  if (hash.digest('hex') !== file.sha256) throw notAsCommitted(`${store.url}/${place}`);
+  if (hash.digest('hex') !== file.sha256) throw notAsCommitted(store, place);
 }
 
 /** Throws unless the file lies at `place`, unchanged. */
@@ -67,8 +67,14 @@ export async function checkedFile(store: Source, file: PartFile): Promise<Parque
   throw vanished(store, file.path);
 }
 
+/** Throws an error that came from reading a file. Where damage is the cause, it names the file and the fix instead. */
+export async function throwNamingDamage(store: Source, file: PartFile, error: unknown): Promise<never> {
+  if (!isOurs(error)) await checkedFile(store, file);
+  throw error;
+}
+
 const fixFor = (place: string) =>
-  place.includes(RETIRED_FOLDER)
+  place.startsWith(RETIRED_FOLDER)
     ? 'It has left the table, so no repair rebuilds it. Put it back from a backup.'
     : 'Run "salvage verify --repair".';
 
@@ -77,11 +83,8 @@ export const describeMissing = (store: Source, path: string) =>
 
 const vanished = (store: Source, path: string) => new StoreError('missing', describeMissing(store, path));
 
-/** Its message has no part of an event, unless it has a cause. */
+/** Its message has no part of an event. */
 export class AlteredFile extends UsageError {}
 
-export const notAsCommitted = (place: string, cause?: unknown) =>
-  new AlteredFile(
-    `${place} is not the file that was committed${cause ? ` (${messageOf(cause)})` : ''}. ${fixFor(place)}`,
-    { cause },
-  );
+export const notAsCommitted = (store: Source, place: string) =>
+  new AlteredFile(`${store.url}/${place} is not the file that was committed. ${fixFor(place)}`);

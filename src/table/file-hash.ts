@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import { isFault } from '../model/errors.js';
-import type { ParquetFile } from '../parquet/file.js';
 import type { Source } from '../stores/store.js';
 
 /** The SHA-256 of a stored object, or undefined where there is none. */
@@ -12,11 +11,5 @@ export async function hashOf(store: Source, key: string): Promise<string | undef
     if (isFault(error, 'missing')) return undefined;
     throw error;
   }
-  return hash.digest('hex');
-}
-
-export async function hashOfFile(file: ParquetFile): Promise<string> {
-  const [hash, step] = [createHash('sha256'), 8 << 20];
-  for (let at = 0; at < file.size; at += step) hash.update(await file.read(at, Math.min(step, file.size - at)));
   return hash.digest('hex');
 }

@@ -2,6 +2,7 @@
 
 import { existsSync, mkdtempSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { query } from '../../dist/client/api.js';
 import { ledgerOf } from '../../dist/ledger/ledger.js';
 import { LocalFiles } from '../../dist/sql/local-files.js';
 import { tableView } from '../../dist/sql/table-views.js';
@@ -116,6 +117,13 @@ test('no repair is suggested for an altered file of an earlier state', async () 
     truncateSync(join(settings.dest, 'work/retired', path), 100);
   const { stderr } = await salvage(['query', '--dest', settings.dest, '--at', runId, 'from events']);
   expect(stderr).toContain('no repair rebuilds it. Put it back from a backup.');
+});
+
+test('a repair is suggested for a destination that lies below a folder work/retired', async () => {
+  const { folder } = await recovered((folder) => ({ dest: join(folder, 'work/retired/dest') }));
+  const dest = join(folder, 'work/retired/dest');
+  alter({ dest }, 'events');
+  await expect(query('from events', { dest })).rejects.toThrow(REFUSAL);
 });
 
 test('a sink gets nothing from a file that was altered after another sink had it', async () => {

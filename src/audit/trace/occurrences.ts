@@ -6,16 +6,14 @@ import type { Column, ColumnSpec } from '../../model/columns.js';
 import { sha256 } from '../../model/hash.js';
 import { readBatches } from '../../parquet/read.js';
 import type { Source } from '../../stores/store.js';
-import { checkedFile, followed } from '../../table/committed-file.js';
+import { followed, throwNamingDamage } from '../../table/committed-file.js';
 import type { Matcher } from './matcher.js';
 
 async function* batchesOf(store: Source, file: FileRecord, specs: readonly ColumnSpec[]) {
   try {
     yield* readBatches(followed(store, file), specs);
   } catch (error) {
-    // Where damage is the cause, this names the file and the fix.
-    await checkedFile(store, file);
-    throw error;
+    await throwNamingDamage(store, file, error);
   }
 }
 

@@ -7,7 +7,7 @@ export interface Columns {
   readonly withheld: number;
   /** Throws where a mask would hide nothing, which is most likely a typing mistake. */
   proveMasks(): Promise<void>;
-  /** `sha256` is absent where `file` is a rewrite, which lasts until `use` has ended. */
-  open<T>(file: LedgerFile, use: (source: Omit<CopySource, 'place'>) => Promise<T>): Promise<T>;
+  /** A source that is a rewrite lasts until `use` has ended. */
+  open<T>(file: LedgerFile, use: (source: CopySource) => Promise<T>): Promise<T>;
   close(): Promise<void>;
 }

@@ -33,7 +33,7 @@ export class Copier {
 
   /** `write` may not keep the bytes. */
   copy(file: LedgerFile, write: (bytes: Uint8Array) => Promise<void>): Promise<Omit<DataFile, 'path'>> {
-    const { context, ledger } = this.sink;
+    const { context } = this.sink;
     const { stored, measured } = this.schema;
     let size = 0;
     const counted = (bytes: Uint8Array) => {
@@ -43,7 +43,7 @@ export class Copier {
       return write(bytes);
     };
     return this.columns.open(file, async (source) => {
-      const metadata = await copyFile({ ...source, place: `${ledger.store.url}/${file.path}` }, stored, counted);
+      const metadata = await copyFile(source, stored, counted);
       return {
         org: file.org,
         date: file.date,

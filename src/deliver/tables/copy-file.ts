@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import type { ColumnChunk, FileMetaData, RowGroup } from 'hyparquet';
+import type { PartFile } from '../../ledger/derived.js';
 import { splitWhere } from '../../model/collections.js';
-import { isOurs } from '../../model/errors.js';
 import type { Field } from '../../outputs/tables/schema.js';
 import type { ParquetFile } from '../../parquet/file.js';
 import { encodeMetadata, MAGIC, type OpenedFile, openFile } from '../../parquet/footer.js';
 import { copyGroup, startOfChunk } from '../../parquet/row-group.js';
-import { notAsCommitted } from '../../table/committed-file.js';
-import { hashOfFile } from '../../table/file-hash.js';
+import type { Source } from '../../stores/store.js';
+import { followed, notAsCommitted, throwNamingDamage } from '../../table/committed-file.js';
 import { labelled } from './parquet-schema.js';
 
 export interface StoredGroup {
@@ -20,11 +20,15 @@ export type GroupEdit = (file: OpenedFile, group: RowGroup) => Promise<StoredGro
 
 export interface CopySource {
   file: ParquetFile;
-  /** Names it in an error. */
-  place: string;
-  sha256?: string;
+  /** What `file` is read from. Absent for a rewrite. */
+  committed?: { store: Source; record: PartFile };
   edit?: GroupEdit;
 }
+
+export const committedSource = (store: Source, record: PartFile): CopySource => ({
+  file: followed(store, record),
+  committed: { store, record },
+});
 
 /** Reads a file once from start to end, and hashes it. */
 class Pass {
@@ -58,11 +62,10 @@ const endOf = ({ columns }: RowGroup) =>
  * they are stored, but for those that `edit` gives. A copy would hide damage, so the source is held to its hash.
  */
 export async function copyFile(
-  { file, place, sha256, edit }: CopySource,
+  { file, committed, edit }: CopySource,
   fields: readonly Field[],
   write: (bytes: Uint8Array) => Promise<void>,
 ): Promise<FileMetaData> {
-  const isSound = async () => sha256 === undefined || (await hashOfFile(file)) === sha256;
   try {
     const opened = await openFile(file);
     const { schema, leaves } = labelled(opened.metadata, fields);
@@ -97,13 +100,15 @@ export async function copyFile(
       });
     }
     await pass.upTo(file.size);
-    if (sha256 !== undefined && pass.digest() !== sha256) throw notAsCommitted(place);
+    if (committed && pass.digest() !== committed.record.sha256)
+      throw notAsCommitted(committed.store, committed.record.path);
     const { version, num_rows, created_by } = opened.metadata;
     const metadata = { version, schema, num_rows, row_groups: groups, created_by, metadata_length: 0 };
     await write(encodeMetadata(metadata));
     return metadata;
   } catch (error) {
-    throw isOurs(error) || (await isSound()) ? error : notAsCommitted(place, error);
+    if (committed) await throwNamingDamage(committed.store, committed.record, error);
+    throw error;
   }
 }
 

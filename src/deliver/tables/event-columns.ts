@@ -11,11 +11,10 @@ import { inMemory } from '../../parquet/file.js';
 import { columnIndexes, type OpenedFile, openFile } from '../../parquet/footer.js';
 import { decodeGroup } from '../../parquet/read.js';
 import { readChunk } from '../../parquet/row-group.js';
-import { followed } from '../../table/committed-file.js';
 import { shownColumnsOf } from '../../table/schema.js';
 import { maskBatch } from '../mask/mask-batch.js';
 import type { Columns } from './columns.js';
-import type { StoredGroup } from './copy-file.js';
+import { committedSource, type StoredGroup } from './copy-file.js';
 import { eventMasker } from './event-masks.js';
 import type { TableSink } from './table-sink.js';
 
@@ -57,7 +56,7 @@ export class EventColumns implements Columns {
   }
 
   open: Columns['open'] = (file, use) =>
-    use({ file: followed(this.sink.ledger.store, file), sha256: file.sha256, edit: (...given) => this.edit(...given) });
+    use({ ...committedSource(this.sink.ledger.store, file), edit: (...given) => this.edit(...given) });
 
   async close(): Promise<void> {}
 

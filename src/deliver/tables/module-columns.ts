@@ -13,10 +13,10 @@ import { LocalFiles } from '../../sql/local-files.js';
 import { errorKindIn } from '../../sql/module-query.js';
 import { quoteName, quoteText } from '../../sql/sql-text.js';
 import { parseSqlType } from '../../sql/sql-types.js';
-import { followed } from '../../table/committed-file.js';
 import type { Mask } from '../mask/masker.js';
 import type { Columns } from './columns.js';
 import type { Content, LedgerFile } from './content.js';
+import { committedSource } from './copy-file.js';
 import { eventMasker } from './event-masks.js';
 import { bodyMasks, columnMasks, maskCellText, maskRest, REST } from './module-masks.js';
 import { inField, maskedValue, needsCast, typeText } from './module-select.js';
@@ -72,7 +72,7 @@ export class ModuleColumns implements Columns {
 
   open: Columns['open'] = (file, use) => {
     const { select, sink } = this;
-    if (!select) return use({ file: followed(sink.ledger.store, file), sha256: file.sha256 });
+    if (!select) return use(committedSource(sink.ledger.store, file));
     return this.withView(file, async (database, source) => {
       const path = join(database.scratch, 'copy.parquet');
       const [group] = (await openFile(await onDisk(source))).metadata.row_groups;

@@ -80,7 +80,7 @@ export async function mergeFiles(
 /** The merged file gets a hash of its own, which would hide damage that was not caught here. */
 async function load({ store, format }: WriterSettings, record: FileRecord) {
   const bytes = await store.read(record.path);
-  if (sha256(bytes) !== record.sha256) throw notAsCommitted(`${store.url}/${record.path}`);
+  if (sha256(bytes) !== record.sha256) throw notAsCommitted(store, record.path);
   const keys = record.table === 'events' ? await loadKeys(store, format, record, record.path) : undefined;
   return { file: inMemory(bytes), spans: spansOf(record), keys };
 }
