@@ -14,10 +14,10 @@ import {
   LedgerDamage,
   toJsonBytes,
 } from './codec.js';
-import { changesOf, type Draft, type Entry, LEDGER_FORMAT, parseEntry } from './entry.js';
+import { changesOf, type Draft, type Entry, LEDGER_FORMAT, type ObjectRecord, parseEntry } from './entry.js';
 import type { Listings } from './listings.js';
 import { refuseLostEntries, saveHead } from './lost-entries.js';
-import { type Edit, edited, emptyPartition, type Partition } from './partition.js';
+import { dayOfRef, type Edit, edited, emptyPartition, idOfRef, type Partition } from './partition.js';
 import { CHECKPOINT_PATH, entryPath, snapshotPath, undoPath } from './paths.js';
 import { publish } from './publish.js';
 import {
@@ -187,6 +187,11 @@ export class Ledger {
     this.cache.set(key, { destinationId, version: index.version, partition });
     for (const oldest of [...this.cache.keys()].slice(0, -CACHED_PARTITIONS)) this.cache.delete(oldest);
     return partition;
+  }
+
+  /** The object that a `yieldedTo` names. */
+  async objectAt(state: State, org: string, ref: string): Promise<ObjectRecord | undefined> {
+    return (await this.partition(state, org, dayOfRef(ref))).objects.get(idOfRef(ref));
   }
 
   private async withEntries(partition: Partition, entries: number[]): Promise<Partition> {

@@ -1,19 +1,19 @@
 // Which damaged files a repair can rebuild without losing or changing an event.
 
-import { partitionsOfOrg } from '../ingest/commit/neighbours.js';
+import { areWithinReach, partitionsOfOrg } from '../ingest/commit/neighbours.js';
 import { urlOf } from '../ingest/plan/choose.js';
 import { locationOf } from '../ingest/plan/find-in-sources.js';
 import type { Context } from '../ledger/context.js';
 import type { FileRecord, ObjectRecord } from '../ledger/entry.js';
 import type { Ledger } from '../ledger/ledger.js';
-import { dayOfRef, idOfRef, objectRef, objectsInFiles } from '../ledger/partition.js';
+import { dayOfRef, objectRef, objectsInFiles } from '../ledger/partition.js';
 import type { State } from '../ledger/state.js';
 import { compareText, groupBy, mapAhead, someOf, splitWhere } from '../model/collections.js';
 import { isFault } from '../model/errors.js';
 import { DEFAULT_DEDUPE_DAYS } from '../model/job.js';
 import { hullOf } from '../model/periods.js';
 import { shellWord } from '../model/printable.js';
-import { DAY, iso, startOf, UNDATED } from '../model/time.js';
+import { iso, UNDATED } from '../model/time.js';
 import { eventsOf } from '../table/coverage/objects.js';
 import { hashOf } from '../table/file-hash.js';
 import { storedKeys } from '../table/key-files.js';
@@ -69,27 +69,23 @@ async function unitsOf(
     const files = ids.flatMap((id) => partition.files.get(id) ?? []);
     units.push({ org, days: [day], files, objects: held.map((object) => ({ day, object })) });
   }
-  const hasKeys = async (file: FileRecord) =>
-    file.table !== 'events' || (await storedKeys(ledger.store, file)) !== undefined;
-  if (
-    !(
-      await mapAhead(
-        units.flatMap(({ files }) => files),
-        hasKeys,
-        2,
-      )
-    ).includes(false)
-  )
-    return units;
+  if (!(await hasLostKeys(ledger, units))) return units;
   const reach = Math.max(...partitionsOfOrg(state, org).map(({ dedupeDays }) => dedupeDays ?? DEFAULT_DEDUPE_DAYS));
   const hasUndated = broken.some(({ day }) => day === UNDATED);
-  const start = ({ days: [day] }: Unit) => startOf(day as string);
-  return splitWhere(units, (a, b) => !hasUndated && start(b) - start(a) > reach * DAY).map((near) => ({
+  const areApart = (a: Unit, b: Unit) =>
+    !hasUndated && !areWithinReach(a.days[0] as string, b.days[0] as string, reach);
+  return splitWhere(units, areApart).map((near) => ({
     org,
     days: near.flatMap(({ days }) => days),
     files: near.flatMap(({ files }) => files),
     objects: near.flatMap(({ objects }) => objects),
   }));
+}
+
+async function hasLostKeys({ store }: Ledger, units: readonly Unit[]): Promise<boolean> {
+  for (const file of units.flatMap(({ files }) => files))
+    if (file.table === 'events' && !(await storedKeys(store, file))) return true;
+  return false;
 }
 
 /** The rows may be the last copy of their events, and a repair cannot be undone. So every byte is read first. */
@@ -129,7 +125,7 @@ async function swapRefusal(
   const [withdrawn, within, across] = [[] as string[], [] as string[], [] as string[]];
   for (const { day, object } of unit.objects.filter(({ object }) => object.conflicts > 0))
     for (const ref of object.yieldedTo) {
-      const holder = (await ledger.partition(state, unit.org, dayOfRef(ref))).objects.get(idOfRef(ref));
+      const holder = await ledger.objectAt(state, unit.org, ref);
       if (!holder) continue;
       const swap = `a conflict in ${urlOf(object)} could replace the event from ${urlOf(holder)}`;
       if (holder.state === 'withdrawn') withdrawn.push(`${swap}, which is out of the table`);

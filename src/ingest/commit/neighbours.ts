@@ -20,10 +20,13 @@ export function partitionsOfOrg({ partitions }: State, org: string): readonly Pa
   return ofOrg;
 }
 
+export const areWithinReach = (day: string, other: string, dedupeDays: number) =>
+  Math.abs(startOf(day) - startOf(other)) <= dedupeDays * DAY;
+
 /** The partitions that may hold copies of events filed under `dates`: the days around them, and the undated one. */
 export function neighboursOf(state: State, org: string, dates: Iterable<string>, dedupeDays: number): PartitionIndex[] {
-  const starts = sortedSet(dates).map(startOf);
-  const near = (day: string) => starts.some((start) => Math.abs(startOf(day) - start) <= dedupeDays * DAY);
+  const distinct = sortedSet(dates);
+  const near = (day: string) => distinct.some((date) => areWithinReach(day, date, dedupeDays));
   return partitionsOfOrg(state, org)
     .filter((index) => index.day === UNDATED || near(index.day))
     .sort((a, b) => compareText(a.day, b.day));

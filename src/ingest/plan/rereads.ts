@@ -5,7 +5,7 @@ import type { Context } from '../../ledger/context.js';
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { mendsDue } from '../../ledger/mends.js';
-import { dayOfRef, idOfRef, wasTaken } from '../../ledger/partition.js';
+import { dayOfRef, wasTaken } from '../../ledger/partition.js';
 import type { ReadSettings } from '../../ledger/read-settings.js';
 import { dedupeAlike, raisedBy, readSettingsIn, replacedBy, settingsOf } from '../../ledger/read-settings.js';
 import { mayGainFrom, recipeOf } from '../../ledger/recipe.js';
@@ -96,7 +96,7 @@ export async function waitsForHolder(
 ) {
   if (lastVisit || !record?.reread) return false;
   for (const ref of record.yieldedTo.filter((ref) => dayOfRef(ref) >= day)) {
-    const holder = (await ledger.partition(state, org, dayOfRef(ref))).objects.get(idOfRef(ref));
+    const holder = await ledger.objectAt(state, org, ref);
     if (!holder?.reread || holder.state !== 'withdrawn') continue;
     const comesLater = dayOfRef(ref) > day || holder.key > record.key || holder.source !== record.source;
     if (comesLater && !dedupeAlike(settings, await settingsOf(ledger, state, holder))) return true;

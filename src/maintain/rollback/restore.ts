@@ -2,7 +2,6 @@ import { keptSignature, strandsDuplicates, withRereadMarks } from '../../ingest/
 import type { Change, ObjectRecord } from '../../ledger/entry.js';
 import { Ledger } from '../../ledger/ledger.js';
 import { mendsDue, mendsSignature } from '../../ledger/mends.js';
-import { dayOfRef, idOfRef } from '../../ledger/partition.js';
 import { restoringPath, retiredPath, runFolder } from '../../ledger/paths.js';
 import type { State } from '../../ledger/state.js';
 import { daysToReread, partitionKey, runIn } from '../../ledger/state.js';
@@ -165,9 +164,8 @@ class Restoration {
   /** Whether an object that held the kept copy of one of its duplicates was committed anew since the rollback. */
   private async holdersMoved(state: State, org: string, { yieldedTo }: ObjectRecord): Promise<boolean> {
     for (const ref of yieldedTo.filter((ref) => !this.refs.has(`${org}/${ref}`))) {
-      const holderIn = async (ledger: Ledger, state: State) =>
-        (await ledger.partition(state, org, dayOfRef(ref))).objects.get(idOfRef(ref));
-      const [then, now] = [await holderIn(this.earlier, this.undoable.before), await holderIn(this.ledger, state)];
+      const then = await this.earlier.objectAt(this.undoable.before, org, ref);
+      const now = await this.ledger.objectAt(state, org, ref);
       if (then?.committedAt !== now?.committedAt) return true;
     }
     return false;

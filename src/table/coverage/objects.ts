@@ -2,7 +2,7 @@
 
 import type { ObjectRecord } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { dayOfRef, idOfRef } from '../../ledger/partition.js';
+import { dayOfRef } from '../../ledger/partition.js';
 import { jobOfRun } from '../../ledger/run-jobs.js';
 import type { PartitionIndex, State } from '../../ledger/state.js';
 import { mapAhead } from '../../model/collections.js';
@@ -92,17 +92,19 @@ export class OrgObjects {
   /** The conflicts of the objects that may hold an event of the period, or dropped a copy for one that may. */
   async conflictsNear(period: Period): Promise<number> {
     const days = new Set(this.indexes.filter((index) => hasTakenIn(period, index)).map(({ day }) => day));
-    const objectsOn = async (day: string, org: string) => (await this.ledger.partition(this.state, org, day)).objects;
+    const { ledger, state } = this;
     const isInPeriod = (object?: ObjectRecord) => object !== undefined && meet(period, eventsOf(object));
+    const yieldedToPeriod = async (org: string, { yieldedTo }: ObjectRecord) => {
+      for (const ref of yieldedTo)
+        if (days.has(dayOfRef(ref)) && isInPeriod(await ledger.objectAt(state, org, ref))) return true;
+      return false;
+    };
     let conflicts = 0;
     for (const { org, day, totals } of this.indexes) {
       if (totals.conflicts === 0 || ![day, ...totals.yieldsTo].some((each) => days.has(each))) continue;
-      const holdsKeptCopy = async (ref: string) =>
-        days.has(dayOfRef(ref)) && isInPeriod((await objectsOn(dayOfRef(ref), org)).get(idOfRef(ref)));
-      for (const object of (await objectsOn(day, org)).values()) {
+      for (const object of (await ledger.partition(state, org, day)).objects.values()) {
         if (object.state !== 'committed' || object.conflicts === 0 || !this.isOfSource(object)) continue;
-        if (isInPeriod(object) || (await mapAhead(object.yieldedTo, holdsKeptCopy, 1)).includes(true))
-          conflicts += object.conflicts;
+        if (isInPeriod(object) || (await yieldedToPeriod(org, object))) conflicts += object.conflicts;
       }
     }
     return conflicts;
