@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { PartFile } from '../ledger/derived.js';
 import { RETIRED_FOLDER, retiredPath } from '../ledger/paths.js';
-import { isFault, isOurs, StoreError, UsageError, unlessMissing } from '../model/errors.js';
+import { isFault, StoreError, UsageError, unlessMissing } from '../model/errors.js';
 import type { ParquetFile } from '../parquet/file.js';
 import type { Source } from '../stores/store.js';
 
@@ -69,7 +69,7 @@ export async function checkedFile(store: Source, file: PartFile): Promise<Parque
 
 /** Throws an error that came from reading a file. Where damage is the cause, it names the file and the fix instead. */
 export async function throwNamingDamage(store: Source, file: PartFile, error: unknown): Promise<never> {
-  if (!isOurs(error)) await checkedFile(store, file);
+  await checkedFile(store, file);
   throw error;
 }
 
