@@ -72,6 +72,8 @@ export const SQL_TYPES: Record<ColumnType, string> = {
 };
 const EVENT_TIME = '_event_time';
 const PATH_COLUMN = '_salvage_path';
+const ROW_NUMBER = 'file_row_number';
+const RENAMED = '_salvage_renamed';
 
 const hexOf = (text: string) => Buffer.from(text).toString('hex');
 
@@ -110,7 +112,10 @@ export class ViewMaker {
   private async selectFiles(view: ModuleView & Pick<FileView, 'withPositions'>): Promise<string> {
     const { columns, dated, files, withPositions } = view;
     const fromPath = (part: number) => `split_part(${PATH_COLUMN}, '=', ${part})`;
-    const values = columns.map((column) => ({ ...column, sql: quoteName(column.name) }));
+    // A user's column would hide DuckDB's of the same name. Only an alias, which goes by position, can rename it.
+    const hiding = withPositions ? columns.findIndex(({ name }) => name.toLowerCase() === ROW_NUMBER) : -1;
+    const values = columns.map((column, at) => ({ ...column, sql: at === hiding ? RENAMED : quoteName(column.name) }));
+    const alias = hiding < 0 ? '' : `AS files(${values.slice(0, hiding + 1).map(({ sql }) => sql)})`;
     // DuckDB decodes the path anew for each row, but a constant only once.
     const [org = '', another] = new Set(files.map(({ org }) => org));
     const hex = another === undefined ? `'${hexOf(org)}'` : `replace(${fromPath(-1)}, '/', '')`;
@@ -118,7 +123,7 @@ export class ViewMaker {
     if (dated) values.push({ name: 'date', type: 'DATE', sql: `${fromPath(-2)}::DATE` });
     if (withPositions) {
       values.push({ name: '_file', type: 'INTEGER', sql: `${fromPath(-3)}::INTEGER` });
-      values.push({ name: '_row', type: 'BIGINT', sql: 'file_row_number' });
+      values.push({ name: '_row', type: 'BIGINT', sql: ROW_NUMBER });
     }
     if (files.length === 0)
       return `SELECT ${values.map(({ name, type }) => `NULL::${type} AS ${quoteName(name)}`)} WHERE false`;
@@ -138,7 +143,7 @@ export class ViewMaker {
     );
     return `
       SELECT ${values.map(({ name, sql }) => `${sql} AS ${quoteName(name)}`)}
-      FROM read_parquet(getvariable('${variable}'), hive_partitioning = false, filename = '${PATH_COLUMN}')`;
+      FROM read_parquet(getvariable('${variable}'), hive_partitioning = false, filename = '${PATH_COLUMN}') ${alias}`;
   }
 
   /** A link to the file, named `<prefix>=<date>=<organisation in hex>`. A name that is too long goes on in folders. */

@@ -20,6 +20,7 @@ const NAMES = [
       [...readFileSync(join(SOURCE, path), 'utf8').matchAll(/ (?:AS|FROM|JOIN) ([a-z]+)\b/g)].map(([, name]) => name),
     ),
   ),
+  'File_Row_Number',
 ].filter((name) => !['data', 'date'].includes(name));
 
 beforeAll(async () => {
@@ -43,7 +44,7 @@ test('a list is compared', async () => {
 test.each(['parquet', 'csv'])('the missing events are exported as %s', async (extension) => {
   const out = join(root, `missing.${extension}`);
   await exportEvents({ dest, have, out, where: "key <> 'other'" });
-  expect(await sql(`SELECT event_id, key, start FROM '${out}'`)).toEqual([
-    { event_id: 'c', key: 'key 3', start: 'start 3' },
+  expect(await sql(`SELECT event_id, key, start, file_row_number AS number FROM '${out}'`)).toEqual([
+    { event_id: 'c', key: 'key 3', start: 'start 3', number: 'File_Row_Number 3' },
   ]);
 });
