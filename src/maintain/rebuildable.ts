@@ -1,4 +1,4 @@
-// Which damaged files a repair can rebuild without losing or changing an event.
+// Which damaged files a repair can rebuild without losing, doubling or changing an event.
 
 import { areWithinReach, partitionsOfOrg } from '../ingest/commit/neighbours.js';
 import { urlOf } from '../ingest/plan/choose.js';
@@ -33,7 +33,7 @@ interface Unit {
 const refOf = ({ day, object }: Placed) => objectRef(day, object.id);
 
 /** The ids of the broken files that a rollback can rebuild, and why it cannot rebuild the others. */
-export async function chooseRebuildable(context: Context, ledger: Ledger, { broken }: Damage) {
+export async function chooseRebuildable(context: Context, ledger: Ledger, { broken }: Pick<Damage, 'broken'>) {
   const state = await ledger.read();
   const [ids, refusals] = [broken.filter(({ partition }) => !partition).map(({ id }) => id), [] as string[]];
   const ofEvents = broken.flatMap(({ partition, id }) => (partition ? { ...partition, id } : []));
@@ -106,14 +106,15 @@ async function sourceRefusal(context: Context, state: State, unit: Unit): Promis
   if (faults.length === 0) return undefined;
   const [causes, needsForce] = [faults.map(({ text }) => text), faults.some(({ isGone }) => isGone)];
   return (
-    `: ${someOf(causes, 3)}. Mend the source and repair again. Or take the source as it is now, and give up any event ` +
-    `that it has lost: ${rollbackOf(unit, needsForce)}.`
+    `: ${someOf(causes, 3)}. Mend the source and repair again. Or take the source as it is now, and give up for good any ` +
+    `event that it has lost: ${rollbackOf(unit, needsForce)}.`
   );
 }
 
 /**
- * Objects that are read together are deduped by day and key. So a conflict that came late under an earlier key would
- * take the place of the event that the table had, as would any whose kept copy is out of the table.
+ * Objects that are read together are deduped by day and key. So a copy that came late under an earlier key would take
+ * the place of the row that the table had, as would any whose kept copy is out of the table. For a conflict, that
+ * changes the event. An equal copy changes the row's day, and so which other copies are within its reach.
  */
 async function swapRefusal(
   ledger: Ledger,
@@ -123,19 +124,29 @@ async function swapRefusal(
 ): Promise<string | undefined> {
   const own = new Set(unit.objects.map(refOf));
   const [withdrawn, within, across] = [[] as string[], [] as string[], [] as string[]];
-  for (const { day, object } of unit.objects.filter(({ object }) => object.conflicts > 0))
+  for (const { day, object } of unit.objects)
     for (const ref of object.yieldedTo) {
-      const holder = await ledger.objectAt(state, unit.org, ref);
+      const [heldOn, mayDiffer] = [dayOfRef(ref), object.conflicts > 0];
+      const holder = (mayDiffer || heldOn > day) && (await ledger.objectAt(state, unit.org, ref));
       if (!holder) continue;
-      const swap = `a conflict in ${urlOf(object)} could replace the event from ${urlOf(holder)}`;
+      const swap = mayDiffer
+        ? `a conflict in ${urlOf(object)} could replace the event from ${urlOf(holder)}`
+        : `a duplicate in ${urlOf(object)} could move the row from ${urlOf(holder)} to its own day`;
       if (holder.state === 'withdrawn') withdrawn.push(`${swap}, which is out of the table`);
       else if (later.has(ref)) across.push(swap);
-      else if (own.has(ref) && (compareText(dayOfRef(ref), day) || compareText(holder.key, object.key)) >= 0)
-        within.push(swap);
+      else if (!own.has(ref) || (compareText(heldOn, day) || compareText(holder.key, object.key)) < 0) continue;
+      else if (mayDiffer) within.push(swap);
+      else {
+        const third = unit.objects.find(
+          (each) => ![day, heldOn].includes(each.day) && each.object.yieldedTo.includes(ref),
+        );
+        if (third) within.push(`${swap}, so that a copy in ${urlOf(third.object)} gets a second row`);
+      }
     }
-  const orSwap = `Or let the conflict win: ${rollbackOf(unit)}.`;
-  if (within.length > 0) return `: ${someOf(within, 3)}. Put the files back from a backup. ${orSwap}`;
-  if (withdrawn.length > 0) return `: ${someOf(withdrawn, 3)}. Recover that object's time, and repair again. ${orSwap}`;
+  const orAccept = `Or accept that, for good: ${rollbackOf(unit)}.`;
+  if (within.length > 0) return `: ${someOf(within, 3)}. Put the files back from a backup. ${orAccept}`;
+  if (withdrawn.length > 0)
+    return `: ${someOf(withdrawn, 3)}. Recover that object's time, and repair again. ${orAccept}`;
   if (across.length > 0)
     return ` together with a later day: ${someOf(across, 3)}. Run "salvage verify --repair" again.`;
   return undefined;

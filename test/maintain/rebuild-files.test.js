@@ -185,6 +185,41 @@ describe('a repair beside a conflict that came late', () => {
   );
 });
 
+describe('a repair beside equal copies that came late, on the days before and after the row', () => {
+  const TIME = '2024-04-02T10:00:00';
+  const rowsIn = ({ dest }) => query('select event_id, _source_key from events order by all', { dest });
+
+  async function damagedTable() {
+    const folder = mkdtempSync(join(root, 'equal-'));
+    const settings = { source: join(folder, 'source'), dest: join(folder, 'dest'), org: 'acme' };
+    for (const days of [[2], [1, 3]]) {
+      for (const key of days.map((day) => pismoKey(`2024-04-0${day}T10:00:00`)))
+        writeObjects(settings.source, { [key]: [event('pay', TIME), event(key, TIME)] });
+      await recoverDirectly(settings);
+    }
+    const rows = await rowsIn(settings);
+    for (const path of pathsIn(settings.dest, 'events')) rmSync(join(settings.dest, path));
+    return { settings, rows };
+  }
+
+  test('gives the same rows', async () => {
+    const { settings, rows } = await damagedTable();
+    const { code, json } = await repair(settings);
+    expect([code, json.repaired.rebuilt.length, json.notices]).toEqual([0, 3, []]);
+    expect(await rowsIn(settings)).toEqual(rows);
+  });
+
+  test('is refused where the keys are gone too', async () => {
+    const { settings } = await damagedTable();
+    rmSync(join(settings.dest, 'work/keys'), { recursive: true });
+    const { code, json } = await repair(settings);
+    expect([code, json.repaired.rebuilt]).toEqual([1, []]);
+    expect(json.notices[0]).toMatch(
+      /04-01\S+ could move the row from \S+04-02.* a copy in \S+04-03\S+ gets a second row/,
+    );
+  });
+});
+
 test('a file that a rollback retires while it is being moved back does not stay in the table', async () => {
   const settings = smallArchive(root);
   const { dest } = settings;

@@ -60,14 +60,17 @@ async function repair(settings: Settings, observer: Observer) {
   Object.assign(repaired, await putInOrder(ledger, damage, context.signal));
   // The files now agree with what is left of the ledger, so the check that follows cannot see this loss.
   const lost = findings.filter(({ kind }) => kind === 'ledger-short').map((each) => ({ ...each, message: LOST_WORK }));
-  const { ids, refusals } = await chooseRebuildable(context, ledger, damage);
-  if (ids.length === 0) return { repaired, notices: refusals, lost };
-  const { run } = await carryOut(settings, { files: ids, id: randomUUID() }, observer);
-  if (run?.status === 'completed')
-    repaired.rebuilt = damage.broken.filter(({ id }) => ids.includes(id)).map(({ path }) => path);
-  else
-    refusals.push(
-      `The objects of the damaged files have left the table, and the run that reads them again is ${run?.status ?? 'paused'}.`,
-    );
-  return { repaired, notices: refusals, lost };
+  // A day that has to wait for a later one is taken in the next pass.
+  for (let { broken } = damage; ; ) {
+    const { ids, refusals } = await chooseRebuildable(context, ledger, { broken });
+    if (ids.length === 0) return { repaired, notices: refusals, lost };
+    const { run } = await carryOut(settings, { files: ids, id: randomUUID() }, observer);
+    if (run?.status !== 'completed')
+      return { repaired, notices: [...refusals, describeUnread(run?.status ?? 'paused')], lost };
+    repaired.rebuilt.push(...broken.filter(({ id }) => ids.includes(id)).map(({ path }) => path));
+    broken = broken.filter(({ id }) => !ids.includes(id));
+  }
 }
+
+const describeUnread = (status: string) =>
+  `The objects of the damaged files have left the table, and the run that reads them again is ${status}.`;
