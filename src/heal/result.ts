@@ -36,10 +36,10 @@ export async function healResult(store: Store, record: HealRecord): Promise<Heal
     ...doubtLines(doubts),
     ...(last ? caveatsOf(last) : []),
     last &&
-      !isOfWindow(last.list) &&
+      (!isOfWindow(last.list) || last.strangers) &&
       (scope.window.from ?? scope.window.to) !== undefined &&
-      'Not checked: whether a listed id stands for an event of another day with the same id. The list is not of this ' +
-        'window alone, and a heal reads no other day. A diff of the same window checks that.',
+      'Not checked: whether a listed id stands for an event of another day with the same id. The list may not be of ' +
+        'this window alone, and a heal reads no other day. A diff of the same window checks that.',
     record.doubt && `The second answer looks wrong, so the count of what is missing now may be too. ${record.doubt}`,
     unlisted > 0 &&
       !record.doubt &&

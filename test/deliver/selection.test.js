@@ -6,6 +6,7 @@ import { withSelection } from '../../dist/client/app/selection.js';
 import { Messages } from '../../dist/deliver/selection/message.js';
 import { event, filesBelow, ORG, pismoKey, writeObjects } from '../support/archive.js';
 import { salvage, scratchFolder } from '../support/cli.js';
+import { startConsumer } from '../support/consumer.js';
 import { recoverDirectly } from '../support/direct.js';
 import { sql } from '../support/sql.js';
 
@@ -132,6 +133,35 @@ test('a listed id is ambiguous where an event of another day has it too, but not
     async () => {},
   );
   expect(lines).toContainEqual(expect.stringMatching(/^Warning: .* differ under 1 shared id/));
+});
+
+describe('a list with an id that the table has only elsewhere', () => {
+  const settings = { source: join(root, 'wider'), dest: join(root, 'wider-dest') };
+  const [first, later] = ['2024-04-01T10:00:00', '2024-04-05T10:00:00'];
+  let consumer;
+  beforeAll(async () => {
+    writeObjects(settings.source, {
+      [pismoKey(first)]: [event('pay', first, { amount: 100 }), event('earlier', first)],
+      [pismoKey(later)]: [event('pay', later, { amount: 999 }), event('fee', later, { amount: 1 })],
+      [pismoKey(later, 'a', 'other')]: [event('fee', later, { amount: 2 }), event('theirs', later)],
+    });
+    await recoverDirectly(settings);
+    consumer = await startConsumer();
+  });
+  afterAll(() => consumer.stop());
+
+  test.each([
+    [[], undefined],
+    [['earlier'], 1],
+    [['theirs'], 1],
+    [['earlier', 'theirs'], 2],
+    [['unknown'], undefined],
+  ])('could mean an event there: with %j, the ambiguous ids are %s', async (more, ambiguous) => {
+    consumer.answer = () => ({ status: 200, text: JSON.stringify(['pay', 'fee', ...more]) });
+    const asked = { dest: settings.dest, have: consumer.url, org: ORG, from: '2024-04-05', to: '2024-04-05' };
+    const comparison = await withSelection(asked, { log() {} }, comparisonOf);
+    expect([comparison.missing, comparison.ambiguous]).toEqual([0, ambiguous]);
+  });
 });
 
 describe('a list of ids', () => {

@@ -6,22 +6,39 @@ import type { IdList } from './have-list.js';
 import type { SelectedEvent } from './message.js';
 import type { Selection } from './selection.js';
 
-/** Rows have one id where they are of two organisations, or further apart than the dedupe looks. */
-const sharedIn = (view: string) => `SELECT id_key(_id) AS key FROM ${view} GROUP BY 1 HAVING count(*) > 1`;
+/**
+ * Picks the rows that an id of the list could mean: those of the selection's organisations and, for a list that was asked
+ * for the window, of that. Neither holds for a list with an id that the table has only elsewhere.
+ */
+async function listableFilter({ database, scope }: Selection, list: IdList): Promise<string> {
+  const limits = [
+    'org_id IN (SELECT DISTINCT org_id FROM scoped)',
+    ...(isOfWindow(list) ? [timeFilter(scope.window)] : []),
+  ];
+  const kept = ['true'];
+  for (const limit of limits) {
+    const beyond = await database.readAll(`
+      SELECT count(*) FROM (FROM have WHERE known) AS listed
+      ANTI JOIN (SELECT id_key(_id) AS key FROM identified WHERE ${limit}) USING (key)`);
+    if (!beyond.value(0, 0)) kept.push(limit);
+  }
+  return kept.join(' AND ');
+}
 
 /**
  * Of the window's rows: how many repeat another, and how many ids stand for events that differ. The other event need not
- * be selected: it is enough that the list's id could mean it.
+ * be selected: it is enough that the list's id could mean it. Rows have one id where they are of two organisations, or
+ * further apart than the dedupe looks.
  */
-export async function sharedIdsOf(
-  { database, format, scope }: Selection,
-  list: IdList,
-): Promise<{ copies: number; ambiguous: number }> {
-  await database.readAll(`
-    CREATE OR REPLACE VIEW listable AS FROM identified
-      WHERE ${timeFilter(isOfWindow(list) ? scope.window : {})} AND org_id IN (SELECT DISTINCT org_id FROM scoped);
-    CREATE OR REPLACE TABLE shared AS ${sharedIn('listable')}`);
+export async function sharedIdsOf(selection: Selection, list: IdList): Promise<{ copies: number; ambiguous: number }> {
+  const { database, format } = selection;
+  await database.readAll(
+    'CREATE OR REPLACE TABLE shared AS SELECT id_key(_id) AS key FROM identified GROUP BY 1 HAVING count(*) > 1',
+  );
   if (!(await database.readAll('SELECT count(*) FROM shared')).value(0, 0)) return { copies: 0, ambiguous: 0 };
+  await database.readAll(
+    `CREATE OR REPLACE VIEW listable AS FROM identified WHERE ${await listableFilter(selection, list)}`,
+  );
   const content = contentColumnsOf(format).map(({ name }) => quoteName(name));
   const contentsIn = (view: string) => `(
     SELECT id_key(_id) AS key, count(*) AS rows, count(DISTINCT hash(${content.join()})) AS contents
