@@ -112,7 +112,8 @@ function whyIncluded({ object, duplicatesOf }: Selected, selector: Selector, key
   if (duplicatesOf) return `It has duplicates of events in ${duplicatesOf}, and may have to keep them.`;
   const begun = keyTime(object.key, keys)?.begun;
   if (selector.by !== 'eventTime' || (begun && overlaps(selector, ...begun))) return undefined;
-  return `Its events span ${iso(object.firstTime)} to ${iso(object.lastTime)}, which reaches into the time asked for.`;
+  const subject = object.untimed ? 'Its events, or the object itself if none has a time,' : 'Its events';
+  return `${subject} span ${iso(object.firstTime)} to ${iso(object.lastTime)}, which reaches into the time asked for.`;
 }
 
 /**

@@ -16,8 +16,9 @@ import { addDays, dayOf, overlaps, startOf, UNDATED } from '../../model/time.js'
 import { isStream } from '../../outputs/registry.js';
 
 /** A rollback holds this much of every object at once, so it leaves out the counts, hashes and settings. */
-function outlineOf({ id, source, key, etag, state, date, written, committedAt, firstTime, lastTime }: ObjectRecord) {
-  return { id, source, key, etag, state, date, written, committedAt, firstTime, lastTime };
+function outlineOf(record: ObjectRecord) {
+  const { id, source, key, etag, state, date, written, untimed, committedAt, firstTime, lastTime } = record;
+  return { id, source, key, etag, state, date, written, untimed, committedAt, firstTime, lastTime };
 }
 
 export interface Selected {
