@@ -1,7 +1,8 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { findCopies } from '../../dist/audit/trace/trace.js';
-import { event, pismoKey, writeObjects } from '../support/archive.js';
+import { idOfTablePath } from '../../dist/ledger/paths.js';
+import { event, filesBelow, pismoKey, writeObjects } from '../support/archive.js';
 import { captured, container } from '../support/capture.js';
 import { salvage, scratchFolder } from '../support/cli.js';
 import { contextWith, recoverDirectly, rollbackDirectly } from '../support/direct.js';
@@ -55,3 +56,23 @@ test('takes partition/sequence for Event Hubs, and a message id for SES', async 
   const ses = await recovered('ses', { '2024/04/01/23/a': `${JSON.stringify(sent)}\n`.repeat(2) }, 'ses');
   expect(await ses.fates(sent.mail.messageId)).toEqual(['written', 'duplicate']);
 }, 60_000);
+
+test('finds the copies that were dropped for a row, after a rebuild gave the row to an earlier object', async () => {
+  const { settings, find } = await recovered('moved', { [b]: [record, event('b', TIME)] });
+  const [nextDay, sameDay] = [pismoKey('2024-04-02T10:00:00'), pismoKey(TIME, 'd')];
+  writeObjects(settings.source, {
+    [a]: [record, event('a', TIME)],
+    [sameDay]: event(ID, TIME, { other: 1 }),
+    [nextDay]: record,
+  });
+  await recoverDirectly(settings);
+  const files = filesBelow(join(settings.dest, 'events')).map((path) => idOfTablePath(`events/${path}`));
+  await rollbackDirectly(settings, { files });
+  const kept = { key: a, offset: 0 };
+  expect((await find(ID)).copies).toMatchObject([
+    { fate: 'written', ...kept },
+    { fate: 'duplicate', key: b, kept },
+    { fate: 'conflict', key: sameDay },
+    { fate: 'duplicate', key: nextDay, kept },
+  ]);
+}, 30_000);

@@ -110,6 +110,14 @@ test.each([
   expect((await salvage(['trace', '--dest', dest, 'a'])).stderr).toMatch(message);
 });
 
+test('trace shows no row of an altered file, and says that it has not checked the files where it finds none', async () => {
+  const { settings } = await recovered();
+  alter(settings, 'events');
+  const trace = (id) => salvage(['trace', '--dest', settings.dest, id]);
+  expect(await trace('a')).toMatchObject({ code: 2, stderr: expect.stringMatching(REFUSAL) });
+  expect((await trace('other')).stdout).toContain('Not checked: whether a file of the table was altered.');
+});
+
 test('no repair is suggested for an altered file of an earlier state', async () => {
   const { settings, runId } = await recovered();
   await rollbackDirectly(settings, { from: '2024-04-01' });

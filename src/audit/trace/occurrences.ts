@@ -6,7 +6,7 @@ import type { Column, ColumnSpec } from '../../model/columns.js';
 import { sha256 } from '../../model/hash.js';
 import { readBatches } from '../../parquet/read.js';
 import type { Source } from '../../stores/store.js';
-import { followed, throwNamingDamage } from '../../table/committed-file.js';
+import { checkedFile, followed, throwNamingDamage } from '../../table/committed-file.js';
 import type { Matcher } from './matcher.js';
 
 async function* batchesOf(store: Source, file: FileRecord, specs: readonly ColumnSpec[]) {
@@ -17,22 +17,26 @@ async function* batchesOf(store: Source, file: FileRecord, specs: readonly Colum
   }
 }
 
-/** Calls `visit` with each row of a table's file and the id of its object. Only the columns in `specs` are fetched. */
+/**
+ * Calls `visit` with each row of a table's file and the id of its object. Only the columns in `specs` are fetched, unless
+ * `visit` says that it reports a row: then the file must have its hash.
+ */
 export async function scanFile(
   store: Source,
   file: FileRecord,
   specs: readonly ColumnSpec[],
-  visit: (row: Row, objectId: string) => void,
+  visit: (row: Row, objectId: string) => boolean,
 ): Promise<void> {
   const spans = spansOf(file);
-  let [position, span] = [0, 0];
+  let [position, span, isReported] = [0, 0, false];
   for await (const { rows, columns } of batchesOf(store, file, specs)) {
     const columnAt = (index: number) => columns[index] as Column;
     for (let row = 0; row < rows; row++, position++) {
       while (position >= (spans[span]?.end ?? Infinity)) span++;
-      visit(rowAt(specs, columnAt, row), spans[span]?.objectId ?? '');
+      if (visit(rowAt(specs, columnAt, row), spans[span]?.objectId ?? '')) isReported = true;
     }
   }
+  if (isReported) await checkedFile(store, file);
 }
 
 /** Identifies a record within its object. It includes a hash, since records of one wrapper or block share an offset. */

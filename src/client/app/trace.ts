@@ -1,4 +1,4 @@
-import type { Trace } from '../../audit/trace/trace.js';
+import type { Trace } from '../../audit/trace/copy.js';
 import { findCopies } from '../../audit/trace/trace.js';
 import type { Coverage } from '../../model/coverage.js';
 import { UsageError } from '../../model/errors.js';

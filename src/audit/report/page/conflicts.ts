@@ -66,8 +66,11 @@ export async function differenceOf(
       for (const file of (await ledger.partition(state, org, heldOn)).files.values()) {
         if (found.kept || file.table !== 'events' || !file.spans.some(([id]) => ids.has(id))) continue;
         await scanFile(ledger.store, file, format.columns, (row) => {
-          if (format.identity.every((name) => isSame(bytesOf(row(name)), bytesOf(found.other?.[name] ?? null))))
-            found.kept ??= storedRowOf(format, row);
+          const isKept = format.identity.every((name) =>
+            isSame(bytesOf(row(name)), bytesOf(found.other?.[name] ?? null)),
+          );
+          if (isKept) found.kept ??= storedRowOf(format, row);
+          return isKept;
         });
       }
     }

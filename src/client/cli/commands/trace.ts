@@ -1,4 +1,4 @@
-import type { Copy } from '../../../audit/trace/trace.js';
+import type { Copy } from '../../../audit/trace/copy.js';
 import { spanLines, uncheckedLines } from '../../../model/coverage.js';
 import { EXIT } from '../../../model/run.js';
 import { describeSelection, parseWindow } from '../../../model/time.js';
@@ -15,6 +15,8 @@ const FATES: Record<Copy['fate'], string> = {
   repaired: 'rejected, and since repaired',
   'rolled-back': 'rolled back',
 };
+
+const FILES_UNCHECKED = 'Not checked: whether a file of the table was altered. "salvage verify" checks that.';
 
 /** A source that is one object has its own name as the key, and the two do not join to a path. */
 const placeOf = (source: string, key: string) =>
@@ -33,7 +35,7 @@ export const run: Command = async (settings, id?: string) => {
       ({ source, key, error }) => `Note: ${placeOf(source, key)} may hold copies that are not shown. ${error}`,
     ),
     ...(found || coverage.complete ? [] : ['The archive may still have it, in these times:', ...spanLines(coverage)]),
-    ...(found ? [] : uncheckedLines(coverage)),
+    ...(found ? [] : [...uncheckedLines(coverage), FILES_UNCHECKED]),
   ]);
   return found ? EXIT.complete : EXIT.failed;
 };
