@@ -38,14 +38,14 @@ export async function chooseRebuildable(context: Context, ledger: Ledger, { brok
   const [ids, refusals] = [broken.filter(({ partition }) => !partition).map(({ id }) => id), [] as string[]];
   const ofEvents = broken.flatMap(({ partition, id }) => (partition ? { ...partition, id } : []));
   for (const [org, files] of groupBy(ofEvents, ({ org }) => org)) {
-    const chosen = new Set<string>();
+    const chosen: Placed[] = [];
     // The latest first, so that each knows which objects are read after its own.
     for (const unit of (await unitsOf(ledger, state, org, files)).reverse()) {
       const refusal = (await sourceRefusal(context, state, unit)) ?? (await swapRefusal(ledger, state, unit, chosen));
       if (refusal) refusals.unshift(`${someOf(unit.files.map(({ path }) => path))} cannot be rebuilt${refusal}`);
       else {
         ids.push(...unit.files.map(({ id }) => id));
-        for (const each of unit.objects) chosen.add(refOf(each));
+        for (const each of unit.objects) chosen.push(each);
       }
     }
   }
@@ -120,9 +120,8 @@ async function swapRefusal(
   ledger: Ledger,
   state: State,
   unit: Unit,
-  later: ReadonlySet<string>,
+  later: readonly Placed[],
 ): Promise<string | undefined> {
-  const own = new Set(unit.objects.map(refOf));
   const [withdrawn, within, across] = [[] as string[], [] as string[], [] as string[]];
   for (const { day, object } of unit.objects)
     for (const ref of object.yieldedTo) {
@@ -131,17 +130,15 @@ async function swapRefusal(
       if (!holder) continue;
       const swap = mayDiffer
         ? `a conflict in ${urlOf(object)} could replace the event from ${urlOf(holder)}`
-        : `a duplicate in ${urlOf(object)} could move the row from ${urlOf(holder)} to its own day`;
+        : `a duplicate in ${urlOf(object)} could move to another day, and so double, the row from ${urlOf(holder)}`;
+      // A holder that was read again since may have given the row to another object of its day.
+      const mayHaveGivenWay = holder.committedAt > object.committedAt && holder.yieldedTo.length > 0;
+      const isAmong = (others: readonly Placed[]) =>
+        others.some((each) => (mayHaveGivenWay ? each.day === heldOn : refOf(each) === ref));
       if (holder.state === 'withdrawn') withdrawn.push(`${swap}, which is out of the table`);
-      else if (later.has(ref)) across.push(swap);
-      else if (!own.has(ref) || (compareText(heldOn, day) || compareText(holder.key, object.key)) < 0) continue;
-      else if (mayDiffer) within.push(swap);
-      else {
-        const third = unit.objects.find(
-          (each) => ![day, heldOn].includes(each.day) && each.object.yieldedTo.includes(ref),
-        );
-        if (third) within.push(`${swap}, so that a copy in ${urlOf(third.object)} gets a second row`);
-      }
+      else if ((compareText(heldOn, day) || compareText(holder.key, object.key)) < 0) continue;
+      else if (isAmong(later)) across.push(swap);
+      else if (isAmong(unit.objects)) within.push(swap);
     }
   const orAccept = `Or accept that, for good: ${rollbackOf(unit)}.`;
   if (within.length > 0) return `: ${someOf(within, 3)}. Put the files back from a backup. ${orAccept}`;

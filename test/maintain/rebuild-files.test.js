@@ -146,6 +146,21 @@ describe('a repair beside a conflict that came late', () => {
     expect(await choose(settings)).toEqual({ ids: [expect.any(String)], refusals: [] });
   });
 
+  test('waits for the object that an earlier repair gave the row to', async () => {
+    const folder = mkdtempSync(join(root, 'heir-'));
+    const settings = { source: join(folder, 'source'), dest: join(folder, 'dest'), org: 'acme' };
+    const pay = (amount) => event('pay', TIME, { amount });
+    const late = { [DAY_BEFORE]: [pay(101), event('x', TIME)], [pismoKey(TIME, 'a')]: [pay(100), event('y', TIME)] };
+    for (const objects of [{ [KEPT]: pay(100) }, late]) {
+      writeObjects(settings.source, objects);
+      await recoverDirectly(settings);
+    }
+    const ofKeptDay = pathsIn(settings.dest, 'events').filter((path) => path.includes('date=2024-04-02'));
+    await rollbackDirectly(settings, { files: ofKeptDay.map(idOfTablePath) });
+    damage(settings);
+    expect((await choose(settings)).refusals).toEqual([expect.stringContaining('together with a later day')]);
+  });
+
   test('takes neither day where the keys are gone too', async () => {
     const settings = await tableOf([KEPT, DAY_BEFORE]);
     damage(settings);
@@ -214,9 +229,7 @@ describe('a repair beside equal copies that came late, on the days before and af
     rmSync(join(settings.dest, 'work/keys'), { recursive: true });
     const { code, json } = await repair(settings);
     expect([code, json.repaired.rebuilt]).toEqual([1, []]);
-    expect(json.notices[0]).toMatch(
-      /04-01\S+ could move the row from \S+04-02.* a copy in \S+04-03\S+ gets a second row/,
-    );
+    expect(json.notices[0]).toMatch(/04-01\S+ could move to another day, and so double, the row from \S+04-02/);
   });
 });
 
