@@ -4,6 +4,7 @@ import { isAzure } from './azure/url.js';
 import { LocalStore } from './local/store.js';
 import type { Store } from './store.js';
 import { canonicalUrl, schemeOf } from './url.js';
+import { keepThreadPoolAwake } from './wake-thread-pool.js';
 
 /** Cloud SDKs are slow to load, so each is imported when its scheme is first used. */
 const OPENERS: Record<string, () => Promise<(location: Location) => Store>> = {
@@ -23,6 +24,7 @@ const opened = new Map<string, Promise<Store>>();
 
 /** Makes no request. Equal locations share one store, and with it connections and credentials. */
 export async function openStore(location: Location): Promise<Store> {
+  keepThreadPoolAwake();
   const url = canonicalUrl(location.url);
   const { endpoint, region, profile, role, externalId, requesterPays = false, sse, kmsKey, acl } = location;
   const identity = JSON.stringify([url, endpoint, region, profile, role, externalId, requesterPays, sse, kmsKey, acl]);
